@@ -1,0 +1,42 @@
+"""The failures a user is told about. Each message says what is wrong and what to do."""
+
+
+class CeghError(Exception):
+    """Shown without a traceback."""
+
+    exit_status = 1
+
+
+class UsageError(CeghError):
+    """A wrong call or setting."""
+
+    exit_status = 2
+
+
+class UnreadableError(UsageError):
+    """A delivery of which nothing can be loaded."""
+
+
+class SourceError(CeghError):
+    """The source gave no usable answer; asking later may help."""
+
+
+class SourceRefusedError(SourceError):
+    """The source will not answer until a person mends the token or a code."""
+
+
+class StoreError(CeghError):
+    """The database could not be read or written."""
+
+
+class DestinationError(CeghError):
+    """A folder, website or alert channel did not take what it was given."""
+
+
+class DestinationRefusedError(DestinationError):
+    """The destination works, but turned this one message down."""
+
+
+def printable(text: str) -> str:
+    """Outside text with control characters made visible, so that it cannot steer a terminal, log or header."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,87 @@
+"""What an index declares."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date, datetime
+from itertools import product
+from typing import Any, ClassVar, Generic, Self, TypeVar, get_args
+
+from cegh.indices.checks import Parameters
+from cegh.indices.result import Result
+from cegh.indices.schedule import Job, Rules
+from cegh.market.clock import Span
+from cegh.market.data import MarketData
+
+P = TypeVar("P", bound=Parameters)
+
+
+class Index(Job, Generic[P]):
+    unit: ClassVar[str]
+    open_readings: ClassVar[tuple[str, ...]] = ()
+    """The parameters that stand for points the specification leaves open."""
+    parameter_type: type[P]
+
+    def __init__(self, rules: Rules) -> None:
+        super().__init__(rules)
+        held: dict[str, Any] = {}
+        self._parameter_sets = [(date.min, self.parameter_type())]
+        for change in sorted(rules.parameters.get(self.name, ()), key=lambda change: change["from"]):
+            held |= {key: value for key, value in change.items() if key != "from"}
+            self._parameter_sets.append((change["from"], self.parameter_type(**held)))
+
+    def parameters_on(self, day: date) -> P:
+        return next(parameters for since, parameters in reversed(self._parameter_sets) if since <= day)
+
+    def parameters(self, period: str) -> P:
+        return self.parameters_on(self.calculation_day(period))
+
+    def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
+        """The same index under one set of parameters for all time."""
+        return type(self)(replace(self.rules, parameters={self.name: [{"from": date.min, **parameters}]}))
+
+    def other_readings(self, period: str) -> Iterator[tuple[dict[str, str], Self]]:
+        """Each other combination of the open readings: what it changes, and the index read that way."""
+        current = self.parameters(period).model_dump()
+        fields = self.parameter_type.model_fields
+        for choice in product(*(get_args(fields[name].annotation) for name in self.open_readings)):
+            changed = {name: c for name, c in zip(self.open_readings, choice, strict=True) if c != current[name]}
+            if changed:
+                yield changed, self.with_parameters(current | changed)
+
+    def span(self, day: date) -> Span | None:
+        """The part of a day from which the index needs trades and quotes."""
+        return None
+
+    def line(self, contract: str, value: str) -> str:
+        """The line as published."""
+        return f"{self.label(contract)} {value} {self.unit}"
+
+    @abstractmethod
+    def label(self, contract: str) -> str:
+        """The contract as the published line spells it."""
+
+    @abstractmethod
+    def due_contracts(self, period: str) -> list[str]:
+        """The contracts that must get a value."""
+
+    @abstractmethod
+    def input_contracts(self, period: str) -> list[str]: ...
+
+    @abstractmethod
+    def period_of(self, contract: str) -> str: ...
+
+    @abstractmethod
+    def window(self, period: str) -> tuple[date, date]:
+        """The first and last exchange day, or the two instants, between which prices count."""
+
+    @abstractmethod
+    def data_days(self, period: str) -> tuple[date, date]:
+        """The first and last day whose data `calculate` may look at."""
+
+    @abstractmethod
+    def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
+        """One result per contract. `seen_at` is when the source was last asked for more."""
+
+
+AnyIndex = Index[Any]

@@ -1,0 +1,175 @@
+"""The best bid and best ask over time, from top-of-book or order-level data."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from fractions import Fraction
+from typing import NamedTuple
+
+from cegh.indices.result import Result
+from cegh.market.clock import DAY, Span, clock_text, each_day
+from cegh.market.data import MarketData
+from cegh.market.decisions import Action
+from cegh.market.numbers import ONE, Fixed, fixed_text
+from cegh.market.tables import ORDER_LIFE_DAYS, Order, Quote
+
+
+class Stretch(NamedTuple):
+    """A time in which the book stood still. `fault` says why it is not valid, and is empty if it is."""
+
+    start_ns: int
+    end_ns: int
+    bid_eur_mwh: Fixed | None
+    ask_eur_mwh: Fixed | None
+    fault: str
+
+    @property
+    def prices(self) -> tuple[Fixed, Fixed]:
+        """The bid and ask of a valid stretch."""
+        assert self.bid_eur_mwh is not None and self.ask_eur_mwh is not None
+        return self.bid_eur_mwh, self.ask_eur_mwh
+
+    def shown(self) -> dict[str, str]:
+        return {
+            "from": clock_text(self.start_ns),
+            "seconds": fixed_text(self.end_ns - self.start_ns, 0),
+            "bid_eur_mwh": "" if self.bid_eur_mwh is None else fixed_text(self.bid_eur_mwh),
+            "ask_eur_mwh": "" if self.ask_eur_mwh is None else fixed_text(self.ask_eur_mwh),
+        }
+
+
+@dataclass
+class Book:
+    """One contract's changes of best bid and ask, in order of time."""
+
+    kind: str
+    changes: list[Quote]
+    contested: dict[int, Quote] = field(default_factory=dict)
+    """Where one delivery has different states at one instant: the first, which was not taken."""
+    foreign: set[str] = field(default_factory=set)
+
+    def stretches(self, span: Span, minimum_mw: Fixed, maximum_spread: Fixed) -> list[Stretch]:
+        since, end = span
+        stretches: list[Stretch] = []
+        state: tuple[Fixed | None, Fixed | None, str] = (None, None, "no bid or ask")
+        for quote in self.changes:
+            if quote.time_ns >= end:
+                break
+            new_state = (quote.bid_eur_mwh, quote.ask_eur_mwh, _fault(quote, minimum_mw, maximum_spread))
+            if new_state != state:
+                if quote.time_ns > since:
+                    stretches.append(Stretch(since, quote.time_ns, *state))
+                    since = quote.time_ns
+                state = new_state
+        return [*stretches, Stretch(since, end, *state)]
+
+    def read_the_other_way(self) -> "Book":
+        return Book(self.kind, [self.contested.get(quote.time_ns, quote) for quote in self.changes])
+
+
+def _fault(quote: Quote, minimum_mw: Fixed, maximum_spread: Fixed) -> str:
+    if quote.bid_eur_mwh is None or quote.ask_eur_mwh is None:
+        return "no bid or ask"
+    if (quote.bid_mw or 0) < minimum_mw or (quote.ask_mw or 0) < minimum_mw:
+        return "best order under the minimum quantity"
+    if quote.ask_eur_mwh < quote.bid_eur_mwh:
+        return "crossed"
+    return "spread over the maximum" if quote.ask_eur_mwh - quote.bid_eur_mwh > maximum_spread else ""
+
+
+def valid_ns(stretches: list[Stretch]) -> int:
+    return sum(stretch.end_ns - stretch.start_ns for stretch in stretches if not stretch.fault)
+
+
+def time_weighted_bid_and_ask(stretches: list[Stretch]) -> tuple[Fraction, Fraction]:
+    valid = [(stretch.end_ns - stretch.start_ns, *stretch.prices) for stretch in stretches if not stretch.fault]
+    weight = valid_ns(stretches) * ONE
+    return (
+        Fraction(sum(ns * bid for ns, bid, _ in valid), weight),
+        Fraction(sum(ns * ask for ns, _, ask in valid), weight),
+    )
+
+
+def read_book(data: MarketData, day: date, contract: str, near: Span, minimum_mw: Fixed, result: Result) -> Book:
+    """Order-level data is preferred, because it shows what stands behind a small best order."""
+    orders: dict[tuple[str, int], list[tuple[int, Order]]] = defaultdict(list)
+    for filed in each_day(day - ORDER_LIFE_DAYS * DAY, day):
+        for delivery, piece in data.slices("orders", filed):
+            for row in piece.rows:
+                if row.contract == contract:
+                    orders[row.order_id, row.valid_from_ns].append((delivery, row))
+    if orders and (data.has_arrived("orders", day) or not data.has_arrived("quotes", day)):
+        standing = list(_standing_orders(data, day, contract, orders, near, minimum_mw, result))
+        return Book("order-level", _best_of(standing, near), foreign={order.foreign for order in standing})
+    return _top_of_book(data, day, contract, near, result)
+
+
+def _top_of_book(data: MarketData, day: date, contract: str, near: Span, result: Result) -> Book:
+    states: dict[int, list[Quote]] = {}
+    far = 0
+    for delivery, piece in data.slices("quotes", day):
+        delivered: dict[int, list[Quote]] = defaultdict(list)
+        for row in piece.rows:
+            if row.contract == contract:
+                delivered[row.time_ns].append(row)
+        far = max(far, piece.far_quotes.get(contract, 0) + sum(not near[0] <= at < near[1] for at in delivered))
+        for at, rows in delivered.items():
+            # The same rows again, perhaps in another order, are no correction.
+            if at not in states or not set(rows) <= set(states[at]):
+                states[at] = states.get(at, []) + rows if data.loose_files else rows
+                result.deliveries.add(delivery)
+    result.far_rows["book changes"] = far
+    changes = [rows[-1] for _, rows in sorted(states.items())]
+    contested = {at: rows[0] for at, rows in states.items() if rows[0] != rows[-1]}
+    return Book("top-of-book", changes, contested, {quote.foreign for quote in changes})
+
+
+def _standing_orders(
+    data: MarketData,
+    day: date,
+    contract: str,
+    orders: dict[tuple[str, int], list[tuple[int, Order]]],
+    near: Span,
+    minimum_mw: Fixed,
+    result: Result,
+) -> Iterator[Order]:
+    exclusions = data.decided(Action.EXCLUDE_ORDER, day, contract)
+    result.far_rows["orders"] = 0
+    keys = sorted(orders)
+    for key, following in zip(keys, [*keys[1:], None], strict=True):
+        prevailing = data.prevailing(orders[key])
+        # A row that says when the order ended knows more than one that has it still standing.
+        order = min(prevailing, key=lambda row: (row.valid_to_ns is None, repr(row)))
+        rivals = {row._replace(valid_to_ns=order.valid_to_ns) if row.valid_to_ns is None else row for row in prevailing}
+        result.deliveries.add(prevailing[order])
+        if following and following[0] == order.order_id:
+            order = order._replace(valid_to_ns=min(order.valid_to_ns or following[1], following[1]))
+        what = f"order {order.order_id}, {'buy' if order.buy else 'sell'} at {fixed_text(order.price_eur_mwh)}"
+        if order.valid_from_ns >= near[1] or (order.valid_to_ns or near[1]) <= near[0]:
+            result.far_rows["orders"] += 1
+        elif order.order_id in exclusions:
+            result.leave_out(what, f"excluded {result.follow(exclusions[order.order_id])}")
+        elif len(rivals) > 1:
+            result.holds.append(
+                f"Order {order.order_id} stands twice with different details. "
+                "Deliver the right row on its own, or exclude the order."
+            )
+        elif order.quantity_mw < minimum_mw:
+            result.leave_out(what, f"{fixed_text(order.quantity_mw, 0)} MW is under the minimum")
+        else:
+            yield order
+
+
+def _best_of(orders: list[Order], near: Span) -> list[Quote]:
+    entering: dict[int, list[Order]] = defaultdict(list)
+    for order in orders:
+        entering[max(order.valid_from_ns, near[0])].append(order)
+    standing: list[Order] = []
+    changes = []
+    for at in sorted({*entering, *(order.valid_to_ns for order in orders if order.valid_to_ns)}):
+        standing = [o for o in standing + entering[at] if o.valid_to_ns is None or o.valid_to_ns > at]
+        bid = max(((o.price_eur_mwh, o.quantity_mw) for o in standing if o.buy), default=(None, None))
+        ask = min(((o.price_eur_mwh, o.quantity_mw) for o in standing if not o.buy), default=(None, None))
+        changes.append(Quote(at, "", *bid, *ask))
+    return changes

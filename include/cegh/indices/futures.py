@@ -1,0 +1,187 @@
+"""What the indices made from settlement prices share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from itertools import pairwise
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+from pydantic import Field
+
+from cegh.errors import UsageError, printable
+from cegh.indices.base import Index
+from cegh.indices.checks import Parameters, check_limit, check_market, check_neighbour
+from cegh.indices.result import Result
+from cegh.indices.schedule import Times
+from cegh.indices.settlements import Series, Settlements, name_days
+from cegh.market.calendars import FuturesCalendar
+from cegh.market.clock import DAY, each_day
+from cegh.market.contracts import MONTH, Futures, add_months
+from cegh.market.data import MarketData
+from cegh.market.numbers import exact, fixed_text, mean, round_half_away
+
+TIMES_OF_THE_22ND = Times(runs_at="19:00", alert_at="23:00", release_at="07:55 +1", due_by="08:00 +1")
+MARGIN = 14 * DAY
+"""Prices this far outside a window can show that a missing day was a hole or a holiday."""
+
+
+class FuturesParameters(Parameters):
+    reference_price_eur_mwh: Decimal = Field(gt=0)
+
+
+P = TypeVar("P", bound=FuturesParameters)
+
+
+class Progress(NamedTuple):
+    """How far a window has come. The value is provisional, unchecked and never published."""
+
+    value: Decimal | None
+    days_priced: int
+    days_in_window: int
+    series: list[Series]
+
+
+class FuturesIndex(Index[P], Generic[P]):
+    market = "futures"
+    unit = "%"
+    months: ClassVar[int] = MONTH
+    first_period: ClassVar[str]
+    leaves_out_holes: ClassVar[bool] = False
+
+    @abstractmethod
+    def assessment_period(self, front: Futures, calendar: FuturesCalendar) -> tuple[date, date]:
+        """The first and last day, both included."""
+
+    def contracts(self, front: Futures) -> list[Futures]:
+        return [front]
+
+    def average_price(self, series: list[Series], parameters: P, result: Result) -> Fraction:
+        """The price that is compared with the reference: here the rounded arithmetic mean."""
+        prices = series[0].prices_eur_mwh.values()
+        result.step(f"Sum of {len(prices)} settlement prices", exact(sum(prices)))
+        result.step("Arithmetic mean", mean(prices))
+        rounded = round_half_away(mean(prices))
+        result.step("Rounded to 3 decimals", rounded)
+        return Fraction(rounded)
+
+    def apply_fallback(self, series: list[Series], parameters: P, result: Result) -> bool:
+        """Deal with holes, and say whether the formula can be applied. Here there is no fallback."""
+        for one in series:
+            if one.holes:
+                result.holds.append(
+                    f"The source has no price for {one.contract} on {name_days(one.holes)}, and {self.title} has no "
+                    "fallback. Deliver the price, or excuse the day."
+                )
+            elif not (one.prices_eur_mwh or one.not_arrived or one.conflicts):
+                result.holds.append(f"Every day of {one.contract} is excused, so there is nothing to average.")
+        return all(one.prices_eur_mwh and not one.holes for one in series)
+
+    def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
+        parameters = self.parameters(period)
+        result, series, _ = self._gather(period, data, date.max)
+        for one in series:
+            if one.not_arrived:
+                result.awaited.append(f"The price of {one.contract} has not arrived for {name_days(one.not_arrived)}.")
+            _check(one, parameters, result)
+        usable = self.apply_fallback(series, parameters, result)
+        result.inputs["settlements"] = [
+            {"trading_day": str(day), "contract": one.contract, "price_eur_mwh": fixed_text(price)}
+            for one in series
+            for day, price in one.prices_eur_mwh.items()
+        ]
+        if usable and not any(one.not_arrived or one.conflicts for one in series):
+            result.value, result.method = self._index_value(series, parameters, result), "settlements"
+        return [result]
+
+    def progress(self, period: str, data: MarketData, today: date) -> Progress:
+        parameters = self.parameters(period)
+        result, series, days = self._gather(period, data, today)
+        priced = set.intersection(*(set(one.prices_eur_mwh) for one in series))
+        self.apply_fallback(series, parameters, result)
+        value = self._index_value(series, parameters, result) if all(one.prices_eur_mwh for one in series) else None
+        return Progress(value, len(priced), days, series)
+
+    def _index_value(self, series: list[Series], parameters: P, result: Result) -> Decimal:
+        reference = parameters.reference_price_eur_mwh
+        percent = self.average_price(series, parameters, result) / Fraction(reference) * 100
+        result.step(f"Divided by the reference price of {reference}, times 100", percent)
+        result.step("Rounded to 3 decimals", value := round_half_away(percent))
+        return value
+
+    def _gather(self, period: str, data: MarketData, until: date) -> tuple[Result, list[Series], int]:
+        front, planned = Futures.parse(period), self.rules.futures
+        settlements = Settlements(data, planned, *self.data_days(period))
+        traded = settlements.calendar
+        first, last = self.assessment_period(front, traded)
+        days = traded.days(first, last)
+        result = Result(period, (str(days[0]), str(days[-1])))
+        moved = (first, last) != self.assessment_period(front, planned)
+        for day in each_day(first, front.delivery_start - DAY if moved else last):
+            if planned.is_doubtful(day) and not traded.is_doubtful(day):
+                finding = "has prices, so it was open" if traded.is_open(day) else "has no prices, so it was closed"
+                result.notes.append(f"The calendar before November 2020 is unverified: {day} {finding}.")
+        series = [settlements.series(str(c), first, min(last, until), result) for c in self.contracts(front)]
+        return result, series, len(days)
+
+    def calculation_day(self, period: str) -> date:
+        return self.assessment_period(Futures.parse(period), self.rules.futures)[1]
+
+    def period_on(self, day: date) -> str | None:
+        front = Futures.containing(day, self.months) + 1
+        return str(front) if self.assessment_period(front, self.rules.futures)[1] == day else None
+
+    def periods(self, first: date, last: date) -> Iterator[str]:
+        front = Futures.containing(first := max(first, self.first_day), self.months) + 1
+        while (day := self.assessment_period(front, self.rules.futures)[1]) <= last:
+            if day >= first:
+                yield str(front)
+            front += 1
+
+    def day_for_delivery(self, day: date, *, last: bool) -> date:
+        return self.assessment_period(Futures.containing(day, self.months), self.rules.futures)[1]
+
+    def parse_period(self, text: str) -> str:
+        try:
+            front = Futures.parse(text.strip().upper())
+        except ValueError:
+            front = None
+        if front is None or front.months != self.months:
+            kind = "month" if self.months == MONTH else "quarter"
+            raise UsageError(
+                f"'{printable(text)}' is not a period of {self.name}: give a delivery {kind} like {self.first_period}."
+            )
+        if str(front) < self.first_period:
+            raise UsageError(f"{self.name} starts with {self.first_period}, so there is no value for {front}.")
+        return str(front)
+
+    def due_contracts(self, period: str) -> list[str]:
+        return [period]
+
+    def input_contracts(self, period: str) -> list[str]:
+        return [str(contract) for contract in self.contracts(Futures.parse(period))]
+
+    def period_of(self, contract: str) -> str:
+        return contract
+
+    def window(self, period: str) -> tuple[date, date]:
+        first, last = self.assessment_period(Futures.parse(period), self.rules.futures)
+        return self.calendar.after(first - DAY), self.calendar.before(last + DAY)
+
+    def data_days(self, period: str) -> tuple[date, date]:
+        first, last = self.window(period)
+        return first - MARGIN, last + MARGIN
+
+
+def the_22nd_before(front: Futures) -> date:
+    return add_months(front.delivery_start, -1).replace(day=22)
+
+
+def _check(series: Series, parameters: Parameters, result: Result) -> None:
+    check_market(result, series.foreign)
+    check_limit(result, series.prices_eur_mwh.values(), parameters)
+    prices = [(day, exact(price)) for day, price in series.prices_eur_mwh.items()]
+    for (day_before, neighbour), (day, price) in pairwise(prices):
+        what = f"The price of {series.contract} on {day}"
+        check_neighbour(result, what, price, f"that on {day_before}", neighbour, parameters)

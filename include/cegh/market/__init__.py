@@ -1,0 +1,1 @@
+"""Contracts, calendars and the tables of market data."""

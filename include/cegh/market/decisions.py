@@ -1,0 +1,44 @@
+"""What an operator decided: who, when and why."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from enum import StrEnum
+
+from cegh.market.numbers import Fixed, fixed_text
+
+
+class Action(StrEnum):
+    APPROVE = "approve"
+    REJECT = "reject"
+    ENTER_INDICATION = "enter-indication"
+    ENTER_PRICE = "enter-price"
+    EXCLUDE_TRADE = "exclude-trade"
+    EXCLUDE_ORDER = "exclude-order"
+    EXCLUDE_INDICATION = "exclude-indication"
+    EXCUSE = "excuse"
+    WITHDRAW = "withdraw"
+    REVOKE = "revoke"
+
+
+@dataclass(frozen=True)
+class Decision:
+    action: Action
+    who: str
+    reason: str
+    decided_at: datetime
+    day: date | None = None
+    contract: str = ""
+    target: str = ""
+    """A trade, order or source; or the number of a proposal, delivery or decision."""
+    price_eur_mwh: Fixed | None = None
+    id: int = 0
+
+    @property
+    def signed(self) -> str:
+        return f"by {self.who}: {self.reason}"
+
+    @property
+    def what(self) -> str:
+        price = "" if self.price_eur_mwh is None else f"at {fixed_text(self.price_eur_mwh)}"
+        scope = f"({self.contract}, {self.day})" if self.contract else ""
+        return " ".join(filter(None, [self.action, self.target, price, scope]))

@@ -1,0 +1,3 @@
+from cegh.cli import main
+
+main()

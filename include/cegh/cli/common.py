@@ -1,0 +1,87 @@
+"""What the commands share: their options, and how they print."""
+
+import getpass
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from enum import StrEnum
+from typing import Annotated, NoReturn
+
+import typer
+
+from cegh.indices import INDICES
+from cegh.pipeline.installation import Installation
+from cegh.pipeline.records import standing_record
+from cegh.pipeline.validate import Standing, State
+from cegh.publishing.derivation import aligned
+from cegh.publishing.formats import DEMO_NOTICE, VALUE_COLUMNS, Record, as_csv, cell_text
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the data.")]
+IndexArgument = Annotated[str, typer.Argument(metavar="INDEX", help=", ".join(INDICES))]
+PeriodArgument = Annotated[
+    str, typer.Argument(metavar="PERIOD", help="A delivery month (2019-03) or quarter (2024-Q1), or an exchange day.")
+]
+_RANGE = "Months, quarters and years mean delivery periods; dates mean calculation days. Included."
+FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE)
+ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
+STANDING_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
+_SENTENCES = ("problems", "warnings", "detail", "advice")
+_NOT_IN_TABLES = ("demo", "key", *_SENTENCES)
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def who(by: str | None) -> str:
+    try:
+        return by or getpass.getuser()
+    except (KeyError, OSError):
+        return ""
+
+
+def finish(is_done: bool) -> NoReturn:
+    raise typer.Exit(0 if is_done else 1)
+
+
+@contextmanager
+def opened() -> Iterator[Installation]:
+    with Installation() as installation:
+        if installation.store.is_demo:
+            say(DEMO_NOTICE)
+        yield installation
+
+
+def show(records: Sequence[Record], columns: Sequence[str], style: Format) -> None:
+    """A table leaves out empty columns, and puts sentences under their row."""
+    if style == Format.JSON:
+        print(json.dumps(records, indent=2))
+    elif style == Format.CSV:
+        print(as_csv(records, columns), end="")
+    elif records:
+        filled = [c for c in columns if c == "value" or any(record.get(c) not in (None, "", []) for record in records)]
+        shown = [column for column in filled if column not in _NOT_IN_TABLES]
+        heading, *lines = aligned([shown, *([cell_text(record.get(c)) or "-" for c in shown] for record in records)])
+        print(heading)
+        for record, line in zip(records, lines, strict=True):
+            print(line)
+            for column in (column for column in _SENTENCES if column in filled and record.get(column)):
+                for sentence in record[column] if isinstance(record[column], list) else [record[column]]:
+                    print(f"    {column.removesuffix('s')}: {sentence}")
+
+
+def show_standings(installation: Installation, standings: Sequence[Standing], style: Format) -> None:
+    indices = {index.name: index for index in installation.indices}
+    records = [standing_record(installation, indices[one.calculation.index_name], one) for one in standings]
+    show(records, STANDING_COLUMNS, style)
+    for record in records:
+        if record["state"] == State.READY:
+            say(f"{record['contract']} is checked. A run publishes it from {record['release_at']} on.")

@@ -1,0 +1,99 @@
+"""Commands that check and list."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cegh.cli.common import Format, FormatOption, finish, opened, say, show, show_standings
+from cegh.market.clock import spoken, vienna_day
+from cegh.pipeline import reconcile as comparison
+from cegh.pipeline.alerts import incident_record
+from cegh.pipeline.load import Loader
+from cegh.pipeline.records import decision_record, delivery_record
+from cegh.pipeline.status import incidents
+from cegh.pipeline.validate import State, open_standings
+from cegh.pipeline.verify import Verification
+from cegh.store import decisions as stored_decisions
+from cegh.store import deliveries as stored_deliveries
+
+app = typer.Typer()
+source = typer.Typer(help="The EEX API.", no_args_is_help=True)
+app.add_typer(source, name="source")
+
+
+@app.command()
+def status(style: FormatOption = Format.TABLE) -> None:
+    """List what needs a person, as the watchdog sees it. Exits with 1 if anything does."""
+    with opened() as installation:
+        found = incidents(installation)
+        if not found:
+            say(f"Nothing needs a person. Live since {spoken(installation.live_since)} Vienna time.")
+    show(list(map(incident_record, found)), ("key", "title", "index", "period", "detail", "advice"), style)
+    finish(not found)
+
+
+@app.command()
+def verify(style: FormatOption = Format.TABLE) -> None:
+    """Check the archive, recalculate every revision from it, and compare the published files."""
+    with opened() as installation:
+        verification = Verification(installation)
+        differences = [one._asdict() for one in verification.differences()]
+    show(differences, ("what", "difference"), style)
+    checked = ", ".join(f"{count} {what}" for what, count in verification.checked.items())
+    say(f"Checked {checked}: {len(differences) or 'no'} differences.")
+    finish(not differences)
+
+
+@app.command()
+def reconcile(
+    file: Annotated[Path | None, typer.Argument(help="Default: the official values that were loaded.")] = None,
+    style: FormatOption = Format.TABLE,
+) -> None:
+    """Compare the published values with official ones."""
+    with opened() as installation:
+        records = list(comparison.reconcile(installation, file))
+    show(records, ("index", "contract", "value", "official", "result", "difference", "would_match", "demo"), style)
+    counts = Counter(record["result"] for record in records)
+    say(f"{counts['match']} match, {counts['differs']} differ, {counts['missing']} missing")
+    finish(counts["match"] == len(records))
+
+
+@app.command()
+def proposals(style: FormatOption = Format.TABLE) -> None:
+    """List the held values and proposed corrections."""
+    with opened() as installation:
+        held = [one for one in open_standings(installation) if one.state in (State.HELD, State.REJECTED)]
+        show_standings(installation, held, style)
+    if not held:
+        say("Nothing is held.")
+
+
+@app.command()
+def deliveries(style: FormatOption = Format.TABLE) -> None:
+    """List the archived deliveries."""
+    with opened() as installation, installation.store.read() as db:
+        withdrawn = stored_decisions.withdrawn(stored_decisions.in_force(db))
+        records = [delivery_record(one) | {"withdrawn": one.id in withdrawn} for one in stored_deliveries.listed(db)]
+    show(records, ("delivery", "name", "origin", "arrived_at", "size", "withdrawn", "sha256"), style)
+
+
+@app.command()
+def decisions(style: FormatOption = Format.TABLE) -> None:
+    """List operators' decisions."""
+    with opened() as installation, installation.store.read() as db:
+        records = list(map(decision_record, stored_decisions.listed(db)))
+    show(records, ("decision", "what", "who", "when", "reason"), style)
+
+
+@source.command()
+def check(style: FormatOption = Format.TABLE) -> None:
+    """Try the token and codes, and compare our calendars and contracts with the exchange's."""
+    from cegh.sources.eex_check import check_source  # brings in pandas and requests
+
+    with opened() as installation:
+        today = vienna_day(installation.now())
+        findings = list(check_source(Loader(installation).eex(), installation.rules, today))
+    show([one._asdict() for one in findings], ("check", "ok", "detail"), style)
+    finish(all(one.ok for one in findings))

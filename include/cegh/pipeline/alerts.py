@@ -1,0 +1,83 @@
+"""Telling people: once when an incident begins, and once when it clears."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from urllib.parse import quote
+
+from cegh.errors import DestinationError
+from cegh.indices import INDICES
+from cegh.pipeline.installation import Installation
+from cegh.pipeline.status import Incident, incidents
+from cegh.publishing.formats import DEMO_NOTICE, Record
+from cegh.store import housekeeping
+
+log = logging.getLogger(__name__)
+MOST_SINGLE_ALERTS = 3
+"""More news than this at one time goes out as one message."""
+_MOST_IN_A_DIGEST = 50
+
+Channel = Callable[[Record], None]
+"""Sends a message, or raises a DestinationError."""
+
+
+def link(incident: Incident, base_url: str) -> str:
+    base = base_url.rstrip("/")
+    if incident.index and incident.period:
+        return f"{base}/cegh/indices/{incident.index}/{quote(incident.period)}"
+    return f"{base}/dags/{incident.dag_id}" if incident.dag_id and not incident.index else f"{base}/cegh/"
+
+
+def incident_record(incident: Incident) -> Record:
+    fields = ("key", "title", "index", "period", "detail", "advice")
+    return {field: getattr(incident, field) for field in fields}
+
+
+def message(event: str, about: Sequence[Incident], base_url: str, *, demo: bool) -> Record:
+    subject = about[0].title if len(about) == 1 else f"{len(about)} incidents"
+    subject = f"[CEGH{' demo' if demo else ''}] {'Cleared: ' if event == 'cleared' else ''}{subject}"
+    shown = about[:_MOST_IN_A_DIGEST]
+    parts = ["\n".join(filter(None, [one.title, one.detail, one.advice, link(one, base_url)])) for one in shown]
+    parts += [f"And {len(about) - len(shown)} more; see cegh status."] if len(about) > len(shown) else []
+    parts += [DEMO_NOTICE] if demo else []
+    records = [incident_record(one) | {"link": link(one, base_url)} for one in shown]
+    return {"event": event, "subject": subject, "text": "\n\n".join([subject, *parts]), "incidents": records}
+
+
+def send_alerts(installation: Installation, channels: Mapping[str, Channel], base_url: str) -> list[str]:
+    """Bring each channel up to date. Gives the channels that failed; they are tried again next time."""
+    failed = []
+    # If another process is at it, it or the next watchdog run will say the same.
+    with suppress(housekeeping.LeaseTakenError), housekeeping.lease(installation.store, "alerts", 300, wait=30):
+        current = {incident.key: incident for incident in incidents(installation)}
+        for name, channel in channels.items():
+            try:
+                _update(installation, name, channel, current, base_url)
+            except DestinationError as error:
+                log.warning("%s", error)
+                housekeeping.note_fault(installation.store, f"alerts:{name}", str(error), installation.now())
+                failed.append(name)
+            else:
+                housekeeping.clear_fault(installation.store, f"alerts:{name}")
+    return failed
+
+
+def _update(
+    installation: Installation, name: str, channel: Channel, current: Mapping[str, Incident], base_url: str
+) -> None:
+    with installation.store.read() as db:
+        told = housekeeping.raised_alerts(db, name)
+    raised = [one for key, one in current.items() if key not in told and key != f"alerts:{name}"]
+    cleared = [_cleared(key, title) for key, title in told.items() if key not in current]
+    for event, news in (("raised", raised), ("cleared", cleared)):
+        for about in [news] if len(news) > MOST_SINGLE_ALERTS else [[one] for one in news]:
+            # Logged after sending: a crash in between repeats an alert rather than loses it.
+            channel(message(event, about, base_url, demo=installation.store.is_demo))
+            with installation.store.write() as db:
+                housekeeping.log_alerts(db, name, event, [(one.key, one.title) for one in about], installation.now())
+
+
+def _cleared(key: str, title: str) -> Incident:
+    kind, _, subject = key.partition(":")
+    index, _, period = subject.partition(":") if kind == "period" else ("", "", "")
+    return Incident(key, title, "This no longer needs anyone.", "", index if index in INDICES else None, period or None)

@@ -1,0 +1,145 @@
+"""Step two: calculate periods from the store, and record each result that differs from the last."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection
+
+from cegh import __version__
+from cegh.indices import index_named
+from cegh.indices.base import AnyIndex
+from cegh.indices.result import Result, fingerprint
+from cegh.indices.schedule import Rules
+from cegh.market.calendars import FuturesCalendar, SpotCalendar
+from cegh.market.decisions import Action
+from cegh.market.tables import Slice
+from cegh.pipeline.cause import cause_of_change
+from cegh.pipeline.installation import Installation
+from cegh.pipeline.market_data import Mark, days_of, market_data
+from cegh.store import decisions, deliveries, values
+from cegh.store.values import Calculation
+
+FALLBACK_METHODS = ("chief-trader", "other-source")
+_CHUNK_DAYS = 45
+
+
+class Draft(NamedTuple):
+    calculation: Calculation
+    derivation: dict[str, Any]
+
+
+def chunks(index: AnyIndex, periods: Sequence[str]) -> Iterator[list[str]]:
+    """Runs of periods close enough to share one read of the store, and small enough to hold its lock only briefly."""
+    chunk: list[str] = []
+    limit = _CHUNK_DAYS if index.market == "spot" else 8 * _CHUNK_DAYS
+    for period in sorted(periods):
+        if chunk and (index.calculation_day(period) - index.calculation_day(chunk[0])).days > limit:
+            yield chunk
+            chunk = []
+        chunk.append(period)
+    if chunk:
+        yield chunk
+
+
+def draft(
+    db: Connection,
+    installation: Installation,
+    index: AnyIndex,
+    periods: Sequence[str],
+    seen_at: datetime | None,
+    unstored: Sequence[Sequence[Slice]] = (),
+) -> tuple[Mark, list[Draft]]:
+    """Without `seen_at`, the source was not asked again, so time has not moved on for data that may be incomplete."""
+    mark, now = Mark.now(db), installation.now()
+    extra = dict(enumerate(unstored, start=mark.last_delivery_id + 1))
+    data = market_data(db, index, days_of(index, periods), mark, extra)
+    earlier = values.last_calculations(db, index.name, periods)
+    drafts = []
+    for period in periods:
+        before = [one for one in earlier if one.period == period]
+        seen = seen_at or max((one.seen_at for one in before), default=index.deadlines(period).runs_at)
+        results = index.calculate(period, data, seen)
+        # A Saturday contract can lose its only trade; its last result must not linger.
+        gone = {one.contract for one in before} - {result.contract for result in results}
+        for result in [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]:
+            value = None if result.value is None else str(result.value)
+            derivation = result.derivation() | _circumstances(index, period, result)
+            calculation = Calculation(
+                index.name, period, result.contract,
+                fingerprint(value, result.method, result.problems + result.warnings, derivation),
+                value, result.method, result.awaited, result.holds, result.warnings,
+                cause=[], entered_by=_entered_by(db, result), calculated_at=now, seen_at=seen, **mark._asdict(),
+            )  # fmt: skip
+            drafts.append(Draft(calculation, derivation))
+    return mark, drafts
+
+
+@contextmanager
+def calculated(
+    installation: Installation, index: AnyIndex, periods: Sequence[str], seen_at: datetime | None
+) -> Iterator[tuple[Connection, list[Calculation]]]:
+    """The periods' current calculations, under the store's lock: nothing can arrive while the caller acts on them."""
+    with installation.store.read() as db:
+        mark, drafts = draft(db, installation, index, periods, seen_at)
+    with installation.store.write() as db:
+        if Mark.now(db) != mark:
+            _, drafts = draft(db, installation, index, periods, seen_at)
+        last = {one.contract: one for one in values.last_calculations(db, index.name, periods)}
+        changed = [
+            one
+            for one in drafts
+            if one.calculation.contract not in last
+            or last[one.calculation.contract].fingerprint != one.calculation.fingerprint
+        ]
+        last |= {one.contract: one for one in values.add_calculations(db, with_causes(db, index, changed))}
+        yield db, [last[one.calculation.contract] for one in drafts]
+
+
+def calculate(installation: Installation, index: AnyIndex, periods: Sequence[str], seen_at: datetime | None) -> None:
+    for chunk in chunks(index, periods):
+        with calculated(installation, index, chunk, seen_at):
+            pass
+
+
+def with_causes(db: Connection, index: AnyIndex, drafts: list[Draft]) -> list[Draft]:
+    published = values.published(db, index.name, [one.calculation.contract for one in drafts])
+    explained = []
+    for calculation, derivation in drafts:
+        revision = published.get(calculation.contract)
+        differs = revision is not None and revision.value != calculation.value
+        cause = cause_of_change(db, revision.calculation_id, derivation) if revision and differs else []
+        explained.append(Draft(replace(calculation, cause=cause), derivation))
+    return explained
+
+
+def index_as_recorded(index_name: str, derivation: Mapping[str, Any]) -> AnyIndex:
+    """The index under the calendar and parameters of a calculation's time."""
+    changes = {name: frozenset(map(date.fromisoformat, days)) for name, days in derivation["calendar"].items()}
+    rules = Rules(FuturesCalendar(**changes), SpotCalendar(**changes))
+    return index_named(index_name, rules).with_parameters(derivation["parameters"])
+
+
+def _circumstances(index: AnyIndex, period: str, result: Result) -> dict[str, Any]:
+    return {
+        "parameters": index.parameters(period).model_dump(mode="json"),
+        "calendar": {name: sorted(map(str, days)) for name, days in vars(index.calendar).items()},
+        "code_version": __version__,
+        "deliveries": sorted(result.deliveries),
+        "decisions": sorted(result.decisions),
+    }
+
+
+def _entered_by(db: Connection, result: Result) -> list[str]:
+    """Whoever typed in or loaded what a fallback value was made from."""
+    if result.method not in FALLBACK_METHODS:
+        return []
+    entries = (Action.ENTER_INDICATION, Action.ENTER_PRICE)
+    people = {one.who for one in decisions.listed(db) if one.id in result.decisions and one.action in entries}
+    loaded = [one for one in deliveries.listed(db, result.deliveries) if one.loaded_by]
+    for one in loaded:
+        if any(kind == "indications" for kind, _ in deliveries.days_touched(db, one.id - 1, one.id)):
+            people.add(one.loaded_by)
+    return sorted(people)

@@ -1,0 +1,57 @@
+"""Why a calculation differs from the one that was published."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sqlalchemy import Connection
+
+from cegh.store import decisions, deliveries, values
+
+_MOST_LINES = 6
+_KEY_FIELDS = ("contract", "trading_day", "trade_id", "source", "from")
+_NOUNS = {"settlements": "price of", "trades": "trade", "book": "book from", "other_source": "price from"}
+
+
+def cause_of_change(db: Connection, published_calculation: int, new: Mapping[str, Any]) -> list[str]:
+    old = values.derivation(db, published_calculation)
+    changes = list(_changed_inputs(old["inputs"], new["inputs"]))
+    if len(changes) > _MOST_LINES:
+        changes[_MOST_LINES:] = [f"{len(changes) - _MOST_LINES} more inputs changed."]
+    for name, setting in new["parameters"].items():
+        if old["parameters"].get(name, setting) != setting:
+            changes.append(f"The parameter {name} changed from {old['parameters'][name]} to {setting}.")
+    if old["calendar"] != new["calendar"]:
+        changes.append("The calendar was changed.")
+    arrived = deliveries.listed(db, set(new["deliveries"]) - set(old["deliveries"]))
+    changes += [f"Delivery {one.id} ({one.name}) is used now." for one in arrived[-_MOST_LINES:]]
+    in_force = decisions.in_force(db)
+    for number in sorted(decisions.withdrawn(in_force) & set(old["deliveries"])):
+        changes.append(f"Delivery {number} was withdrawn.")
+    changes += [
+        f"Decision {one.id}: {one.what} {one.signed}"
+        for one in in_force
+        if one.id in {*new["decisions"]} - {*old["decisions"]}
+    ]
+    return changes or [f"The inputs are the same; the published value is from version {old['code_version']}."]
+
+
+def _changed_inputs(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for table in sorted({*old, *new}):
+        before, after = _by_key(old.get(table, [])), _by_key(new.get(table, []))
+        for key in sorted({*before, *after}):
+            what = f"The {_NOUNS.get(table, 'indication from')} {key}"
+            if key not in after:
+                yield f"{what} ({before[key]}) no longer counts."
+            elif key not in before:
+                yield f"{what} ({after[key]}) counts now."
+            elif before[key] != after[key]:
+                yield f"{what} changed from {before[key]} to {after[key]}."
+
+
+def _by_key(rows: list[dict[str, str]]) -> dict[str, str]:
+    return {
+        " on ".join(row[field] for field in _KEY_FIELDS if field in row): ", ".join(
+            text for field, text in row.items() if field not in _KEY_FIELDS
+        )
+        for row in rows
+    }

@@ -1,0 +1,203 @@
+"""Step one: bring deliveries from the source into the store, each whole or not at all."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from cegh.errors import SourceError, UnreadableError, printable
+from cegh.indices.base import Index
+from cegh.indices.schedule import Job
+from cegh.market.clock import DAY, Span, to_ns, vienna, vienna_day
+from cegh.market.tables import Slice
+from cegh.pipeline.installation import Installation
+from cegh.settings import Codes
+from cegh.sources import inbox
+from cegh.sources.archives import read_file
+from cegh.sources.delivery import Delivery, Reading
+from cegh.store import deliveries, housekeeping
+from cegh.store.deliveries import Archived
+
+if TYPE_CHECKING:
+    from cegh.sources.eex import EexSource
+
+log = logging.getLogger(__name__)
+UNREADABLE = "unreadable:"
+_LONGEST_WAIT_FOR_A_TURN = 120
+
+
+class Loaded(NamedTuple):
+    number: int
+    is_new: bool
+
+
+def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span]) -> Reading:
+    from cegh.sources import reader  # pandas is slow to import, and most runs have nothing new to read
+
+    return reader.read(delivery, codes, span_of)
+
+
+def expand(paths: Iterable[Path]) -> Iterator[Path]:
+    """Files as they are given; the files of a folder oldest first."""
+    for path in paths:
+        yield from (Path(file.path) for file in inbox.files_in(path)) if path.is_dir() else [path]
+
+
+class Loader:
+    """With `dry_run`, what is new collects in `unstored` and nothing is written."""
+
+    def __init__(self, installation: Installation, *, dry_run: bool = False) -> None:
+        self._installation, self._store, self._settings = installation, installation.store, installation.settings
+        self._dry_run = dry_run
+        self.unstored: dict[str, list[Slice]] = {}
+
+    def file(self, path: Path, loaded_by: str) -> Loaded:
+        return self.deliver([Delivery(str(path), "cegh load", read_file(path))], loaded_by)[0]
+
+    def deliver(self, batch: Sequence[Delivery], loaded_by: str = "") -> list[Loaded]:
+        readings = [read(delivery, self._settings.eex_codes, self._installation.span_of) for delivery in batch]
+        for delivery, reading in zip(batch, readings, strict=True):
+            if reading.made_up and not self._store.is_demo:
+                raise UnreadableError(
+                    f"{printable(delivery.name)} holds made-up data, and this is a production store. "
+                    "Remove the file, or use a demo store (CEGH_DEMO=true with a new CEGH_HOME)."
+                )
+        with self._store.read() as db:
+            known = [deliveries.find(db, reading.identity) for reading in readings]
+        if self._dry_run:
+            self.unstored |= {r.identity: r.slices for r, number in zip(readings, known, strict=True) if not number}
+        if self._dry_run or all(known):
+            return [Loaded(number or 0, not number) for number in known]
+        packed = [
+            (self._entry(delivery, loaded_by), reading.identity, deliveries.compress(delivery.content),
+             [(piece, deliveries.encode(piece)) for piece in reading.slices])
+            for delivery, reading in zip(batch, readings, strict=True)
+        ]  # fmt: skip
+        with self._store.write() as db:
+            # Looked up again, since another process may have been quicker.
+            return [
+                Loaded(number, False)
+                if (number := deliveries.find(db, one[1]))
+                else Loaded(deliveries.add(db, *one), True)
+                for one in packed
+            ]
+
+    def source(self, job: Job, periods: Sequence[str]) -> datetime:
+        """Load what the periods need, and say when the source was asked. Raises a SourceError."""
+        asked_at = self._installation.now()
+        with self._reporting(f"source:{job.market}"):
+            if self._settings.source == "inbox":
+                self.inbox()
+            elif job.market == "spot":
+                self._spot([job.calculation_day(period) for period in periods], asked_at)
+            else:
+                first, last = self._futures_days(job, periods)
+                if first <= (last := min(last, vienna_day(asked_at))):
+                    self._batches(self.eex().settlements(first, last))
+        return asked_at
+
+    def look_back(self, job: Job, periods: Sequence[str]) -> None:
+        """What no release should wait for: late cancellations of the days before, and the official values."""
+        if self._settings.source != "eex" or job.market != "spot":
+            return
+        first, last = job.calculation_day(periods[0]), job.calculation_day(periods[-1])
+        first -= self._settings.lookback_days * DAY
+        try:
+            with self._reporting("source:earlier trades"):
+                if self._settings.lookback_days:
+                    self._batches(self.eex().trades(first, job.calculation_day(periods[0]) - DAY))
+            self._batches(self.eex().official_values(first, last))
+        except SourceError as error:
+            log.warning("While looking back: %s", error)
+
+    def inbox(self) -> None:
+        """An unreadable file stays where it is, is reported, and stops nothing."""
+        files = inbox.files_in(self._settings.inbox)
+        with self._store.read() as db:
+            known = housekeeping.known_files(db)
+            unreadable = {
+                f.name.removeprefix(UNREADABLE): f for f in housekeeping.all_faults(db) if UNREADABLE in f.name
+            }
+        ready, unfinished = inbox.finished(files, known)
+        for file in unfinished:
+            log.warning("%s seems to be still being written; it is left for the next look.", file.name)
+        for file in ready:
+            fault = UNREADABLE + file.name
+            try:
+                content = read_file(Path(file.path))
+                if len(content) != file.size:
+                    continue
+                if self.deliver([Delivery(file.name, "inbox", content)])[0].is_new:
+                    log.info("Loaded %s", file.name)
+            except UnreadableError as error:
+                log.warning("%s", error)
+                if not self._dry_run:
+                    housekeeping.note_fault(self._store, fault, str(error), self._installation.now())
+                continue
+            if not self._dry_run:
+                housekeeping.clear_fault(self._store, fault)
+                with self._store.write() as db:
+                    housekeeping.remember_file(db, file.name, file.version)
+        for name in () if self._dry_run else unreadable.keys() - {file.name for file in files}:
+            housekeeping.clear_fault(self._store, UNREADABLE + name)
+
+    def eex(self) -> "EexSource":
+        from cegh.sources.eex import EexSource
+        from cegh.sources.eex_client import Client
+
+        return EexSource(Client(self._settings, self._turn), self._settings.eex_codes)
+
+    def _futures_days(self, job: Job, periods: Sequence[str]) -> tuple[date, date]:
+        if isinstance(job, Index):
+            return job.data_days(periods[0])[0], job.data_days(periods[-1])[1]
+        return job.calculation_day(periods[0]) - self._settings.lookback_days * DAY, job.calculation_day(periods[-1])
+
+    def _spot(self, days: list[date], now: datetime) -> None:
+        def has_final(origin: str, day: date) -> bool:
+            with self._store.read() as db:
+                arrived_at = deliveries.last_arrival(db, origin)
+            return len(days) > 1 and arrived_at is not None and arrived_at >= vienna(day + DAY)
+
+        span_of = self._installation.span_of
+        if begun := [day for day in days if span_of(day)[0] <= to_ns(now)]:
+            self._batches(self.eex().spot(begun, self._installation.rules.spot, span_of, has_final))
+
+    def _batches(self, batches: Iterable[Sequence[Delivery]]) -> None:
+        for batch in batches:
+            try:
+                self.deliver(batch)
+            except UnreadableError as error:
+                raise SourceError(f"The EEX API sent a reply that cannot be read: {error}") from None
+
+    def _entry(self, delivery: Delivery, loaded_by: str) -> Archived:
+        answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
+        return Archived(
+            name=printable(delivery.name),
+            origin=delivery.origin,
+            loaded_by=loaded_by,
+            arrived_at=self._installation.now(),
+            sha256=deliveries.checksum(delivery.content),
+            size=len(delivery.content),
+            read_with={"codes": self._settings.eex_codes.model_dump(), "answers": answers},
+        )
+
+    @contextmanager
+    def _reporting(self, fault: str) -> Iterator[None]:
+        try:
+            yield
+        except SourceError as error:
+            if not self._dry_run:
+                housekeeping.note_fault(self._store, fault, str(error), self._installation.now())
+            raise
+        if not self._dry_run:
+            housekeeping.clear_fault(self._store, fault)
+
+    @contextmanager
+    def _turn(self, seconds: float) -> Iterator[Callable[[float], None]]:
+        try:
+            with housekeeping.lease(self._store, "eex", seconds, wait=_LONGEST_WAIT_FOR_A_TURN) as pause_after:
+                yield pause_after
+        except housekeeping.LeaseTakenError:
+            raise SourceError("The EEX API asked for a pause, or is busy with other runs. Try again later.") from None

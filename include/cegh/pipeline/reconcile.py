@@ -1,0 +1,58 @@
+"""Comparing our published values with official ones."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from cegh.errors import UsageError, printable
+from cegh.market.numbers import fixed_text
+from cegh.market.tables import Slice
+from cegh.pipeline.explain import other_readings
+from cegh.pipeline.installation import Installation
+from cegh.pipeline.load import read
+from cegh.publishing.formats import Record
+from cegh.sources.archives import read_file
+from cegh.sources.delivery import Delivery
+from cegh.store import decisions, deliveries, values
+
+OfficialValues = dict[tuple[str, str], str]
+
+
+def _official_values(slices: Iterable[Slice]) -> OfficialValues:
+    rows = (row for piece in slices if piece.kind == "official" for row in piece.rows)
+    return {(row.index_name, row.contract): fixed_text(row.value) for row in rows}
+
+
+def stored_official_values(db: Connection, first: date = date.min, last: date = date.max) -> OfficialValues:
+    """Those that were loaded, by their first delivery day; the later delivery wins."""
+    withdrawn = decisions.withdrawn(decisions.in_force(db))
+    found = deliveries.slices_between(db, ["official"], first, last, deliveries.last_id(db), withdrawn)
+    return _official_values(piece for _, piece in sorted(found, key=lambda pair: pair[0]))
+
+
+def reconcile(installation: Installation, path: Path | None) -> Iterator[Record]:
+    """Against a file, which is not stored; or against the official values that were loaded."""
+    with installation.store.read() as db:
+        if path:
+            delivery = Delivery(str(path), "cegh reconcile", read_file(path))
+            official = _official_values(read(delivery, installation.settings.eex_codes, installation.span_of).slices)
+        else:
+            official = stored_official_values(db)
+        if not official:
+            raise UsageError(f"{printable(str(path or 'The store'))} holds no official values. See docs/inputs.md.")
+        published = {name: values.published(db, name) for name in {name for name, _ in official}}
+        for (name, contract), theirs in official.items():
+            ours = published[name].get(contract)
+            record: Record = {"index": name, "contract": contract, "official": theirs, "value": ours and ours.value}
+            record |= {"result": "missing", "difference": None, "would_match": [], "demo": installation.store.is_demo}
+            if ours and ours.value == theirs:
+                record["result"] = "match"
+            elif ours:
+                (calculation,) = values.calculations_numbered(db, [ours.calculation_id])
+                readings = other_readings(db, calculation, values.derivation(db, calculation.id))
+                record["would_match"] = [one["reading"] for one in readings if one["value"] == theirs]
+                record |= {"result": "differs", "difference": str(Decimal(ours.value) - Decimal(theirs))}
+            yield record

@@ -1,0 +1,102 @@
+"""Step three: where each value stands, given its checks, what is published and what operators decided."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import groupby
+
+from sqlalchemy import Connection
+
+from cegh.indices import INDICES
+from cegh.indices.base import AnyIndex
+from cegh.market.decisions import Action, Decision
+from cegh.pipeline.calculate import FALLBACK_METHODS
+from cegh.pipeline.installation import Installation
+from cegh.store import decisions, values
+from cegh.store.values import Calculation, Revision
+
+
+class State(StrEnum):
+    PUBLISHED = "published"
+    READY = "awaiting release"
+    WAITING = "waiting for data"
+    HELD = "held"
+    REJECTED = "rejected"
+
+
+@dataclass(frozen=True)
+class Standing:
+    calculation: Calculation
+    published: Revision | None
+    state: State
+    problems: list[str]
+
+    @property
+    def is_correction(self) -> bool:
+        return self.published is not None and self.state != State.PUBLISHED
+
+    @property
+    def is_plain_correction(self) -> bool:
+        """One that fails no check, and so may be approved together with others."""
+        return self.is_correction and self.can_be_approved and not self.calculation.holds
+
+    @property
+    def can_be_approved(self) -> bool:
+        return self.state in (State.HELD, State.REJECTED) and self.calculation.value is not None
+
+    @property
+    def summary(self) -> str:
+        value = self.published.value if self.published and not self.is_correction else self.calculation.value
+        start = " ".join(filter(None, [self.calculation.index_name, self.calculation.contract, value]))
+        return " ".join([f"{start}: {self.state}.", *self.problems])
+
+
+def standings(db: Connection, installation: Installation, calculations: Sequence[Calculation]) -> list[Standing]:
+    verdicts = decisions.verdicts(db)
+    found = []
+    for index_name, group in groupby(sorted(calculations, key=_order), lambda one: one.index_name):
+        own = list(group)
+        published = values.published(db, index_name, [one.contract for one in own])
+        for one in own:
+            revision = published.get(one.contract)
+            # With neither value nor problem, a contract that nobody waits for has lost its market.
+            if revision or one.value or one.awaited or one.holds:
+                state, problems = _judge(one, revision, verdicts.get(one.id), installation.settings.four_eyes)
+                found.append(Standing(one, revision, state, problems))
+    return found
+
+
+def validate(installation: Installation, index: AnyIndex, periods: Sequence[str]) -> list[Standing]:
+    with installation.store.read() as db:
+        return standings(db, installation, values.last_calculations(db, index.name, periods))
+
+
+def open_standings(installation: Installation) -> list[Standing]:
+    """Every calculated value that is not out as calculated."""
+    with installation.store.read() as db:
+        unsettled = [one for one in values.unsettled_calculations(db) if one.index_name in INDICES]
+        return [one for one in standings(db, installation, unsettled) if one.state != State.PUBLISHED]
+
+
+def _order(one: Calculation) -> tuple[str, str, str, str]:
+    return one.index_name, one.period, one.contract.split()[-1], one.contract
+
+
+def _judge(
+    one: Calculation, published: Revision | None, verdict: Decision | None, four_eyes: bool
+) -> tuple[State, list[str]]:
+    problems = one.awaited + one.holds
+    if published and published.value == one.value:
+        return State.PUBLISHED, []
+    if verdict and verdict.action == Action.APPROVE:
+        return State.READY, []
+    if verdict:
+        return (State.PUBLISHED, []) if published else (State.REJECTED, [f"Rejected {verdict.signed}", *problems])
+    if published:
+        outcome = f"now comes to {one.value}" if one.value else "can no longer be calculated"
+        return State.HELD, [f"The value was published as {published.value}, and {outcome}.", *one.cause, *problems]
+    if four_eyes and one.method in FALLBACK_METHODS:
+        problems = [*problems, f"A {one.method} value needs approval by someone who did not enter it."]
+    if one.awaited and not one.holds:
+        return State.WAITING, problems
+    return (State.HELD if problems else State.READY), problems

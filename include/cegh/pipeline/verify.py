@@ -1,0 +1,128 @@
+"""Proving the store and the published files against the archived bytes."""
+
+import json
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from cegh.errors import CeghError
+from cegh.indices.base import AnyIndex
+from cegh.indices.result import fingerprint
+from cegh.market.clock import Span
+from cegh.market.decisions import Action
+from cegh.market.tables import Slice
+from cegh.pipeline.calculate import index_as_recorded
+from cegh.pipeline.installation import Installation
+from cegh.pipeline.market_data import Mark, market_data, reread
+from cegh.pipeline.publish import expected_files
+from cegh.store import decisions, deliveries, values
+from cegh.store.deliveries import Archived
+from cegh.store.values import Revision
+
+_DAMAGE = (CeghError, ValueError, LookupError, TypeError)
+
+
+class Difference(NamedTuple):
+    what: str
+    difference: str
+
+
+class Verification:
+    """Stored slices are first proved equal to the archive's; where they are not, the archive's are used."""
+
+    def __init__(self, installation: Installation) -> None:
+        self._installation = installation
+        self._from_archive: dict[int, list[Slice]] = {}
+        self.checked = {"deliveries": 0, "revisions": 0, "files": 0}
+
+    def differences(self) -> Iterator[Difference]:
+        with self._installation.store.read() as db:
+            for entry in deliveries.listed(db):
+                self.checked["deliveries"] += 1
+                yield from (Difference(f"delivery {entry.id} ({entry.name})", d) for d in self._delivery(db, entry))
+            for decision in decisions.altered(db):
+                yield Difference(f"decision {decision.id}", "It has been altered since it was recorded.")
+            approved = {number for number, one in decisions.verdicts(db).items() if one.action == Action.APPROVE}
+            for index in self._installation.indices:
+                counts: dict[str, int] = {}
+                for one in values.all_revisions(db, index.name):
+                    self.checked["revisions"] += 1
+                    what = f"{index.name} {one.contract} revision {one.revision}"
+                    if one.revision != counts.get(one.contract, 0) + 1:
+                        yield Difference(what, "The revision before it is gone.")
+                    counts[one.contract] = one.revision
+                    try:
+                        yield from (Difference(what, text) for text in self._revision(db, one, approved))
+                    except _DAMAGE as error:
+                        yield Difference(what, f"It cannot be recalculated from what is stored: {error!r}.")
+        for index in self._installation.indices:
+            yield from self._files(index)
+
+    def _delivery(self, db: Connection, entry: Archived) -> Iterator[str]:
+        stored = deliveries.encoded_slices_of(db, entry.id)
+        try:
+            pieces = reread(db, entry, partial(self._span_as_stored, stored))
+        except _DAMAGE as error:
+            self._from_archive[entry.id] = []
+            yield str(error)
+            return
+        fresh = {(piece.kind, piece.day): piece for piece in pieces}
+        if differing := [key for key in sorted({*stored, *fresh}) if not _same(key, stored.get(key), fresh.get(key))]:
+            self._from_archive[entry.id] = pieces
+            yield f"The stored {differing[0][0]} of {differing[0][1]} are not what the archived bytes say."
+
+    def _span_as_stored(self, stored: dict[tuple[str, date], str], day: date) -> Span:
+        for kind in ("trades", "quotes"):
+            try:
+                start, end = json.loads(stored[kind, day])["kept"]
+            except _DAMAGE:
+                continue
+            return start, end
+        return self._installation.span_of(day)
+
+    def _revision(self, db: Connection, one: Revision, approved: set[int]) -> Iterator[str]:
+        (calculation,) = values.calculations_numbered(db, [one.calculation_id])
+        derivation = values.derivation(db, calculation.id)
+        findings = calculation.awaited + calculation.holds + calculation.warnings
+        if fingerprint(calculation.value, calculation.method, findings, derivation) != calculation.fingerprint:
+            yield "Its derivation has been altered since it was recorded."
+        if (one.revision > 1 or calculation.holds) and calculation.id not in approved:
+            yield "It needed an approval, and none is on record."
+        index = index_as_recorded(one.index_name, derivation)
+        mark = Mark(calculation.last_delivery_id, calculation.last_decision_id)
+        instead = {number: pieces for number, pieces in self._from_archive.items() if number <= mark.last_delivery_id}
+        data = market_data(db, index, index.data_days(one.period), mark, instead)
+        results = {result.contract: result for result in index.calculate(one.period, data, calculation.seen_at)}
+        result = results.get(one.contract)
+        if result is None or (str(result.value), result.method) != (one.value, one.method):
+            again = f"{result.value} ({result.method})" if result and result.value is not None else "no value"
+            yield f"It was published as {one.value} ({one.method}), but its inputs give {again}."
+        elif result.inputs != derivation["inputs"]:
+            yield "Its derivation lists other inputs than the archive gives."
+
+    def _files(self, index: AnyIndex) -> Iterator[Difference]:
+        folder = self._installation.settings.published
+        # Under the lock, so that a run that is publishing is not mistaken for a difference.
+        with self._installation.store.write() as db:
+            expected = expected_files(db, self._installation, index)
+            found = {path.name: path.read_bytes() for path in folder.glob(f"{index.name}.*") if path.is_file()}
+        for name, content in expected.items():
+            self.checked["files"] += 1
+            if name not in found:
+                yield Difference(f"file {name}", "It is missing.")
+            elif found[name] != content:
+                pairs = zip([*content.split(b"\n"), None], [*found[name].split(b"\n"), None], strict=False)
+                line = next(number for number, (ours, theirs) in enumerate(pairs, start=1) if ours != theirs)
+                yield Difference(f"file {name}", f"It differs from the store from line {line} on.")
+        if found and not expected:
+            yield Difference(f"file {min(found)}", "The store has no published value for it.")
+
+
+def _same(key: tuple[str, date], stored: str | None, fresh: Slice | None) -> bool:
+    try:
+        return stored is not None and deliveries.decode(*key, stored) == fresh
+    except _DAMAGE:
+        return False

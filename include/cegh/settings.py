@@ -1,0 +1,211 @@
+"""Settings from the environment (`CEGH_…`) or one TOML file. docs/settings.md lists them."""
+
+import os
+import tomllib
+from datetime import date, datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+
+from cegh.errors import UsageError
+from cegh.indices import INDICES, JOBS
+from cegh.indices.schedule import Rules
+from cegh.market.calendars import FuturesCalendar, SpotCalendar
+from cegh.market.clock import VIENNA
+
+
+def _one_word(secret: SecretStr) -> SecretStr:
+    # An HTTP library would quote a malformed header or address, secret and all, in its error.
+    text = secret.get_secret_value().strip()
+    if not (text.isascii() and text.isprintable()) or " " in text:
+        raise ValueError("must be one line of plain characters without spaces")
+    return SecretStr(text)
+
+
+def _web_address(secret: SecretStr) -> SecretStr:
+    try:
+        address = urlsplit(secret.get_secret_value())
+        valid = address.scheme in ("http", "https") and address.hostname and address.port != 0
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("must be an address that starts with https:// or http://")
+    return secret
+
+
+Token = Annotated[SecretStr, AfterValidator(_one_word)]
+Address = Annotated[Token, AfterValidator(_web_address)]
+Instant = Annotated[datetime, AfterValidator(lambda at: at if at.tzinfo else at.replace(tzinfo=VIENNA))]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Codes(_Table):
+    """How EEX names our market and its products."""
+
+    commodity: str = "NATGAS"
+    area: str = "CEGHVTP"
+    month: str = "G8BM"
+    quarter: str = "G8BQ"
+    spot: dict[str, Literal["DA", "WE", "SAT", "SUN"]] = {
+        "CEGHVTPDA": "DA",
+        "CEGHVTPWE": "WE",
+        "CEGHVTPSAT": "SAT",
+        "CEGHVTPSUN": "SUN",
+    }
+    mw_per_lot: int = Field(default=1, gt=0)
+
+
+class CalendarChanges(_Table):
+    opened: frozenset[date] = frozenset()
+    closed: frozenset[date] = frozenset()
+
+    @model_validator(mode="after")
+    def _no_day_twice(self) -> Self:
+        if both := self.opened & self.closed:
+            raise ValueError(f"{min(both)} is both opened and closed")
+        return self
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="CEGH_", env_ignore_empty=True, extra="forbid", frozen=True)
+
+    home: Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())] = Path("~/cegh")
+    database_url: SecretStr | None = None
+    demo: bool | None = None
+    live_since: Instant | None = None
+    source: Literal["inbox", "eex"] = "inbox"
+    eex_url: Address = SecretStr("https://api.eex-group.com/v2")
+    eex_token: Token | None = None
+    eex_seconds_between_requests: float = Field(default=1, ge=0)
+    eex_timeout_seconds: float = Field(default=20, gt=0)
+    eex_codes: Codes = Codes()
+    lookback_days: int = Field(default=7, ge=0)
+    poll_seconds: int = Field(default=120, gt=0)
+    four_eyes: bool = False
+    website_url: Address | None = None
+    website_token: Token | None = None
+    alert_emails: str = ""
+    alert_webhook_url: Address | None = None
+    heartbeat_url: Address | None = None
+    calendar: dict[Literal["futures", "spot"], CalendarChanges] = {}
+    times: dict[str, dict[Literal["runs_at", "alert_at", "release_at", "due_by"], str]] = {}
+    parameters: dict[str, list[dict[str, Any]]] = {}
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings
+
+    @property
+    def inbox(self) -> Path:
+        return self.home / "inbox"
+
+    @property
+    def published(self) -> Path:
+        return self.home / "published"
+
+    @property
+    def default_database(self) -> Path:
+        return self.home / "cegh.db"
+
+    @property
+    def store_url(self) -> str:
+        return self.database_url.get_secret_value() if self.database_url else f"sqlite:///{self.default_database}"
+
+    @property
+    def rules(self) -> Rules:
+        futures, spot = (self.calendar.get(market, CalendarChanges()) for market in ("futures", "spot"))
+        return Rules(
+            FuturesCalendar(futures.opened, futures.closed),
+            SpotCalendar(spot.opened, spot.closed),
+            {job: {str(key): text for key, text in times.items()} for job, times in self.times.items()},
+            {index: [_dated(index, change) for change in changes] for index, changes in self.parameters.items()},
+        )
+
+    def overridden(self, values: dict[str, str], origin: str) -> Self:
+        """With values, such as secrets from Airflow's Connections, that outrank the environment."""
+        fields = type(self).model_fields
+        try:
+            valid = {
+                name: TypeAdapter(fields[name].rebuild_annotation()).validate_python(value)
+                for name, value in values.items()
+            }
+        except ValidationError as error:
+            raise UsageError(f"{origin} is wrong: {_faults(error)}") from None
+        return self.model_copy(update=valid)
+
+
+def _dated(index: str, change: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return change | {"from": date.fromisoformat(str(change["from"]))}
+    except (KeyError, ValueError):
+        raise UsageError(f"Each [[parameters.{index}]] needs a date, like from = 2027-01-01.") from None
+
+
+def _faults(error: ValidationError) -> str:
+    # Never the rejected value: it may be a secret.
+    faults = [
+        (
+            ".".join(map(str, fault["loc"])),
+            "is no known setting" if fault["type"] == "extra_forbidden" else fault["msg"],
+        )
+        for fault in error.errors()
+    ]
+    return "; ".join(f"{name}: {message}".removeprefix(": ") for name, message in faults) + "."
+
+
+def _check_rules(settings: Settings) -> None:
+    for table, names, known in (("times", settings.times, JOBS), ("parameters", settings.parameters, INDICES)):
+        if unknown := set(names) - set(known):
+            raise UsageError(f"The setting {table}.{min(unknown)} names none of {', '.join(known)}.")
+    for name in sorted({*settings.times, *settings.parameters}):
+        try:
+            job = JOBS[name](settings.rules)
+        except ValidationError as error:
+            raise UsageError(f"The setting parameters.{name} is wrong: {_faults(error)}") from None
+        except ValueError as error:
+            raise UsageError(f"The setting times.{name} is wrong: {error}.") from None
+        times = job.deadlines(next(job.periods(job.first_day, date.max)))
+        if not (times.runs_at < times.alert_at <= times.due_by and times.release_at <= times.due_by):
+            raise UsageError(
+                f"The setting times.{name} is out of order: runs_at must be before alert_at, and neither alert_at "
+                f"nor release_at after due_by. Now they are {vars(job.times)}."
+            )
+
+
+def load_settings() -> Settings:
+    named = os.environ.get("CEGH_CONFIG")
+    path = Path(named or Path(os.environ.get("CEGH_HOME") or "~/cegh") / "cegh.toml").expanduser()
+    try:
+        text = path.read_text("utf-8-sig") if named or path.exists() else ""
+        settings = Settings(**tomllib.loads(text, parse_float=Decimal))
+    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise UsageError(f"The settings in {path} cannot be read: {error}") from None
+    except ValidationError as error:
+        raise UsageError(f"A setting in the environment (CEGH_...) or in {path} is wrong: {_faults(error)}") from None
+    except SettingsError as error:
+        raise UsageError(f"A table in the environment must be written as JSON: {error}") from None
+    _check_rules(settings)
+    return settings

@@ -1,0 +1,230 @@
+"""The one reader that turns bytes into tables of text: delimited text, workbooks and JSON."""
+
+import codecs
+import csv
+import io
+import json
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.csv
+
+from cegh.errors import UnreadableError, printable
+from cegh.sources.archives import MB
+
+MOST_ROWS = 30_000_000
+MOST_COLUMNS = 1000
+MOST_JSON_BYTES = 200 * MB
+MOST_WORKBOOK_BYTES = 500 * MB
+MOST_SHEET_CELLS = 20_000_000
+HEAD_ROWS = 100
+_BATCH_ROWS = 50_000
+
+Numbered = Iterable[tuple[int, list[str]]]
+Columns = tuple[dict[int, Any], Callable[[int], int]]
+"""Arrays of text by column position, and the line that each row came from."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of text whose header has yet to be found."""
+
+    name: str
+    head: list[list[str]]
+    body: Callable[[int, int, list[int], bool], Columns]
+    """Given the first row, the number of columns, the positions wanted, and whether rows may be short."""
+    row_word: str = "line"
+
+
+def grid_of_rows(name: str, rows: list[tuple[int, list[str]]], row_word: str = "line") -> Grid:
+    def body(first: int, width: int, wanted: list[int], may_be_short: bool) -> Columns:
+        return _columns(name, rows[first:], width, wanted, may_be_short, commas=False)
+
+    return Grid(name, [cells for _, cells in rows[:HEAD_ROWS]], body, row_word)
+
+
+def _columns(name: str, rows: Numbered, width: int, wanted: list[int], may_be_short: bool, *, commas: bool) -> Columns:
+    lines: list[int] = []
+    chunks: dict[int, list[Any]] = {position: [] for position in wanted}
+    filled = (pair for pair in rows if "".join(pair[1]).strip() and not re.match("#( |$)|```", pair[1][0]))
+    while batch := list(islice(filled, _BATCH_ROWS)):
+        for line, cells in batch:
+            # With commas, one cell too many is how a decimal comma shows, even if the last one is empty.
+            too_long = len(cells) > width and (commas or "".join(cells[width:]).strip())
+            too_short = len(cells) <= max(wanted) or (commas and len(cells) < width)
+            if too_long or (too_short and not may_be_short):
+                advice = "Put numbers with a decimal comma in quotes" if too_long and commas else "Mend or remove it"
+                raise UnreadableError(
+                    f"{name}, line {line}, column {min(len(cells), width) + 1}: "
+                    f"the row has {len(cells)} cells where the table has {width} columns. {advice}."
+                )
+            cells += [""] * (width - len(cells))
+            lines.append(line)
+        for position, chunk in chunks.items():
+            chunk.append(pa.array([cells[position] for _, cells in batch], pa.string()))
+    return {position: pa.chunked_array(chunk, pa.string()) for position, chunk in chunks.items()}, lines.__getitem__
+
+
+def as_utf8(name: str, content: bytes) -> bytes:
+    """With plain line ends and no byte-order mark."""
+    try:
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            content = content.decode("utf-16").encode()
+        elif content[:200].count(0) > len(content[:200]) // 3 and any(content[:200]):
+            content = content.decode("utf-16-be" if content[0] == 0 else "utf-16-le").encode()
+        elif not (content := content.removeprefix(codecs.BOM_UTF8)).isascii():
+            try:
+                content.decode()
+            except UnicodeDecodeError:
+                content = content.decode("cp1252").encode()
+    except UnicodeError:
+        raise UnreadableError(
+            f"{name} is not text in UTF-8, UTF-16 or Windows-1252, nor a workbook. Save it as CSV UTF-8 or xlsx."
+        ) from None
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (position := content.find(0)) >= 0:
+        line = content.count(b"\n", 0, position) + 1
+        raise UnreadableError(f"{name}, line {line}: a NUL byte; the file is damaged or not text. Export it again.")
+    if len(content) > MOST_ROWS and content.count(b"\n") > MOST_ROWS:
+        raise UnreadableError(f"{name} has more than the limit of {MOST_ROWS:,} rows. Split it.")
+    return content
+
+
+def text_grid(name: str, text: bytes, delimiter: str) -> Grid:
+    lines = text[:MB].split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
+
+    def body(first: int, width: int, wanted: list[int], may_be_short: bool) -> Columns:
+        start = min(sum(len(line) + 1 for line in lines[:first]), len(text))
+        if regular := _regular_columns(text, start, delimiter, width, wanted):
+            return regular, lambda row: first + row + 1
+        rows = split_lines(name, text[start:], delimiter, first)
+        return _columns(name, rows, width, wanted, may_be_short, commas=delimiter == ",")
+
+    head = [line[:100_000].decode(errors="replace") for line in lines]
+    rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])[:MOST_COLUMNS] for line in head]
+    return Grid(name, rows, body)
+
+
+def _regular_columns(text: bytes, start: int, delimiter: str, width: int, wanted: list[int]) -> dict[int, Any] | None:
+    """The fast way, for files without quotes, comments, or blank or ragged rows."""
+    if text.find(b'"', start) >= 0 or text.find(b"#", start) >= 0:
+        return None
+    names = [str(position) for position in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text).slice(start)),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=16 * MB, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), include_columns=[names[p] for p in wanted]
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return {position: table[names[position]] for position in wanted}
+
+
+def split_lines(name: str, text: bytes, delimiter: str, lines_before: int = 0) -> Iterator[tuple[int, list[str]]]:
+    lines = io.TextIOWrapper(io.BytesIO(text), "utf-8")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = lines_before + 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = lines_before + reader.line_num + 1
+    except csv.Error as error:
+        raise UnreadableError(f"{name}, line {line}: a stray or unclosed quote ({error}). Mend it.") from None
+
+
+def json_grid(name: str, text: bytes) -> tuple[Grid | None, bytes]:
+    """An API reply, or None if it is empty; and its content in an order of its own, since the API's is arbitrary."""
+    if len(text) > MOST_JSON_BYTES:
+        raise UnreadableError(f"{name} is over the limit of {MOST_JSON_BYTES // MB} MB for JSON. Split it.")
+    try:
+        parsed = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+    except json.JSONDecodeError as error:
+        raise UnreadableError(
+            f"{name}, line {error.lineno}, column {error.colno}: broken or cut-off JSON ({error.msg}). Fetch it again."
+        ) from None
+    except RecursionError:
+        parsed = None
+    records = [parsed] if isinstance(parsed, dict) else parsed
+    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
+        raise UnreadableError(f"{name} is JSON, but not a list of rows as the EEX API sends them.")
+    fields = sorted({field for record in records for field in record})
+    if len(fields) > MOST_COLUMNS:
+        raise UnreadableError(f"{name} has more than the limit of {MOST_COLUMNS} columns.")
+    rows = [[printable(str(cell)) if (cell := r.get(field)) is not None else "" for field in fields] for r in records]
+    grid = grid_of_rows(name, list(enumerate([fields, *rows])), "record") if fields else None
+    return grid, json.dumps([fields, sorted(rows)]).encode()
+
+
+def workbook_grids(name: str, content: bytes) -> Iterator[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if content.startswith(b"PK"):
+            _check_workbook_size(name, content)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        for title in workbook.sheet_names:
+            rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            cells = [(number, [_cell_text(cell) for cell in row]) for number, row in enumerate(rows, start=1)]
+            yield grid_of_rows(f"{name}, sheet {printable(title)}", cells, "row")
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise UnreadableError(f"{name} is a damaged or protected workbook ({error}). Save it again as xlsx.") from None
+
+
+def _check_workbook_size(name: str, content: bytes) -> None:
+    """A sheet is read as one rectangle, so a single far-off cell could fill the memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > MOST_WORKBOOK_BYTES:
+            raise UnreadableError(f"{name} unpacks to over the limit of {MOST_WORKBOOK_BYTES // MB} MB. Split it.")
+        for entry in archive.infolist():
+            if not re.fullmatch(r"xl/.*\.xml", entry.filename):
+                continue
+            with archive.open(entry) as part:
+                xml = part.read(entry.file_size + 1)
+            width = height = 0
+            for cell in re.finditer(rb"""<(?:\w+:)?c\b[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""", xml):
+                column = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(cell[1])))
+                width, height = max(width, column), max(height, int(cell[2]))
+            if width * height > MOST_SHEET_CELLS:
+                raise UnreadableError(
+                    f"{name} has a sheet of {height} rows by {width} columns, over the limit of "
+                    f"{MOST_SHEET_CELLS:,} cells. Delete stray cells, or split it."
+                )
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        if cell.is_integer():
+            return str(int(cell))
+        # Without a decimal mark, so that a true number says nothing about how the sheet's text cells are written.
+        number = Decimal(f"{cell:.15g}")
+        places = max(0, -int(number.as_tuple().exponent)) if number.is_finite() else 0
+        return f"{number.scaleb(places)}e-{places}"
+    return cell.isoformat() if isinstance(cell, datetime) else str(cell)
+
+
+def sftp_grid(name: str, text: bytes) -> Grid:
+    """An sFTP file names the columns of each line type in its comments. Its PR lines, dated by ST, make a table."""
+    headings: dict[str, list[str]] = {}
+    rows: list[tuple[int, list[str]]] = []
+    day = ""
+    for line, cells in split_lines(name, text, ";"):
+        line_type = cells[0].strip() if cells else ""
+        if found := re.match(r"(?i)#\s*data type\s*\((\w+)\)", line_type):
+            headings[found[1]] = [heading.strip() for heading in cells]
+        elif line_type == "ST":
+            day = dict(zip(headings.get("ST", []), cells, strict=False)).get("Trading Date", "")
+        elif line_type == "PR":
+            rows.append((line, [day, *cells[1:]]))
+    return grid_of_rows(name, [(0, ["Trading Date", *headings.get("PR", [])[1:]]), *rows])

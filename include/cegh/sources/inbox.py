@@ -1,0 +1,98 @@
+"""Finding the files in a folder that are finished."""
+
+import os
+import re
+import signal
+import stat
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from cegh.errors import SourceError, printable
+
+QUIET_SECONDS = 2
+QUIET_SECONDS_WITHOUT_LINE_END = 30
+_TEMPORARY = re.compile(
+    r"^[.~#]|~$|\.(tmp|temp|part|partial|filepart|crdownload|download|swp|lock|bak)$|^(thumbs\.db|desktop\.ini)$",
+    re.IGNORECASE,
+)
+
+
+class File(NamedTuple):
+    modified_ns: int
+    name: str
+    path: str
+    size: int
+
+    @property
+    def version(self) -> str:
+        return f"{self.modified_ns}:{self.size}"
+
+
+def files_in(folder: Path) -> list[File]:
+    """Oldest first, so that the later of two files is the later delivery."""
+
+    def refuse(error: OSError) -> None:
+        raise SourceError(f"The folder {printable(str(error.filename))} cannot be read: {error.strerror}.")
+
+    files = []
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = [name for name in folders if not _TEMPORARY.search(name)]
+        prefix = f"{Path(parent).relative_to(folder)}/".removeprefix("./")
+        for name in names:
+            if not _TEMPORARY.search(name) and (file := _stat(printable(prefix + name), f"{parent}/{name}")):
+                files.append(file)
+    return sorted(files)
+
+
+def _stat(name: str, path: str) -> File | None:
+    try:
+        status = os.stat(path)  # noqa: PTH116  (a Path for each of ten thousand files is slow)
+    except FileNotFoundError:
+        return None
+    is_regular = stat.S_ISREG(status.st_mode)
+    return File(status.st_mtime_ns, name, path, status.st_size) if is_regular else None
+
+
+def finished(files: list[File], known: Mapping[str, str]) -> tuple[list[File], list[File]]:
+    """Of the files not yet known in this version: those that are complete, and those still being written."""
+    new = [file for file in files if known.get(file.name) != file.version]
+    if new:
+        time.sleep(min(max(QUIET_SECONDS - _age(new[-1]), 0), QUIET_SECONDS))
+    done = {file for file in new if _stat(file.name, file.path) == file and not _is_being_written(file)}
+    return [file for file in new if file in done], [file for file in new if file not in done]
+
+
+def _age(file: File) -> float:
+    return time.time() - file.modified_ns / 1e9
+
+
+def _is_being_written(file: File) -> bool:
+    try:
+        with Path(file.path).open("rb") as stream:
+            if _has_writer(stream.fileno()):
+                return True
+            is_text = not stream.read(2).startswith((b"PK", b"\x1f\x8b", b"\xd0\xcf", b"[", b"{"))
+            stream.seek(max(file.size - 1, 0))
+            # A price cut off after "18.7" looks whole, so text without a last line end must rest longer.
+            may_be_cut = is_text and stream.read(1) not in (b"\n", b"\r", b"\0")
+    except OSError:
+        return False  # reading it will say why
+    return may_be_cut and abs(_age(file)) < QUIET_SECONDS_WITHOUT_LINE_END
+
+
+def _has_writer(descriptor: int) -> bool:
+    """Linux refuses a read lease on a file that is open for writing."""
+    if sys.platform != "linux":
+        return False
+    import fcntl
+
+    try:
+        fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)  # the default signal of a broken lease would kill us
+        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False

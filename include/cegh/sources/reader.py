@@ -1,0 +1,188 @@
+"""Reading a delivery: unpack it, recognise each table by its columns, and cut it into days."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+
+from cegh.errors import UnreadableError, printable
+from cegh.market.tables import Slice
+from cegh.settings import Codes
+from cegh.sources import grids, official
+from cegh.sources.archives import is_workbook, unpack
+from cegh.sources.cells import Cells
+from cegh.sources.delivery import MADE_UP_MARK, Delivery, Reading
+from cegh.sources.eex_layouts import EEX_LAYOUTS, OtherProductsError
+from cegh.sources.grids import Grid
+from cegh.sources.headers import Header
+from cegh.sources.layouts import PLAIN_LAYOUTS, SETTLEMENTS, Layout, Table
+from cegh.sources.slicing import SpanOfDay, cut
+from cegh.sources.spellings import parse_day, parse_futures, tidy
+
+# The first layout whose required columns are all there is taken.
+LAYOUTS = (*EEX_LAYOUTS, *PLAIN_LAYOUTS)
+_DELIMITERS = ",;\t"
+_DAY_IN_NAME = re.compile(r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d\.\d\d\.20\d\d)(?!\d)")
+_KIND_IN_NAME = {"trades": "trd|trade", "quotes": "tob|quote|book"}
+
+
+def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay) -> Reading:
+    """All of it, or an UnreadableError."""
+    reader = _Reader(codes)
+    skipped = []
+    for name, content in unpack(printable(delivery.name), delivery.content):
+        try:
+            reader.read_member(name, content)
+        except OtherProductsError as error:
+            skipped.append(error)
+    if not reader.members_read and not delivery.answers:
+        raise (
+            skipped[0] if skipped else UnreadableError(f"{printable(delivery.name)} is an archive without data files.")
+        )
+    slices = {(one.kind, one.day): one for kind, tables in reader.tables.items() for one in cut(kind, tables, span_of)}
+    complete = {delivery.answers} if delivery.answers else reader.said_to_be_empty
+    for kind, day in complete:
+        slices[kind, day] = replace(slices.get((kind, day), Slice(kind, day)), covers_day=True)
+    # The same empty table means something else for each day, and the same codes something else per setting.
+    reader.digest.update(repr(sorted(complete)).encode())
+    if reader.used_codes:
+        reader.digest.update(codes.model_dump_json(exclude_defaults=True).encode())
+    return Reading([slices[key] for key in sorted(slices)], reader.digest.hexdigest(), reader.made_up)
+
+
+class _Reader:
+    def __init__(self, codes: Codes) -> None:
+        self._codes = codes
+        self.tables: dict[str, list[Table]] = defaultdict(list)
+        self.said_to_be_empty: set[tuple[str, date]] = set()
+        self.digest = hashlib.sha256()
+        self.members_read = 0
+        self.made_up = self.used_codes = False
+
+    def read_member(self, name: str, content: bytes) -> None:
+        if is_workbook(content):
+            self._read_workbook(name, list(grids.workbook_grids(name, content)))
+        elif not (text := grids.as_utf8(name, content)) or text.isspace():
+            raise UnreadableError(f"{name} is empty. Export it again.")
+        elif re.match(rb'\s*(\[\s*([{\]"\d\[]|$)|\{)', text):
+            grid, content = grids.json_grid(name, text)
+            if grid is None:
+                kinds = [kind for kind, words in _KIND_IN_NAME.items() if re.search(words, name.lower())]
+                self._note_empty(name, kinds[0] if len(kinds) == 1 else "")
+            elif not self._read_table([grid]):
+                raise _unrecognised(name, [grid])
+        elif re.search(rb"(?im)^#\s*data type\s*\(PR\)", text[:20_000]):
+            if not self._read_table([grid := grids.sftp_grid(name, text)]):
+                raise _unrecognised(name, [grid])
+        else:
+            self._read_text(name, text)
+        self.digest.update(content)
+        self.members_read += 1
+
+    def _read_text(self, name: str, text: bytes) -> None:
+        ways = [grids.text_grid(name, text, delimiter) for delimiter in _DELIMITERS]
+        if not self._read_table(ways):
+            lines = official.published_lines(name, text)
+            if lines is None:
+                raise _unrecognised(name, ways)
+            self.tables["official"].append(lines)
+
+    def _read_workbook(self, name: str, sheets: list[Grid]) -> None:
+        unread = [sheet for sheet in sheets if not self._read_table([sheet])]
+        # Notes may be passed over; a sheet that is nearly a known table may not.
+        for sheet in unread:
+            layout, missing = _nearest([sheet])
+            if len(missing) == 1 and len(layout.required.split()) > 2:
+                raise _unrecognised(sheet.name, [sheet])
+        if len(unread) == len(sheets):
+            raise _unrecognised(name, sheets)
+
+    def _read_table(self, ways: list[Grid]) -> bool:
+        """`ways` are the same rows, split by different delimiters."""
+        found = _find_header(ways) or _find_bare_settlements(ways)
+        if found is None:
+            table = next(filter(None, map(official.month_by_year, ways)), None)
+            self.tables["official"] += [table] if table else []
+            return table is not None
+        grid, first_row, header, layout = found
+        self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])
+        self.used_codes |= layout in EEX_LAYOUTS
+        cells = Cells(
+            grid, header, first_row, _positions(grid, first_row, header, layout), short_rows=layout.short_rows
+        )
+        if len(cells):
+            self.tables[layout.kind].append(layout.read(cells, self._codes))
+        else:
+            self._note_empty(grid.name, layout.kind)
+        return True
+
+    def _note_empty(self, name: str, kind: str) -> None:
+        """A table without rows says "none" for the day in its file's name."""
+        days = set(_DAY_IN_NAME.findall(re.split(r"[/:\\]", name)[-1]))
+        if kind in ("trades", "quotes", "orders") and len(days) == 1:
+            with suppress(ValueError):
+                self.said_to_be_empty.add((kind, parse_day(days.pop().replace("_", "-"), None)))
+
+
+def _headers(ways: list[Grid]) -> Iterator[tuple[Grid, int, Header]]:
+    for at in range(max((len(grid.head) for grid in ways), default=0)):
+        for grid in ways:
+            if at < len(grid.head) and len(grid.head[at]) > 1:
+                yield grid, at, Header(grid.head[at])
+
+
+def _missing(header: Header, layout: Layout) -> list[str]:
+    return [field for field in layout.required.split() if not header.positions(field)]
+
+
+def _find_header(ways: list[Grid]) -> tuple[Grid, int, Header, Layout] | None:
+    for grid, at, header in _headers(ways):
+        for layout in LAYOUTS:
+            if not _missing(header, layout):
+                return grid, at + 1, header, layout
+    return None
+
+
+def _find_bare_settlements(ways: list[Grid]) -> tuple[Grid, int, Header, Layout] | None:
+    """Day, contract and price with no header, as in the FM 22 specification. Unknown headings are not guessed at."""
+    for grid in ways:
+        at, row = next(((at, row) for at, row in enumerate(grid.head) if sum(map(bool, row)) > 1), (0, []))
+        if len(row) >= 3 and not any(row[3:]):
+            for day_first in (True, False):
+                with suppress(ValueError):
+                    parse_day(tidy(row[0]), day_first)
+                    parse_futures(tidy(row[1]), day_first)
+                    return grid, at, Header(["trading_day", "contract", "price", *row[3:]]), SETTLEMENTS
+    return None
+
+
+def _positions(grid: Grid, first_row: int, header: Header, layout: Layout) -> dict[str, int]:
+    positions = {}
+    for field in f"{layout.required} {layout.optional} currency unit area".split():
+        found = header.positions(field)
+        if len(found) > 1:
+            raise UnreadableError(
+                f"{grid.name}, {grid.row_word} {first_row}, columns {found[0] + 1} and {found[1] + 1}: "
+                f"both are headed {printable(header.headings[found[0]])}. Remove or rename one."
+            )
+        if found:
+            positions[field] = found[0]
+    return positions
+
+
+def _nearest(ways: list[Grid]) -> tuple[Layout, list[str]]:
+    fits = [(layout, _missing(header, layout)) for _, _, header in _headers(ways) for layout in LAYOUTS[::-1]]
+    nothing = SETTLEMENTS, SETTLEMENTS.required.split()
+    return max([nothing, *fits], key=lambda fit: len(fit[0].required.split()) - 2 * len(fit[1]))
+
+
+def _unrecognised(name: str, ways: list[Grid]) -> UnreadableError:
+    layout, missing = _nearest(ways)
+    return UnreadableError(
+        f"{name}: no row among the first {grids.HEAD_ROWS} is the header of a known layout. The nearest is "
+        f"'{layout.title}' ({layout.required.replace(' ', ', ')}), which lacks {', '.join(missing)}. "
+        "Name the columns as in docs/inputs.md."
+    )

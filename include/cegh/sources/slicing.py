@@ -1,0 +1,105 @@
+"""Cutting a market table into days, and setting aside the rows that are too far from any window to matter."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from datetime import date, time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from cegh.market.clock import DAY, Span, from_ns, to_ns, vienna
+from cegh.market.contracts import delivery_start
+from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
+from cegh.sources.layouts import OTHER_PRODUCT, Table
+
+GAS_DAY_START = time(6)
+"""Rows before this may be the tail of yesterday's file, so they do not show that a day has arrived."""
+_HOUR_NS = 3600 * 10**9
+
+Ints = NDArray[np.int64]
+SpanOfDay = Callable[[date], Span]
+
+
+def cut(kind: str, tables: list[Table], span_of: SpanOfDay) -> list[Slice]:
+    table = pa.concat_tables([pa.table(one) for one in tables], promote_options="default")
+    if not table.num_rows:
+        return []
+    if kind in ("trades", "quotes"):
+        return list(_timed_slices(kind, table, span_of))
+    if kind == "orders":
+        return _order_slices(_rows(kind, table))
+    days: dict[date, list[Any]] = defaultdict(list)
+    for day, row in zip(table["trading_day"].to_pylist(), _rows(kind, table), strict=True):
+        days[day].append(row)
+    return [Slice(kind, day, rows) for day, rows in sorted(days.items())]
+
+
+def _rows(kind: str, table: Any) -> list[Any]:
+    row_type = ROW_TYPES[kind]
+    columns = [
+        table[field].to_pylist() if field in table.column_names else [row_type._field_defaults[field]] * len(table)
+        for field in row_type._fields
+    ]
+    return list(map(row_type._make, zip(*columns, strict=True)))
+
+
+def _vienna_days(times_ns: Ints) -> Ints:
+    """As ordinals. Vienna's midnight is on the hour, so one look-up serves a whole hour."""
+    positions, hours = pd.factorize(times_ns // _HOUR_NS)
+    return np.array([from_ns(int(hour) * _HOUR_NS).toordinal() for hour in hours], dtype=np.int64)[positions]
+
+
+def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
+    times = table["time_ns"].to_numpy()
+    if times[0] > times[-1] and (np.diff(times) <= 0).all():
+        # Newest first: among rows of one instant, too, the upper one is then the later.
+        table, times = table.take(np.arange(len(times))[::-1]), times[::-1]
+    encoded = table["contract"].combine_chunks().dictionary_encode()
+    contracts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    stamped = _vienna_days(times)
+    filed, cancelled, changed = stamped, np.zeros(len(times), bool), np.zeros(len(times), bool)
+    if kind == "trades":
+        cancelled = table["cancelled"].to_numpy()
+        starts = [delivery_start(c) if c not in ("", OTHER_PRODUCT) else date.max for c in contracts]
+        filed = np.where(cancelled, np.minimum(stamped, np.array([s.toordinal() for s in starts])[codes]), stamped)
+        if "version" in table.column_names:
+            changed = table["version"].fill_null(0).to_numpy() > 1
+    for ordinal, at in sorted(pd.Series(filed).groupby(filed).indices.items()):
+        day = date.fromordinal(int(ordinal))  # type: ignore[call-overload]
+        start, end = span = span_of(day)
+        own_times = times[at][stamped[at] == ordinal]
+        keep = ((times[at] >= start) & (times[at] < end)) | cancelled[at] | changed[at]
+        far_trade_ids, far_quotes = {}, {}
+        for code in np.unique(codes[at]):
+            own = codes[at] == code
+            if contracts[code] == OTHER_PRODUCT:
+                keep &= ~own
+            elif kind == "trades":
+                far_trade_ids[contracts[code]] = table["trade_id"].take(at[own & ~keep]).to_pylist()
+            else:
+                # The state in which the span finds the book.
+                earlier = own & (times[at] < start)
+                opening = earlier & (times[at] == times[at][earlier].max(initial=0))
+                far_quotes[contracts[code]] = int((own & ~keep & ~opening).sum())
+                keep |= opening
+        covers = bool((times[at][~cancelled[at]] >= to_ns(vienna(day, GAS_DAY_START))).any())
+        rows = _rows(kind, table.take(at[keep]))
+        yield Slice(kind, day, rows, covers, int(own_times.max(initial=0)), span, far_trade_ids, far_quotes)
+
+
+def _order_slices(orders: list[Order]) -> list[Slice]:
+    filed: dict[date, list[Order]] = defaultdict(list)
+    last_stamps: dict[date, int] = defaultdict(int)
+    covered = set()
+    for order in orders:
+        entered = from_ns(order.valid_from_ns)
+        filed[max(entered.date(), delivery_start(order.contract) - ORDER_LIFE_DAYS * DAY)].append(order)
+        if entered.time() >= GAS_DAY_START:
+            covered.add(entered.date())
+        for stamp in filter(None, (order.valid_from_ns, order.valid_to_ns)):
+            day = from_ns(stamp).date()
+            last_stamps[day] = max(last_stamps[day], stamp)
+    return [Slice("orders", day, rows, day in covered, last_stamps[day]) for day, rows in sorted(filed.items())]

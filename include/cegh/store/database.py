@@ -1,0 +1,133 @@
+"""Opening the store, and its two kinds of access: reading, and writing one at a time."""
+
+import sqlite3
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Engine, create_engine, event, insert, inspect, make_url, select, text
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from cegh.errors import StoreError, UsageError
+from cegh.store import schema
+
+_LOCK_WAIT_SECONDS = 120
+_ADVISORY_LOCK = 0xCE64
+
+
+class Store:
+    """Made and migrated on first use. Whether it is a demo store is settled then, for good."""
+
+    def __init__(self, url: str, now: datetime, *, demo: bool | None = None) -> None:
+        self._engine = _engine(url)
+        try:
+            with self.read() as db:
+                is_current = self._version(db) == schema.MIGRATIONS[-1]
+            if not is_current:
+                self._migrate(now, demo=bool(demo))
+            with self.read() as db:
+                facts: dict[str, str] = {row.name: row.value for row in db.execute(select(schema.facts))}
+            self.id, self.is_demo = facts["id"], facts["kind"] == "demo"
+            self.created_at = datetime.fromisoformat(facts["created_at"])
+            if demo is not None and demo != self.is_demo:
+                raise UsageError(
+                    f"The setting demo is {str(demo).lower()}, but this is a {facts['kind']} store, for good. "
+                    "Use another CEGH_HOME or database."
+                )
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as db:
+                yield db
+        except DBAPIError as error:
+            cause = str(error.orig).strip().partition("\n")[0]
+            raise StoreError(f"The store cannot be used: {cause}. Mend that and run again; nothing is lost.") from None
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """One transaction under the store's one lock, so that numbers are handed out in the order of commits."""
+        with self.read() as db, db.begin():
+            if db.dialect.name == "sqlite":
+                db.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                db.exec_driver_sql(
+                    f"SET LOCAL lock_timeout = '{_LOCK_WAIT_SECONDS}s'; "
+                    # A writer whose machine vanished must not keep the lock.
+                    f"SET LOCAL idle_in_transaction_session_timeout = '{_LOCK_WAIT_SECONDS}s'; "
+                    f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})"
+                )
+            yield db
+
+    def _version(self, db: Connection) -> str | None:
+        if not inspect(db).has_table(schema.VERSION_TABLE):
+            return None
+        version: str | None = db.scalar(text(f"SELECT version_num FROM {schema.VERSION_TABLE}"))
+        if version not in schema.MIGRATIONS:
+            raise UsageError(
+                f"The store was written by a newer version of cegh (format {version}; this one knows up to "
+                f"{schema.MIGRATIONS[-1]}). It was left as it is. Upgrade cegh, or restore an older backup."
+            )
+        return version
+
+    def _migrate(self, now: datetime, *, demo: bool) -> None:
+        from alembic import command
+        from alembic.config import Config
+
+        with self.write() as db:
+            is_new = self._version(db) is None
+            config = Config(attributes={"connection": db})
+            config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+            command.upgrade(config, "head")
+            if is_new:
+                facts = {
+                    "id": uuid.uuid4().hex,
+                    "kind": "demo" if demo else "production",
+                    "created_at": now.isoformat(),
+                }
+                db.execute(insert(schema.facts), [{"name": name, "value": value} for name, value in facts.items()])
+
+
+def _engine(url: str) -> Engine:
+    try:
+        address = make_url(url)
+    except (ArgumentError, ValueError):
+        address = None
+    if address is None or address.get_backend_name() not in ("sqlite", "postgresql", "postgres"):
+        raise UsageError(
+            "The setting database_url must look like sqlite:///file.db or postgresql://user:password@host/db."
+        )
+    if address.get_backend_name() == "sqlite":
+        engine = create_engine(address, hide_parameters=True, connect_args={"timeout": _LOCK_WAIT_SECONDS})
+        event.listen(engine, "connect", _prepare_sqlite)
+        return engine
+    try:
+        address = address.set(drivername="postgresql+psycopg")
+        return create_engine(address, hide_parameters=True, pool_pre_ping=True, connect_args={"connect_timeout": 20})
+    except ImportError:
+        raise UsageError("PostgreSQL needs its driver: install this package with the extra [postgres].") from None
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    connection.isolation_level = None  # `Store.write` begins transactions itself
+    connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA synchronous = FULL")
+    # Switching to WAL ignores the busy timeout when several processes make the store at once.
+    for tries_left in range(100, -1, -1):
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if not tries_left or "locked" not in str(error):
+                raise
+            time.sleep(0.1)

@@ -1,0 +1,117 @@
+"""The archive of deliveries, and their slices."""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, fields
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import Connection, func, insert, select
+
+from cegh.errors import StoreError
+from cegh.market.tables import ROW_TYPES, Slice
+from cegh.store.schema import deliveries, slices
+
+
+@dataclass(frozen=True)
+class Archived:
+    name: str
+    origin: str
+    loaded_by: str
+    arrived_at: datetime
+    sha256: str
+    size: int
+    read_with: dict[str, Any]
+    """What besides the bytes decided how they were read."""
+    id: int = 0
+
+
+_LISTED = [deliveries.c[field.name] for field in fields(Archived)]
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def compress(content: bytes) -> bytes:
+    import pyarrow
+
+    compressed: bytes = pyarrow.Codec("zstd", 1).compress(content, asbytes=True)
+    return compressed
+
+
+def encode(piece: Slice) -> str:
+    content = {name: value for name, value in vars(piece).items() if name not in ("kind", "day")}
+    return json.dumps(content, separators=(",", ":"))
+
+
+def decode(kind: str, day: date, text: str) -> Slice:
+    content, row_type = json.loads(text), ROW_TYPES[kind]
+    content["rows"] = [row_type(*row) for row in content["rows"]]
+    content["kept"] = content["kept"] and tuple(content["kept"])
+    return Slice(kind, day, **content)
+
+
+def find(db: Connection, identity: str) -> int | None:
+    return db.scalars(select(deliveries.c.id).where(deliveries.c.identity == identity)).first()
+
+
+def add(db: Connection, entry: Archived, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]) -> int:
+    values = {name: value for name, value in vars(entry).items() if name != "id"}
+    statement = insert(deliveries).values(**values, identity=identity, content_zstd=compressed)
+    number: int = db.execute(statement.returning(deliveries.c.id)).scalar_one()
+    if encoded:
+        rows = [{"kind": one.kind, "day": one.day, "delivery_id": number, "content": text} for one, text in encoded]
+        db.execute(insert(slices), rows)
+    return number
+
+
+def last_id(db: Connection) -> int:
+    return db.scalar(select(func.max(deliveries.c.id))) or 0
+
+
+def listed(db: Connection, numbers: Collection[int] | None = None) -> list[Archived]:
+    query = select(*_LISTED).order_by(deliveries.c.id)
+    return [
+        Archived(*row) for row in db.execute(query if numbers is None else query.where(deliveries.c.id.in_(numbers)))
+    ]
+
+
+def content(db: Connection, entry: Archived) -> bytes:
+    """The bytes as they arrived, or a StoreError."""
+    import pyarrow
+
+    compressed = db.scalar(select(deliveries.c.content_zstd).where(deliveries.c.id == entry.id))
+    try:
+        original: bytes = pyarrow.Codec("zstd").decompress(compressed, entry.size, asbytes=True)
+    except (OSError, pyarrow.ArrowException):
+        original = b""
+    if checksum(original) != entry.sha256:
+        raise StoreError(f"The archived bytes of delivery {entry.id} ({entry.name}) do not match their SHA-256.")
+    return original
+
+
+def last_arrival(db: Connection, origin: str) -> datetime | None:
+    return db.scalars(select(func.max(deliveries.c.arrived_at)).where(deliveries.c.origin == origin)).first()
+
+
+def slices_between(
+    db: Connection, kinds: Iterable[str], first: date, last: date, up_to: int, without: Collection[int] = ()
+) -> Iterator[tuple[int, Slice]]:
+    query = select(slices).where(slices.c.kind.in_(kinds), slices.c.day.between(first, last))
+    for kind, day, delivery, text in db.execute(query.order_by(slices.c.kind, slices.c.day)).all():
+        if delivery <= up_to and delivery not in without:
+            yield delivery, decode(kind, day, text)
+
+
+def encoded_slices_of(db: Connection, delivery: int) -> dict[tuple[str, date], str]:
+    return {
+        (row.kind, row.day): row.content for row in db.execute(select(slices).where(slices.c.delivery_id == delivery))
+    }
+
+
+def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]]:
+    """The tables and days of the deliveries in this range of numbers."""
+    query = select(slices.c.kind, slices.c.day).where(slices.c.delivery_id > after, slices.c.delivery_id <= up_to)
+    return {(kind, day) for kind, day in db.execute(query)}

@@ -1,0 +1,102 @@
+"""Passing state: which inbox files are known, what is failing, who was alerted, whose turn it is."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Table, delete, insert, select, update
+
+from cegh.errors import printable
+from cegh.store.database import Store
+from cegh.store.schema import alerts, facts, faults, inbox_files, leases
+
+
+class Fault(NamedTuple):
+    name: str
+    detail: str
+    since: datetime
+    last_seen_at: datetime
+
+
+class LeaseTakenError(Exception):
+    """Someone else holds the lease for longer than we would wait."""
+
+
+def _put(db: Connection, table: Table, name: str, if_new: dict[str, object] | None = None, **values: object) -> None:
+    if not db.execute(update(table).where(table.c.name == name).values(**values)).rowcount:
+        db.execute(insert(table).values(name=name, **values, **(if_new or {})))
+
+
+def fact(db: Connection, name: str) -> str | None:
+    return db.scalars(select(facts.c.value).where(facts.c.name == name)).first()
+
+
+def set_fact(db: Connection, name: str, value: str) -> None:
+    _put(db, facts, name, value=value)
+
+
+def known_files(db: Connection) -> dict[str, str]:
+    return {name: version for name, version in db.execute(select(inbox_files))}  # noqa: C416
+
+
+def remember_file(db: Connection, name: str, version: str) -> None:
+    _put(db, inbox_files, name, version=version)
+
+
+def all_faults(db: Connection) -> list[Fault]:
+    return list(map(Fault._make, db.execute(select(faults).order_by(faults.c.name))))
+
+
+def note_fault(store: Store, name: str, detail: str, now: datetime) -> None:
+    with store.write() as db:
+        _put(db, faults, name, {"since": now}, detail=printable(detail), last_seen_at=now)
+
+
+def clear_fault(store: Store, name: str) -> None:
+    with store.read() as db:
+        if db.scalar(select(faults.c.name).where(faults.c.name == name)) is None:
+            return
+    with store.write() as db:
+        db.execute(delete(faults).where(faults.c.name == name))
+
+
+def raised_alerts(db: Connection, channel: str) -> dict[str, str]:
+    """The title of each incident that this channel was told of, and not yet told has cleared."""
+    last = {
+        row.incident: row for row in db.execute(select(alerts).where(alerts.c.channel == channel).order_by(alerts.c.id))
+    }
+    return {incident: row.title for incident, row in last.items() if row.event == "raised"}
+
+
+def log_alerts(db: Connection, channel: str, event: str, titles: Iterable[tuple[str, str]], now: datetime) -> None:
+    rows = [
+        {"channel": channel, "incident": key, "event": event, "title": title, "sent_at": now} for key, title in titles
+    ]
+    db.execute(insert(alerts), rows)
+
+
+@contextmanager
+def lease(store: Store, name: str, seconds: float, *, wait: float) -> Iterator[Callable[[float], None]]:
+    """One holder at a time across processes and machines, without keeping a transaction open.
+
+    It lapses after `seconds`, in case the holder dies. Gives a setter for a pause before the next holder's turn.
+    """
+    holder, pause, give_up = uuid.uuid4().hex, [0.0], time.time() + wait
+    while True:
+        with store.write() as db:
+            held = db.execute(select(leases).where(leases.c.name == name)).first()
+            if held is None or held.until <= time.time():
+                _put(db, leases, name, holder=holder, until=time.time() + seconds)
+                break
+        if time.time() >= give_up or (not held.holder and held.until > give_up):
+            raise LeaseTakenError(name)
+        time.sleep(0.2 if held.holder else max(held.until - time.time(), 0))
+    try:
+        yield pause.append
+    finally:
+        with store.write() as db:
+            ours = leases.c.name == name, leases.c.holder == holder
+            db.execute(update(leases).where(*ours).values(holder="", until=time.time() + pause[-1]))

@@ -1,0 +1,144 @@
+"""The tables. Those of the record are only ever added to; those of housekeeping hold passing state."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Date,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+MIGRATIONS = ("0001",)
+"""Oldest first. Listed here so that opening an up-to-date store need not import Alembic."""
+VERSION_TABLE = "cegh_version"
+
+
+class Instant(TypeDecorator[datetime]):
+    """UTC on every database, though SQLite knows no zones."""
+
+    impl = DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+def _required(kind: Any, names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names.split()]
+
+
+metadata = MetaData()
+
+# The record.
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("identity", Text, nullable=False, unique=True),
+    Column("origin", Text, nullable=False, index=True),
+    *_required(Text, "name sha256 loaded_by"),
+    Column("arrived_at", Instant, nullable=False),
+    Column("size", BigInteger, nullable=False),
+    Column("read_with", JSON, nullable=False),
+    Column("content_zstd", LargeBinary, nullable=False),
+)
+slices = Table(
+    "slices",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("day", Date, primary_key=True),
+    Column("delivery_id", ForeignKey("deliveries.id"), primary_key=True, index=True),
+    Column("content", Text, nullable=False),
+)
+decisions = Table(
+    "decisions",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *_required(Text, "action who reason contract target checksum"),
+    Column("decided_at", Instant, nullable=False),
+    Column("day", Date),
+    Column("price_eur_mwh", BigInteger),
+)
+calculations = Table(
+    "calculations",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *_required(Text, "index_name period contract fingerprint"),
+    Column("value", Text),
+    Column("method", Text),
+    *_required(JSON, "awaited holds warnings cause entered_by"),
+    *_required(Instant, "calculated_at seen_at"),
+    *_required(Integer, "last_delivery_id last_decision_id"),
+    Index("ix_calculations_contract", "index_name", "contract"),
+    Index("ix_calculations_period", "index_name", "period"),
+)
+derivations = Table(
+    "derivations",
+    metadata,
+    Column("calculation_id", ForeignKey("calculations.id"), primary_key=True),
+    Column("content", JSON, nullable=False),
+)
+revisions = Table(
+    "revisions",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *_required(Text, "index_name period contract value method"),
+    Column("revision", Integer, nullable=False),
+    Column("warnings", JSON, nullable=False),
+    Column("published_at", Instant, nullable=False),
+    Column("calculation_id", ForeignKey("calculations.id"), nullable=False),
+    UniqueConstraint("index_name", "contract", "revision", name="uq_revisions"),
+)
+receipts = Table(
+    "receipts",
+    metadata,
+    Column("destination", Text, primary_key=True),
+    Column("revision_id", ForeignKey("revisions.id"), primary_key=True),
+    Column("acknowledged_at", Instant, nullable=False),
+)
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *_required(Text, "channel incident event title"),
+    Column("sent_at", Instant, nullable=False),
+)
+
+# Housekeeping.
+
+facts = Table("facts", metadata, Column("name", Text, primary_key=True), Column("value", Text, nullable=False))
+inbox_files = Table(
+    "inbox_files", metadata, Column("name", Text, primary_key=True), Column("version", Text, nullable=False)
+)
+faults = Table(
+    "faults",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("detail", Text, nullable=False),
+    *_required(Instant, "since last_seen_at"),
+)
+leases = Table(
+    "leases",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("holder", Text, nullable=False),
+    Column("until", Double, nullable=False),
+)

@@ -1,0 +1,151 @@
+"""Calculations, their derivations, and the revisions that were published from them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Select, Table, exists, func, insert, select
+
+from cegh.store.schema import calculations, derivations, receipts, revisions
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """Its number is what an operator approves or rejects."""
+
+    index_name: str
+    period: str
+    contract: str
+    fingerprint: str
+    value: str | None
+    method: str | None
+    awaited: list[str]
+    holds: list[str]
+    warnings: list[str]
+    cause: list[str]
+    """Why it differs from the value that was published at the time."""
+    entered_by: list[str]
+    calculated_at: datetime
+    seen_at: datetime
+    last_delivery_id: int
+    last_decision_id: int
+    id: int = 0
+
+
+class Revision(NamedTuple):
+    index_name: str
+    period: str
+    contract: str
+    revision: int
+    value: str
+    method: str
+    warnings: list[str]
+    published_at: datetime
+    calculation_id: int
+    id: int = 0
+
+
+_CALCULATION = select(*(calculations.c[field.name] for field in fields(Calculation)))
+_REVISION = select(*(revisions.c[name] for name in Revision._fields))
+
+
+def _is_last(table: Table) -> ColumnElement[bool]:
+    later = table.alias()
+    same = (later.c.index_name == table.c.index_name, later.c.contract == table.c.contract)
+    return ~exists().where(*same, later.c.id > table.c.id).correlate(table)
+
+
+def _calculations(db: Connection, query: Select[*tuple[Any, ...]]) -> list[Calculation]:
+    return [Calculation(*row) for row in db.execute(query.order_by(calculations.c.id))]
+
+
+def add_calculations(db: Connection, new: Sequence[tuple[Calculation, dict[str, Any]]]) -> list[Calculation]:
+    if not new:
+        return []
+    rows = [{name: value for name, value in vars(one).items() if name != "id"} for one, _ in new]
+    statement = insert(calculations).returning(calculations.c.id, sort_by_parameter_order=True)
+    numbered = list(zip(db.scalars(statement, rows), new, strict=True))
+    db.execute(insert(derivations), [{"calculation_id": number, "content": how} for number, (_, how) in numbered])
+    return [replace(one, id=number) for number, (one, _) in numbered]
+
+
+def calculations_numbered(db: Connection, numbers: Collection[int]) -> list[Calculation]:
+    return _calculations(db, _CALCULATION.where(calculations.c.id.in_(numbers)))
+
+
+def last_calculations(db: Connection, index_name: str, periods: Collection[str]) -> list[Calculation]:
+    wanted = calculations.c.index_name == index_name, calculations.c.period.in_(periods)
+    return _calculations(db, _CALCULATION.where(*wanted, _is_last(calculations)))
+
+
+def unsettled_calculations(db: Connection) -> list[Calculation]:
+    """The last calculation of every contract whose published value is another, or none."""
+    same = [revisions.c[name] == calculations.c[name] for name in ("index_name", "contract", "value")]
+    is_published = exists().where(*same, _is_last(revisions)).correlate(calculations)
+    return _calculations(db, _CALCULATION.where(~is_published, _is_last(calculations)))
+
+
+def calculated_periods(db: Connection, index_name: str, first: str, last: str) -> list[str]:
+    wanted = calculations.c.index_name == index_name, calculations.c.period.between(first, last)
+    return sorted(db.scalars(select(calculations.c.period).where(*wanted).distinct()))
+
+
+def derivation(db: Connection, calculation_id: int) -> dict[str, Any]:
+    return db.scalar(select(derivations.c.content).where(derivations.c.calculation_id == calculation_id)) or {}
+
+
+def add_revisions(db: Connection, new: Sequence[Revision]) -> None:
+    if new:
+        db.execute(insert(revisions), [{k: v for k, v in one._asdict().items() if k != "id"} for one in new])
+
+
+def all_revisions(db: Connection, index_name: str, contracts: Collection[str] | None = None) -> list[Revision]:
+    query = _REVISION.where(revisions.c.index_name == index_name).order_by(revisions.c.id)
+    return list(
+        map(
+            Revision._make, db.execute(query if contracts is None else query.where(revisions.c.contract.in_(contracts)))
+        )
+    )
+
+
+def published(
+    db: Connection, index_name: str, contracts: Collection[str] | None = None, as_of: datetime | None = None
+) -> dict[str, Revision]:
+    """The last revision of each contract."""
+    every = all_revisions(db, index_name, contracts)
+    return {one.contract: one for one in every if as_of is None or one.published_at <= as_of}
+
+
+def published_periods(db: Connection, index_name: str) -> set[str]:
+    return set(db.scalars(select(revisions.c.period).where(revisions.c.index_name == index_name)))
+
+
+def newest_contracts(db: Connection, index_name: str, count: int) -> set[str]:
+    query = select(revisions.c.contract).where(revisions.c.index_name == index_name)
+    return set(db.scalars(query.order_by(revisions.c.period.desc()).limit(count)))
+
+
+def _lacks_receipt(destination: str) -> ColumnElement[bool]:
+    return ~exists().where(receipts.c.destination == destination, receipts.c.revision_id == revisions.c.id)
+
+
+def undelivered(db: Connection, destination: str) -> list[Revision]:
+    return list(map(Revision._make, db.execute(_REVISION.where(_lacks_receipt(destination)).order_by(revisions.c.id))))
+
+
+def count_undelivered(db: Connection, destination: str, published_before: datetime) -> int:
+    wanted = _lacks_receipt(destination), revisions.c.published_at < published_before
+    return db.scalar(select(func.count()).select_from(revisions).where(*wanted)) or 0
+
+
+def acknowledge(db: Connection, destination: str, delivered: Sequence[Revision], now: datetime) -> None:
+    if not delivered:
+        return
+    numbers = [one.id for one in delivered]
+    among = receipts.c.revision_id.between(min(numbers), max(numbers))
+    known = set(db.scalars(select(receipts.c.revision_id).where(receipts.c.destination == destination, among)))
+    if new := [number for number in numbers if number not in known]:
+        db.execute(
+            insert(receipts), [{"destination": destination, "revision_id": n, "acknowledged_at": now} for n in new]
+        )

@@ -85,7 +85,7 @@ def excuse(
     style: FormatOption = Format.TABLE,
 ) -> None:
     """Go on without what is missing for these contracts on this day."""
-    _decide(by, reason, style, lambda desk: desk.excuse(day, contracts))
+    _decide(by, reason, style, lambda desk: desk.excuse([day], contracts))
 
 
 @app.command()

@@ -102,8 +102,7 @@ def backfill(
         total = sum(len(periods) for _, periods in work)
         with typer.progressbar(length=total, label=f"Backfilling {total} periods", file=sys.stderr) as bar:
             report = bulk.backfill(installation, work, dry_run=dry_run, progress=bar.update)
-    noteworthy = [record for record in report.records if record["outcome"] in ("differing", "missing")]
-    show(noteworthy if style == Format.TABLE else report.records, ("outcome", *STANDING_COLUMNS), style)
+    show(report.noteworthy if style == Format.TABLE else report.records, ("outcome", *STANDING_COLUMNS), style)
     for failure in report.failures:
         say(f"Error: {failure}")
     if (proposals := report.plain_corrections) and not dry_run:

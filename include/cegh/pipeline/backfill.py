@@ -37,6 +37,10 @@ class Report:
         return {outcome: counted[outcome] for outcome in OUTCOMES}
 
     @property
+    def noteworthy(self) -> list[Record]:
+        return [record for record in self.records if record["outcome"] in ("differing", "missing")]
+
+    @property
     def summary(self) -> str:
         return ", ".join(f"{count} {outcome}" for outcome, count in self.counts.items())
 
@@ -72,7 +76,7 @@ def backfill(
             _add_values(report, installation, index, chunk, seen_at, loader if dry_run else None)
             progress(len(chunk))
         if not dry_run:
-            report.failures += deliver(installation, [index])
+            report.failures += deliver(installation, [index]).values()
     if not dry_run:
         propose_corrections(installation)
     return report

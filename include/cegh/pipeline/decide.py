@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import groupby
+from itertools import groupby, product
 
 from cegh.errors import UsageError, printable
 from cegh.market.clock import DAY
@@ -113,14 +113,10 @@ class Desk:
         base = replace(self._signed, action=action, day=day, contract=contract)
         return self._record([replace(base, target=target) for target in targets])
 
-    def excuse(self, day_text: str, contract_texts: Sequence[str]) -> list[Standing]:
-        """Go on without what is missing for these contracts on this day."""
-        try:
-            day = spellings.parse_day(spellings.tidy(day_text), None)
-        except ValueError as error:
-            raise UsageError(f"'{printable(day_text)}' {error}.") from None
+    def excuse(self, day_texts: Sequence[str], contract_texts: Sequence[str]) -> list[Standing]:
+        """Go on without what is missing for these contracts on these days."""
         excused = []
-        for text in contract_texts:
+        for day, text in product(map(_day, day_texts or [""]), contract_texts):
             try:
                 contract = spellings.parse_futures(spellings.tidy(text), None) or ""
                 is_its_day = self._installation.rules.futures.is_open(day) and day < delivery_start(contract)
@@ -179,6 +175,13 @@ class Desk:
         if contract not in fixed:
             raise UsageError(f"{contract} gets no value. The contracts fixed on {day} are {', '.join(fixed)}.")
         return contract, day
+
+
+def _day(text: str) -> date:
+    try:
+        return spellings.parse_day(spellings.tidy(text), None)
+    except ValueError as error:
+        raise UsageError(f"'{printable(text)}' {error}.") from None
 
 
 def _source_and_price(entry: str) -> tuple[str, int]:

@@ -52,21 +52,21 @@ def release(
         return (standings(db, installation, calculations) if new else found), new
 
 
-def deliver(installation: Installation, indices: Sequence[AnyIndex]) -> list[str]:
-    """Bring every destination up to date. Gives what failed; one failure does not stop the others."""
+def deliver(installation: Installation, indices: Sequence[AnyIndex]) -> dict[str, str]:
+    """Bring every destination up to date. Gives those that failed, and why; one failure does not stop the others."""
     attempts: dict[str, Callable[[], None]] = {
         f"{FOLDER} ({index.name})": partial(_write_folder, installation, index) for index in indices
     }
     if installation.settings.website_url:
         attempts[WEBSITE] = partial(_post_to_website, installation)
-    failures = []
+    failures = {}
     for destination, attempt in attempts.items():
         try:
             attempt()
         except DestinationError as error:
             log.warning("%s", error)
             housekeeping.note_fault(installation.store, f"destination:{destination}", str(error), installation.now())
-            failures.append(str(error))
+            failures[destination] = str(error)
         else:
             housekeeping.clear_fault(installation.store, f"destination:{destination}")
     return failures

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from cegh.errors import SourceError
 from cegh.indices.base import AnyIndex
+from cegh.indices.schedule import Job
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.load import Loader
@@ -13,13 +14,14 @@ from cegh.pipeline.publish import deliver, release
 from cegh.pipeline.validate import Standing, State
 
 log = logging.getLogger(__name__)
+SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
 
 
 @dataclass(frozen=True)
 class Outcome:
     standings: list[Standing]
     source_error: SourceError | None
-    undelivered: list[str]
+    undelivered: dict[str, str]
 
     @property
     def is_done(self) -> bool:
@@ -27,21 +29,22 @@ class Outcome:
         return not self.undelivered and all(one.state in (State.PUBLISHED, State.READY) for one in self.standings)
 
 
-def run(installation: Installation, index: AnyIndex, period: str) -> Outcome:
-    """If the source is down, what the store already holds is used, with a warning."""
-    loader = Loader(installation)
-    seen_at: datetime | None = None
-    source_error = warning = None
+def load(installation: Installation, job: Job, period: str) -> tuple[datetime | None, SourceError | None]:
+    """When the source was asked; or why it could not be."""
     try:
-        seen_at = loader.source(index, [period])
+        return Loader(installation).source(job, [period]), None
     except SourceError as error:
         log.warning("%s", error)
-        source_error = error
-        warning = "The source could not be asked again before release, so the value is from the data loaded earlier."
-    standings, _ = release(installation, index, [period], seen_at, warning)
+        return None, error
+
+
+def run(installation: Installation, index: AnyIndex, period: str) -> Outcome:
+    """If the source is down, what the store already holds is used, with a warning."""
+    seen_at, source_error = load(installation, index, period)
+    standings, _ = release(installation, index, [period], seen_at, SOURCE_DOWN if source_error else None)
     undelivered = deliver(installation, [index])
-    # Only now, so that the past never delays today's value.
-    if not source_error:
-        loader.look_back(index, [period])
+    # Only once today's value is out, so that the past never delays it.
+    if not source_error and all(one.state == State.PUBLISHED for one in standings):
+        Loader(installation).look_back(index, [period])
     propose_corrections(installation)
     return Outcome(standings, source_error, undelivered)

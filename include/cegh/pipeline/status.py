@@ -32,7 +32,7 @@ _FAULTS = {
     "unreadable": _FaultKind("The inbox file {} cannot be read", "Mend the file, or move it out of the inbox."),
     "destination": _FaultKind("Publishing to the {} fails", "Mend the destination; the watchdog keeps trying."),
     "alerts": _FaultKind("Alerts by {} fail", "Check that channel's Airflow Connection; they are sent again."),
-    "dag": _FaultKind("The DAG {} failed", "Read the task's log, mend the cause and clear the task."),
+    "dag": _FaultKind("The DAG {} failed", "Read the task's log, mend the cause, clear the task.", forgotten_after=DAY),
     "backfill": _FaultKind("Backfill runs of {} failed", "See its failed runs, or cegh backfill.", forgotten_after=DAY),
 }
 
@@ -49,6 +49,10 @@ class Incident:
     dag_id: str | None = None
     reviews: tuple[str, ...] = ()
     """The numbers of the calculations that an operator should be asked about, one text per question."""
+
+
+def fault_of_dag(dag_id: str, *, backfill: bool) -> str:
+    return f"{'backfill' if backfill else 'dag'}:{dag_id}"
 
 
 def period_key(index_name: str, period: str) -> str:

@@ -1,9 +1,6 @@
 """Proving the store and the published files against the archived bytes."""
 
-import json
 from collections.abc import Iterator
-from datetime import date
-from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -11,7 +8,6 @@ from sqlalchemy import Connection
 from cegh.errors import CeghError
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import fingerprint
-from cegh.market.clock import Span
 from cegh.market.decisions import Action
 from cegh.market.tables import Slice
 from cegh.pipeline.calculate import index_as_recorded
@@ -62,26 +58,21 @@ class Verification:
             yield from self._files(index)
 
     def _delivery(self, db: Connection, entry: Archived) -> Iterator[str]:
-        stored = deliveries.encoded_slices_of(db, entry.id)
         try:
-            pieces = reread(db, entry, partial(self._span_as_stored, stored))
+            stored = {(piece.kind, piece.day): piece for piece in deliveries.slices_of(db, entry.id)}
+        except _DAMAGE:
+            stored = {}
+        spans = {piece.day: piece.kept for piece in stored.values() if piece.kept}
+        try:
+            pieces = reread(db, entry, lambda day: spans.get(day) or self._installation.span_of(day))
         except _DAMAGE as error:
             self._from_archive[entry.id] = []
             yield str(error)
             return
         fresh = {(piece.kind, piece.day): piece for piece in pieces}
-        if differing := [key for key in sorted({*stored, *fresh}) if not _same(key, stored.get(key), fresh.get(key))]:
+        if differing := [key for key in sorted({*stored, *fresh}) if stored.get(key) != fresh.get(key)]:
             self._from_archive[entry.id] = pieces
             yield f"The stored {differing[0][0]} of {differing[0][1]} are not what the archived bytes say."
-
-    def _span_as_stored(self, stored: dict[tuple[str, date], str], day: date) -> Span:
-        for kind in ("trades", "quotes"):
-            try:
-                start, end = json.loads(stored[kind, day])["kept"]
-            except _DAMAGE:
-                continue
-            return start, end
-        return self._installation.span_of(day)
 
     def _revision(self, db: Connection, one: Revision, approved: set[int]) -> Iterator[str]:
         (calculation,) = values.calculations_numbered(db, [one.calculation_id])
@@ -119,10 +110,3 @@ class Verification:
                 yield Difference(f"file {name}", f"It differs from the store from line {line} on.")
         if found and not expected:
             yield Difference(f"file {min(found)}", "The store has no published value for it.")
-
-
-def _same(key: tuple[str, date], stored: str | None, fresh: Slice | None) -> bool:
-    try:
-        return stored is not None and deliveries.decode(*key, stored) == fresh
-    except _DAMAGE:
-        return False

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import Connection, Row, func, insert, select
 
 from cegh.errors import StoreError
 from cegh.market.tables import ROW_TYPES, Slice
@@ -42,15 +42,15 @@ def compress(content: bytes) -> bytes:
 
 
 def encode(piece: Slice) -> str:
-    content = {name: value for name, value in vars(piece).items() if name not in ("kind", "day")}
+    content = {name: value for name, value in vars(piece).items() if name not in ("kind", "day", "covers_day")}
     return json.dumps(content, separators=(",", ":"))
 
 
-def decode(kind: str, day: date, text: str) -> Slice:
-    content, row_type = json.loads(text), ROW_TYPES[kind]
+def _decode(stored: Row[*tuple[Any, ...]]) -> Slice:
+    content, row_type = json.loads(stored.content), ROW_TYPES[stored.kind]
     content["rows"] = [row_type(*row) for row in content["rows"]]
     content["kept"] = content["kept"] and tuple(content["kept"])
-    return Slice(kind, day, **content)
+    return Slice(stored.kind, stored.day, covers_day=stored.covers_day, **content)
 
 
 def find(db: Connection, identity: str) -> int | None:
@@ -62,7 +62,10 @@ def add(db: Connection, entry: Archived, identity: str, compressed: bytes, encod
     statement = insert(deliveries).values(**values, identity=identity, content_zstd=compressed)
     number: int = db.execute(statement.returning(deliveries.c.id)).scalar_one()
     if encoded:
-        rows = [{"kind": one.kind, "day": one.day, "delivery_id": number, "content": text} for one, text in encoded]
+        rows = [
+            {"kind": one.kind, "day": one.day, "delivery_id": number, "covers_day": one.covers_day, "content": text}
+            for one, text in encoded
+        ]
         db.execute(insert(slices), rows)
     return number
 
@@ -100,15 +103,19 @@ def slices_between(
     db: Connection, kinds: Iterable[str], first: date, last: date, up_to: int, without: Collection[int] = ()
 ) -> Iterator[tuple[int, Slice]]:
     query = select(slices).where(slices.c.kind.in_(kinds), slices.c.day.between(first, last))
-    for kind, day, delivery, text in db.execute(query.order_by(slices.c.kind, slices.c.day)).all():
-        if delivery <= up_to and delivery not in without:
-            yield delivery, decode(kind, day, text)
+    for stored in db.execute(query.order_by(slices.c.kind, slices.c.day)).all():
+        if stored.delivery_id <= up_to and stored.delivery_id not in without:
+            yield stored.delivery_id, _decode(stored)
 
 
-def encoded_slices_of(db: Connection, delivery: int) -> dict[tuple[str, date], str]:
-    return {
-        (row.kind, row.day): row.content for row in db.execute(select(slices).where(slices.c.delivery_id == delivery))
-    }
+def slices_of(db: Connection, delivery: int) -> list[Slice]:
+    return list(map(_decode, db.execute(select(slices).where(slices.c.delivery_id == delivery))))
+
+
+def days_covered(db: Connection, first: date, last: date, without: Collection[int]) -> set[tuple[str, date]]:
+    query = select(slices.c.kind, slices.c.day, slices.c.delivery_id).where(slices.c.covers_day)
+    found = db.execute(query.where(slices.c.kind.in_(ROW_TYPES), slices.c.day.between(first, last)))
+    return {(kind, day) for kind, day, delivery in found if delivery not in without}
 
 
 def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]]:

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     Column,
     Date,
     DateTime,
@@ -66,6 +67,7 @@ slices = Table(
     Column("kind", Text, primary_key=True),
     Column("day", Date, primary_key=True),
     Column("delivery_id", ForeignKey("deliveries.id"), primary_key=True, index=True),
+    Column("covers_day", Boolean, nullable=False),
     Column("content", Text, nullable=False),
 )
 decisions = Table(

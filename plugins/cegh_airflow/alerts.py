@@ -1,0 +1,101 @@
+"""The alert channels, and the failure alert that every task has."""
+
+import html
+import logging
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from airflow.sdk import Context
+from airflow.sdk.exceptions import AirflowFailException
+
+from cegh.errors import CeghError, DestinationError, printable
+from cegh.pipeline.alerts import Channel, message, send_alerts
+from cegh.pipeline.installation import Installation
+from cegh.pipeline.status import Incident, fault_of_dag
+from cegh.publishing.formats import Record
+from cegh.settings import Settings, load_settings
+from cegh.store import housekeeping
+from cegh_airflow.addresses import base_url
+from cegh_airflow.connections import with_connections
+
+log = logging.getLogger(__name__)
+
+
+class AlertedFailure(AirflowFailException):
+    """A failure whose cause is an incident already, so that it needs no second alert."""
+
+
+def channels(settings: Settings) -> dict[str, Channel]:
+    from cegh.publishing.web import call
+
+    found: dict[str, Channel] = {}
+    if settings.alert_emails:
+        found["e-mail"] = partial(_send_email, settings.alert_emails)
+    if url := with_connections(settings, "cegh_alerts").alert_webhook_url:
+        found["webhook"] = partial(call, "alert webhook", url)
+    return found
+
+
+def _send_email(recipients: str, alert: Record) -> None:
+    from airflow.providers.smtp.hooks.smtp import SmtpHook
+
+    try:
+        with SmtpHook() as smtp:
+            body = f'<p style="white-space: pre-wrap">{html.escape(alert["text"])}</p>'
+            smtp.send_email_smtp(to=recipients, subject=printable(alert["subject"]), html_content=body)
+    except Exception as error:
+        raise DestinationError(f"The Connection smtp_default took no e-mail ({type(error).__name__}).") from None
+
+
+def is_backfill(context: Context) -> bool:
+    return bool(context["dag_run"].run_type == "backfill")
+
+
+def notify(installation: Installation, context: Context) -> None:
+    """Alert now, rather than at the watchdog's next round."""
+    if not is_backfill(context) and (wanted := channels(installation.settings)):
+        send_alerts(installation, wanted, base_url())
+
+
+def note_success(installation: Installation, context: Context) -> None:
+    housekeeping.clear_fault(installation.store, fault_of_dag(context["ti"].dag_id, backfill=False))
+
+
+def alert_on_failure(context: Context) -> None:
+    task, error, settings = context["ti"], context.get("exception"), load_settings()
+    # Only our own messages are known to hold no secret.
+    cause = str(error) if isinstance(error, CeghError | AirflowFailException) else "See its log."
+    detail = f"The task {task.task_id} of the run {task.run_id} failed. {cause}"
+    try:
+        with Installation(settings) as installation:
+            if not isinstance(error, AlertedFailure):
+                fault = fault_of_dag(task.dag_id, backfill=is_backfill(context))
+                housekeeping.note_fault(installation.store, fault, detail, installation.now())
+            send_alerts(installation, channels(settings), base_url())
+    except CeghError as store_error:
+        _alert_without_store(context, settings, f"{detail} {store_error}")
+
+
+def _alert_without_store(context: Context, settings: Settings, detail: str) -> None:
+    """The store is what remembers who was told. Without it, the watchdog speaks once an hour and backfills never."""
+    dag_id = context["ti"].dag_id
+    if is_backfill(context) or (dag_id == "cegh_watchdog" and context["dag_run"].run_after.minute >= 5):
+        return
+    incident = Incident("store", "The store cannot be used", detail, "Mend the database.", dag_id=dag_id)
+    for channel in channels(settings).values():
+        try:
+            channel(message("raised", [incident], base_url(), demo=bool(settings.demo)))
+        except DestinationError as error:
+            log.error("%s", error)
+
+
+DEFAULT_ARGS: dict[str, Any] = {
+    "owner": "data-ops",
+    "retries": 5,
+    "retry_delay": timedelta(seconds=15),
+    "retry_exponential_backoff": 2,
+    "max_retry_delay": timedelta(minutes=5),
+    "execution_timeout": timedelta(minutes=30),
+    "on_failure_callback": alert_on_failure,
+}

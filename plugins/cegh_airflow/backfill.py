@@ -1,0 +1,58 @@
+"""The tasks of a bulk backfill."""
+
+import logging
+from typing import Any
+
+from airflow.sdk import get_current_context, task
+from airflow.sdk.exceptions import AirflowFailException
+
+from cegh.errors import printable
+from cegh.pipeline import backfill as bulk
+from cegh.pipeline.decide import spell_numbers
+from cegh_airflow.alerts import note_success
+from cegh_airflow.assets import ANY_INDEX, announce
+from cegh_airflow.connections import opened
+from cegh_airflow.review import requests_for
+
+log = logging.getLogger(__name__)
+
+
+@task(outlets=[ANY_INDEX], execution_timeout=None)
+def backfill() -> list[dict[str, Any]]:
+    """Gives the request to approve the corrections together, if there are any."""
+    context = get_current_context()
+    form = context["params"]
+    log.info("Asked for by %s: %s", context["dag_run"].triggering_user_name, printable(form["reason"]))
+    with opened(source=True, website=True) as installation:
+        work = bulk.plan(installation, form["index"], form["from"], form["to"])
+        left = [sum(len(periods) for _, periods in work)]
+
+        def progress(done: int) -> None:
+            left[0] -= done
+            log.info("%s periods to go", left[0])
+
+        report = bulk.backfill(installation, work, dry_run=form["dry_run"], progress=progress)
+        note_success(installation, context)
+    for record in report.noteworthy:
+        log.warning(
+            "%s %s: %s. %s", record["index"], record["contract"], record["outcome"], " ".join(record["problems"])
+        )
+    for failure in report.failures:
+        log.error("%s", failure)
+    log.info("%s", report.summary)
+    context["ti"].xcom_push("counts", report.counts | {"failures": len(report.failures)})
+    if form["dry_run"]:
+        return []
+    announce(context, [record for record in report.records if record["outcome"] == "new" and record["revision"]])
+    return requests_for([spell_numbers(report.plain_corrections)] if report.plain_corrections else [], context)
+
+
+@task(retries=0)
+def check_complete() -> None:
+    """Turns the run red if anything is missing, after all that could be done was done."""
+    context = get_current_context()
+    counts = context["ti"].xcom_pull(task_ids="backfill", key="counts")
+    if counts["failures"] or (counts["missing"] and not context["params"]["dry_run"]):
+        raise AirflowFailException(
+            f"The backfill is not complete: {counts}. The log of the task backfill names each gap."
+        )

@@ -1,0 +1,205 @@
+"""Asking a person in the Airflow UI, and recording the answer. One run of `cegh_review` is one question."""
+
+import hashlib
+import logging
+import re
+import textwrap
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Any
+
+from airflow.providers.standard.operators.hitl import HITLOperator
+from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOperator
+from airflow.sdk import Context, Param, XComArg, get_current_context, task
+from airflow.sdk.definitions.param import ParamsDict
+from airflow.sdk.exceptions import AirflowSkipException, TaskAwaitingInput
+
+from cegh.errors import UsageError
+from cegh.market.clock import DAY
+from cegh.market.decisions import Action
+from cegh.pipeline.calculate import calculate
+from cegh.pipeline.decide import Desk, parse_numbers, spell_numbers
+from cegh.pipeline.installation import Installation
+from cegh.pipeline.records import standing_record
+from cegh.pipeline.run import run
+from cegh.pipeline.validate import Standing, State, open_standings, validate
+from cegh.publishing.formats import DEMO_NOTICE
+from cegh_airflow.addresses import base_url
+from cegh_airflow.alerts import note_success, notify
+from cegh_airflow.assets import ANY_INDEX, announce
+from cegh_airflow.connections import opened
+
+log = logging.getLogger(__name__)
+REVIEW_DAG = "cegh_review"
+_RECHECK_POLLS = 5
+_MOST_SHOWN = 200
+# Each option, and what goes into the form's details for it.
+_ANY_MARKET = {
+    "Excuse a day": (Action.EXCUSE, "the day"),
+    "Withdraw a delivery": (Action.WITHDRAW, "its number"),
+    "Revoke a decision": (Action.REVOKE, "its number"),
+}
+_SPOT = {
+    "Enter indications": (Action.ENTER_INDICATION, "`member-1=40.100; member-2=40.200`"),
+    "Enter another source's price": (Action.ENTER_PRICE, "`source=40.150`"),
+    "Exclude a trade": (Action.EXCLUDE_TRADE, "its id"),
+    "Exclude an order": (Action.EXCLUDE_ORDER, "its id"),
+    "Exclude an indication": (Action.EXCLUDE_INDICATION, "its source"),
+    **_ANY_MARKET,
+}
+
+
+def requests_for(proposals: Iterable[str], context: Context) -> list[dict[str, Any]]:
+    """The runs to trigger for those questions that have not been asked yet."""
+    run_ids = {
+        text: f"proposal-{text if len(text) < 40 else hashlib.sha256(text.encode()).hexdigest()[:16]}"
+        for text in proposals
+    }
+    return [
+        {"trigger_run_id": run_id, "conf": {"proposals": text}}
+        for text, run_id in run_ids.items()
+        if not context["ti"].get_dr_count(dag_id=REVIEW_DAG, run_ids=[run_id])
+    ]
+
+
+def request_review(requests: XComArg) -> None:
+    TriggerDagRunOperator.partial(
+        task_id="request_review", trigger_dag_id=REVIEW_DAG, logical_date=None, skip_when_already_exists=True
+    ).expand_kwargs(requests)
+
+
+def _subjects(installation: Installation, context: Context) -> list[Standing]:
+    """What the run asks about: those of its proposals that are still open, or the period a person named."""
+    params, conf = context["params"], context["dag_run"].conf or {}
+    if conf.get("proposals"):
+        numbers = set(parse_numbers([str(conf["proposals"])]))
+        still_open = (State.HELD, State.WAITING)
+        return [
+            one for one in open_standings(installation) if one.calculation.id in numbers and one.state in still_open
+        ]
+    index = installation.index(params["index"])
+    period = index.parse_period(params["period"] or "")
+    calculate(installation, index, [period], None)
+    return validate(installation, index, [period])
+
+
+class Ask(HITLOperator):
+    """Has no default answer, so silence never approves. It closes by itself once the question is moot."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{"subject": "Decide", "options": ["Reject"], "execution_timeout": None, **kwargs})
+
+    def execute(self, context: Context) -> None:
+        with opened() as installation:
+            standings = _subjects(installation, context)
+            if not standings:
+                raise AirflowSkipException("The proposal is settled, or its inputs have changed.")
+            self._fill_form(installation, standings, (context["dag_run"].conf or {}).get("notice"))
+            self.response_timeout = timedelta(seconds=installation.settings.poll_seconds * _RECHECK_POLLS)
+        super().execute(context)
+
+    def execute_complete(self, context: Context, event: dict[str, Any]) -> dict[str, Any]:
+        if event.get("error_type") == "timeout":
+            with opened() as installation:
+                is_manual = not (context["dag_run"].conf or {}).get("proposals")
+                expired = is_manual and installation.now() > context["dag_run"].run_after + DAY
+                if expired or not _subjects(installation, context):
+                    raise AirflowSkipException("No answer is needed any more.")
+                timeout = timedelta(seconds=installation.settings.poll_seconds * _RECHECK_POLLS)
+            raise TaskAwaitingInput(method_name="execute_complete", timeout=timeout)
+        if "error" in event:
+            self.process_trigger_event_error(event)
+        # Airflow has checked the option against the request as it was shown, which a cleared task keeps.
+        return {
+            "option": event["chosen_options"][0],
+            "who": event["responded_by_user"]["name"],
+            "form": event["params_input"] or {},
+        }
+
+    def _fill_form(self, installation: Installation, standings: list[Standing], notice: str | None) -> None:
+        first = standings[0].calculation
+        index = installation.index(first.index_name)
+        one_period = len({(one.calculation.index_name, one.calculation.period) for one in standings}) == 1
+        actions = (_SPOT if index.market == "spot" else _ANY_MARKET) if one_period else {}
+        # The option names the proposals, which binds the answer to exactly the values and inputs shown.
+        groups = [[one] for one in standings] if one_period else [standings]
+        self.options = [
+            f"{verdict} {spell_numbers(one.calculation.id for one in group)}"
+            for group in groups
+            for verdict, applies in (("Approve", group[0].can_be_approved), ("Reject", group[0].state == State.HELD))
+            if applies
+        ] + list(actions)
+        self.subject = (
+            f"{index.title} {first.period}: {standings[0].state}" if one_period else f"{len(standings)} corrections"
+        )
+        lines = [f"Your last answer was not recorded. {notice}"] if notice else []
+        lines += [DEMO_NOTICE] if installation.store.is_demo else []
+        for one in standings[:_MOST_SHOWN]:
+            lines += [
+                f"Proposal {one.calculation.id}: {one.summary}",
+                *(one.calculation.warnings if one_period else []),
+            ]
+        lines += (
+            [f"And {len(standings) - _MOST_SHOWN} more: see cegh proposals."] if len(standings) > _MOST_SHOWN else []
+        )
+        # An indented block is shown as it is, so nothing in a file name or reason becomes Markdown.
+        quoted = "\n".join(textwrap.fill(line, 90, initial_indent="    ", subsequent_indent="      ") for line in lines)
+        page = f"{base_url()}/cegh/indices/{index.name}" + (f"/{first.period}" if one_period else "")
+        hints = "\n".join(f"- **{option}**: {hint}" for option, (_, hint) in actions.items())
+        self.body = f"[See the derivation]({page})\n\n{quoted}\n\n" + (
+            f"What goes into *Details*:\n\n{hints}" if hints else ""
+        )
+        form = {"reason": Param("", type="string", title="Reason", source="task")}
+        if actions:
+            contracts = [one.calculation.contract for one in standings]
+            form["details"] = Param(None, type=["null", "string"], title="Details", source="task")
+            form["contract"] = Param(contracts[0], type="string", enum=contracts, title="Contract", source="task")
+        self.params = ParamsDict(form)
+
+
+@task(outlets=[ANY_INDEX])
+def decide(answer: Any) -> list[dict[str, Any]]:
+    """Record the answer and publish what may then go out. Gives the questions that follow from it."""
+    context = get_current_context()
+    with opened(source=True, website=True) as installation:
+        started_at = installation.now()
+        try:
+            after = _apply(installation, context, answer)
+        except UsageError as error:
+            log.error("The answer was not recorded. %s", error)
+            return _ask_again(context, str(error))
+        for standing in after:
+            log.info("%s", standing.summary)
+        new = [one for one in after if one.published and one.published.published_at >= started_at]
+        announce(
+            context, [standing_record(installation, installation.index(one.calculation.index_name), one) for one in new]
+        )
+        note_success(installation, context)
+        notify(installation, context)
+    return requests_for([str(one.calculation.id) for one in after if one.state == State.HELD], context)
+
+
+def _apply(installation: Installation, context: Context, answer: dict[str, Any]) -> list[Standing]:
+    form = {name: str(value or "") for name, value in answer["form"].items()}
+    desk = Desk(installation, answer["who"], form.get("reason", ""))
+    if verdict := re.fullmatch(r"(Approve|Reject) ([\d,-]+)", answer["option"]):
+        return desk.judge(Action(verdict[1].lower()), parse_numbers([verdict[2]])).standings
+    if not (subjects := _subjects(installation, context)):
+        raise UsageError("The proposal is settled, or its inputs have changed.")
+    first, action = subjects[0].calculation, _SPOT[answer["option"]][0]
+    index, contract = installation.index(first.index_name), form.get("contract") or first.contract
+    details = [part.strip() for part in re.split(r"[;\n]", form.get("details", "")) if part.strip()]
+    if action == Action.EXCUSE:
+        desk.excuse(details, [contract] if index.market == "spot" else index.input_contracts(first.period))
+    elif action in (Action.WITHDRAW, Action.REVOKE):
+        (desk.withdraw if action == Action.WITHDRAW else desk.revoke)(parse_numbers(details))
+    else:
+        (desk.enter if action.startswith("enter") else desk.exclude)(action, contract, details)
+    return run(installation, index, first.period).standings
+
+
+def _ask_again(context: Context, notice: str) -> list[dict[str, Any]]:
+    dag_run = context["dag_run"]
+    # The trigger's conf is a template, so the user's text goes without braces.
+    conf = {**(dag_run.conf or {}), "notice": notice.replace("{", "(").replace("}", ")")}
+    return [{"trigger_run_id": f"again-{hashlib.sha256(dag_run.run_id.encode()).hexdigest()[:16]}", "conf": conf}]

@@ -1,0 +1,195 @@
+"""The tasks of a scheduled run. Every wait is a reschedule, which holds no worker."""
+
+import logging
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any, NoReturn
+
+from airflow.sdk import BaseOperator, BaseOperatorLink, BaseSensorOperator, Context, Param, PokeReturnValue, chain
+from airflow.sdk.exceptions import AirflowFailException, AirflowRescheduleException
+
+from cegh.errors import SourceError, SourceRefusedError
+from cegh.indices.schedule import DailySettlements, Job
+from cegh.pipeline.calculate import calculate
+from cegh.pipeline.corrections import propose_corrections
+from cegh.pipeline.estimate import settlement_gaps
+from cegh.pipeline.installation import Installation
+from cegh.pipeline.publish import FOLDER
+from cegh.pipeline.records import standing_record
+from cegh.pipeline.run import load, run
+from cegh.pipeline.validate import Standing, State, validate
+from cegh_airflow.addresses import base_url
+from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify
+from cegh_airflow.assets import event_extra, index_asset
+from cegh_airflow.connections import opened
+from cegh_airflow.periods import period_of_run
+from cegh_airflow.review import request_review, requests_for
+
+log = logging.getLogger(__name__)
+_SLOWER_WHEN_LATE = 5
+
+
+def period_param(example: str) -> Param:
+    description = f"Like {example}. Leave it empty for the period of the logical date, or else the latest one."
+    return Param(None, type=["null", "string"], title="Period", description=description)
+
+
+def _period(job: Job, context: Context) -> str:
+    dag_run = context["dag_run"]
+    return period_of_run(job, context["params"].get("period"), dag_run.logical_date, dag_run.run_after)
+
+
+def _log(standings: Sequence[Standing]) -> str:
+    for standing in standings:
+        log.info("%s", standing.summary)
+        for warning in standing.calculation.warnings:
+            log.warning("%s", warning)
+    return " ".join(one.summary for one in standings if one.state != State.PUBLISHED)
+
+
+def _wait(
+    installation: Installation, context: Context, job: Job, period: str, why: str, source_error: SourceError | None
+) -> NoReturn:
+    """Look again later; or fail, if waiting cannot help."""
+    now, times = installation.now(), job.deadlines(period)
+    if source_error and (isinstance(source_error, SourceRefusedError) or now >= times.give_up_at):
+        raise source_error
+    if now >= times.give_up_at:
+        is_live = times.due_by > installation.live_since and not isinstance(job, DailySettlements)
+        raise (AlertedFailure if is_live else AirflowFailException)(f"{why} The period is too old to wait for.")
+    notify(installation, context)
+    pause = timedelta(seconds=installation.settings.poll_seconds) * (_SLOWER_WHEN_LATE if now > times.due_by else 1)
+    log.info("Waiting. %s", why)
+    raise AirflowRescheduleException(max(now + pause, times.runs_at))
+
+
+class _IndexTask(BaseOperator):
+    def __init__(self, index_name: str, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.index_name = index_name
+
+
+class _IndexSensor(_IndexTask, BaseSensorOperator):
+    def __init__(self, index_name: str, **kwargs: Any) -> None:
+        super().__init__(index_name=index_name, **{"mode": "reschedule", **kwargs})
+
+
+class Load(_IndexSensor):
+    """Done as soon as any contract has what it needs, so that one never waits for another."""
+
+    def poke(self, context: Context) -> PokeReturnValue:
+        with opened(source=True) as installation:
+            index = installation.index(self.index_name)
+            period = _period(index, context)
+            seen_at, source_error = load(installation, index, period)
+            calculate(installation, index, [period], seen_at)
+            standings = validate(installation, index, [period])
+            if all(one.state == State.WAITING for one in standings):
+                _wait(installation, context, index, period, " ".join(one.summary for one in standings), source_error)
+        return PokeReturnValue(True, {"period": period, "seen_at": seen_at and seen_at.isoformat()})
+
+
+class Calculate(_IndexTask):
+    def execute(self, context: Context) -> dict[str, str | None]:
+        seen_at = (context["ti"].xcom_pull(task_ids="load") or {}).get("seen_at")
+        with opened() as installation:
+            index = installation.index(self.index_name)
+            period = _period(index, context)
+            calculate(installation, index, [period], datetime.fromisoformat(seen_at) if seen_at else None)
+            standings = validate(installation, index, [period])
+        return {one.calculation.contract: one.calculation.value for one in standings}
+
+
+class Validate(_IndexTask):
+    """Gives the requests for a decision, one per held value."""
+
+    def execute(self, context: Context) -> list[dict[str, Any]]:
+        with opened() as installation:
+            index = installation.index(self.index_name)
+            standings = validate(installation, index, [_period(index, context)])
+            _log(standings)
+            notify(installation, context)
+        held = [str(one.calculation.id) for one in standings if one.state == State.HELD]
+        return [] if is_backfill(context) else requests_for(held, context)
+
+
+class AwaitRelease(_IndexSensor):
+    def poke(self, context: Context) -> bool:
+        with opened() as installation:
+            index = installation.index(self.index_name)
+            release_at = index.deadlines(_period(index, context)).release_at
+            if installation.now() < release_at:
+                raise AirflowRescheduleException(release_at)
+        return True
+
+
+class DerivationLink(BaseOperatorLink):
+    name = "Derivation"
+
+    def get_link(self, operator: BaseOperator, *, ti_key: Any) -> str:
+        assert isinstance(operator, Publish)
+        return f"{base_url()}/cegh/indices/{operator.index_name}/{operator.period}".rstrip("/")
+
+
+class Publish(_IndexSensor):
+    """Loads and checks once more, publishes what may go out, and waits for the rest."""
+
+    operator_extra_links = (DerivationLink(),)
+    period = ""
+
+    def __init__(self, index_name: str, **kwargs: Any) -> None:
+        super().__init__(index_name=index_name, **{"outlets": [index_asset(index_name)], **kwargs})
+
+    def poke(self, context: Context) -> PokeReturnValue:
+        with opened(source=True, website=True) as installation:
+            index = installation.index(self.index_name)
+            self.period = period = _period(index, context)
+            outcome = run(installation, index, period)
+            why = _log(outcome.standings)
+            out = [
+                standing_record(installation, index, one) for one in outcome.standings if one.state == State.PUBLISHED
+            ]
+            # A failing website is left to the watchdog, so that it holds up nothing downstream.
+            folder_faults = [
+                text for destination, text in outcome.undelivered.items() if destination.startswith(FOLDER)
+            ]
+            if folder_faults or not set(index.due_contracts(period)) <= {one["contract"] for one in out}:
+                _wait(installation, context, index, period, " ".join([why, *folder_faults]), outcome.source_error)
+            note_success(installation, context)
+            notify(installation, context)
+        context["outlet_events"][index_asset(index.name)].extra = event_extra(out)
+        return PokeReturnValue(True, {one["contract"]: one["value"] for one in out})
+
+
+class LoadSettlements(BaseSensorOperator):
+    """Done when the day has every price that an index will need."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{"mode": "reschedule", **kwargs})
+
+    def poke(self, context: Context) -> bool:
+        with opened(source=True) as installation:
+            job = DailySettlements(installation.rules)
+            period = _period(job, context)
+            _, source_error = load(installation, job, period)
+            propose_corrections(installation)
+            day = job.calculation_day(period)
+            if gaps := settlement_gaps(installation, day, day).get(day):
+                _wait(installation, context, job, period, f"{day} has no price for {', '.join(gaps)}.", source_error)
+            note_success(installation, context)
+            notify(installation, context)
+        return True
+
+
+def index_tasks(index_name: str) -> None:
+    """Add the steps of an index to the DAG being defined."""
+    steps = {
+        "load": Load,
+        "calculate": Calculate,
+        "validate": Validate,
+        "await_release": AwaitRelease,
+        "publish": Publish,
+    }
+    tasks = {task_id: step(task_id=task_id, index_name=index_name) for task_id, step in steps.items()}
+    chain(*tasks.values())
+    request_review(tasks["validate"].output)

@@ -1,0 +1,86 @@
+"""Runs on the exchange's calendar, at each job's Vienna start time."""
+
+import logging
+from datetime import UTC, date, datetime, time
+from typing import Any
+
+import pendulum
+from airflow.timetables.base import DagRunInfo, DataInterval, TimeRestriction, Timetable
+
+from cegh.errors import CeghError
+from cegh.indices import JOBS
+from cegh.indices.schedule import PATIENCE, Job
+from cegh.market.clock import DAY
+from cegh.settings import load_settings
+from cegh_airflow.periods import period_of_run
+
+log = logging.getLogger(__name__)
+
+
+class ExchangeTimetable(Timetable):
+    """A run's logical date is 00:00 UTC of its calculation day, so that a backfill includes both its end dates."""
+
+    def __init__(self, job: str) -> None:
+        self.job = job
+        self.description = f"{JOBS[job].title}, on the {JOBS[job].market} exchange calendar, in Vienna time"
+
+    @property
+    def summary(self) -> str:
+        return f"{JOBS[self.job].market} calendar"
+
+    def serialize(self) -> dict[str, Any]:
+        return {"job": self.job}
+
+    @classmethod
+    def deserialize(cls, data: dict[str, Any]) -> Timetable:
+        return cls(data["job"])
+
+    def validate(self) -> None:
+        # Wrong settings then show as an import error, instead of stopping the schedule in silence.
+        load_settings()
+
+    def infer_manual_data_interval(self, *, run_after: pendulum.DateTime) -> DataInterval:
+        job = self._job()
+        try:
+            return _interval(job, period_of_run(job, None, run_after, datetime.now(UTC)))
+        except CeghError:
+            # Before the first period. The run's first task will say so.
+            return DataInterval.exact(run_after)
+
+    def next_dagrun_info(
+        self, *, last_automated_data_interval: DataInterval | None, restriction: TimeRestriction
+    ) -> DagRunInfo | None:
+        job, last = self._job(), last_automated_data_interval
+        first = job.first_day
+        if restriction.earliest:
+            first = max(first, (restriction.earliest.astimezone(UTC) - datetime.resolution).date() + DAY)
+        if last:
+            first = max(first, last.start.astimezone(UTC).date() + DAY)
+        period = next(job.periods(first, date.max))
+        # Only a backfill asks with catchup. The schedule makes up what an outage missed, but never starts on history.
+        if not restriction.catchup and job.deadlines(period).due_by <= datetime.now(UTC):
+            period = max(period, next(job.periods_due_after(_live_since())))
+        interval = _interval(job, period)
+        if restriction.latest and interval.start > restriction.latest:
+            return None
+        return DagRunInfo(run_after=interval.end, data_interval=interval)
+
+    def _job(self) -> Job:
+        return JOBS[self.job](load_settings().rules)
+
+
+def _interval(job: Job, period: str) -> DataInterval:
+    start = datetime.combine(job.calculation_day(period), time(), UTC)
+    end = max(start, job.deadlines(period).runs_at.astimezone(UTC))
+    return DataInterval(pendulum.instance(start), pendulum.instance(end))
+
+
+def _live_since() -> datetime:
+    """Airflow counts a backfill as the last run, so only the store can tell an outage from history."""
+    from cegh.pipeline.installation import live_since
+
+    try:
+        return live_since(load_settings())
+    except CeghError as error:
+        log.error("Scheduling only the last three days' periods; the watchdog reports older ones. %s", error)
+        return datetime.now(UTC) - PATIENCE

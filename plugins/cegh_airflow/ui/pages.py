@@ -1,0 +1,38 @@
+"""Rendering the templates. Everything is escaped, and the browser is told to load nothing from elsewhere."""
+
+import secrets
+from datetime import datetime
+
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cegh.market.clock import VIENNA
+from cegh.market.contracts import MONTH_NAMES
+from cegh.publishing import derivation
+from cegh.publishing.formats import DEMO_NOTICE
+from cegh_airflow.addresses import base_path
+from cegh_airflow.ui import charts
+
+
+def _when(instant: datetime | str) -> str:
+    at = (datetime.fromisoformat(instant) if isinstance(instant, str) else instant).astimezone(VIENNA)
+    return f"{at:%a} {at.day} {at:%b %Y, %H:%M}"
+
+
+_templates = Environment(
+    loader=PackageLoader("cegh_airflow.ui"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters["when"] = _when
+_templates.globals |= {"charts": charts, "parts": derivation, "DEMO_NOTICE": DEMO_NOTICE, "MONTH_NAMES": MONTH_NAMES}
+
+
+def page(template: str, status_code: int, **content: object) -> HTMLResponse:
+    nonce, airflow = secrets.token_urlsafe(), base_path()
+    common = {"nonce": nonce, "airflow": airflow, "root": f"{airflow}/cegh", "template": template, "demo": False}
+    policy = f"default-src 'none'; style-src 'nonce-{nonce}'; script-src 'nonce-{nonce}'; frame-ancestors 'self'"
+    headers = {"Content-Security-Policy": policy, "Cache-Control": "no-store"}
+    return HTMLResponse(_templates.get_template(template).render(common | content), status_code, headers)

@@ -24,7 +24,13 @@ from cegh.pipeline.installation import utc_now
 from cegh.sources.samples import Samples
 from scripts.local_airflow import BIN, ROOT, LocalAirflow, free_port
 
-REPEATS = 3
+REPEATS = 5
+# A child starts with its parent's peak memory, so each command gets a small parent of its own.
+METER = """import os, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(f"\\n{time.perf_counter() - started} {usage.ru_maxrss}", file=sys.stderr)
+sys.exit(bool(status))"""
 SPOT = ("trades", "quotes")
 FUTURES_INDICES = ("fm22", "fq22", "fm-reference")
 
@@ -39,16 +45,14 @@ def measure(home: Path, *commands: list[str]) -> Cost:
     """The time of all the commands, the peak memory of the largest, and the output of the last."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("CEGH_")}
     environment |= {"CEGH_HOME": str(home), "CEGH_DEMO": "true", "CEGH_LIVE_SINCE": "2010-01-01"}
-    started, peak_kb, output = time.perf_counter(), 0, ""
+    costs = []
     for command in commands:
-        with tempfile.TemporaryFile("w+") as out:
-            process = subprocess.Popen(command, env=environment, stdout=out, stderr=subprocess.DEVNULL)
-            _, status, usage = os.wait4(process.pid, 0)
-            if status:
-                sys.exit(f"{' '.join(command)} failed.")
-            out.seek(0)
-            peak_kb, output = max(peak_kb, usage.ru_maxrss), out.read()
-    return Cost(time.perf_counter() - started, peak_kb / 1000, output)
+        done = subprocess.run([sys.executable, "-Sc", METER, *command], env=environment, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(f"{' '.join(command)} failed: {done.stderr[-2000:]}")
+        seconds, kilobytes = map(float, done.stderr.splitlines()[-1].split())
+        costs.append(Cost(seconds, kilobytes / 1000, done.stdout))
+    return Cost(sum(one.seconds for one in costs), max(one.megabytes for one in costs), costs[-1].output)
 
 
 def typical(once: Callable[[], Cost], repeats: int = REPEATS) -> Cost:

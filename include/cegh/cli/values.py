@@ -60,17 +60,13 @@ def load(files: Files, by: ByOption = None, style: FormatOption = Format.TABLE) 
     """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
     records, unreadable = [], False
     with opened() as installation:
-        loader = Loader(installation)
-        for path in expand(files):
-            try:
-                number, is_new = loader.file(path, printable(who(by)))
-            except UnreadableError as error:
-                say(f"Error: {error}")
+        for path, loaded in Loader(installation).files(expand(files), printable(who(by))):
+            if isinstance(loaded, UnreadableError):
+                say(f"Error: {loaded}")
                 unreadable = True
             else:
-                records.append(
-                    {"delivery": number, "name": printable(str(path)), "result": "loaded" if is_new else "known"}
-                )
+                result = "loaded" if loaded.is_new else "known"
+                records.append({"delivery": loaded.number, "name": printable(str(path)), "result": result})
         propose_corrections(installation)
     if not records and not unreadable:
         raise UsageError("There are no files in that folder.")

@@ -14,6 +14,8 @@ from cegh.market.decisions import Action
 from cegh.market.numbers import ONE, Fixed, fixed_text
 from cegh.market.tables import ORDER_LIFE_DAYS, Order, Quote
 
+_ONE_SIDED = "no bid or ask"
+
 
 class Stretch(NamedTuple):
     """A time in which the book stood still. `fault` says why it is not valid, and is empty if it is."""
@@ -51,31 +53,33 @@ class Book:
 
     def stretches(self, span: Span, minimum_mw: Fixed, maximum_spread: Fixed) -> list[Stretch]:
         since, end = span
-        stretches: list[Stretch] = []
-        state: tuple[Fixed | None, Fixed | None, str] = (None, None, "no bid or ask")
-        for quote in self.changes:
-            if quote.time_ns >= end:
+        stretches = []
+        state: tuple[Fixed | None, Fixed | None, str] = (None, None, _ONE_SIDED)
+        for at, _, bid, bid_mw, ask, ask_mw, _ in self.changes:
+            if at >= end:
                 break
-            new_state = (quote.bid_eur_mwh, quote.ask_eur_mwh, _fault(quote, minimum_mw, maximum_spread))
-            if new_state != state:
-                if quote.time_ns > since:
-                    stretches.append(Stretch(since, quote.time_ns, *state))
-                    since = quote.time_ns
-                state = new_state
+            if bid is None or ask is None:
+                fault = _ONE_SIDED
+            elif (bid_mw or 0) < minimum_mw or (ask_mw or 0) < minimum_mw:
+                fault = "best order under the minimum quantity"
+            else:
+                fault = "crossed" if ask < bid else "spread over the maximum" if ask - bid > maximum_spread else ""
+            if (bid, ask, fault) != state:
+                if at > since:
+                    stretches.append(Stretch(since, at, *state))
+                    since = at
+                state = bid, ask, fault
         return [*stretches, Stretch(since, end, *state)]
 
     def read_the_other_way(self) -> "Book":
         return Book(self.kind, [self.contested.get(quote.time_ns, quote) for quote in self.changes])
 
 
-def _fault(quote: Quote, minimum_mw: Fixed, maximum_spread: Fixed) -> str:
-    if quote.bid_eur_mwh is None or quote.ask_eur_mwh is None:
-        return "no bid or ask"
-    if (quote.bid_mw or 0) < minimum_mw or (quote.ask_mw or 0) < minimum_mw:
-        return "best order under the minimum quantity"
-    if quote.ask_eur_mwh < quote.bid_eur_mwh:
-        return "crossed"
-    return "spread over the maximum" if quote.ask_eur_mwh - quote.bid_eur_mwh > maximum_spread else ""
+def within(stretches: list[Stretch], span: Span) -> list[Stretch]:
+    inside = [one for one in stretches if one.end_ns > span[0] and one.start_ns < span[1]]
+    inside[0] = inside[0]._replace(start_ns=span[0])
+    inside[-1] = inside[-1]._replace(end_ns=span[1])
+    return inside
 
 
 def valid_ns(stretches: list[Stretch]) -> int:
@@ -102,27 +106,34 @@ def read_book(data: MarketData, day: date, contract: str, near: Span, minimum_mw
     if orders and (data.has_arrived("orders", day) or not data.has_arrived("quotes", day)):
         standing = list(_standing_orders(data, day, contract, orders, near, minimum_mw, result))
         return Book("order-level", _best_of(standing, near), foreign={order.foreign for order in standing})
-    return _top_of_book(data, day, contract, near, result)
+    return _top_of_book(data, day, contract, result)
 
 
-def _top_of_book(data: MarketData, day: date, contract: str, near: Span, result: Result) -> Book:
-    states: dict[int, list[Quote]] = {}
-    far = 0
-    for delivery, piece in data.slices("quotes", day):
-        delivered: dict[int, list[Quote]] = defaultdict(list)
-        for row in piece.rows:
-            if row.contract == contract:
-                delivered[row.time_ns].append(row)
-        far = max(far, piece.far_quotes.get(contract, 0) + sum(not near[0] <= at < near[1] for at in delivered))
-        for at, rows in delivered.items():
-            # The same rows again, perhaps in another order, are no correction.
-            if at not in states or not set(rows) <= set(states[at]):
-                states[at] = states.get(at, []) + rows if data.loose_files else rows
-                result.deliveries.add(delivery)
-    result.far_rows["book changes"] = far
-    changes = [rows[-1] for _, rows in sorted(states.items())]
-    contested = {at: rows[0] for at, rows in states.items() if rows[0] != rows[-1]}
+def _top_of_book(data: MarketData, day: date, contract: str, result: Result) -> Book:
+    delivered = [
+        (delivery, [row for row in piece.rows if row.contract == contract], piece.far_quotes.get(contract, 0))
+        for delivery, piece in data.slices("quotes", day)
+    ]
+    result.far_rows["book changes"] = max((far for _, _, far in delivered), default=0)
+    last: dict[int, Quote] = {}
+    first: dict[int, Quote] = {}
+    for delivery, rows, _ in delivered:
+        if last:
+            rows = _news(rows, [row for earlier, own, _ in delivered if earlier < delivery for row in own], last)
+        opening = {row.time_ns: row for row in reversed(rows)}
+        first = opening | first if data.loose_files else first | opening
+        last |= {row.time_ns: row for row in rows}
+        result.deliveries.update([delivery] if rows else [])
+    changes = [last[at] for at in sorted(last)]
+    contested = {} if first == last else {at: row for at, row in first.items() if row != last[at]}
     return Book("top-of-book", changes, contested, {quote.foreign for quote in changes})
+
+
+def _news(rows: list[Quote], earlier: list[Quote], taken: dict[int, Quote]) -> list[Quote]:
+    """Rows that repeat an instant's states, perhaps in another order, are no correction."""
+    known, repeated = set(earlier), set(rows)
+    changed = {row.time_ns for row in rows if row not in known or taken[row.time_ns] not in repeated}
+    return [row for row in rows if row.time_ns in changed]
 
 
 def _standing_orders(

@@ -9,7 +9,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from cegh.indices.base import Index
-from cegh.indices.book import Stretch, read_book, time_weighted_bid_and_ask, valid_ns
+from cegh.indices.book import Stretch, read_book, time_weighted_bid_and_ask, valid_ns, within
 from cegh.indices.checks import (
     Parameters,
     check_limit,
@@ -80,7 +80,8 @@ class Assessment:
         self.trades = [trade for trade in self.near_trades if self.window[0] <= trade.time_ns < self.window[1]]
         self.book = read_book(data, day, contract, self.near, minimum_order_mw, self.result)
         self.limits = minimum_order_mw, to_fixed(parameters.maximum_spread_eur_mwh)
-        self.stretches = self.book.stretches(self.window, *self.limits)
+        self.near_stretches = self.book.stretches(self.near, *self.limits)
+        self.stretches = within(self.near_stretches, self.window)
         self.trades_suffice = len(self.trades) >= parameters.trades_alone_from
         self.orders_suitable = self._suitable(self.stretches)
 
@@ -103,7 +104,7 @@ class Assessment:
         doubled = [2 * one.price_eur_mwh for one in external]
         source = f"{len(external)} external prices"
         if not external:
-            mids = [sum(one.prices) for one in self.book.stretches(self.near, *self.limits) if not one.fault]
+            mids = [(bid or 0) + (ask or 0) for _, _, bid, ask, fault in self.near_stretches if not fault]
             doubled = [2 * trade.price_eur_mwh for trade in self.near_trades] + mids
             source = f"{len(self.near_trades)} trades and {len(mids)} valid mids in and around the window"
         if not doubled:
@@ -115,13 +116,13 @@ class Assessment:
 
     def describe_book(self, *, used: bool) -> None:
         """Put the book into the derivation, and say if the order of simultaneous rows decides its mid."""
-        stretches = [one.shown() | {"invalid": one.fault} for one in self.stretches]
-        seconds = fixed_text(valid_ns(self.stretches), 0)
-        self.result.book = {"kind": self.book.kind, "valid_seconds": seconds, "stretches": stretches}
+        stretches, seconds = self.stretches, fixed_text(valid_ns(self.stretches), 0)
+        self.result.drawing = lambda: {
+            "valid_seconds": seconds,
+            "stretches": [one.shown() | {"invalid": one.fault} for one in stretches],
+        }
         if used:
-            self.result.inputs["book"] = [
-                {key: text for key, text in one.items() if key != "invalid"} for one in stretches if not one["invalid"]
-            ]
+            self.result.inputs["book"] = [one.shown() for one in stretches if not one.fault]
         if self.trades_suffice:
             self.result.leave_out("the book", f"{len(self.trades)} qualifying trades are enough")
             return
@@ -237,6 +238,7 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
         if assessment.day < WINDOW_KNOWN_FROM:
             result.notes.append("The calculation period that held before November 2016 is not known.")
         priced = assessment.theoretical_price()
+        assessment.data.remembered[assessment.day, assessment.contract, parameters] = priced
         assessment.describe_book(used=assessment.orders_suitable and not assessment.trades_suffice)
         if not priced:
             return
@@ -266,8 +268,11 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
         )
 
     def _day_price(self, data: MarketData, day: date) -> Fraction | None:
-        contract = str(Spot("DA", self.calendar.after(day)))
-        priced = Assessment(data, day, contract, self.parameters_on(day)).theoretical_price()
+        contract, parameters = str(Spot("DA", self.calendar.after(day))), self.parameters_on(day)
+        if (day, contract, parameters) not in data.remembered:
+            priced = Assessment(data, day, contract, parameters).theoretical_price()
+            data.remembered[day, contract, parameters] = priced
+        priced = data.remembered[day, contract, parameters]
         return Fraction(round_half_away(priced[0])) if priced else None
 
     def label(self, contract: str) -> str:

@@ -20,7 +20,7 @@ from cegh.market.calendars import FuturesCalendar
 from cegh.market.clock import DAY, each_day
 from cegh.market.contracts import MONTH, Futures, add_months
 from cegh.market.data import MarketData
-from cegh.market.numbers import exact, fixed_text, mean, round_half_away
+from cegh.market.numbers import ONE, exact, fixed_text, mean, round_half_away
 
 TIMES_OF_THE_22ND = Times(runs_at="19:00", alert_at="23:00", release_at="07:55 +1", due_by="08:00 +1")
 MARGIN = 14 * DAY
@@ -181,7 +181,8 @@ def the_22nd_before(front: Futures) -> date:
 def _check(series: Series, parameters: Parameters, result: Result) -> None:
     check_market(result, series.foreign)
     check_limit(result, series.prices_eur_mwh.values(), parameters)
-    prices = [(day, exact(price)) for day, price in series.prices_eur_mwh.items()]
-    for (day_before, neighbour), (day, price) in pairwise(prices):
-        what = f"The price of {series.contract} on {day}"
-        check_neighbour(result, what, price, f"that on {day_before}", neighbour, parameters)
+    close = parameters.relative_tests_above_eur_mwh * ONE
+    for (day_before, neighbour), (day, price) in pairwise(series.prices_eur_mwh.items()):
+        if abs(price - neighbour) > close:
+            what = f"The price of {series.contract} on {day}"
+            check_neighbour(result, what, exact(price), f"that on {day_before}", exact(neighbour), parameters)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -28,8 +29,8 @@ class Result:
     notes: list[str] = field(default_factory=list)
     inputs: dict[str, list[dict[str, str]]] = field(default_factory=dict)
     """Tables of what the value was made from."""
-    book: dict[str, Any] | None = None
-    """The book during the window, whether or not it was used."""
+    drawing: Callable[[], dict[str, Any]] | None = None
+    """Gives the whole book of the window, used or not, for a chart. Not stored: the archive gives it again."""
     left_out: list[dict[str, str]] = field(default_factory=list)
     far_rows: dict[str, int] = field(default_factory=dict)
     steps: list[dict[str, str]] = field(default_factory=list)
@@ -56,7 +57,6 @@ class Result:
             "window_start": self.window[0],
             "window_end": self.window[1],
             "inputs": self.inputs,
-            "book": self.book,
             "left_out": self.left_out,
             "far_rows": self.far_rows,
             "steps": self.steps,

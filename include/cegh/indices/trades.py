@@ -39,7 +39,9 @@ def qualifying_trades(
     qualifying, left_out = [], []
     for trade_id, rows in sorted(rivals.items()):
         prevailing = data.prevailing(rows, lambda row: row.version)
-        trade = min(prevailing, key=lambda row: (not window[0] <= row.time_ns < window[1], repr(row)))
+        trade, *others = prevailing
+        if others:
+            trade = min(prevailing, key=lambda row: (not window[0] <= row.time_ns < window[1], repr(row)))
         delivery = prevailing[trade]
         moved_away = not data.loose_files and trade.version is None and far.get(trade_id, 0) > delivery
         if moved_away or not near[0] <= trade.time_ns < near[1]:
@@ -54,7 +56,7 @@ def qualifying_trades(
             result.deliveries.add(cancelled_by[0])
         elif trade_id in exclusions:
             why = f"excluded {result.follow(exclusions[trade_id])}"
-        elif len({row._replace(version=None) for row in prevailing}) > 1:
+        elif others and len({row._replace(version=None) for row in prevailing}) > 1:
             why = "stands twice with different details"
             if in_window:
                 result.holds.append(f"Trade {trade_id} {why}. Deliver the right row on its own, or exclude the trade.")

@@ -69,7 +69,9 @@ class FuturesCalendar(Calendar):
 
     def is_doubtful(self, day: date) -> bool:
         """Whether only the data can say if the exchange was open."""
-        if day >= FUTURES_CALENDAR_VERIFIED_FROM or day.weekday() >= SATURDAY or day in self.opened | self.closed:
+        if day >= FUTURES_CALENDAR_VERIFIED_FROM or day.weekday() >= SATURDAY:
+            return False
+        if day in self.opened or day in self.closed:
             return False
         return (
             self.is_holiday(day)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from datetime import date
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Slice
@@ -21,6 +21,8 @@ class MarketData:
         self, slices: Iterable[tuple[int, Slice]], decisions: Iterable[Decision] = (), *, loose_files: bool = False
     ) -> None:
         self.loose_files = loose_files
+        self.remembered: dict[Hashable, Any] = {}
+        """For what an index has worked out from this data for one period, and needs again for the next."""
         self._slices: dict[tuple[str, date], list[tuple[int, Slice]]] = defaultdict(list)
         for delivery, piece in sorted(slices, key=lambda pair: pair[0]):
             self._slices[piece.kind, piece.day].append((delivery, piece))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 DECIMALS = 9
 ONE = 1_000_000_000
@@ -39,6 +40,7 @@ def round_ceiling(number: Fraction) -> Decimal:
     return Decimal(math.ceil(number * 1000)).scaleb(-3)
 
 
+@lru_cache(maxsize=4096)
 def fixed_text(number: Fixed, decimals: int = 3) -> str:
     """Every digit the number has, and at least `decimals` of them."""
     whole, rest = divmod(abs(number), ONE)

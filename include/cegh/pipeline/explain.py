@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from cegh.errors import CeghError
 from cegh.indices.base import AnyIndex
 from cegh.market.clock import iso
+from cegh.market.data import MarketData
 from cegh.market.decisions import Action
 from cegh.pipeline.calculate import index_as_recorded
 from cegh.pipeline.installation import Installation
@@ -68,19 +69,32 @@ def _background(db: Connection, number: int) -> Record:
         "derivation": {
             part: content for part, content in derivation.items() if part not in ("deliveries", "decisions")
         },
+        "book": _drawing(db, calculation, derivation),
         "other_readings": list(other_readings(db, calculation, derivation)),
         "decisions": list(map(decision_record, bearing)),
         "deliveries": list(map(delivery_record, deliveries.listed(db, derivation["deliveries"]))),
     }
 
 
+def _replay(db: Connection, calculation: Calculation, derivation: Mapping[str, Any]) -> tuple[AnyIndex, MarketData]:
+    index = index_as_recorded(calculation.index_name, derivation)
+    mark = Mark(calculation.last_delivery_id, calculation.last_decision_id)
+    return index, market_data(db, index, index.data_days(calculation.period), mark)
+
+
+def _drawing(db: Connection, calculation: Calculation, derivation: Mapping[str, Any]) -> Record | None:
+    index, data = _replay(db, calculation, derivation)
+    for result in index.calculate(calculation.period, data, calculation.seen_at):
+        if result.contract == calculation.contract and result.drawing:
+            return result.drawing()
+    return None
+
+
 def other_readings(db: Connection, calculation: Calculation, derivation: Mapping[str, Any]) -> Iterator[Record]:
     """Each other reading of the specification that gives another value from the same data, simplest first."""
-    index = index_as_recorded(calculation.index_name, derivation)
-    if not (index.open_readings and calculation.value):
+    if not calculation.value:
         return
-    mark = Mark(calculation.last_delivery_id, calculation.last_decision_id)
-    data = market_data(db, index, index.data_days(calculation.period), mark)
+    index, data = _replay(db, calculation, derivation)
     given: list[tuple[dict[str, str], str]] = [({}, calculation.value)]
     for changed, read_so in sorted(index.other_readings(calculation.period), key=lambda pair: len(pair[0])):
         for result in read_so.calculate(calculation.period, data, calculation.seen_at):

@@ -1,9 +1,12 @@
 """Step one: bring deliveries from the source into the store, each whole or not at all."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import date, datetime
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -26,11 +29,19 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 UNREADABLE = "unreadable:"
 _LONGEST_WAIT_FOR_A_TURN = 120
+_READ_AHEAD = 2
 
 
 class Loaded(NamedTuple):
     number: int
     is_new: bool
+
+
+class _Prepared(NamedTuple):
+    entry: Archived
+    identity: str
+    compressed: bytes
+    encoded: list[tuple[Slice, str]]
 
 
 def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span]) -> Reading:
@@ -53,36 +64,49 @@ class Loader:
         self._dry_run = dry_run
         self.unstored: dict[str, list[Slice]] = {}
 
-    def file(self, path: Path, loaded_by: str) -> Loaded:
-        return self.deliver([Delivery(str(path), "cegh load", read_file(path))], loaded_by)[0]
+    def files(self, paths: Iterable[Path], loaded_by: str) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
+        """Stored in the order given. The next are read meanwhile, since parsing and hashing free the interpreter."""
 
-    def deliver(self, batch: Sequence[Delivery], loaded_by: str = "") -> list[Loaded]:
-        readings = [read(delivery, self._settings.eex_codes, self._installation.span_of) for delivery in batch]
-        for delivery, reading in zip(batch, readings, strict=True):
-            if reading.made_up and not self._store.is_demo:
-                raise UnreadableError(
-                    f"{printable(delivery.name)} holds made-up data, and this is a production store. "
-                    "Remove the file, or use a demo store (CEGH_DEMO=true with a new CEGH_HOME)."
-                )
-        with self._store.read() as db:
-            known = [deliveries.find(db, reading.identity) for reading in readings]
-        if self._dry_run:
-            self.unstored |= {r.identity: r.slices for r, number in zip(readings, known, strict=True) if not number}
-        if self._dry_run or all(known):
-            return [Loaded(number or 0, not number) for number in known]
-        packed = [
-            (self._entry(delivery, loaded_by), reading.identity, deliveries.compress(delivery.content),
-             [(piece, deliveries.encode(piece)) for piece in reading.slices])
-            for delivery, reading in zip(batch, readings, strict=True)
-        ]  # fmt: skip
-        with self._store.write() as db:
-            # Looked up again, since another process may have been quicker.
-            return [
-                Loaded(number, False)
-                if (number := deliveries.find(db, one[1]))
-                else Loaded(deliveries.add(db, *one), True)
-                for one in packed
-            ]
+        def prepare(path: Path) -> _Prepared:
+            return self._prepare(Delivery(str(path), "cegh load", read_file(path)), loaded_by)
+
+        with ThreadPoolExecutor(_READ_AHEAD) as pool:
+            submitted = ((path, pool.submit(prepare, path)) for path in paths)
+            pending = deque(islice(submitted, _READ_AHEAD))
+            while pending:
+                path, prepared = pending.popleft()
+                error = prepared.exception()
+                pending.extend(islice(submitted, 1))
+                yield path, error if isinstance(error, UnreadableError) else self._keep([prepared.result()])[0]
+
+    def deliver(self, batch: Sequence[Delivery]) -> list[Loaded]:
+        return self._keep([self._prepare(delivery, "") for delivery in batch])
+
+    def _prepare(self, delivery: Delivery, loaded_by: str) -> _Prepared:
+        """All the slow work, done before the store's lock is taken."""
+        reading = read(delivery, self._settings.eex_codes, self._installation.span_of)
+        if reading.made_up and not self._store.is_demo:
+            raise UnreadableError(
+                f"{printable(delivery.name)} holds made-up data, and this is a production store. "
+                "Remove the file, or use a demo store (CEGH_DEMO=true with a new CEGH_HOME)."
+            )
+        encoded = [(piece, deliveries.encode(piece)) for piece in reading.slices]
+        return _Prepared(
+            self._entry(delivery, loaded_by), reading.identity, deliveries.compress(delivery.content), encoded
+        )
+
+    def _keep(self, batch: Sequence[_Prepared]) -> list[Loaded]:
+        loaded = []
+        with self._store.read() if self._dry_run else self._store.write() as db:
+            for one in batch:
+                if number := deliveries.find(db, one.identity):
+                    loaded.append(Loaded(number, False))
+                elif self._dry_run:
+                    self.unstored[one.identity] = [piece for piece, _ in one.encoded]
+                    loaded.append(Loaded(0, False))
+                else:
+                    loaded.append(Loaded(deliveries.add(db, *one), True))
+        return loaded
 
     def source(self, job: Job, periods: Sequence[str]) -> datetime:
         """Load what the periods need, and say when the source was asked. Raises a SourceError."""

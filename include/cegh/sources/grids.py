@@ -108,8 +108,14 @@ def text_grid(name: str, text: bytes, delimiter: str) -> Grid:
         rows = split_lines(name, text[start:], delimiter, first)
         return _columns(name, rows, width, wanted, may_be_short, commas=delimiter == ",")
 
-    head = [line[:100_000].decode(errors="replace") for line in lines]
-    rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])[:MOST_COLUMNS] for line in head]
+    def cells_of(line: str) -> list[str]:
+        return (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            if '"' in line
+            else line.split(delimiter)
+        )
+
+    rows = [cells_of(line[:100_000].decode(errors="replace"))[:MOST_COLUMNS] for line in lines]
     return Grid(name, rows, body)
 
 
@@ -121,7 +127,7 @@ def _regular_columns(text: bytes, start: int, delimiter: str, width: int, wanted
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(text).slice(start)),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=16 * MB, use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=min(len(text), 16 * MB) + 1, use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), include_columns=[names[p] for p in wanted]

@@ -1,6 +1,7 @@
 """The names that a column goes by, in English and German."""
 
 import re
+from functools import cache
 
 from cegh.sources.spellings import tidy
 
@@ -40,6 +41,11 @@ def _squeezed(text: str) -> str:
     return re.sub(r"[\W_]", "", text)
 
 
+@cache
+def _names(field: str) -> list[str]:
+    return [_squeezed(name.lower()) for name in (field, *_OTHER_NAMES.get(field, "").split())]
+
+
 def _name_and_unit(heading: str) -> tuple[str, str]:
     text = tidy(heading[:200]).lower()
     found = _UNIT.search(text)
@@ -66,7 +72,4 @@ class Header:
 
     def positions(self, field: str) -> list[int]:
         """The columns that carry the field's best-ranked name. More than one is an ambiguity."""
-        for name in (field, *_OTHER_NAMES.get(field, "").split()):
-            if found := self._positions.get(_squeezed(name.lower())):
-                return found
-        return []
+        return next((self._positions[name] for name in _names(field) if name in self._positions), [])

@@ -12,7 +12,7 @@ from cegh.errors import UnreadableError, printable
 from cegh.market.tables import Slice
 from cegh.settings import Codes
 from cegh.sources import grids, official
-from cegh.sources.archives import is_workbook, unpack
+from cegh.sources.archives import MB, is_workbook, unpack
 from cegh.sources.cells import Cells
 from cegh.sources.delivery import MADE_UP_MARK, Delivery, Reading
 from cegh.sources.eex_layouts import EEX_LAYOUTS, OtherProductsError
@@ -83,7 +83,7 @@ class _Reader:
         self.members_read += 1
 
     def _read_text(self, name: str, text: bytes) -> None:
-        ways = [grids.text_grid(name, text, delimiter) for delimiter in _DELIMITERS]
+        ways = [grids.text_grid(name, text, delimiter) for delimiter in _DELIMITERS if delimiter.encode() in text[:MB]]
         if not self._read_table(ways):
             lines = official.published_lines(name, text)
             if lines is None:

@@ -67,27 +67,48 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
         filed = np.where(cancelled, np.minimum(stamped, np.array([s.toordinal() for s in starts])[codes]), stamped)
         if "version" in table.column_names:
             changed = table["version"].fill_null(0).to_numpy() > 1
-    for ordinal, at in sorted(pd.Series(filed).groupby(filed).indices.items()):
-        day = date.fromordinal(int(ordinal))  # type: ignore[call-overload]
-        start, end = span = span_of(day)
-        own_times = times[at][stamped[at] == ordinal]
-        keep = ((times[at] >= start) & (times[at] < end)) | cancelled[at] | changed[at]
-        far_trade_ids, far_quotes = {}, {}
-        for code in np.unique(codes[at]):
-            own = codes[at] == code
-            if contracts[code] == OTHER_PRODUCT:
-                keep &= ~own
-            elif kind == "trades":
-                far_trade_ids[contracts[code]] = table["trade_id"].take(at[own & ~keep]).to_pylist()
-            else:
-                # The state in which the span finds the book.
-                earlier = own & (times[at] < start)
-                opening = earlier & (times[at] == times[at][earlier].max(initial=0))
-                far_quotes[contracts[code]] = int((own & ~keep & ~opening).sum())
-                keep |= opening
-        covers = bool((times[at][~cancelled[at]] >= to_ns(vienna(day, GAS_DAY_START))).any())
-        rows = _rows(kind, table.take(at[keep]))
-        yield Slice(kind, day, rows, covers, int(own_times.max(initial=0)), span, far_trade_ids, far_quotes)
+    of_day, ordinals = pd.factorize(filed, sort=True)
+    days = [date.fromordinal(ordinal) for ordinal in ordinals.tolist()]
+    spans = [span_of(day) for day in days]
+    starts_ns, ends_ns = (np.array(bounds)[of_day] for bounds in zip(*spans, strict=True))
+    ours = np.array([contract != OTHER_PRODUCT for contract in contracts])[codes]
+    keep = (((times >= starts_ns) & (times < ends_ns)) | cancelled | changed) & ours
+    group = of_day * len(contracts) + codes
+    if kind == "quotes":
+        # The state in which the span finds the book.
+        earlier = np.where(times < starts_ns, times, 0)
+        keep |= ours & (times == _greatest(group, earlier)[group])
+    covers = _greatest(of_day, np.where(cancelled, 0, times))
+    last_stamps = _greatest(of_day, np.where(stamped == filed, times, 0))
+    rows = _grouped(of_day[keep], _rows(kind, table.filter(keep)))
+    far = ours & ~keep
+    far_ids = _grouped(group[far], table["trade_id"].filter(far).to_pylist()) if kind == "trades" else {}
+    far_counts: dict[Any, int] = pd.Series(group[far]).value_counts(sort=False).to_dict()
+    counted = np.array(sorted(far_counts), np.int64)
+    far_groups = _grouped(counted // len(contracts), counted.tolist())
+    for number, day in enumerate(days):
+        own = [(at, contracts[at % len(contracts)]) for at in far_groups.get(number, ())]
+        yield Slice(
+            kind,
+            day,
+            rows.get(number, []),
+            covers_day=int(covers[number]) >= to_ns(vienna(day, GAS_DAY_START)),
+            last_stamp_ns=int(last_stamps[number]),
+            kept=spans[number],
+            far_trade_ids={contract: far_ids[at] for at, contract in own if at in far_ids},
+            far_quotes={contract: far_counts[at] for at, contract in own if kind == "quotes"},
+        )
+
+
+def _greatest(groups: Ints, values: Ints) -> Ints:
+    greatest = np.zeros(groups.max() + 1, np.int64)
+    np.maximum.at(greatest, groups, values)
+    return greatest
+
+
+def _grouped(groups: Ints, items: list[Any]) -> dict[Any, list[Any]]:
+    positions = pd.Series(groups).groupby(groups).indices
+    return {group: [items[at] for at in np.asarray(where).tolist()] for group, where in positions.items()}
 
 
 def _order_slices(orders: list[Order]) -> list[Slice]:

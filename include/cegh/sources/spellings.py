@@ -154,6 +154,7 @@ def parse_spot(text: str, day_first: bool | None) -> str | None:
     return str(Spot(found[1].upper(), parse_day(found[2], day_first)))
 
 
+@lru_cache(maxsize=1000)
 def parse_futures(text: str, day_first: bool | None) -> str | None:
     """None for years, seasons and other markets, which no index uses."""
     name = _ours(text)

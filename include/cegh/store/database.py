@@ -28,7 +28,7 @@ class Store:
             with self.read() as db:
                 is_current = self._version(db) == schema.MIGRATIONS[-1]
             if not is_current:
-                self._migrate(now, demo=bool(demo))
+                self._make_or_migrate(now, demo=bool(demo))
             with self.read() as db:
                 facts: dict[str, str] = {row.name: row.value for row in db.execute(select(schema.facts))}
             self.id, self.is_demo = facts["id"], facts["kind"] == "demo"
@@ -80,22 +80,26 @@ class Store:
             )
         return version
 
-    def _migrate(self, now: datetime, *, demo: bool) -> None:
-        from alembic import command
-        from alembic.config import Config
-
+    def _make_or_migrate(self, now: datetime, *, demo: bool) -> None:
         with self.write() as db:
-            is_new = self._version(db) is None
-            config = Config(attributes={"connection": db})
-            config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-            command.upgrade(config, "head")
-            if is_new:
-                facts = {
-                    "id": uuid.uuid4().hex,
-                    "kind": "demo" if demo else "production",
-                    "created_at": now.isoformat(),
-                }
-                db.execute(insert(schema.facts), [{"name": name, "value": value} for name, value in facts.items()])
+            if self._version(db) is not None:
+                migrate(db)
+                return
+            # Quicker than importing Alembic; a test proves that the migrations give the same tables.
+            schema.metadata.create_all(db)
+            db.execute(text(f"CREATE TABLE {schema.VERSION_TABLE} (version_num VARCHAR(32) NOT NULL PRIMARY KEY)"))
+            db.execute(text(f"INSERT INTO {schema.VERSION_TABLE} VALUES (:head)"), {"head": schema.MIGRATIONS[-1]})
+            facts = {"id": uuid.uuid4().hex, "kind": "demo" if demo else "production", "created_at": now.isoformat()}
+            db.execute(insert(schema.facts), [{"name": name, "value": value} for name, value in facts.items()])
+
+
+def migrate(db: Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": db})
+    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    command.upgrade(config, "head")
 
 
 def _engine(url: str) -> Engine:

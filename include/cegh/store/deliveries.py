@@ -1,13 +1,13 @@
 """The archive of deliveries, and their slices."""
 
 import hashlib
-import json
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, insert, select
+from pydantic_core import from_json, to_json
+from sqlalchemy import Connection, Row, bindparam, func, insert, select
 
 from cegh.errors import StoreError
 from cegh.market.tables import ROW_TYPES, Slice
@@ -28,6 +28,8 @@ class Archived:
 
 
 _LISTED = [deliveries.c[field.name] for field in fields(Archived)]
+_FIND = select(deliveries.c.id).where(deliveries.c.identity == bindparam("identity"))
+_ADD = insert(deliveries).returning(deliveries.c.id)
 
 
 def checksum(content: bytes) -> str:
@@ -43,24 +45,23 @@ def compress(content: bytes) -> bytes:
 
 def encode(piece: Slice) -> str:
     content = {name: value for name, value in vars(piece).items() if name not in ("kind", "day", "covers_day")}
-    return json.dumps(content, separators=(",", ":"))
+    return to_json(content).decode()
 
 
 def _decode(stored: Row[*tuple[Any, ...]]) -> Slice:
-    content, row_type = json.loads(stored.content), ROW_TYPES[stored.kind]
+    content, row_type = from_json(stored.content), ROW_TYPES[stored.kind]
     content["rows"] = [row_type(*row) for row in content["rows"]]
     content["kept"] = content["kept"] and tuple(content["kept"])
     return Slice(stored.kind, stored.day, covers_day=stored.covers_day, **content)
 
 
 def find(db: Connection, identity: str) -> int | None:
-    return db.scalars(select(deliveries.c.id).where(deliveries.c.identity == identity)).first()
+    return db.scalars(_FIND, {"identity": identity}).first()
 
 
 def add(db: Connection, entry: Archived, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]) -> int:
     values = {name: value for name, value in vars(entry).items() if name != "id"}
-    statement = insert(deliveries).values(**values, identity=identity, content_zstd=compressed)
-    number: int = db.execute(statement.returning(deliveries.c.id)).scalar_one()
+    number: int = db.execute(_ADD, values | {"identity": identity, "content_zstd": compressed}).scalar_one()
     if encoded:
         rows = [
             {"kind": one.kind, "day": one.day, "delivery_id": number, "covers_day": one.covers_day, "content": text}

@@ -75,9 +75,9 @@ def _seconds(clock: str) -> float:
     return int(hours) * 3600 + int(minutes) * 60 + float(seconds)
 
 
-def window_chart(derivation: dict[str, Any], value: str | None) -> dict[str, Any] | None:
+def window_chart(derivation: dict[str, Any], book: dict[str, Any], value: str | None) -> dict[str, Any] | None:
     """The calculation period: bid and ask, the valid stretches, the qualifying trades and the value."""
-    stretches, trades = (derivation["book"] or {}).get("stretches", []), derivation["inputs"].get("trades", [])
+    stretches, trades = book["stretches"], derivation["inputs"].get("trades", [])
     prices = [one[side] for one in stretches for side in ("bid_eur_mwh", "ask_eur_mwh") if one[side]]
     prices += [trade["price_eur_mwh"] for trade in trades]
     if not prices:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from cegh.errors import SourceError, UnreadableError, printable
-from cegh.indices.base import Index
+from cegh.indices.futures import FuturesIndex
 from cegh.indices.schedule import Job
 from cegh.market.clock import DAY, Span, to_ns, vienna, vienna_day
 from cegh.market.tables import Slice
@@ -117,9 +117,7 @@ class Loader:
             elif job.market == "spot":
                 self._spot([job.calculation_day(period) for period in periods], asked_at)
             else:
-                first, last = self._futures_days(job, periods)
-                if first <= (last := min(last, vienna_day(asked_at))):
-                    self._batches(self.eex().settlements(first, last))
+                self._futures(job, periods, vienna_day(asked_at))
         return asked_at
 
     def look_back(self, job: Job, periods: Sequence[str]) -> None:
@@ -173,10 +171,12 @@ class Loader:
 
         return EexSource(Client(self._settings, self._turn), self._settings.eex_codes)
 
-    def _futures_days(self, job: Job, periods: Sequence[str]) -> tuple[date, date]:
-        if isinstance(job, Index):
-            return job.data_days(periods[0])[0], job.data_days(periods[-1])[1]
-        return job.calculation_day(periods[0]) - self._settings.lookback_days * DAY, job.calculation_day(periods[-1])
+    def _futures(self, job: Job, periods: Sequence[str], today: date) -> None:
+        if not isinstance(job, FuturesIndex):
+            last = job.calculation_day(periods[-1])
+            self._batches(self.eex().settlements(last - self._settings.lookback_days * DAY, last))
+        elif (first := job.data_days(periods[0])[0]) <= today:
+            self._batches(self.eex().settlements(first, min(job.data_days(periods[-1])[1], today), (job.months,)))
 
     def _spot(self, days: list[date], now: datetime) -> None:
         def has_final(origin: str, day: date) -> bool:

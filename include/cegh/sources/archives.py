@@ -84,7 +84,7 @@ class _Unpacker:
 
     def _count_stream(self, stream: IO[bytes]) -> None:
         """A gzip's stated size cannot be trusted, so it is measured before anything is kept."""
-        while chunk := stream.read(4 * MB):
+        while chunk := stream.read(100_000):
             self._count(len(chunk), 0)
 
     def _count(self, size: int, members: int) -> None:

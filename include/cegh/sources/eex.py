@@ -8,7 +8,7 @@ from typing import Any
 from cegh.errors import SourceError, SourceRefusedError, printable
 from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import DAY, SECOND_NS, Span, clock_of_ms, from_ns, vienna_day
-from cegh.market.contracts import Spot
+from cegh.market.contracts import MONTH, QUARTER, Spot
 from cegh.settings import Codes
 from cegh.sources.delivery import Delivery
 from cegh.sources.eex_client import ROW_LIMIT, Client, Reply
@@ -26,8 +26,8 @@ class EexSource:
         self.client, self.codes = client, codes
         self._market = f"{codes.commodity}/{codes.area}"
 
-    def settlements(self, first: date, last: date) -> Iterator[Batch]:
-        for code in (self.codes.month, self.codes.quarter):
+    def settlements(self, first: date, last: date, lengths: tuple[int, ...] = (MONTH, QUARTER)) -> Iterator[Batch]:
+        for code in (self.codes.month if length == MONTH else self.codes.quarter for length in lengths):
             batches = list(map(_filled, self._over_days(f"/sprs/derivatives/{self._market}/{code}", first, last)))
             if not any(batches):
                 self._check_futures_code(code)

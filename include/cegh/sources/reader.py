@@ -105,7 +105,8 @@ class _Reader:
         found = _find_header(ways) or _find_bare_settlements(ways)
         if found is None:
             table = next(filter(None, map(official.month_by_year, ways)), None)
-            self.tables["official"] += [table] if table else []
+            if table:
+                self.tables["official"].append(table)
             return table is not None
         grid, first_row, header, layout = found
         self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])

@@ -1,0 +1,150 @@
+# `make env` writes the .env that this file needs. See docs/operations.md.
+
+x-environment: &environment
+  AIRFLOW__CORE__EXECUTOR: CeleryExecutor
+  AIRFLOW__CORE__AUTH_MANAGER: airflow.providers.fab.auth_manager.fab_auth_manager.FabAuthManager
+  AIRFLOW__CORE__LOAD_EXAMPLES: "false"
+  AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION: "false"
+  AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
+  AIRFLOW__CORE__FERNET_KEY: ${FERNET_KEY:?run make env}
+  AIRFLOW__API__SECRET_KEY: ${API_SECRET_KEY:?run make env}
+  AIRFLOW__API__BASE_URL: ${AIRFLOW_BASE_URL:-http://localhost:8080}
+  AIRFLOW__API_AUTH__JWT_SECRET: ${JWT_SECRET:?run make env}
+  AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://airflow:${AIRFLOW_DB_PASSWORD:?run make env}@postgres:5432/airflow
+  AIRFLOW__CELERY__RESULT_BACKEND: db+postgresql+psycopg://airflow:${AIRFLOW_DB_PASSWORD:?run make env}@postgres:5432/airflow
+  AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?run make env}@redis:6379/0
+  AIRFLOW__CELERY__WORKER_CONCURRENCY: "2"
+  # There are five minutes between release and deadline, and a dead worker's task must be redone within them.
+  AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: "60"
+  AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT: "90"
+  AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT_CHECK_INTERVAL: "30"
+  CEGH_HOME: /opt/cegh
+  CEGH_CONFIG: /opt/cegh/config/cegh.toml
+  CEGH_DATABASE_URL: postgresql://cegh:${CEGH_DB_PASSWORD:?run make env}@postgres:5432/cegh
+  CEGH_EEX_TOKEN: ${CEGH_EEX_TOKEN:-}
+
+x-airflow: &airflow
+  build: .
+  image: cegh-airflow
+  user: "${AIRFLOW_UID:?run make env}:0"
+  environment: *environment
+  volumes:
+    - ./data/config:/opt/cegh/config:ro
+    - ./data/inbox:/opt/cegh/inbox
+    - ./data/published:/opt/cegh/published
+    - logs:/opt/airflow/logs
+  restart: unless-stopped
+  depends_on:
+    init:
+      condition: service_completed_successfully
+
+x-after-api: &after-api
+  api-server:
+    condition: service_healthy
+  redis:
+    condition: service_healthy
+
+x-health: &health
+  interval: 30s
+  timeout: 30s
+  retries: 5
+  start_period: 60s
+
+services:
+  postgres:
+    image: postgres:16
+    environment:
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run make env}
+      AIRFLOW_DB_PASSWORD: ${AIRFLOW_DB_PASSWORD:?run make env}
+      CEGH_DB_PASSWORD: ${CEGH_DB_PASSWORD:?run make env}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+      - ./scripts/make_databases.sql:/docker-entrypoint-initdb.d/make_databases.sql:ro
+    healthcheck:
+      <<: *health
+      # Over TCP, which opens only once the databases are made.
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "postgres"]
+      interval: 5s
+    restart: unless-stopped
+
+  redis:
+    image: redis:7.2
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?run make env}
+    command: ["redis-server", "--save", "", "--requirepass", "${REDIS_PASSWORD:?run make env}"]
+    healthcheck:
+      <<: *health
+      test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]
+      interval: 5s
+    restart: unless-stopped
+
+  init:
+    <<: *airflow
+    environment:
+      <<: *environment
+      ADMIN_PASSWORD: ${ADMIN_PASSWORD:?run make env}
+    command:
+      - bash
+      - -ec
+      - |
+        airflow db migrate
+        airflow users create --username admin --password "$$ADMIN_PASSWORD" --role Admin \
+          --firstname Airflow --lastname Admin --email admin@example.org
+        cegh decisions > /dev/null  # opening the store makes or migrates it
+    restart: "no"
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  api-server:
+    <<: *airflow
+    command: ["airflow", "api-server"]
+    ports:
+      - "${AIRFLOW_BIND:-127.0.0.1}:${AIRFLOW_PORT:-8080}:8080"
+    healthcheck:
+      <<: *health
+      test: ["CMD", "curl", "--fail", "--silent", "http://localhost:8080/api/v2/version"]
+      interval: 10s
+
+  scheduler:
+    <<: *airflow
+    command: ["airflow", "scheduler", "--skip-serve-logs"]
+    healthcheck:
+      <<: *health
+      test: ["CMD-SHELL", "airflow jobs check --job-type SchedulerJob --local"]
+    depends_on: *after-api
+
+  dag-processor:
+    <<: *airflow
+    command: ["airflow", "dag-processor"]
+    healthcheck:
+      <<: *health
+      test: ["CMD-SHELL", "airflow jobs check --job-type DagProcessorJob --local"]
+
+  triggerer:
+    <<: *airflow
+    command: ["airflow", "triggerer", "--skip-serve-logs"]
+    healthcheck:
+      <<: *health
+      test: ["CMD-SHELL", "airflow jobs check --job-type TriggererJob --local"]
+
+  # Workers hold no state: docker compose up --detach --scale worker=4
+  worker:
+    <<: *airflow
+    command: ["airflow", "celery", "worker", "--skip-serve-logs"]
+    environment:
+      <<: *environment
+      DUMB_INIT_SETSID: "0"  # so that stopping lets running tasks finish
+    deploy:
+      replicas: 2
+    healthcheck:
+      <<: *health
+      test:
+        - CMD-SHELL
+        - celery --app airflow.providers.celery.executors.celery_executor.app inspect ping --destination "celery@$$HOSTNAME"
+    stop_grace_period: 2m
+    depends_on: *after-api
+
+volumes:
+  postgres:
+  logs:

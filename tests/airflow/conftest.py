@@ -1,0 +1,59 @@
+import json
+from datetime import UTC, date, datetime, timedelta
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from cegh.indices.schedule import Rules
+from cegh.sources.samples import Samples
+from scripts.local_airflow import LocalAirflow, free_port
+from tests.support.airflow import Api
+from tests.support.servers import Mailbox, Recorder
+from tests.support.site import save
+
+
+@pytest.fixture(scope="module")
+def live(tmp_path_factory):
+    """A running Airflow that went live yesterday, an exchange day whatever the weekday, and has no data for it."""
+    folder = tmp_path_factory.mktemp("live")
+    yesterday = datetime.now(ZoneInfo("Europe/Vienna")).date() - timedelta(1)
+    with Recorder() as web, Mailbox() as mailbox:
+        settings = {
+            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": "admin:admin,operator-2:admin",
+            "AIRFLOW_CONN_SMTP_DEFAULT": mailbox.connection,
+            **{
+                f"AIRFLOW_CONN_CEGH_{name.upper()}": json.dumps({"conn_type": "http", "host": f"{web.url}/{name}"})
+                for name in ("alerts", "heartbeat", "website")
+            },
+            "CEGH_EEX_URL": "http://127.0.0.1:9",
+        }
+        airflow, home = LocalAirflow(folder, free_port(), settings), folder / "cegh"
+        save(
+            home / "cegh.toml",
+            f'demo = true\nfour_eyes = true\npoll_seconds = 4\nalert_emails = "ops@example.org"\n'
+            f"live_since = {yesterday}T12:00:00\n[calendar.spot]\nopened = [{yesterday}, {yesterday + timedelta(1)}]\n"
+            # Today's runs start late, and find their data, so that they do not crowd the tests' runs.
+            '[times.ceghedi]\nruns_at = "23:50"\nalert_at = "23:55"\ndue_by = "23:59"\n',
+        )
+        samples, far_ahead = Samples(Rules()), datetime(2099, 1, 1, tzinfo=UTC)
+        samples.write(folder / "samples", date(2023, 10, 1), date(2024, 3, 31), far_ahead)
+        samples.write(
+            folder / "samples", yesterday - timedelta(130), yesterday + timedelta(70), far_ahead, ("settlements",)
+        )
+        airflow.run("cegh", "load", str(folder / "samples"))
+        airflow.run("airflow", "db", "migrate")
+        airflow.password("operator-2")
+        try:
+            airflow.start()
+            api = Api(airflow.url, "admin", airflow.password())
+            api.await_dags()
+
+            def cegh(*arguments):
+                return json.loads(airflow.run("cegh", *map(str, arguments), "--format", "json"))
+
+            yield SimpleNamespace(
+                airflow=airflow, api=api, cegh=cegh, web=web, mailbox=mailbox, home=home, yesterday=yesterday
+            )
+        finally:
+            airflow.stop()

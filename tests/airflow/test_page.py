@@ -1,0 +1,152 @@
+"""The Indices page in a running Airflow, through Chromium."""
+
+import io
+import re
+from datetime import timedelta
+
+import openpyxl
+import pytest
+import requests
+from playwright.sync_api import expect, sync_playwright
+
+from cegh_airflow.ui.app import app
+from tests.support.airflow import program
+from tests.support.data import CORRECTED, CORRECTION, DAY, FEBRUARY_2019, full_day, quotes, trades, without_lines
+from tests.support.site import save
+
+ODD_NAME = "<img src=x onerror=alert(1)>.csv"
+ODD_REASON = "=1+1 <script>alert(1)</script>"
+
+
+@pytest.fixture(scope="module")
+def filled(live):
+    files = live.home.parent / "files"
+    live.cegh("backfill", "all", "--from", "2024-02", "--to", "2024-03")
+    live.cegh("load", save(files / ODD_NAME, without_lines(FEBRUARY_2019, "2019-02-26")))
+    live.cegh("excuse", "2019-02-26", "2019-03", "--reason", ODD_REASON)
+    live.cegh("backfill", "fm-reference", "--from", "2019-03", "--to", "2019-03")
+    live.cegh("run", "fm22", "2019-03")
+    live.cegh("load", save(files / "correction.csv", CORRECTION))
+    live.cegh("approve", live.cegh("proposals")[1]["proposal"], "--reason", ODD_REASON)
+    live.cegh("load", save(files / "official.txt", "03-19 100.000 %\n"))
+    live.cegh("load", save(files / "t.csv", trades("17:16:00 40", "17:20:00 40.3 20", "17:21:00 41 5")))
+    live.cegh("load", save(files / "q.csv", quotes("17:00:00 41 41.2", "17:25:00 41 42", "17:40:00 41 41.2")))
+    live.cegh("run", "ceghedi", DAY)
+    save(live.home / "inbox/slip.csv", full_day(4000, live.yesterday, f"DA {live.yesterday + timedelta(1)}"))
+    live.api.question(f"CEGHEDI {live.yesterday}: held")
+    return live
+
+
+@pytest.fixture(scope="module")
+def page(filled):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=["--disable-quic"])
+        page = browser.new_page(viewport={"width": 1400, "height": 900}, base_url=filled.airflow.url)
+        page.set_default_timeout(90_000)
+        expect.set_options(timeout=60_000)
+        page.surprises = []
+        page.on("dialog", lambda dialog: page.surprises.append(dialog.message))
+        page.on(
+            "request",
+            lambda r: r.url.startswith((filled.airflow.url, "data:", "blob:")) or page.surprises.append(r.url),
+        )
+        page.goto("/cegh/")
+        page.get_by_role("link", name="sign in to Airflow").click()
+        page.locator("input[name=username]").fill("admin")
+        page.locator("input[name=password]").fill(filled.airflow.password())
+        page.locator("button[type=submit]").click()
+        page.wait_for_url(lambda url: "/auth/" not in url)
+        yield page
+        assert page.surprises == []
+        browser.close()
+
+
+def open_from_navigation(page):
+    page.goto("/")
+    page.get_by_role("link", name="Indices").click()
+    return page.frame_locator("iframe")
+
+
+def test_every_route_refuses_a_caller_who_is_not_signed_in(filled):
+    examples = {"name": "fm22", "period": "2019-03", "extension": "csv"}
+    paths = [f"/cegh{route.path.format(**examples)}" for route in app.routes]
+    assert len(paths) >= 7
+    for path in paths:
+        assert filled.api.fetch(path).status_code == 200
+        for headers in ({}, {"Authorization": "Bearer made-up"}):
+            reply = requests.get(filled.airflow.url + path, headers=headers, timeout=60)
+            assert (reply.status_code in (401, 403), CORRECTED in reply.text) == (True, False)
+
+
+def test_from_the_overview_to_a_derivation(page):
+    frame = open_from_navigation(page)
+    expect(frame.locator(".banner")).to_contain_text("made-up data")
+    expect(frame.locator("#ceghedi .badge")).to_have_text("held")
+    expect(frame.locator("#fq22 .provisional, #fm-reference .provisional").first).to_contain_text(
+        re.compile(r"\d+ of \d+ days")
+    )
+    frame.locator("#fm22").get_by_role("link", name="FM 22").click()
+    row = frame.get_by_role("row").filter(has_text="2019-03")
+    expect(row.locator(".badge")).to_have_text(["correction", "differs"])
+    with page.expect_download() as download:
+        frame.get_by_role("link", name="Download csv").click()
+    assert f"2019-03,{CORRECTED}" in download.value.path().read_text()
+    row.get_by_role("link").click()
+    expect(frame.locator(".figure")).to_contain_text(CORRECTED)
+    for text in ("changed from 18.702 to 19.702", "Sum of 16 settlement prices", ODD_NAME, ODD_REASON):
+        expect(frame.locator("article")).to_contain_text(text)
+    frame.get_by_role("link", name="Revision 1").click()
+    expect(frame.locator(".figure")).to_contain_text("100.000")
+
+
+def test_the_window_is_drawn(page):
+    page.goto(f"/cegh/indices/ceghedi/{DAY}")
+    expect(page.locator(".figure")).to_contain_text("40.425")
+    assert (page.locator("svg circle.trade").count(), page.locator("svg rect.valid").count()) == (2, 1)
+    expect(page.locator("article")).to_contain_text("5 MW is under the minimum")
+
+
+def test_coverage_and_empty_states(page):
+    page.goto("/cegh/coverage?year=2019")
+    for day, cover in (("02-25", "partial"), ("02-23", "closed"), ("06-04", "nothing")):
+        expect(page.locator(f"#futures td[title^='2019-{day}']")).to_have_class(cover)
+    page.goto("/cegh/coverage?year=2024")
+    expect(page.locator("td[title^='2024-01-10']")).to_have_class(["data", "data"])
+    page.goto("/cegh/indices/fq22/2020-Q1")
+    expect(page.locator(".empty")).to_contain_text("has not been calculated")
+    assert page.goto("/cegh/indices/fq22/<b>").status == 404
+    expect(page.locator(".empty")).to_contain_text("'<b>' is not a period")
+
+
+def test_it_follows_airflows_dark_theme(page):
+    page.goto("/")
+    page.evaluate("localStorage.setItem('theme', 'dark')")
+    expect(open_from_navigation(page).locator("body")).to_have_css("background-color", "rgb(11, 17, 32)")
+    page.evaluate("localStorage.setItem('theme', 'light')")
+
+
+def test_the_workbook_and_the_json_api(filled):
+    sheet = openpyxl.load_workbook(io.BytesIO(filled.api.fetch("/cegh/download/fm-reference.xlsx").content)).active
+    cells = {heading.value: cell for heading, cell in zip(sheet[1], sheet[2], strict=True)}
+    assert cells["value"].value == 84.203  # 365.316 / 19 = 19.227
+    assert (ODD_REASON in cells["warnings"].value, cells["warnings"].data_type) == (True, "s")
+    assert filled.api.fetch("/cegh/api/indices/fm22/values?to=2024-02").json() == filled.cegh(
+        "values", "fm22", "--to", "2024-02"
+    )
+    assert filled.api.fetch("/cegh/api/indices/fm22/derivations/2019-03").json() == filled.cegh(
+        "explain", "fm22", "2019-03"
+    )
+
+
+def test_from_a_held_value_to_its_decision(page, filled):
+    frame = open_from_navigation(page)
+    frame.locator(".incident").filter(has_text="is held").get_by_role("link", name="Decide").click()
+    page.wait_for_url("**/dags/cegh_review/required_actions")
+    question = filled.api.question(f"CEGHEDI {filled.yesterday}: held")
+    page.goto(f"/dags/cegh_review/runs/{question['task_instance']['dag_run_id']}/tasks/ask/required_actions")
+    page.locator("[name=element_reason]").fill("a slipped decimal")
+    page.wait_for_timeout(1000)  # the form takes in what was typed after a pause
+    page.screenshot(path="/tmp/shots/form.png")
+    page.get_by_role("button", name=re.compile("^Reject")).click()
+    assert filled.api.outcome(question["run"]) == "success"
+    assert filled.cegh("decisions")[-1]["reason"] == "a slipped decimal"

@@ -1,0 +1,116 @@
+"""A real scheduler, API server and DAG processor, with real SMTP and HTTP servers."""
+
+from datetime import datetime, timedelta
+
+from tests.support.airflow import SCHEDULED_DAGS, Api, eventually
+from tests.support.data import CORRECTED, CORRECTION, DA, DAY, FEBRUARY_2019, QUOTES, full_day, trades
+from tests.support.site import save
+
+
+def test_every_scheduled_dag_has_a_next_run(live):
+    for dag_id in SCHEDULED_DAGS:
+        assert eventually(lambda dag_id=dag_id: live.api(f"dags/{dag_id}")["next_dagrun_run_after"])
+    assert live.api("importErrors")["total_entries"] == 0
+
+
+def test_a_missed_run_is_made_up_waits_without_a_worker_alerts_and_publishes_when_the_data_comes(live):
+    run = eventually(lambda: live.api.runs("cegh_eod", "scheduled"))[0]
+    assert live.api(run)["logical_date"] == f"{live.yesterday}T00:00:00Z"
+    live.api.await_task(run, "load", "up_for_reschedule")
+
+    def told():
+        about = [(m["event"], one) for m in live.web.taken("/alerts") for one in m["incidents"]]
+        return [event for event, one in about if one["key"] == f"period:ceghedi:{live.yesterday}"]
+
+    assert eventually(told) == ["raised"]
+    assert any(f"/cegh/indices/ceghedi/{live.yesterday}" in m.get_body().get_content() for m in live.mailbox.messages)
+    contract = f"DA {live.yesterday + timedelta(1)}"
+    save(live.home / "inbox/late.csv", full_day(40, live.yesterday, contract))
+    assert live.api.outcome(run) == "success"
+    assert told() == ["raised", "cleared"]
+    assert f"{contract} 40.000 EUR/MWh" in [body["line"] for body in live.web.taken("/website")]
+    (event,) = live.api("assets/events?source_dag_id=cegh_eod")["asset_events"]
+    assert (event["uri"], event["extra"]["values"][0]["value"]) == ("cegh://indices/ceghedi", "40.000")
+    links = live.api(f"{run}/taskInstances/publish/links")["extra_links"]
+    assert links == {"Derivation": f"{live.airflow.url}/cegh/indices/ceghedi/{live.yesterday}"}
+    assert eventually(lambda: live.web.taken("/heartbeat"))
+
+
+def test_a_native_backfill_has_both_end_dates_and_agrees_with_bulk_and_single_runs(live, site):
+    live.airflow.run(
+        "airflow", "backfill", "create", "--dag-id", "cegh_fm22", "--from-date", "2024-01-22", "--to-date", "2024-03-22"
+    )
+    assert [live.api.outcome(run) for run in live.api.runs("cegh_fm22", "backfill")] == ["success"] * 3
+    periods = ["2024-02", "2024-03", "2024-04"]
+    native = [(one["value"], one["derivation"]) for period in periods for one in live.cegh("explain", "fm22", period)]
+    for commands in (
+        [("backfill", "fm22", "--from", periods[0], "--to", periods[-1])],
+        [("run", "fm22", p) for p in periods],
+    ):
+        site.set(home=site.folder / commands[0][0], demo="true")
+        site("load", live.home.parent / "samples")
+        assert {site(*command).status for command in commands} == {0}
+        assert [(one["value"], one["derivation"]) for p in periods for one in site("explain", "fm22", p).json] == native
+
+
+def test_manual_runs(live):
+    latest, old = live.api.trigger("cegh_fq22"), live.api.trigger("cegh_fm22", period="2020-06")
+    wrong, settlements = (
+        live.api.trigger("cegh_fq22", period="Q5"),
+        live.api.trigger("cegh_settlements", "2024-01-05T00:00:00Z"),
+    )
+    now = datetime.now().astimezone()
+    schedule = live.cegh("schedule", "fq22", "--from", now.year - 1, "--to", now.year + 1)
+    started = [one for one in schedule if datetime.fromisoformat(one["runs_at"]) <= now]
+    live.api.await_task(latest, "load", "success")
+    assert live.api.xcom(latest, "load")["period"] == started[-1]["period"]
+    assert [live.api.outcome(run) for run in (old, wrong, settlements)] == ["failed", "failed", "success"]
+    assert [live.api.task(run, "load")["try_number"] for run in (old, wrong)] == [1, 1]
+    eventually(lambda: "[CEGH demo] The DAG cegh_fm22 failed" in live.mailbox.subjects)
+
+
+def test_the_wait_for_the_release_time_holds_no_worker(live):
+    period = f"{live.yesterday + timedelta(62):%Y-%m}"
+    run = live.api.trigger("cegh_fm_reference", period=period)
+    live.api.await_task(run, "await_release", "up_for_reschedule")
+    assert live.cegh("values", "fm-reference", "--from", period) == []
+
+
+def test_decisions_through_the_api_with_four_eyes(live):
+    save(live.home / "inbox/quiet.csv", trades("17:40:00 40"))
+    save(live.home / f"inbox/quotes-{DAY}.csv", QUOTES)
+    live.api.trigger("cegh_eod", period=DAY)
+    question = live.api.question(f"CEGHEDI {DAY}")
+    assert not any(option.startswith("Approve") for option in question["options"])
+    assert live.api.answer(question, "Enter indications", reason="by phone", details="a=40,1; b=40,2") == "success"
+
+    question = live.api.question(f"CEGHEDI {DAY}")
+    assert "40.150" in question["body"]
+    live.api.answer(question, "Approve", reason="my own")
+    question = live.api.question(f"CEGHEDI {DAY}")
+    assert "someone else must approve" in " ".join(question["body"].split())
+    assert live.cegh("values", "ceghedi", "--from", DAY, "--to", DAY) == []
+
+    Api(live.airflow.url, "operator-2", live.airflow.password("operator-2")).answer(question, "Approve", reason="seen")
+    (explained,) = live.cegh("explain", "ceghedi", DAY)
+    assert (explained["contract"], explained["value"], explained["state"]) == (DA, "40.150", "published")
+    assert [one["who"] for one in explained["decisions"]] == ["admin", "admin", "operator-2"]
+
+
+def test_the_bulk_backfill_dag_and_a_request_that_goes_stale(live):
+    form = {"index": "fm22", "from": "2019-03", "to": "2019-03", "reason": "history"}
+    save(live.home / "inbox/february.csv", FEBRUARY_2019)
+    assert live.api.outcome(run := live.api.trigger("cegh_backfill", **form)) == "success"
+    assert live.api.xcom(run, "backfill", "counts")["new"] == 1
+
+    save(live.home / "inbox/slip.csv", CORRECTION.replace("19.702", "19.302"))
+    live.api.trigger("cegh_backfill", **form)
+    stale = live.api.question("FM 22 2019-03")
+    save(live.home / "inbox/correction.csv", CORRECTION)
+    assert live.api.outcome(live.api.trigger("cegh_backfill", **form)) == "success"
+    live.api.await_task(stale["run"], "ask", "skipped")
+    live.api.answer(live.api.question("FM 22 2019-03"), "Approve", reason="confirmed")
+    (published,) = live.cegh("values", "fm22", "--to", "2019-03")
+    assert (published["value"], published["revision"]) == (CORRECTED, 2)
+    (event,) = live.api("assets/events?source_dag_id=cegh_review&name_pattern=cegh_fm22")["asset_events"]
+    assert event["extra"]["values"][0]["revision"] == 2

@@ -1,0 +1,113 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from cegh import cli
+from cegh.indices import INDICES
+from cegh.settings import Settings
+from tests.support.data import FEBRUARY_2019
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def test_calc_prints_each_format_and_stores_nothing(site):
+    prices = site.file("prices.csv", FEBRUARY_2019)
+    table = subprocess.run(
+        [sys.executable, "-m", "cegh", "calc", "fm22", "2019-03", prices], capture_output=True, text=True
+    )
+    assert (table.returncode, table.stdout.split()[-3:], table.stderr) == (0, ["100.000", "%", "settlements"], "")
+    lines = site.text("calc", "fm22", "2019-03", prices, "--format", "csv").out.splitlines()
+    assert lines == [
+        "index,period,contract,value,unit,method,warnings,problems",
+        "fm22,2019-03,2019-03,100.000,%,settlements,,",
+    ]
+    assert not site.home.exists()
+
+
+def test_schedule(site):
+    assert site("schedule", "fq22", "--from", "2024-Q1", "--to", "2024-Q1").one == {
+        "period": "2024-Q1",
+        "contracts": ["2024-Q1", "2024-Q2", "2024-Q3", "2024-Q4"],
+        "window_start": "2023-10-02",
+        "window_end": "2023-12-22",
+        "runs_at": "2023-12-22T19:00:00+01:00",
+        "alert_at": "2023-12-22T23:00:00+01:00",
+        "release_at": "2023-12-23T07:55:00+01:00",
+        "due_by": "2023-12-23T08:00:00+01:00",
+    }
+
+
+@pytest.mark.parametrize(
+    ("index", "start", "end", "periods"),
+    [
+        ("fm22", "2024-01", "2024-02", ["2024-01", "2024-02"]),
+        ("fm22", "2024-01-22", "2024-02-22", ["2024-02", "2024-03"]),
+        ("fm22", "2011", "2019-Q1", ["2019-03"]),
+        ("fq22", "2011", "2019-04", ["2019-Q1", "2019-Q2"]),
+        ("fm-reference", "2010", "2011-03", ["2011-02", "2011-03"]),
+        ("ceghedi", "2025-04-17", "2025-04-22", ["2025-04-17", "2025-04-22"]),
+    ],
+)
+def test_in_a_range_months_are_delivery_periods_and_dates_are_calculation_days(site, index, start, end, periods):
+    assert [one["period"] for one in site("schedule", index, "--from", start, "--to", end).json] == periods
+
+
+def test_operators_can_change_the_times(site):
+    site.configure('[times.ceghedi]\nruns_at = "22:15"\nalert_at = "23:30"\ndue_by = "08:00 +1"\n')
+    one = site("schedule", "ceghedi", "--from", "2025-07-01", "--to", "2025-07-01").one
+    assert (one["runs_at"], one["due_by"]) == ("2025-07-01T22:15:00+02:00", "2025-07-02T08:00:00+02:00")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("run fm23 2019-03", "Choose from ceghedi, fm22"),
+        ("run fm22 2019-Q1", "give a delivery month"),
+        ("run fm22 2019-02", "starts with 2019-03"),
+        ("run ceghedi 2025-03-15", "The one before it is 2025-03-14"),
+        ("calc fm22 2019-03 nowhere.csv", "nowhere.csv cannot be read"),
+        ("backfill fm22 --from 2024-05 --to 2024-01", "swap"),
+        ("backfill fm22 --from 2090 --to 2091", "has been due yet"),
+        ("values fm22 --from soon", "not a date, month, quarter or year"),
+        ("values fm22 --as-of 2025-10-26T02:30", "came twice"),
+        ("reconcile", "no official values"),
+    ],
+)
+def test_a_wrong_call_says_what_to_do(site, call, message):
+    done = site(*call.split())
+    assert (done.status, done.out, message in done.err) == (2, "", True)
+
+
+@pytest.mark.parametrize(
+    ("toml", "message"),
+    [
+        ("four_eys = true", "four_eys: is no known setting"),
+        ("source = 'ftp'", "'inbox' or 'eex'"),
+        ("source = \n", "line 1"),
+        ("[calendar.spot]\nopened = [2025-01-01]\nclosed = [2025-01-01]", "both opened and closed"),
+        ("[times.fm23]\nruns_at = '19:00'", "times.fm23 names none of"),
+        ("[times.fm22]\nruns_at = '7pm'", "not a time like"),
+        ("[times.ceghedi]\nruns_at = '22:00'", "out of order"),
+        ("[[parameters.fm22]]\nreference_price_eur_mwh = 20", "needs a date"),
+        ("[[parameters.fm22]]\nfrom = 2025-01-01\nreference_price_eur_mwh = 0", "greater than 0"),
+        ("[[parameters.ceghedi]]\nfrom = 2025-01-01\nwindow_end = 17:00:00", "before window_end"),
+    ],
+)
+def test_a_wrong_setting_is_named(site, toml, message):
+    site.configure(toml)
+    done = site("calendar", "spot", 2025)
+    assert (done.status, message in done.err) == (2, True)
+
+
+def test_the_docs_list_every_command_setting_and_parameter():
+    interface, settings = (DOCS / "interface.md").read_text(), (DOCS / "settings.md").read_text()
+    assert set(re.findall(r"`cegh ([a-z]+)", interface)) == set(typer.main.get_command(cli.app).commands)
+    names = [
+        *Settings.model_fields,
+        *(name for index in INDICES.values() for name in index.parameter_type.model_fields),
+    ]
+    assert [name for name in names if f"`{name}`" not in settings] == []

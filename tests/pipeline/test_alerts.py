@@ -1,0 +1,172 @@
+"""Status, alerts and the website, over real HTTP."""
+
+from functools import partial
+
+import pytest
+from pydantic import SecretStr
+
+from cegh.pipeline.alerts import send_alerts
+from cegh.pipeline.watchdog import catch_up
+from cegh.publishing.web import call
+from tests.support.data import (
+    CORRECTED,
+    CORRECTION,
+    DAY,
+    FEBRUARY_2019,
+    full_day,
+    quotes,
+    settlements,
+    weekdays,
+)
+
+
+@pytest.fixture
+def watch(site, web):
+    """One round of the watchdog at a given time. Gives the subjects of the alerts it sent."""
+
+    def round_at(when, paths=("/hook",)):
+        site.at(when)
+        before = len(web.calls)
+        with site.open() as installation:
+            catch_up(installation)
+            channels = {path[1:]: partial(call, "webhook", SecretStr(web.url + path)) for path in paths}
+            send_alerts(installation, channels, "http://airflow.example")
+        return [one.body["subject"] for one in web.calls[before:] if one.status == 200 and one.path in paths]
+
+    return round_at
+
+
+@pytest.fixture
+def tuesday(site):
+    site.set(live_since=f"{DAY}T12:00")
+    site.deliver(
+        "futures.csv", settlements(weekdays(DAY, "2025-03-14"), ["2025-04", "2025-Q2", "2025-Q3", "2025-Q4", "2026-Q1"])
+    )
+    return site
+
+
+def test_a_run_that_never_started_is_alerted_once_and_cleared_once(tuesday, watch, web):
+    assert watch(f"{DAY} 18:59") == []
+    assert tuesday("status").status == 0
+    assert watch(f"{DAY} 19:00") == ["[CEGH] CEGHEDI 2025-03-11 has not been calculated"]
+    text = web.calls[0].body["text"]
+    assert "not paused, or run: cegh run ceghedi 2025-03-11" in text
+    assert "http://airflow.example/cegh/indices/ceghedi/2025-03-11" in text
+    assert (tuesday("status").status, tuesday("status").one["period"]) == (1, DAY)
+
+    tuesday("run", "ceghedi", DAY)
+    assert "The trades of 2025-03-11 have not arrived" in tuesday("status").one["detail"]
+    tuesday.deliver("trades.csv", full_day())
+    assert watch(f"{DAY} 23:30") == []
+    assert tuesday("values", "ceghedi").json == []  # the watchdog does not publish for a paused DAG
+    tuesday("run", "ceghedi", DAY)
+    assert watch(f"{DAY} 23:35") == ["[CEGH] Cleared: CEGHEDI 2025-03-11 has not been calculated"]
+    assert watch(f"{DAY} 23:40") == []
+
+
+def test_a_held_value_is_alerted_at_once(tuesday, watch):
+    tuesday.at(f"{DAY} 17:45")
+    tuesday.deliver("trades.csv", full_day(4000))
+    tuesday("run", "ceghedi", DAY)
+    assert watch(f"{DAY} 17:46") == ["[CEGH] CEGHEDI 2025-03-11 is held"]
+
+
+def test_a_gap_in_the_settlements_shows_that_evening(site, watch):
+    site.set(live_since=f"{DAY}T22:00")
+    site.deliver("futures.csv", settlements([DAY], ["2025-04", "2025-Q2", "2025-Q3", "2026-Q1"]))
+    assert watch(f"{DAY} 22:59") == []
+    assert watch(f"{DAY} 23:00") == ["[CEGH] Settlement prices of 2025-03-11 are missing"]
+    assert site("status").one["detail"] == "There is no usable price for 2025-Q4."
+
+
+def test_a_checked_value_that_is_not_out_by_its_deadline_is_alerted(site, watch):
+    site.set(live_since="2019-02-22T23:30")
+    site.at("2019-02-22 23:30")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    site("run", "fm22", "2019-03")
+    assert watch("2019-02-23 07:59") == []
+    assert watch("2019-02-23 08:00") == ["[CEGH] FM 22 2019-03 is checked but not published"]
+
+
+def test_neither_history_nor_an_outage_raises_a_storm(tuesday, watch):
+    tuesday.at(f"{DAY} 13:00")
+    tuesday.deliver("prices.csv", FEBRUARY_2019)
+    assert tuesday("backfill", "all", "--from", "2019-01", "--to", "2019-06").status == 1
+    assert watch(f"{DAY} 13:00") == []
+    tuesday.deliver("correction.csv", CORRECTION)
+    assert [subject.partition(": ")[2] for subject in watch(f"{DAY} 13:05")] == ["published history has changed"] * 2
+    assert watch("2025-03-14 20:00") == ["[CEGH] 4 incidents"]
+
+
+def test_a_failing_channel_blocks_no_other_and_catches_up(tuesday, watch, web):
+    web.status_for = lambda path, body: 403 if path == "/first" else 200
+    assert len(watch(f"{DAY} 19:00", ("/first", "/second"))) == 1
+    assert watch(f"{DAY} 19:05", ("/first", "/second")) == ["[CEGH] Alerts by first fail"]
+    web.status_for = lambda path, body: 200
+    assert watch(f"{DAY} 19:10", ("/first", "/second")) == ["[CEGH] CEGHEDI 2025-03-11 has not been calculated"]
+
+
+def test_the_watchdog_publishes_a_saturday_whose_book_came_late(site, watch):
+    site.at("2025-03-14 18:00")
+    for contract in ("WE 2025-03-15", "DA 2025-03-17"):
+        site.deliver(f"{contract}.csv", full_day(42, "2025-03-14", contract))
+    site("run", "ceghedi", "2025-03-14")
+    site.deliver("book.csv", quotes("17:00:00 41 41.2", day="2025-03-14", contract="SAT 2025-03-15"))
+    watch("2025-03-14 18:30")
+    assert "SAT 2025-03-15 41.100 EUR/MWh" in site.published("ceghedi.txt")
+
+
+def test_the_website_is_retried_under_one_key_and_blocks_no_other_destination(site, watch, web):
+    site.set(website_url=f"{web.url}/in?key=made-up-secret", website_token="made-up-secret")
+    site.at("2019-02-23 09:00")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    web.status_for = lambda path, body: 503 if path.startswith("/in") else 200
+    done = site("run", "fm22", "2019-03")
+    assert (done.status, site.published("fm22.txt")) == (1, "03-19 100.000 %\n")
+    assert site("status").one["title"] == "Publishing to the website fails"
+    assert "made-up-secret" not in done.err + site("status").out
+
+    web.status_for = lambda path, body: 200
+    watch("2019-02-23 09:05")
+    watch("2019-02-23 09:10")
+    assert [one.status for one in web.calls] == [503, 503, 503, 200]
+    assert len({one.headers["Idempotency-Key"] for one in web.calls}) == 1
+    assert (web.calls[-1].body["line"], web.calls[-1].headers["Authorization"]) == (
+        "03-19 100.000 %",
+        "Bearer made-up-secret",
+    )
+    assert site("status").status == 0
+
+    site("load", site.file("correction.csv", CORRECTION))
+    site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
+    assert (web.calls[-1].body["value"], web.calls[-1].body["revision"]) == (CORRECTED, 2)
+    assert web.calls[-1].headers["Idempotency-Key"] != web.calls[0].headers["Idempotency-Key"]
+
+
+def test_a_value_that_the_website_turns_down_blocks_no_other(site, web):
+    site.set(website_url=f"{web.url}/in")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    web.status_for = lambda path, body: 422 if body["index"] == "fm-reference" else 200
+    assert [site("run", index, "2019-03").status for index in ("fm-reference", "fm22")] == [1, 1]
+    assert [body["index"] for body in web.taken("/in")] == ["fm22"]
+
+
+def test_a_failing_folder_does_not_block_the_website(site, watch, web):
+    site.set(website_url=f"{web.url}/in")
+    site.at("2019-02-23 09:00")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    (site.home / "published").touch()
+    assert (site("run", "fm22", "2019-03").status, len(web.taken("/in"))) == (1, 1)
+    assert site("status").one["title"] == "Publishing to the folder (fm22) fails"
+    (site.home / "published").unlink()
+    watch("2019-02-23 09:05")
+    assert (site.published("fm22.txt"), site("status").status) == ("03-19 100.000 %\n", 0)
+
+
+def test_the_running_estimate_is_never_published(site):
+    site.at("2019-02-15 20:00")
+    site("load", site.file("prices.csv", FEBRUARY_2019))
+    estimate = site("estimate").json[0]
+    # 213.467 / 11 = 19.406
+    assert (estimate["provisional_value"], estimate["days_priced"], estimate["days_in_window"]) == ("100.952", 11, 16)
+    assert (site("values", "fm22").json, site.published()) == ([], {})

@@ -1,0 +1,201 @@
+import json
+
+import pytest
+
+from tests.support.data import (
+    CORRECTED,
+    CORRECTION,
+    DA,
+    DAY,
+    FEBRUARY_2019,
+    ORDERS,
+    QUOTES,
+    SETTLEMENTS,
+    full_day,
+    indications,
+    trades,
+    without_lines,
+)
+
+WHY = ("--reason", "checked with the exchange", "--by", "operator-1")
+SECOND = ("--reason", "seen", "--by", "operator-2")
+
+
+@pytest.fixture
+def quiet_day(site):
+    site.deliver("trades.csv", trades("17:40:00 40"))
+    site.deliver(f"quotes-{DAY}.csv", QUOTES)
+    assert site("run", "ceghedi", DAY).one["state"] == "held"
+    return site
+
+
+def test_a_correction_reaches_every_affected_value_and_waits_for_approval(either_site):
+    site = either_site
+    site.deliver("prices.csv", FEBRUARY_2019)
+    site("backfill", "all", "--from", "2019-03", "--to", "2019-03")
+    before = site.published()
+    site("load", site.file("correction.csv", CORRECTION))
+    fm_reference, fm22 = site("proposals").json
+    assert (fm22["published_value"], fm22["proposed_value"]) == ("100.000", CORRECTED)
+    assert (fm_reference["published_value"], fm_reference["proposed_value"]) == ("84.011", "84.230")  # 19.233 / 22.834
+    assert "The price of 2019-03 on 2019-02-12 changed from 18.702 to 19.702." in fm22["problems"]
+    assert (site("run", "fm22", "2019-03").status, site.published()) == (1, before)
+
+    assert site("approve", fm22["proposal"], *WHY).one["revision"] == 2
+    assert site("reject", fm_reference["proposal"], *WHY).status == 0
+    assert (site.published("fm22.txt"), site.published("fm-reference.txt")) == (
+        f"03-19 {CORRECTED} %\n",
+        "Mar-19 84.011 %\n",
+    )
+    assert (site("proposals").json, site("run", "fm-reference", "2019-03").status) == ([], 0)
+    (decision,) = site("explain", "fm22", "2019-03").one["decisions"]
+    assert (decision["who"], decision["reason"]) == ("operator-1", "checked with the exchange")
+
+
+def test_a_to_b_to_a_is_three_revisions_each_known_at_its_time(site):
+    site.at("2019-02-23 08:00")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    site("run", "fm22", "2019-03")
+    site.at("2019-03-01 12:00")
+    delivery = site("load", site.file("correction.csv", CORRECTION)).one["delivery"]
+    site("approve", site("proposals").one["proposal"], *WHY)
+    site.at("2019-03-05 12:00")
+    proposal = site("withdraw", delivery, *WHY).one
+    assert f"Delivery {delivery} was withdrawn." in proposal["problems"]
+    assert site("approve", proposal["proposal"], *WHY).one["revision"] == 3
+
+    times = ["2019-02-23T07:59", "2019-02-23", "2019-03-01T11:01Z", "2019-03-05 11:59", "2019-03-05"]
+    known = [site("values", "fm22", "--as-of", at).values.get("2019-03") for at in times]
+    assert known == [None, "100.000", CORRECTED, CORRECTED, "100.000"]
+    assert [site("explain", "fm22", "2019-03", "--revision", n).one["value"] for n in (1, 2, 3)] == [
+        "100.000",
+        CORRECTED,
+        "100.000",
+    ]
+    assert site("explain", "fm22", "2019-03", "--revision", 4).status == 1
+
+    # The earlier approval of this very value does not carry over.
+    withdrawal = next(one["decision"] for one in site("decisions").json if one["what"].startswith("withdraw"))
+    assert site("revoke", withdrawal, *WHY).one["proposed_value"] == CORRECTED
+    assert site("run", "fm22", "2019-03").one["state"] == "held"
+    assert site("verify").status == 0
+
+
+def test_an_approval_holds_only_for_the_inputs_shown(site):
+    site.at("2019-02-22 19:00")
+    site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "187.02"))
+    shown = site("run", "fm22", "2019-03").one
+    assert site("approve", shown["proposal"], *WHY).one["state"] == "awaiting release"
+    # Other inputs, though the same value.
+    site.deliver("swapped.csv", SETTLEMENTS + "2019-02-04,2019-03,20.026\n2019-02-05,2019-03,20.270\n")
+    site.at("2019-02-23 08:00")
+    now = site("run", "fm22", "2019-03").one
+    assert (now["state"], now["proposed_value"]) == ("held", shown["proposed_value"])
+    stale = site("approve", shown["proposal"], *WHY)
+    assert (stale.status, "inputs have changed" in stale.err, site.published()) == (2, True, {})
+    assert "Approved despite" in site("approve", now["proposal"], *WHY).one["warnings"][0]
+
+
+def test_silence_and_rejection_publish_nothing(site):
+    site.at("2019-02-23 08:00")
+    site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "187.02"))
+    proposal = site("run", "fm22", "2019-03").one["proposal"]
+    site.at("2019-06-01 08:00")
+    assert site("run", "fm22", "2019-03").one["state"] == "held"
+    site("reject", proposal, *WHY)
+    assert (site("run", "fm22", "2019-03").one["state"], site.published()) == ("rejected", {})
+    site.deliver("mended.csv", FEBRUARY_2019)
+    assert site("run", "fm22", "2019-03").one["value"] == "100.000"
+
+
+def test_excusing_a_day(site):
+    site.deliver("prices.csv", without_lines(FEBRUARY_2019, "2019-02-12"))
+    assert site("approve", site("run", "fm22", "2019-03").one["proposal"], *WHY).status == 2
+    site("excuse", "2019-02-12", "2019-03", *WHY)
+    record = site("run", "fm22", "2019-03").one
+    assert record["value"] == "100.182"  # 288.865 / 15 = 19.258
+    assert "excused by operator-1" in record["warnings"][0]
+
+
+def test_with_the_feed_down_an_excused_day_takes_another_sources_price(site):
+    site("enter", "price", DA, "venue=40,150", *WHY)
+    assert site("run", "ceghedi", DAY).one["state"] == "waiting for data"
+    site("excuse", DAY, DA, *WHY)
+    record = site("run", "ceghedi", DAY).one
+    assert (record["value"], record["method"]) == ("40.150", "other-source")
+
+
+def test_entering_and_excluding_indications(quiet_day):
+    quiet_day("enter", "indication", DA, "member-1=40.1", "member-2=40.2", "member-3=40.9", *WHY)
+    quiet_day("exclude", "indication", DA, "member-3", *WHY)
+    record = quiet_day("run", "ceghedi", DAY).one
+    assert (record["value"], record["method"]) == ("40.150", "chief-trader")
+
+
+def test_excluding_a_trade_and_an_order(site):
+    site.deliver("trades.csv", trades("17:16:00 40", "17:17:00 40", "17:18:00 43", "17:40:00 40"))
+    rows = (
+        f"{n},{DA},{side},{price},10,{DAY} 17:00,\n"
+        for n, side, price in ((1, "buy", 40), (2, "sell", 40.1), (3, "sell", 40.4))
+    )
+    site.deliver("orders.csv", ORDERS + "".join(rows))
+    assert site("run", "ceghedi", DAY).values == {DA: "41.000"}
+    assert site("exclude", "trade", DA, 3, *WHY).one["proposed_value"] == "40.013"
+    assert site("exclude", "order", DA, 2, *WHY).one["proposed_value"] == "40.050"
+    left_out = json.dumps(site("explain", "ceghedi", DAY).json[1]["derivation"]["left_out"])
+    assert left_out.count("excluded by operator-1: checked with the exchange") == 2
+
+
+@pytest.mark.parametrize("entry", ["indication", "price", "file"])
+def test_four_eyes(quiet_day, entry):
+    site = quiet_day
+    site.set(four_eyes="true")
+    if entry == "file":
+        site("load", site.file("indications.csv", indications(40.1)), "--by", "operator-1")
+    else:
+        site("enter", entry, DA, "member-1=40.1", *WHY)
+    held = site("run", "ceghedi", DAY).one
+    assert held["state"] == "held"
+    assert (
+        "someone else must approve" in site("approve", held["proposal"], "--reason", "mine", "--by", "Operator-1").err
+    )
+    assert site("approve", held["proposal"], *SECOND).one["value"] == "40.100"
+
+
+def test_ordinary_values_need_no_person_under_four_eyes(site):
+    site.set(four_eyes="true")
+    site.deliver("trades.csv", full_day())
+    assert site("run", "ceghedi", DAY).one["state"] == "published"
+
+
+def test_a_published_value_that_loses_its_data_stays_and_is_pointed_out(site):
+    site.deliver("trades.csv", full_day())
+    site("run", "ceghedi", DAY)
+    assert "can no longer be calculated" in site("withdraw", 1, *WHY).one["problems"][0]
+    assert (site("values", "ceghedi").values, site("status").status) == ({DA: "40.000"}, 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (("approve", "99"), "not open"),
+        (("approve", "1-999999999"), "modest size"),
+        (("withdraw", "9"), "does not exist"),
+        (("revoke", "9"), "does not exist"),
+        (("exclude", "trade", DA, "99"), "has no trade '99'"),
+        (("enter", "price", "DA 2025-03-15", "x=1"), "gets no value"),
+        (("enter", "price", DA, "40"), "SOURCE=PRICE"),
+        (("enter", "indication", DA, "a=40", "b=forty"), "not a number"),
+        (("excuse", "2019-02-09", "2019-03"), "nothing to excuse"),
+    ],
+)
+def test_a_wrong_decision_records_nothing(quiet_day, call, message):
+    done = quiet_day(*call, *WHY)
+    assert (done.status, message in done.err, quiet_day("decisions").json) == (2, True, [])
+
+
+def test_a_reason_is_needed_and_stays_text(quiet_day):
+    assert quiet_day("enter", "price", DA, "x=40", "--reason", " ").status == 2
+    quiet_day("enter", "price", DA, "x=-1.5", "--reason", "=HYPERLINK(1)\x1b")
+    assert r",'=HYPERLINK(1)\x1b" in quiet_day.text("decisions", "--format", "csv").out
+    assert ",-1.500," in quiet_day.text("run", "ceghedi", DAY, "--format", "csv").out

@@ -1,0 +1,73 @@
+import os
+import time
+
+import pytest
+
+from cegh.pipeline import load
+from tests.support.data import CORRECTED, CORRECTION, FEBRUARY_2019
+from tests.support.site import save
+
+
+@pytest.mark.parametrize("name", [".x.csv", "~$x.xlsx", "x.csv.part", "x.TMP", "x.csv.crdownload", ".staging/x.csv"])
+def test_temporary_files_are_ignored(site, name):
+    site.deliver(name, FEBRUARY_2019)
+    assert site("run", "fm22", "2019-03").status == 1
+    assert site("deliveries").json == []
+
+
+def test_a_file_that_is_open_for_writing_waits(site):
+    with site.deliver("prices.csv", FEBRUARY_2019).open("ab"):
+        assert "still being written" in site("run", "fm22", "2019-03").err
+        assert site("deliveries").json == []
+    assert site("run", "fm22", "2019-03").one["value"] == "100.000"
+
+
+def test_a_fresh_file_that_stops_in_mid_line_waits(site):
+    path = save(site.home / "inbox/prices.csv", FEBRUARY_2019[: FEBRUARY_2019.index("18.459") + 4], age=5)
+    assert site("run", "fm22", "2019-03").one["value"] is None
+    save(path, FEBRUARY_2019, age=0)
+    assert site("run", "fm22", "2019-03").one["value"] == "100.000"
+
+
+def test_known_files_are_not_read_again(site, monkeypatch):
+    site.deliver("2019/prices.csv", FEBRUARY_2019)
+    site("run", "fm22", "2019-03")
+    monkeypatch.setattr(load, "read_file", lambda path: pytest.fail(f"{path} was read again"))
+    assert site("run", "fm-reference", "2019-03").one["value"] == "84.011"
+
+
+def test_the_file_saved_later_is_the_later_delivery(site):
+    os.utime(site.deliver("a.csv", CORRECTION), (0, time.time() - 10))
+    site.deliver("b.csv", FEBRUARY_2019)
+    assert site("run", "fm22", "2019-03").one["value"] == CORRECTED
+
+
+def test_an_unreadable_file_is_reported_kept_and_stops_nothing(site):
+    bad = site.deliver("bad.csv", CORRECTION + "2019-02-13,2019-03,oops\n")
+    site.deliver("good.csv", FEBRUARY_2019)
+    done = site("run", "fm22", "2019-03")
+    assert (done.status, done.one["value"], bad.exists()) == (0, "100.000", True)
+    assert "bad.csv, line 3, column 3" in done.err
+    assert "line 3, column 3" in site("status").one["detail"]
+    bad.unlink()
+    site("run", "fm22", "2019-03")
+    assert site("status").status == 0
+
+
+def test_an_odd_file_name_stays_text(either_site):
+    either_site.deliver(os.fsdecode(b"'; DROP--\n\xe4\x1b[2J.csv"), FEBRUARY_2019)
+    assert either_site("run", "fm22", "2019-03").status == 0
+    assert either_site("deliveries").one["name"] == r"'; DROP--\n\udce4\x1b[2J.csv"
+
+
+def test_a_production_store_refuses_samples_and_a_demo_store_says_what_it_is(site):
+    assert site.text("samples", site.folder / "samples", "--from", "2025-03-11", "--to", "2025-03-11").status == 0
+    refused = site("load", site.folder / "samples")
+    assert (refused.status, refused.json, "made-up data" in refused.err) == (2, [], True)
+    site.set(demo="true")
+    assert "production store, for good" in site("status").err
+    site.set(home=site.folder / "demo")
+    site("load", site.folder / "samples")
+    done = site("run", "ceghedi", "2025-03-11")
+    assert (done.one["demo"], "Demo store" in done.err) == (True, True)
+    assert (site.folder / "demo/published/ceghedi.txt").read_text().startswith("# Demo store")

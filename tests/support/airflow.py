@@ -1,0 +1,84 @@
+"""Talking to a running Airflow as a user would."""
+
+import os
+import shutil
+import time
+from urllib.parse import quote
+
+import pytest
+import requests
+
+INDEX_DAGS = ("cegh_eod", "cegh_fm22", "cegh_fq22", "cegh_fm_reference")
+SCHEDULED_DAGS = (*INDEX_DAGS, "cegh_settlements", "cegh_watchdog")
+
+
+def program(name):
+    if not (path := shutil.which(name)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+def eventually(probe, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := probe()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(1)
+    return result
+
+
+class Api:
+    def __init__(self, url, user, password):
+        login = requests.post(f"{url}/auth/token", json={"username": user, "password": password}, timeout=60)
+        self.url, self.headers = url, {"Authorization": f"Bearer {login.json()['access_token']}"}
+
+    def fetch(self, path):
+        return requests.get(self.url + path, headers=self.headers, timeout=60)
+
+    def __call__(self, path, method="GET", **body):
+        for _ in range(5):
+            reply = requests.request(
+                method, f"{self.url}/api/v2/{path}", json=body or None, headers=self.headers, timeout=60
+            )
+            if reply.status_code < 500:  # Airflow's own SQLite is sometimes locked
+                break
+            time.sleep(2)
+        assert reply.ok, reply.text
+        return reply.json()
+
+    def await_dags(self):
+        eventually(lambda: len(self("dags")["dags"]) == 8)
+
+    def trigger(self, dag_id, logical_date=None, **conf):
+        run = self(f"dags/{dag_id}/dagRuns", "POST", logical_date=logical_date, conf=conf)
+        return f"dags/{dag_id}/dagRuns/{quote(run['dag_run_id'])}"
+
+    def runs(self, dag_id, run_type):
+        runs = self(f"dags/{dag_id}/dagRuns?run_type={run_type}&order_by=id")["dag_runs"]
+        return [f"dags/{dag_id}/dagRuns/{quote(run['dag_run_id'])}" for run in runs]
+
+    def outcome(self, run, seconds=240):
+        return eventually(lambda: (state := self(run)["state"]) in ("success", "failed") and state, seconds)
+
+    def task(self, run, task_id):
+        return self(f"{run}/taskInstances/{task_id}")
+
+    def await_task(self, run, task_id, state):
+        return eventually(lambda: (task := self.task(run, task_id))["state"] == state and task)
+
+    def xcom(self, run, task_id, key="return_value"):
+        return self(f"{run}/taskInstances/{task_id}/xcomEntries/{key}")["value"]
+
+    def question(self, subject):
+        """The open request under Required Actions whose subject starts so."""
+
+        def find():
+            found = self("dags/cegh_review/dagRuns/~/hitlDetails?response_received=false&state=awaiting_input")
+            return next((one for one in found["hitl_details"] if one["subject"].startswith(subject)), None)
+
+        question = eventually(find)
+        return question | {"run": f"dags/cegh_review/dagRuns/{quote(question['task_instance']['dag_run_id'])}"}
+
+    def answer(self, question, option, **form):
+        chosen = next(one for one in question["options"] if one.startswith(option))
+        self(f"{question['run']}/taskInstances/ask/-1/hitlDetails", "PATCH", chosen_options=[chosen], params_input=form)
+        return self.outcome(question["run"])

@@ -1,0 +1,67 @@
+"""Runs `cegh` in a child process that meets a disaster at its n-th write."""
+
+import multiprocessing
+import os
+import resource
+import signal
+import sys
+
+from sqlalchemy import Engine, event
+
+import cegh.sources.reader  # noqa: F401  (imported once, in the fork server)
+from cegh import cli
+
+UNDISTURBED = 70
+_context = multiprocessing.get_context("forkserver")
+_context.set_forkserver_preload([__name__])
+
+
+def _child(environment, arguments, disaster, at):
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.argv, sys.stdout, sys.stderr = ["cegh", *arguments], *[open(os.devnull, "w")] * 2  # noqa: PTH123, SIM115
+    writes = 0
+
+    def write(connection=None, *_):
+        nonlocal writes
+        if disaster == "disconnect" and not hasattr(connection, "connection"):
+            return
+        writes += 1
+        if writes == at and disaster == "kill":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if writes == at and disaster == "disconnect":
+            import psycopg
+
+            with psycopg.connect(environment["CEGH_DATABASE_URL"]) as other:
+                victim = connection.connection.driver_connection.info.backend_pid
+                other.execute("SELECT pg_terminate_backend(%s, 5000)", [victim])
+
+    def statement(connection, cursor, text, *_):
+        if text.split()[0] in ("INSERT", "UPDATE", "DELETE") or "TABLE revisions" in text:
+            write(connection)
+
+    def around(function):
+        return lambda *arguments: (write(), function(*arguments), write())[1]
+
+    event.listen(Engine, "before_cursor_execute", statement)
+    event.listen(Engine, "commit", write)
+    os.replace, os.fsync = around(os.replace), around(os.fsync)
+    if disaster == "no space":
+        resource.setrlimit(resource.RLIMIT_FSIZE, (at, at))
+    try:
+        cli.run()
+    except SystemExit as stop:
+        os._exit(UNDISTURBED if disaster and not stop.code else stop.code or 0)
+    except BaseException:
+        os._exit(99)
+
+
+def start(*arguments, disaster=None, at=0):
+    process = _context.Process(target=_child, args=(dict(os.environ), arguments, disaster, at))
+    process.start()
+    return process
+
+
+def finish(process):
+    process.join(120)
+    return process.exitcode

@@ -1,0 +1,67 @@
+"""Input files for tests. All prices are made up, except FEBRUARY_2019, which the FM 22 specification prints."""
+
+from datetime import date, timedelta
+from importlib.resources import files
+
+FEBRUARY_2019 = files("cegh.sources").joinpath("real-february-2019.csv").read_text()
+SETTLEMENTS = "trading_day,contract,price\n"
+TRADES = "trade_id,time,contract,price,quantity_mw,status,trade_type\n"
+QUOTES = "time,contract,bid,bid_mw,ask,ask_mw\n"
+ORDERS = "order_id,contract,side,price,quantity_mw,valid_from,valid_to\n"
+INDICATIONS = "trading_day,contract,source,kind,price\n"
+DAY, DA = "2025-03-11", "DA 2025-03-12"
+# FM 22 of March 2019 if 12 February (18.702) were 19.702: 308.567 / 16 = 19.285, and 19.285 / 19.223 = 100.323 %.
+CORRECTION, CORRECTED = SETTLEMENTS + "2019-02-12,2019-03,19.702\n", "100.323"
+
+
+def weekdays(first, last, without=()):
+    first, last = date.fromisoformat(str(first)), date.fromisoformat(str(last))
+    days = (first + timedelta(n) for n in range((last - first).days + 1))
+    return [str(day) for day in days if day.weekday() < 5 and str(day) not in without]
+
+
+def settlements(days, contracts, price="30.000"):
+    price_of = price if callable(price) else lambda day, contract: price
+    rows = [(day, contract, price_of(day, contract)) for day in days for contract in contracts]
+    return SETTLEMENTS + "".join(f"{day},{contract},{p}\n" for day, contract, p in rows if p is not None)
+
+
+def without_lines(text, *starts):
+    return "".join(line for line in text.splitlines(True) if not line.startswith(starts))
+
+
+def trades(*rows, day=DAY, contract=DA, first_id=1):
+    """Each row is 'clock price [MW [status [type [id]]]]'."""
+    lines = []
+    for number, row in enumerate(rows, start=first_id):
+        given = row.split()
+        clock, price, mw, status, kind, trade_id = given + ["", "", "10", "active", "exchange", number][len(given) :]
+        lines.append(f"{trade_id},{day}T{clock},{contract},{price},{mw},{status},{kind}\n")
+    return TRADES + "".join(lines)
+
+
+def quotes(*rows, day=DAY, contract=DA):
+    """Each row is 'clock bid ask [bid_mw ask_mw]', with - for an empty side."""
+    lines = []
+    for row in rows:
+        clock, bid, ask, bid_mw, ask_mw = [*row.split(), "20", "20"][:5]
+        sides = [f"{price},{mw}" if price != "-" else "," for price, mw in ((bid, bid_mw), (ask, ask_mw))]
+        lines.append(f"{day}T{clock},{contract},{','.join(sides)}\n")
+    return QUOTES + "".join(lines)
+
+
+def indications(*prices, kind="chief-trader"):
+    return INDICATIONS + "".join(f"{DAY},{DA},member-{n},{kind},{p}\n" for n, p in enumerate(prices, start=1))
+
+
+def full_day(price="40.000", day=DAY, contract=DA):
+    """Three qualifying trades at one price, and a row after the window."""
+    return trades(*(f"17:{minute}:00 {price}" for minute in (16, 20, 25, 40)), day=day, contract=contract)
+
+
+def joined(*tables):
+    return tables[0] + "".join(table.partition("\n")[2] for table in tables[1:])
+
+
+QUARTERS_2024 = ["2024-Q1", "2024-Q2", "2024-Q3", "2024-Q4"]
+DAYS_OF_Q1_2024 = weekdays("2023-10-01", "2023-12-22")

@@ -1,0 +1,89 @@
+"""Real HTTP and SMTP servers on loopback."""
+
+import email
+import email.policy
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import NamedTuple
+
+from aiosmtpd.controller import Controller
+
+from scripts.local_airflow import free_port
+
+
+class Server:
+    """Subclasses define `answer(handler)`."""
+
+    def __enter__(self):
+        outer = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                outer.answer(self)
+
+            do_POST = do_GET
+
+            def reply(self, status, body=b"", headers=()):
+                self.send_response(status)
+                for name, value in {"Content-Length": len(body), **dict(headers)}.items():
+                    self.send_header(name, str(value))
+                self.end_headers()
+                self.wfile.write(body)
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class Call(NamedTuple):
+    path: str
+    headers: dict
+    body: dict
+    status: int
+
+
+class Recorder(Server):
+    def __init__(self):
+        self.calls = []
+        self.status_for = lambda path, body: 200
+
+    def answer(self, handler):
+        body = json.loads(handler.rfile.read(int(handler.headers.get("Content-Length", 0))) or "null")
+        status = self.status_for(handler.path, body)
+        self.calls.append(Call(handler.path, dict(handler.headers), body, status))
+        handler.reply(status)
+
+    def taken(self, path):
+        return [call.body for call in self.calls if call.path == path and call.status == 200]
+
+
+class Mailbox:
+    def __enter__(self):
+        self.messages = []
+        self._controller = Controller(self, hostname="127.0.0.1", port=free_port())
+        self._controller.start()
+        extra = {"disable_ssl": True, "disable_tls": True, "from_email": "cegh@example.org"}
+        self.connection = json.dumps(
+            {"conn_type": "smtp", "host": "127.0.0.1", "port": self._controller.port, "extra": extra}
+        )
+        return self
+
+    def __exit__(self, *_):
+        self._controller.stop()
+
+    async def handle_DATA(self, server, session, envelope):
+        self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        return "250 OK"
+
+    @property
+    def subjects(self):
+        return [str(message["Subject"]) for message in self.messages]

@@ -1,0 +1,104 @@
+"""An installation in a scratch folder, driven through the command line as an operator would."""
+
+import io
+import json
+import os
+import sys
+import time
+from contextlib import redirect_stderr, redirect_stdout
+from datetime import datetime
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import time_machine
+
+from cegh import cli
+from cegh.pipeline.installation import Installation
+
+
+class Done(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.out, self.err
+        return json.loads(self.out)
+
+    @property
+    def one(self):
+        (record,) = self.json
+        return record
+
+    @property
+    def values(self):
+        return {record["contract"]: record["value"] for record in self.json}
+
+
+def save(path, content, age=60):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    os.utime(path, (time.time() - age, time.time() - age))
+    return path
+
+
+class Site:
+    def __init__(self, folder, monkeypatch):
+        self.folder, self.home, self._monkeypatch, self._travel = folder, folder / "home", monkeypatch, None
+        self.set(home=self.home)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        if self._travel:
+            self._travel.stop()
+
+    def set(self, **settings):
+        for name, value in settings.items():
+            self._monkeypatch.setenv(f"CEGH_{name.upper()}", str(value))
+
+    def configure(self, toml):
+        save(self.home / "cegh.toml", toml)
+
+    def at(self, when):
+        """Set the clock, in Vienna time."""
+        if isinstance(when, str):
+            when = datetime.fromisoformat(when).replace(tzinfo=ZoneInfo("Europe/Vienna"))
+        if self._travel:
+            self._clock.move_to(when.timestamp())
+        else:
+            self._travel = time_machine.travel(when.timestamp())
+            self._clock = self._travel.start()
+
+    def deliver(self, name, content):
+        return save(self.home / "inbox" / name, content)
+
+    def file(self, name, content):
+        return save(self.folder / "files" / name, content)
+
+    def text(self, *arguments):
+        out, err = io.StringIO(), io.StringIO()
+        self._monkeypatch.setattr(sys, "argv", ["cegh", *map(str, arguments)])
+        with redirect_stdout(out), redirect_stderr(err):
+            try:
+                cli.run()
+            except SystemExit as stop:
+                return Done(stop.code or 0, out.getvalue(), err.getvalue())
+        raise AssertionError("the command did not exit")
+
+    def __call__(self, *arguments):
+        return self.text(*arguments, "--format", "json")
+
+    def calc(self, index, period, *contents):
+        return self("calc", index, period, *(self.file(f"{n}.csv", content) for n, content in enumerate(contents)))
+
+    def open(self):
+        return Installation()
+
+    def published(self, name=None):
+        folder = self.home / "published"
+        if name:
+            return (folder / name).read_text()
+        return {path.name: path.read_bytes() for path in folder.glob("*")}

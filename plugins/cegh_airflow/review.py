@@ -3,8 +3,8 @@
 import hashlib
 import logging
 import re
-import textwrap
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -12,9 +12,10 @@ from airflow.providers.standard.operators.hitl import HITLOperator
 from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOperator
 from airflow.sdk import Context, Param, XComArg, get_current_context, task
 from airflow.sdk.definitions.param import ParamsDict
-from airflow.sdk.exceptions import AirflowSkipException, TaskAwaitingInput
+from airflow.sdk.exceptions import AirflowRuntimeError, AirflowSkipException, TaskAwaitingInput
+from airflow.sdk.execution_time.hitl import get_hitl_detail_content_detail
 
-from cegh.errors import UsageError
+from cegh.errors import UsageError, printable
 from cegh.market.clock import DAY
 from cegh.market.decisions import Action
 from cegh.pipeline.calculate import calculate
@@ -89,7 +90,12 @@ class Ask(HITLOperator):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**{"subject": "Decide", "options": ["Reject"], "execution_timeout": None, **kwargs})
 
-    def execute(self, context: Context) -> None:
+    def execute(self, context: Context) -> dict[str, Any] | None:
+        if context["ti"].try_number > 1:
+            # Asking again would erase an answer that the failed try was about to take in.
+            with suppress(AirflowRuntimeError):
+                if (given := get_hitl_detail_content_detail(context["ti"].id)).response_received:
+                    return self.execute_complete(context, given.model_dump())
         with opened() as installation:
             standings = _subjects(installation, context)
             if not standings:
@@ -97,6 +103,7 @@ class Ask(HITLOperator):
             self._fill_form(installation, standings, (context["dag_run"].conf or {}).get("notice"))
             self.response_timeout = timedelta(seconds=installation.settings.poll_seconds * _RECHECK_POLLS)
         super().execute(context)
+        return None
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> dict[str, Any]:
         if event.get("error_type") == "timeout":
@@ -132,29 +139,29 @@ class Ask(HITLOperator):
         self.subject = (
             f"{index.title} {first.period}: {standings[0].state}" if one_period else f"{len(standings)} corrections"
         )
-        lines = [f"Your last answer was not recorded. {notice}"] if notice else []
-        lines += [DEMO_NOTICE] if installation.store.is_demo else []
+        parts = [f"**Your last answer was not recorded.** {_as_text(notice)}"] if notice else []
+        parts += [DEMO_NOTICE] if installation.store.is_demo else []
         for one in standings[:_MOST_SHOWN]:
-            lines += [
-                f"Proposal {one.calculation.id}: {one.summary}",
-                *(one.calculation.warnings if one_period else []),
-            ]
-        lines += (
-            [f"And {len(standings) - _MOST_SHOWN} more: see cegh proposals."] if len(standings) > _MOST_SHOWN else []
-        )
-        # An indented block is shown as it is, so nothing in a file name or reason becomes Markdown.
-        quoted = "\n".join(textwrap.fill(line, 90, initial_indent="    ", subsequent_indent="      ") for line in lines)
+            calculation = one.calculation
+            parts.append(f"**Proposal {calculation.id}: {calculation.contract}, {calculation.value or 'no value'}**")
+            parts.append("\n".join(f"- {_as_text(text)}" for text in one.problems + calculation.warnings))
+        if len(standings) > _MOST_SHOWN:
+            parts.append(f"And {len(standings) - _MOST_SHOWN} more: see `cegh proposals`.")
         page = f"{base_url()}/cegh/indices/{index.name}" + (f"/{first.period}" if one_period else "")
         hints = "\n".join(f"- **{option}**: {hint}" for option, (_, hint) in actions.items())
-        self.body = f"[See the derivation]({page})\n\n{quoted}\n\n" + (
-            f"What goes into *Details*:\n\n{hints}" if hints else ""
-        )
+        parts += [f"[See the derivation]({page})", *(["What goes into *Details*:", hints] if hints else [])]
+        self.body = "\n\n".join(parts)
         form = {"reason": Param("", type="string", title="Reason", source="task")}
         if actions:
             contracts = [one.calculation.contract for one in standings]
             form["details"] = Param(None, type=["null", "string"], title="Details", source="task")
             form["contract"] = Param(contracts[0], type="string", enum=contracts, title="Contract", source="task")
         self.params = ParamsDict(form)
+
+
+def _as_text(text: str) -> str:
+    """In a code span, so that nothing in a file name or reason becomes Markdown."""
+    return "`" + printable(text).replace("`", "'") + "`"
 
 
 @task(outlets=[ANY_INDEX])

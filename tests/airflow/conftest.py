@@ -14,7 +14,7 @@ from tests.support.site import save
 
 
 @pytest.fixture(scope="module")
-def live(tmp_path_factory):
+def live(tmp_path_factory, request):
     """A running Airflow that went live yesterday, an exchange day whatever the weekday, and has no data for it."""
     folder = tmp_path_factory.mktemp("live")
     yesterday = datetime.now(ZoneInfo("Europe/Vienna")).date() - timedelta(1)
@@ -31,7 +31,8 @@ def live(tmp_path_factory):
         airflow, home = LocalAirflow(folder, free_port(), settings), folder / "cegh"
         save(
             home / "cegh.toml",
-            f'demo = true\nfour_eyes = true\npoll_seconds = 4\nalert_emails = "ops@example.org"\n'
+            f"demo = true\nfour_eyes = true\npoll_seconds = {request.module.POLL_SECONDS}\n"
+            'alert_emails = "ops@example.org"\n'
             f"live_since = {yesterday}T12:00:00\n[calendar.spot]\nopened = [{yesterday}, {yesterday + timedelta(1)}]\n"
             # Today's runs start late, and find their data, so that they do not crowd the tests' runs.
             '[times.ceghedi]\nruns_at = "23:50"\nalert_at = "23:55"\ndue_by = "23:59"\n',
@@ -39,7 +40,7 @@ def live(tmp_path_factory):
         samples, far_ahead = Samples(Rules()), datetime(2099, 1, 1, tzinfo=UTC)
         samples.write(folder / "samples", date(2023, 10, 1), date(2024, 3, 31), far_ahead)
         samples.write(
-            folder / "samples", yesterday - timedelta(130), yesterday + timedelta(70), far_ahead, ("settlements",)
+            folder / "samples", yesterday - timedelta(200), yesterday + timedelta(70), far_ahead, ("settlements",)
         )
         airflow.run("cegh", "load", str(folder / "samples"))
         airflow.run("airflow", "db", "migrate")

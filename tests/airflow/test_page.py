@@ -14,6 +14,7 @@ from tests.support.airflow import program
 from tests.support.data import CORRECTED, CORRECTION, DAY, FEBRUARY_2019, full_day, quotes, trades, without_lines
 from tests.support.site import save
 
+POLL_SECONDS = 600  # a form cannot be filled in while its task looks whether it is still needed
 ODD_NAME = "<img src=x onerror=alert(1)>.csv"
 ODD_REASON = "=1+1 <script>alert(1)</script>"
 
@@ -128,7 +129,7 @@ def test_it_follows_airflows_dark_theme(page):
 def test_the_workbook_and_the_json_api(filled):
     sheet = openpyxl.load_workbook(io.BytesIO(filled.api.fetch("/cegh/download/fm-reference.xlsx").content)).active
     cells = {heading.value: cell for heading, cell in zip(sheet[1], sheet[2], strict=True)}
-    assert cells["value"].value == 84.203  # 365.316 / 19 = 19.227
+    assert cells["value"].value == 84.208  # 365.327 / 19 = 19.228
     assert (ODD_REASON in cells["warnings"].value, cells["warnings"].data_type) == (True, "s")
     assert filled.api.fetch("/cegh/api/indices/fm22/values?to=2024-02").json() == filled.cegh(
         "values", "fm22", "--to", "2024-02"
@@ -144,9 +145,11 @@ def test_from_a_held_value_to_its_decision(page, filled):
     page.wait_for_url("**/dags/cegh_review/required_actions")
     question = filled.api.question(f"CEGHEDI {filled.yesterday}: held")
     page.goto(f"/dags/cegh_review/runs/{question['task_instance']['dag_run_id']}/tasks/ask/required_actions")
+    page.get_by_text("Select Value").click()
+    page.get_by_role("option", name=re.compile("^Reject")).click()
     page.locator("[name=element_reason]").fill("a slipped decimal")
     page.wait_for_timeout(1000)  # the form takes in what was typed after a pause
     page.screenshot(path="/tmp/shots/form.png")
-    page.get_by_role("button", name=re.compile("^Reject")).click()
+    page.get_by_role("button", name="Respond").click()
     assert filled.api.outcome(question["run"]) == "success"
     assert filled.cegh("decisions")[-1]["reason"] == "a slipped decimal"

@@ -6,6 +6,8 @@ from tests.support.airflow import SCHEDULED_DAGS, Api, eventually
 from tests.support.data import CORRECTED, CORRECTION, DA, DAY, FEBRUARY_2019, QUOTES, full_day, trades
 from tests.support.site import save
 
+POLL_SECONDS = 4
+
 
 def test_every_scheduled_dag_has_a_next_run(live):
     for dag_id in SCHEDULED_DAGS:

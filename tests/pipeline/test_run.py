@@ -148,7 +148,7 @@ def test_the_derivation_can_be_checked_by_hand(site):
         "2 17:20:00 40.300 20",
         "trade 3, 17:21:00 at 41.000 5 MW is under the minimum",
         "trade 4, 17:31:00 at 41.000 outside the window",
-        "1 trades far from the window",
+        "trades: 1 far from the window",
         "The book (top-of-book data) was valid for 900 seconds",
         "AverageTradePrice (volume-weighted) 40.200",
         "AverageMid 41.100",

@@ -18,7 +18,7 @@ def program(name):
     return path
 
 
-def eventually(probe, seconds=240):
+def eventually(probe, seconds=180):
     deadline = time.monotonic() + seconds
     while not (result := probe()):
         assert time.monotonic() < deadline, "waited in vain"
@@ -56,7 +56,7 @@ class Api:
         runs = self(f"dags/{dag_id}/dagRuns?run_type={run_type}&order_by=id")["dag_runs"]
         return [f"dags/{dag_id}/dagRuns/{quote(run['dag_run_id'])}" for run in runs]
 
-    def outcome(self, run, seconds=240):
+    def outcome(self, run, seconds=180):
         return eventually(lambda: (state := self(run)["state"]) in ("success", "failed") and state, seconds)
 
     def task(self, run, task_id):

@@ -86,7 +86,7 @@ def _of_index(
         yield Incident(
             f"history:{index.name}",
             f"{index.title}: published history has changed",
-            f"{len(history)} values differ from what was published. The first: {history[0].summary}",
+            f"Values that differ from what was published: {len(history)}. The first: {history[0].summary}",
             "List them with cegh proposals, then approve or reject them.",
             index.name,
             dag_id=index.dag_id,
@@ -151,5 +151,5 @@ def _faults(installation: Installation, now: datetime) -> Iterator[Incident]:
         if count and not any(fault.name.startswith(f"destination:{name}") for fault in faults):
             advice = "See that the DAG cegh_watchdog is running; it delivers them."
             yield Incident(
-                f"behind:{name}", f"The {name} is behind", f"{count} published values have not reached it.", advice
+                f"behind:{name}", f"The {name} is behind", f"Published values that it lacks: {count}.", advice
             )

@@ -26,7 +26,7 @@ def by_day(settlements: list[dict[str, str]]) -> list[dict[str, str]]:
 
 def far_rows(derivation: dict[str, Any]) -> list[dict[str, str]]:
     counts = derivation["far_rows"].items()
-    return [{"what": f"{count} {kind}", "why": "far from the window"} for kind, count in counts if count]
+    return [{"what": f"{kind}: {count}", "why": "far from the window"} for kind, count in counts if count]
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

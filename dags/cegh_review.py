@@ -12,7 +12,7 @@ from airflow.sdk import DAG, Param
 
 from cegh.indices import INDICES
 from cegh_airflow.alerts import DEFAULT_ARGS
-from cegh_airflow.review import REVIEW_DAG, Ask, decide, request_review
+from cegh_airflow.review import REVIEW_DAG, Ask, CloseWhenMoot, decide, request_review
 
 with DAG(
     REVIEW_DAG,
@@ -29,3 +29,4 @@ with DAG(
     tags=["cegh"],
 ):
     request_review(decide(Ask(task_id="ask").output))
+    CloseWhenMoot(task_id="close_when_moot")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import sys
 import time
@@ -13,7 +14,7 @@ from cegh.market.clock import DAY, vienna_day
 from cegh.market.contracts import add_months
 from cegh.pipeline.installation import utc_now
 from cegh.sources.samples import Samples
-from scripts.local_airflow import ROOT, LocalAirflow
+from scripts.local_airflow import BIN, ROOT, LocalAirflow
 
 FOLDER = ROOT / ".demo"
 HOME = FOLDER / "cegh"
@@ -44,6 +45,9 @@ def demo(airflow: LocalAirflow) -> None:
         settings.write_text(f"demo = true\nlive_since = {live_since}T00:00:00\n")
     print("Writing sample data and setting up Airflow ...", flush=True)
     fill_inbox()
+    ours = {name: value for name, value in airflow.environment.items() if name.startswith(("AIRFLOW", "CEGH_"))}
+    exports = [f"export {name}={shlex.quote(value)}" for name, value in ours.items()]
+    (FOLDER / "env").write_text("\n".join([*exports, f'export PATH={shlex.quote(str(BIN))}:"$PATH"', ""]))
     airflow.run("airflow", "db", "migrate")
     lines = []
     for index in (index_type(rules) for index_type in INDICES.values()):

@@ -1,3 +1,4 @@
+import atexit
 import os
 import shutil
 import socket
@@ -61,6 +62,7 @@ def postgres():
     server.new_database = new_database
     yield server
     server.cleanup()
+    atexit.unregister(server._cleanup)  # it would log to a stream that is closed by then
     shutil.rmtree(folder, ignore_errors=True)
 
 

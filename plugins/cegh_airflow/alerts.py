@@ -63,10 +63,16 @@ def note_success(installation: Installation, context: Context) -> None:
 
 
 def alert_on_failure(context: Context) -> None:
-    task, error, settings = context["ti"], context.get("exception"), load_settings()
+    task, error = context["ti"], context.get("exception")
     # Only our own messages are known to hold no secret.
     cause = str(error) if isinstance(error, CeghError | AirflowFailException) else "See its log."
     detail = f"The task {task.task_id} of the run {task.run_id} failed. {cause}"
+    try:
+        settings = load_settings()
+    except CeghError as wrong:
+        # The environment and the Connections may still name a channel.
+        _alert_without_store(context, Settings(), "The settings are wrong", str(wrong))
+        return
     try:
         with Installation(settings) as installation:
             if not isinstance(error, AlertedFailure):
@@ -74,15 +80,15 @@ def alert_on_failure(context: Context) -> None:
                 housekeeping.note_fault(installation.store, fault, detail, installation.now())
             send_alerts(installation, channels(settings), base_url())
     except CeghError as store_error:
-        _alert_without_store(context, settings, f"{detail} {store_error}")
+        _alert_without_store(context, settings, "The store cannot be used", f"{detail} {store_error}")
 
 
-def _alert_without_store(context: Context, settings: Settings, detail: str) -> None:
+def _alert_without_store(context: Context, settings: Settings, title: str, detail: str) -> None:
     """The store is what remembers who was told. Without it, the watchdog speaks once an hour and backfills never."""
     dag_id = context["ti"].dag_id
     if is_backfill(context) or (dag_id == "cegh_watchdog" and context["dag_run"].run_after.minute >= 5):
         return
-    incident = Incident("store", "The store cannot be used", detail, "Mend the database.", dag_id=dag_id)
+    incident = Incident("installation", title, detail, "Mend it: nothing is published until then.", dag_id=dag_id)
     for channel in channels(settings).values():
         try:
             channel(message("raised", [incident], base_url(), demo=bool(settings.demo)))

@@ -1,13 +1,15 @@
 """The Assets that downstream DAGs can schedule on."""
 
-from collections.abc import Iterable
-
 from airflow.sdk import Asset, AssetAlias, Context
 
+from cegh.indices.base import AnyIndex
+from cegh.pipeline.installation import Installation
 from cegh.publishing.formats import Record
+from cegh.store import values
 
 ANY_INDEX = AssetAlias("cegh_indices")
 """For tasks that only know at run time which index they publish."""
+_DESTINATION = "airflow"
 _MOST_VALUES = 10
 
 
@@ -15,16 +17,23 @@ def index_asset(index_name: str) -> Asset:
     return Asset(name=f"cegh_{index_name.replace('-', '_')}", uri=f"cegh://indices/{index_name}")
 
 
-def event_extra(records: list[Record]) -> Record:
-    fields = ("period", "contract", "value", "revision", "demo")
-    return {
-        "count": len(records),
-        "values": [{field: one[field] for field in fields} for one in records[-_MOST_VALUES:]],
-    }
+def _announced(installation: Installation, index: AnyIndex) -> Record:
+    """The index's revisions that no event has named yet, as an event's extra."""
+    with installation.store.write() as db:
+        new = [one for one in values.undelivered(db, _DESTINATION) if one.index_name == index.name]
+        values.acknowledge(db, _DESTINATION, new, installation.now())
+    fields = ("period", "contract", "value", "revision")
+    named = [{field: getattr(one, field) for field in fields} for one in new[-_MOST_VALUES:]]
+    return {"count": len(new), "values": named, "demo": installation.store.is_demo}
 
 
-def announce(context: Context, published: Iterable[Record]) -> None:
-    records = list(published)
-    for name in sorted({one["index"] for one in records}):
-        extra = event_extra([one for one in records if one["index"] == name])
-        context["outlet_events"][ANY_INDEX].add(index_asset(name), extra=extra)
+def describe_event(installation: Installation, context: Context, index: AnyIndex) -> None:
+    """For a task that has the index's Asset as its outlet."""
+    context["outlet_events"][index_asset(index.name)].extra = _announced(installation, index)
+
+
+def announce(installation: Installation, context: Context) -> None:
+    """Emit an event for each index with new revisions, whoever published them."""
+    for index in installation.indices:
+        if (extra := _announced(installation, index))["count"]:
+            context["outlet_events"][ANY_INDEX].add(index_asset(index.name), extra=extra)

@@ -33,6 +33,7 @@ def backfill() -> list[dict[str, Any]]:
 
         report = bulk.backfill(installation, work, dry_run=form["dry_run"], progress=progress)
         note_success(installation, context)
+        announce(installation, context)
     for record in report.noteworthy:
         log.warning(
             "%s %s: %s. %s", record["index"], record["contract"], record["outcome"], " ".join(record["problems"])
@@ -43,7 +44,6 @@ def backfill() -> list[dict[str, Any]]:
     context["ti"].xcom_push("counts", report.counts | {"failures": len(report.failures)})
     if form["dry_run"]:
         return []
-    announce(context, [record for record in report.records if record["outcome"] == "new" and record["revision"]])
     return requests_for([spell_numbers(report.plain_corrections)] if report.plain_corrections else [], context)
 
 

@@ -4,16 +4,18 @@ import hashlib
 import logging
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
 from airflow.providers.standard.operators.hitl import HITLOperator
 from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOperator
-from airflow.sdk import Context, Param, XComArg, get_current_context, task
+from airflow.sdk import BaseSensorOperator, Context, Param, XComArg, get_current_context, task
+from airflow.sdk.bases.skipmixin import SkipMixin
 from airflow.sdk.definitions.param import ParamsDict
-from airflow.sdk.exceptions import AirflowRuntimeError, AirflowSkipException, TaskAwaitingInput
-from airflow.sdk.execution_time.hitl import get_hitl_detail_content_detail
+from airflow.sdk.exceptions import (
+    AirflowRescheduleException,
+    AirflowSkipException,
+)
 
 from cegh.errors import UsageError, printable
 from cegh.market.clock import DAY
@@ -21,7 +23,6 @@ from cegh.market.decisions import Action
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.decide import Desk, parse_numbers, spell_numbers
 from cegh.pipeline.installation import Installation
-from cegh.pipeline.records import standing_record
 from cegh.pipeline.run import run
 from cegh.pipeline.validate import Standing, State, open_standings, validate
 from cegh.publishing.formats import DEMO_NOTICE
@@ -32,7 +33,6 @@ from cegh_airflow.connections import opened
 
 log = logging.getLogger(__name__)
 REVIEW_DAG = "cegh_review"
-_RECHECK_POLLS = 5
 _MOST_SHOWN = 200
 # Each option, and what goes into the form's details for it.
 _ANY_MARKET = {
@@ -85,43 +85,25 @@ def _subjects(installation: Installation, context: Context) -> list[Standing]:
 
 
 class Ask(HITLOperator):
-    """Has no default answer, so silence never approves. It closes by itself once the question is moot."""
+    """Has neither a default answer nor a timeout, so silence never approves."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**{"subject": "Decide", "options": ["Reject"], "execution_timeout": None, **kwargs})
 
-    def execute(self, context: Context) -> dict[str, Any] | None:
-        if context["ti"].try_number > 1:
-            # Asking again would erase an answer that the failed try was about to take in.
-            with suppress(AirflowRuntimeError):
-                if (given := get_hitl_detail_content_detail(context["ti"].id)).response_received:
-                    return self.execute_complete(context, given.model_dump())
+    def execute(self, context: Context) -> None:
         with opened() as installation:
             standings = _subjects(installation, context)
             if not standings:
                 raise AirflowSkipException("The proposal is settled, or its inputs have changed.")
             self._fill_form(installation, standings, (context["dag_run"].conf or {}).get("notice"))
-            self.response_timeout = timedelta(seconds=installation.settings.poll_seconds * _RECHECK_POLLS)
         super().execute(context)
-        return None
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> dict[str, Any]:
-        if event.get("error_type") == "timeout":
-            with opened() as installation:
-                is_manual = not (context["dag_run"].conf or {}).get("proposals")
-                expired = is_manual and installation.now() > context["dag_run"].run_after + DAY
-                if expired or not _subjects(installation, context):
-                    raise AirflowSkipException("No answer is needed any more.")
-                timeout = timedelta(seconds=installation.settings.poll_seconds * _RECHECK_POLLS)
-            raise TaskAwaitingInput(method_name="execute_complete", timeout=timeout)
         if "error" in event:
             self.process_trigger_event_error(event)
         # Airflow has checked the option against the request as it was shown, which a cleared task keeps.
-        return {
-            "option": event["chosen_options"][0],
-            "who": event["responded_by_user"]["name"],
-            "form": event["params_input"] or {},
-        }
+        option, who = event["chosen_options"][0], event["responded_by_user"]["name"]
+        return {"option": option, "who": who, "form": event["params_input"] or {}}
 
     def _fill_form(self, installation: Installation, standings: list[Standing], notice: str | None) -> None:
         first = standings[0].calculation
@@ -159,6 +141,27 @@ class Ask(HITLOperator):
         self.params = ParamsDict(form)
 
 
+class CloseWhenMoot(BaseSensorOperator, SkipMixin):
+    """Takes the request away once it was settled elsewhere, or its inputs changed; a person's own after a day."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{"mode": "reschedule", **kwargs})
+
+    def poke(self, context: Context) -> bool:
+        dag_run, ti = context["dag_run"], context["ti"]
+        state = ti.get_task_states(dag_id=ti.dag_id, task_ids=["ask"], run_ids=[ti.run_id])[ti.run_id]["ask"]
+        if state in ("success", "skipped", "failed"):
+            return True
+        with opened() as installation:
+            now = installation.now()
+            if state == "awaiting_input":
+                asked_for = (dag_run.conf or {}).get("proposals")
+                if not _subjects(installation, context) if asked_for else now > dag_run.run_after + DAY:
+                    self.skip(ti, [self.dag.get_task("ask")])
+                    return True
+            raise AirflowRescheduleException(now + timedelta(seconds=installation.settings.poll_seconds))
+
+
 def _as_text(text: str) -> str:
     """In a code span, so that nothing in a file name or reason becomes Markdown."""
     return "`" + printable(text).replace("`", "'") + "`"
@@ -169,7 +172,6 @@ def decide(answer: Any) -> list[dict[str, Any]]:
     """Record the answer and publish what may then go out. Gives the questions that follow from it."""
     context = get_current_context()
     with opened(source=True, website=True) as installation:
-        started_at = installation.now()
         try:
             after = _apply(installation, context, answer)
         except UsageError as error:
@@ -177,10 +179,7 @@ def decide(answer: Any) -> list[dict[str, Any]]:
             return _ask_again(context, str(error))
         for standing in after:
             log.info("%s", standing.summary)
-        new = [one for one in after if one.published and one.published.published_at >= started_at]
-        announce(
-            context, [standing_record(installation, installation.index(one.calculation.index_name), one) for one in new]
-        )
+        announce(installation, context)
         note_success(installation, context)
         notify(installation, context)
     return requests_for([str(one.calculation.id) for one in after if one.state == State.HELD], context)

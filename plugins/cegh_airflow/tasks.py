@@ -15,12 +15,11 @@ from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.estimate import settlement_gaps
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.publish import FOLDER
-from cegh.pipeline.records import standing_record
 from cegh.pipeline.run import load, run
 from cegh.pipeline.validate import Standing, State, validate
 from cegh_airflow.addresses import base_url
 from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify
-from cegh_airflow.assets import event_extra, index_asset
+from cegh_airflow.assets import describe_event, index_asset
 from cegh_airflow.connections import opened
 from cegh_airflow.periods import period_of_run
 from cegh_airflow.review import request_review, requests_for
@@ -81,7 +80,7 @@ class Load(_IndexSensor):
         with opened(source=True) as installation:
             index = installation.index(self.index_name)
             period = _period(index, context)
-            seen_at, source_error = load(installation, index, period)
+            seen_at, source_error, _ = load(installation, index, period)
             calculate(installation, index, [period], seen_at)
             standings = validate(installation, index, [period])
             if all(one.state == State.WAITING for one in standings):
@@ -146,19 +145,21 @@ class Publish(_IndexSensor):
             self.period = period = _period(index, context)
             outcome = run(installation, index, period)
             why = _log(outcome.standings)
-            out = [
-                standing_record(installation, index, one) for one in outcome.standings if one.state == State.PUBLISHED
-            ]
+            out = {
+                one.calculation.contract: one.published.value
+                for one in outcome.standings
+                if one.published and one.state == State.PUBLISHED
+            }
             # A failing website is left to the watchdog, so that it holds up nothing downstream.
             folder_faults = [
                 text for destination, text in outcome.undelivered.items() if destination.startswith(FOLDER)
             ]
-            if folder_faults or not set(index.due_contracts(period)) <= {one["contract"] for one in out}:
+            if folder_faults or not set(index.due_contracts(period)) <= set(out):
                 _wait(installation, context, index, period, " ".join([why, *folder_faults]), outcome.source_error)
             note_success(installation, context)
             notify(installation, context)
-        context["outlet_events"][index_asset(index.name)].extra = event_extra(out)
-        return PokeReturnValue(True, {one["contract"]: one["value"] for one in out})
+            describe_event(installation, context, index)
+        return PokeReturnValue(True, out)
 
 
 class LoadSettlements(BaseSensorOperator):
@@ -171,7 +172,7 @@ class LoadSettlements(BaseSensorOperator):
         with opened(source=True) as installation:
             job = DailySettlements(installation.rules)
             period = _period(job, context)
-            _, source_error = load(installation, job, period)
+            source_error = load(installation, job, period).error
             propose_corrections(installation)
             day = job.calculation_day(period)
             if gaps := settlement_gaps(installation, day, day).get(day):

@@ -14,13 +14,15 @@ from tests.support.site import save
 
 
 @pytest.fixture(scope="module")
-def live(tmp_path_factory, request):
+def live(tmp_path_factory, postgres):
     """A running Airflow that went live yesterday, an exchange day whatever the weekday, and has no data for it."""
     folder = tmp_path_factory.mktemp("live")
     yesterday = datetime.now(ZoneInfo("Europe/Vienna")).date() - timedelta(1)
     with Recorder() as web, Mailbox() as mailbox:
         settings = {
             "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": "admin:admin,operator-2:admin",
+            # On SQLite, creating a backfill beside a running scheduler sometimes fails with "database is locked".
+            "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": postgres.new_database().replace("ql:", "ql+psycopg:", 1),
             "AIRFLOW_CONN_SMTP_DEFAULT": mailbox.connection,
             **{
                 f"AIRFLOW_CONN_CEGH_{name.upper()}": json.dumps({"conn_type": "http", "host": f"{web.url}/{name}"})
@@ -31,7 +33,7 @@ def live(tmp_path_factory, request):
         airflow, home = LocalAirflow(folder, free_port(), settings), folder / "cegh"
         save(
             home / "cegh.toml",
-            f"demo = true\nfour_eyes = true\npoll_seconds = {request.module.POLL_SECONDS}\n"
+            f"demo = true\nfour_eyes = true\npoll_seconds = 5\n"
             'alert_emails = "ops@example.org"\n'
             f"live_since = {yesterday}T12:00:00\n[calendar.spot]\nopened = [{yesterday}, {yesterday + timedelta(1)}]\n"
             # Today's runs start late, and find their data, so that they do not crowd the tests' runs.

@@ -149,3 +149,6 @@ def test_failures_are_alerted_once_for_a_backfill_and_even_without_the_store(sit
     subjects = ["[CEGH] Backfill runs of cegh_eod failed", "[CEGH] The store cannot be used"]
     assert mailbox.subjects == [body["subject"] for body in web.taken("/hook")] == subjects
     assert "made-up-secret" not in str(web.calls)
+    site.configure("source = ")
+    fail("cegh_watchdog", "scheduled")
+    assert mailbox.subjects[2:] == ["[CEGH] The settings are wrong"]

@@ -14,7 +14,6 @@ from tests.support.airflow import program
 from tests.support.data import CORRECTED, CORRECTION, DAY, FEBRUARY_2019, full_day, quotes, trades, without_lines
 from tests.support.site import save
 
-POLL_SECONDS = 600  # a form cannot be filled in while its task looks whether it is still needed
 ODD_NAME = "<img src=x onerror=alert(1)>.csv"
 ODD_REASON = "=1+1 <script>alert(1)</script>"
 
@@ -145,7 +144,7 @@ def test_from_a_held_value_to_its_decision(page, filled):
     page.wait_for_url("**/dags/cegh_review/required_actions")
     question = filled.api.question(f"CEGHEDI {filled.yesterday}: held")
     page.goto(f"/dags/cegh_review/runs/{question['task_instance']['dag_run_id']}/tasks/ask/required_actions")
-    page.get_by_text("Select Value").click()
+    page.get_by_text("Select Value").click(force=True)
     page.get_by_role("option", name=re.compile("^Reject")).click()
     page.locator("[name=element_reason]").fill("a slipped decimal")
     page.wait_for_timeout(1000)  # the form takes in what was typed after a pause

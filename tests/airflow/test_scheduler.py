@@ -6,7 +6,10 @@ from tests.support.airflow import SCHEDULED_DAGS, Api, eventually
 from tests.support.data import CORRECTED, CORRECTION, DA, DAY, FEBRUARY_2019, QUOTES, full_day, trades
 from tests.support.site import save
 
-POLL_SECONDS = 4
+
+def announced(live):
+    events = live.api("assets/events?limit=100")["asset_events"]
+    return [(one["contract"], one["value"], one["revision"]) for event in events for one in event["extra"]["values"]]
 
 
 def test_every_scheduled_dag_has_a_next_run(live):
@@ -31,8 +34,8 @@ def test_a_missed_run_is_made_up_waits_without_a_worker_alerts_and_publishes_whe
     assert live.api.outcome(run) == "success"
     assert told() == ["raised", "cleared"]
     assert f"{contract} 40.000 EUR/MWh" in [body["line"] for body in live.web.taken("/website")]
-    (event,) = live.api("assets/events?source_dag_id=cegh_eod")["asset_events"]
-    assert (event["uri"], event["extra"]["values"][0]["value"]) == ("cegh://indices/ceghedi", "40.000")
+    assert live.api("assets/events?source_dag_id=cegh_eod")["asset_events"][0]["uri"] == "cegh://indices/ceghedi"
+    assert (contract, "40.000", 1) in announced(live)
     links = live.api(f"{run}/taskInstances/publish/links")["extra_links"]
     assert links == {"Derivation": f"{live.airflow.url}/cegh/indices/ceghedi/{live.yesterday}"}
     assert eventually(lambda: live.web.taken("/heartbeat"))
@@ -114,5 +117,4 @@ def test_the_bulk_backfill_dag_and_a_request_that_goes_stale(live):
     live.api.answer(live.api.question("FM 22 2019-03"), "Approve", reason="confirmed")
     (published,) = live.cegh("values", "fm22", "--to", "2019-03")
     assert (published["value"], published["revision"]) == (CORRECTED, 2)
-    (event,) = live.api("assets/events?source_dag_id=cegh_review&name_pattern=cegh_fm22")["asset_events"]
-    assert event["extra"]["values"][0]["revision"] == 2
+    assert ("2019-03", CORRECTED, 2) in announced(live)

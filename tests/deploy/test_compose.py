@@ -17,7 +17,7 @@ import yaml
 from cegh.indices.schedule import Rules
 from cegh.sources.samples import Samples
 from scripts.local_airflow import ROOT, LocalAirflow, descendants, free_port, kill
-from tests.support.airflow import Api, program
+from tests.support.airflow import Api, eventually, program
 from tests.support.data import DAY, FEBRUARY_2019, full_day
 from tests.support.eex_server import TOKEN, EexServer
 from tests.support.site import save
@@ -148,7 +148,7 @@ def test_two_workers_run_the_four_dags_and_one_is_killed_while_publishing(servic
             periods = {"cegh_eod": DAY, "cegh_fm22": "2019-03", "cegh_fq22": "2024-Q1", "cegh_fm_reference": "2019-03"}
             runs = [api.trigger(dag_id, period=period) for dag_id, period in periods.items()]
 
-            assert posting.wait(300)
+            eventually(lambda: cluster.check() or posting.is_set(), 300)
             website_port = int(web.url.rpartition(":")[2])
             kill(descendants(next(worker.pid for worker in workers if is_calling(worker.pid, website_port))))
             killed.set()

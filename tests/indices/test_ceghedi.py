@@ -83,6 +83,12 @@ BRANCHES = {
         "40.100",
         "orders",
     ),
+    "orders that stop short do not displace a whole book": (
+        [TWO, BOOK, orders("1 buy 30 10 09:00 09:05")],
+        "40.425",
+        "trades-and-orders",
+    ),
+    "otherwise orders come first": ([BOOK, orders("1 buy 40 10 17:00", "2 sell 40.2 10 17:00")], "40.100", "orders"),
     "indications without the outlier": ([indications(40.1, 40.2, 40.3, 47)], "40.200", "chief-trader"),
     "two indications have no outlier": ([indications(40, 47)], "43.500", "chief-trader"),
     "at low prices the spread is the tolerance": ([indications(4, 4, 4.4, 4.401, 4)], "4.100", "chief-trader"),

@@ -6,6 +6,7 @@ import pytest
 from pydantic import SecretStr
 
 from cegh.pipeline.alerts import send_alerts
+from cegh.pipeline.status import incidents, questions
 from cegh.pipeline.watchdog import catch_up
 from cegh.publishing.web import call
 from tests.support.data import (
@@ -14,6 +15,7 @@ from tests.support.data import (
     DAY,
     FEBRUARY_2019,
     full_day,
+    joined,
     quotes,
     settlements,
     weekdays,
@@ -170,3 +172,33 @@ def test_the_running_estimate_is_never_published(site):
     # 213.467 / 11 = 19.406
     assert (estimate["provisional_value"], estimate["days_priced"], estimate["days_in_window"]) == ("100.952", 11, 16)
     assert (site("values", "fm22").json, site.published()) == ([], {})
+
+
+def test_waiting_that_turns_into_a_hold_is_news(tuesday, watch):
+    tuesday.at(f"{DAY} 17:45")
+    tuesday("run", "ceghedi", DAY)
+    assert watch(f"{DAY} 19:00") == ["[CEGH] CEGHEDI 2025-03-11 is waiting for data"]
+    tuesday.deliver("trades.csv", full_day(4000))
+    assert watch(f"{DAY} 19:30") + watch(f"{DAY} 19:35") == ["[CEGH] CEGHEDI 2025-03-11 is held"]
+
+
+def test_many_corrections_make_one_question(site):
+    site.set(live_since="2025-03-17")
+    days = [(f"2025-03-{n}", f"DA 2025-03-{n + 1}") for n in (17, 18, 19, 20)]
+    for price in (40, 41):
+        site.deliver(f"{price}.csv", joined(*(full_day(price, *day) for day in days)))
+        site("backfill", "ceghedi", "--from", days[0][0], "--to", days[-1][0])
+    with site.open() as installation:
+        assert questions(incidents(installation)) == ["5-8"]
+
+
+def test_the_watchdog_puts_deleted_files_back_and_forgets_a_website_that_is_gone(site, watch):
+    site.set(live_since="2099-01-01", website_url="http://127.0.0.1:9")
+    site.at("2019-02-23 09:00")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    site("run", "fm22", "2019-03")
+    site.set(website_url="")
+    (site.home / "published/fm22.txt").unlink()
+    assert len(watch("2019-02-23 10:00")) == 1
+    assert site.published("fm22.txt") == "03-19 100.000 %\n"
+    assert watch("2019-02-24 10:00") == ["[CEGH] Cleared: Publishing to the website fails"]

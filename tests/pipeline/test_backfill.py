@@ -36,7 +36,7 @@ def test_bulk_and_single_runs_in_any_order_give_the_same_values_and_derivations(
     assert (done.status, outcomes(done)) == (0, "21 new, 0 unchanged, 0 differing, 0 missing")
     periods = sorted({(one["index"], one["period"]) for one in done.json})
     bulk = explained()
-    assert {"trades", "trades-and-orders", "settlements"} <= {one["method"] for one in done.json}
+    assert {"orders", "trades-and-orders", "settlements"} <= {one["method"] for one in done.json}
     assert outcomes(filled("backfill", "all", *RANGE)) == "0 new, 21 unchanged, 0 differing, 0 missing"
 
     filled.set(home=filled.folder / "single")

@@ -1,4 +1,6 @@
 import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -199,3 +201,31 @@ def test_a_reason_is_needed_and_stays_text(quiet_day):
     quiet_day("enter", "price", DA, "x=-1.5", "--reason", "=HYPERLINK(1)\x1b")
     assert r",'=HYPERLINK(1)\x1b" in quiet_day.text("decisions", "--format", "csv").out
     assert ",-1.500," in quiet_day.text("run", "ceghedi", DAY, "--format", "csv").out
+
+
+def test_a_rejected_value_does_not_slip_out_when_its_inputs_shift(site):
+    site.at(f"{DAY} 17:45")
+    site.deliver("trades.csv", full_day())
+    site("reject", site("run", "ceghedi", DAY).one["proposal"], *WHY)
+    site.deliver("more.csv", trades("17:44:00 40", first_id=9))
+    site.at(f"{DAY} 18:00")
+    assert (site("run", "ceghedi", DAY).one["state"], site.published()) == ("held", {})
+
+
+def test_approving_looks_at_the_source_once_more(site):
+    site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "187.02"))
+    proposal = site("run", "fm22", "2019-03").one["proposal"]
+    site.deliver("mended.csv", FEBRUARY_2019)
+    assert (site("approve", proposal, *WHY).status, site.published()) == (2, {})
+
+
+def test_under_four_eyes_excluding_counts_as_entering_and_the_approval_is_verified(quiet_day):
+    site = quiet_day
+    site.set(four_eyes="true")
+    site("enter", "indication", DA, "a=40", "b=41", *WHY)
+    proposal = site("exclude", "indication", DA, "a", *SECOND).one["proposal"]
+    assert site("approve", proposal, *SECOND).status == 2
+    assert site("approve", proposal, "--reason", "seen", "--by", "operator-3").one["value"] == "41.000"
+    with closing(sqlite3.connect(site.home / "cegh.db")) as db:
+        db.executescript("DELETE FROM decisions WHERE action = 'approve'")
+    assert "needed an approval" in site("verify").one["difference"]

@@ -35,6 +35,7 @@ def published(site):
         ("UPDATE derivations SET content = replace(content, '18.450', '18.451')", "derivation has been altered"),
         ("UPDATE decisions SET price_eur_mwh = 41000000000 WHERE action = 'enter-price'", "its inputs give 41.000"),
         ("UPDATE decisions SET who = 'operator-2'", "decision 1"),
+        ("UPDATE decisions SET action = 'nothing' WHERE id = 2", "decision 2"),
         ("DELETE FROM decisions WHERE action = 'approve'", "needed an approval"),
     ],
 )

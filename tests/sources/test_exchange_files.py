@@ -189,4 +189,23 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(seed, edits):
     try:
         assert read(Delivery("damaged.csv", "", seed.encode()), Codes(), kept_span(Rules())).identity
     except UnreadableError as error:
-        assert str(error).startswith("damaged.csv")
+        assert (str(error).startswith("damaged.csv"), error.__cause__) == (True, None)
+
+
+def test_fields_that_go_missing_from_replies(site):
+    (state,) = json.loads(reply("quotes", quotes("17:00:00 41 41.2")))
+    del state["BidSz"]
+    record = site.calc("ceghedi", DAY, trades("17:20:00 40"), json.dumps(state)).one
+    assert (record["value"], "has no size" in record["warnings"][0]) == ("40.000", True)
+    settlement = {"ShortCode": "CEGHVTPDA", "DeliveryDay": "2025-03-12", "Tm": f"{DAY}T16:10:00Z", "UpdtAct": "New"}
+    assert site.calc("ceghedi", DAY, json.dumps(settlement)).status == 2
+
+    friday = reply("trades", trades("17:20:00 40", "17:21:00 41", day="2025-03-14", contract="WE 2025-03-15"))
+    on_monday = {"ShortCode": "CEGHVTPWE", "TrdID": 2, "Tm": "2025-03-17T08:00:00Z", "UpdtAct": "Delete"}
+    done = site.calc(
+        "ceghedi",
+        "2025-03-14",
+        friday.replace("40.0", '"40,150"').replace("41.0", "41").replace(".0,", ","),
+        json.dumps(on_monday),
+    )
+    assert done.values["WE 2025-03-15"] == "40.150"

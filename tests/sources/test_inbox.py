@@ -4,7 +4,7 @@ import time
 import pytest
 
 from cegh.pipeline import load
-from tests.support.data import CORRECTED, CORRECTION, FEBRUARY_2019
+from tests.support.data import CORRECTED, CORRECTION, FEBRUARY_2019, trades
 from tests.support.site import save
 
 
@@ -47,6 +47,7 @@ def test_an_unreadable_file_is_reported_kept_and_stops_nothing(site):
     site.deliver("good.csv", FEBRUARY_2019)
     done = site("run", "fm22", "2019-03")
     assert (done.status, done.one["value"], bad.exists()) == (0, "100.000", True)
+    assert "unfinished or unreadable" in done.one["warnings"][0]
     assert "bad.csv, line 3, column 3" in done.err
     assert "line 3, column 3" in site("status").one["detail"]
     bad.unlink()
@@ -71,3 +72,35 @@ def test_a_production_store_refuses_samples_and_a_demo_store_says_what_it_is(sit
     done = site("run", "ceghedi", "2025-03-11")
     assert (done.one["demo"], "Demo store" in done.err) == (True, True)
     assert (site.folder / "demo/published/ceghedi.txt").read_text().startswith("# Demo store")
+
+
+def test_a_file_that_may_be_unfinished_keeps_its_place_in_the_order(site):
+    original = save(site.home / "inbox/prices.csv", FEBRUARY_2019.strip(), age=20)
+    correction = save(site.home / "inbox/correction.csv", CORRECTION, age=10)
+    assert site("run", "fm22", "2019-03").one["state"] == "waiting for data"
+    for file in (original, correction):
+        os.utime(file, (0, file.stat().st_mtime - 60))
+    assert site("run", "fm22", "2019-03").one["value"] == CORRECTED
+
+
+def test_a_file_that_is_overwritten_and_put_back_makes_three_revisions(site):
+    for content, value, revision in (
+        (FEBRUARY_2019, "100.000", 1),
+        (CORRECTION, CORRECTED, 2),
+        (FEBRUARY_2019, "100.000", 3),
+    ):
+        site.deliver("prices.csv", content)
+        record = site("run", "fm22", "2019-03").one
+        if revision > 1:
+            record = site("approve", record["proposal"], "--reason", "confirmed").one
+        assert (record["value"], record["revision"]) == (value, revision)
+    site.deliver("prices.csv", FEBRUARY_2019)
+    assert (site("run", "fm22", "2019-03").status, len(site("deliveries").json)) == (0, 3)
+
+
+def test_an_empty_reply_says_none_only_by_its_own_name(site):
+    site.deliver("trades.csv", trades("17:20:00 40", "17:40:00 40"))
+    site.deliver("tob/october-2025-03-11.json", "[]")
+    assert site("run", "ceghedi", "2025-03-11").one["state"] == "waiting for data"
+    site.deliver("tobs_2025-03-11.json", "[]")
+    assert site("run", "ceghedi", "2025-03-11").one["value"] == "40.000"

@@ -82,7 +82,7 @@ def test_quarters(site, spelling):
 
 
 GERMAN_TRADES = (
-    "Nr;Zeit;Kontrakt;Preis;Menge (MW);Status;Art\n"
+    "Geschäftsnummer;Zeit;Kontrakt;Preis;Menge (MW);Status;Art\n"
     "1;11.03.2025 17:15:00;DA 12.03.2025;40,000;1.000;aktiv;Börse\n"
     "2;11.03.2025 17:20;CEGH VTP DA 2025-03-12;41,000;250;AKTIV;börse\n"
 )
@@ -95,6 +95,8 @@ COLUMNS = ["trade_id", "time", "contract", "price", "quantity_mw", "status", "tr
         GERMAN_TRADES,
         GERMAN_TRADES.replace("Zeit", "Zeit (UTC)").replace(" 17:", " 16:"),
         GERMAN_TRADES.replace("17:20", "5:20 PM"),
+        GERMAN_TRADES.replace(" 17:", " 16:").replace("örse\n", "örse;UTC\n").replace("Art\n", "Art;Zeitzone\n"),
+        GERMAN_TRADES.replace("Gesch", "Notiz;Gesch").replace("\n1;", "\n# geprüft;1;").replace("\n2;", "\n;2;"),
         workbook(
             [
                 COLUMNS,
@@ -105,7 +107,7 @@ COLUMNS = ["trade_id", "time", "contract", "price", "quantity_mw", "status", "tr
             ]
         ),
     ],
-    ids=["german", "utc", "pm", "workbook"],
+    ids=["german", "utc", "pm", "zone column", "notes", "workbook"],
 )
 def test_trades(site, content):
     assert site.calc("ceghedi", DAY, content).one["value"] == "40.200"
@@ -114,6 +116,11 @@ def test_trades(site, content):
 def test_sizes_headed_with_their_unit(site):
     book = quotes("17:00:00 41 41.2").replace("bid,bid_mw,ask,ask_mw", "Bid (EUR/MWh),Bid (MW),Ask (EUR/MWh),Ask (MW)")
     assert site.calc("ceghedi", DAY, book).one["value"] == "41.100"
+
+
+def damaged_inside(book):
+    at = book.index(name := b"xl/worksheets/sheet1.xml") + len(name)
+    return book[:at] + b"\xff" + book[at + 1 :]
 
 
 REFUSED = {
@@ -131,7 +138,7 @@ REFUSED = {
     trades("17:20:00 40 10 pending"): "column 6 (status): 'pending' is not active or cancelled",
     full_day().replace("40.000", "", 1): "line 2, column 4 (price): the empty cell must hold a number",
     full_day().replace("quantity_mw", "quantity (kW)"): "is in kw",
-    full_day().replace("time", "time (London)"): "is headed 'london'",
+    full_day().replace("time", "time (London)"): "is in the zone 'london'",
     quotes("17:00:00 41 41.2").replace("41,20", "41,"): "must give the size of the bid",
     IN_GERMAN.replace(
         "18,702", "18.702"
@@ -148,6 +155,15 @@ REFUSED = {
     FEBRUARY_2019.replace("\n", ",1\n").replace("price,1", "price,Price"): "columns 3 and 4: both are headed",
     FEBRUARY_2019.replace("18.702", "\x1b[31m18"): r"'\x1b[31m18' is not a number",
     "": "is empty",
+    full_day().replace("T17:16:00", ""): "line 2, column 2 (time): '2025-03-11' is not a date and time",
+    full_day().replace("\n1,", "\n1.23457E+11,"): "an id that a spreadsheet has cut short",
+    full_day().replace(",10,", ",240 MWh,"): "is in MWh",
+    full_day().replace("trade_id", "Nr"): "lacks trade_id",
+    workbook([["Datum", "Kontrakt", "Preis"], ["2019-02-01", "2019-03", "#N/A"]]): "'#N/A' is not a number",
+    workbook(
+        [["Datum", "Kontrakt", "Preis"]], [["id", "time", "contract"], [1, f"{DAY} 18:00", "DA 2025-03-12"]]
+    ): "sheet Sheet2: no row",
+    damaged_inside(workbook([["x"]])): "damaged or protected workbook",
     b"\x89PNG\r\n\x1a\n\0\0\x81": "is not text",
     workbook(
         [["Datum", "Kontrakt", "Preis"], ["2019-02-01", "2019-03", "viel"]]

@@ -35,13 +35,8 @@ class Api:
         return requests.get(self.url + path, headers=self.headers, timeout=60)
 
     def __call__(self, path, method="GET", **body):
-        for _ in range(5):
-            reply = requests.request(
-                method, f"{self.url}/api/v2/{path}", json=body or None, headers=self.headers, timeout=60
-            )
-            if reply.status_code < 500:  # Airflow's own SQLite is sometimes locked
-                break
-            time.sleep(2)
+        url = f"{self.url}/api/v2/{path}"
+        reply = requests.request(method, url, json=body or None, headers=self.headers, timeout=60)
         assert reply.ok, reply.text
         return reply.json()
 
@@ -79,6 +74,7 @@ class Api:
         return question | {"run": f"dags/cegh_review/dagRuns/{quote(question['task_instance']['dag_run_id'])}"}
 
     def answer(self, question, option, **form):
+        time.sleep(5)  # Airflow can lose an answer that comes within a scheduler loop of the question
         chosen = next(one for one in question["options"] if one.startswith(option))
         self(f"{question['run']}/taskInstances/ask/-1/hitlDetails", "PATCH", chosen_options=[chosen], params_input=form)
         return self.outcome(question["run"])

@@ -65,6 +65,8 @@ def load(files: Files, by: ByOption = None, style: FormatOption = Format.TABLE) 
                 say(f"Error: {loaded}")
                 unreadable = True
             else:
+                if not loaded.is_new:
+                    say(f"{printable(str(path))}: {loaded}")
                 result = "loaded" if loaded.is_new else "known"
                 records.append({"delivery": loaded.number, "name": printable(str(path)), "result": result})
         propose_corrections(installation)

@@ -14,6 +14,7 @@ from cegh.market.decisions import Action
 from cegh.market.numbers import ONE, Fixed, fixed_text
 from cegh.market.tables import ORDER_LIFE_DAYS, Order, Quote
 
+SIZE_UNKNOWN = "a size is missing"
 _ONE_SIDED = "no bid or ask"
 
 
@@ -60,7 +61,9 @@ class Book:
                 break
             if bid is None or ask is None:
                 fault = _ONE_SIDED
-            elif (bid_mw or 0) < minimum_mw or (ask_mw or 0) < minimum_mw:
+            elif bid_mw is None or ask_mw is None:
+                fault = SIZE_UNKNOWN
+            elif bid_mw < minimum_mw or ask_mw < minimum_mw:
                 fault = "best order under the minimum quantity"
             else:
                 fault = "crossed" if ask < bid else "spread over the maximum" if ask - bid > maximum_spread else ""
@@ -95,7 +98,9 @@ def time_weighted_bid_and_ask(stretches: list[Stretch]) -> tuple[Fraction, Fract
     )
 
 
-def read_book(data: MarketData, day: date, contract: str, near: Span, minimum_mw: Fixed, result: Result) -> Book:
+def read_book(
+    data: MarketData, day: date, contract: str, window_end_ns: int, near: Span, minimum_mw: Fixed, result: Result
+) -> Book:
     """Order-level data is preferred, because it shows what stands behind a small best order."""
     orders: dict[tuple[str, int], list[tuple[int, Order]]] = defaultdict(list)
     for filed in each_day(day - ORDER_LIFE_DAYS * DAY, day):
@@ -103,7 +108,9 @@ def read_book(data: MarketData, day: date, contract: str, near: Span, minimum_mw
             for row in piece.rows:
                 if row.contract == contract:
                     orders[row.order_id, row.valid_from_ns].append((delivery, row))
-    if orders and (data.has_arrived("orders", day) or not data.has_arrived("quotes", day)):
+    # Unless the orders stop short of the window's end, while the top of the book goes further.
+    reach = {kind: data.last_stamp_ns(kind, day) for kind in ("orders", "quotes")}
+    if orders and reach["orders"] >= min(window_end_ns, reach["quotes"]):
         standing = list(_standing_orders(data, day, contract, orders, near, minimum_mw, result))
         return Book("order-level", _best_of(standing, near), foreign={order.foreign for order in standing})
     return _top_of_book(data, day, contract, result)

@@ -9,7 +9,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from cegh.indices.base import Index
-from cegh.indices.book import Stretch, read_book, time_weighted_bid_and_ask, valid_ns, within
+from cegh.indices.book import SIZE_UNKNOWN, Stretch, read_book, time_weighted_bid_and_ask, valid_ns, within
 from cegh.indices.checks import (
     Parameters,
     check_limit,
@@ -22,7 +22,7 @@ from cegh.indices.checks import (
 from cegh.indices.indications import read_indications, without_outliers
 from cegh.indices.result import Result
 from cegh.indices.schedule import DailyJob, Times
-from cegh.indices.trades import qualifying_trades
+from cegh.indices.trades import UNNAMED_CANCELLATION_DAYS, qualifying_trades
 from cegh.market.clock import DAY, SECOND_NS, Span, iso, span_of, vienna
 from cegh.market.contracts import Spot, delivery_start
 from cegh.market.data import MarketData
@@ -78,7 +78,7 @@ class Assessment:
         )
         self.near_trades = qualifying_trades(data, day, contract, self.window, self.near, minimum_trade_mw, self.result)
         self.trades = [trade for trade in self.near_trades if self.window[0] <= trade.time_ns < self.window[1]]
-        self.book = read_book(data, day, contract, self.near, minimum_order_mw, self.result)
+        self.book = read_book(data, day, contract, self.window[1], self.near, minimum_order_mw, self.result)
         self.limits = minimum_order_mw, to_fixed(parameters.maximum_spread_eur_mwh)
         self.near_stretches = self.book.stretches(self.near, *self.limits)
         self.stretches = within(self.near_stretches, self.window)
@@ -131,6 +131,8 @@ class Assessment:
             f"{self.parameters.minimum_book_seconds} are needed."
         )
         check_market(self.result, self.book.foreign)
+        if any(one.fault == SIZE_UNKNOWN for one in stretches):
+            self.result.warnings.append("For part of the window a best price has no size, so that time does not count.")
         if self.book.contested:
             other = self.book.read_the_other_way().stretches(self.window, *self.limits)
             if self._mid_if_suitable(other) != self._mid_if_suitable(self.stretches):
@@ -296,7 +298,8 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
 
     def data_days(self, period: str) -> tuple[date, date]:
         day = self.calculation_day(period)
-        return self.calendar.before(self.calendar.before(day)) - ORDER_LIFE_DAYS * DAY, self.calendar.after(day)
+        first = self.calendar.before(self.calendar.before(day)) - ORDER_LIFE_DAYS * DAY
+        return first, max(self.calendar.after(day), day + UNNAMED_CANCELLATION_DAYS)
 
 
 def _await_data(assessment: Assessment, seen_at: datetime | None) -> None:
@@ -309,7 +312,7 @@ def _await_data(assessment: Assessment, seen_at: datetime | None) -> None:
         missing.append(f"The trades of {day} have not arrived.")
     if not (assessment.trades_suffice or data.has_arrived("quotes", day) or data.has_arrived("orders", day)):
         missing.append(f"The order book of {day} has not arrived.")
-    stamps = [piece.last_stamp_ns for kind in ("trades", "quotes", "orders") for _, piece in data.slices(kind, day)]
+    stamps = [data.last_stamp_ns(kind, day) for kind in ("trades", "quotes", "orders")]
     if not missing and max(stamps) < assessment.window[1]:
         doubt = f"No row of {day} is stamped {parameters.window_end:%H:%M} or later, so the data may be incomplete."
         overdue = seen_at is not None and seen_at >= vienna(day, parameters.wait_for_late_rows_until)

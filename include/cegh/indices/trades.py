@@ -12,6 +12,9 @@ from cegh.market.decisions import Action
 from cegh.market.numbers import Fixed, fixed_text
 from cegh.market.tables import Trade
 
+UNNAMED_CANCELLATION_DAYS = 5 * DAY
+"""How long a cancellation that names no contract is still matched by its trade id."""
+
 
 class QualifyingTrade(NamedTuple):
     time_ns: int
@@ -99,10 +102,10 @@ def _rows_by_trade(
 def _cancellations(data: MarketData, day: date, contract: str) -> dict[str, list[tuple[int, Trade]]]:
     """However late it comes, a cancellation is filed no later than its contract's first gas day."""
     found: dict[str, list[tuple[int, Trade]]] = defaultdict(list)
-    for filed in each_day(day, delivery_start(contract)):
+    for filed in each_day(day, max(delivery_start(contract), day + UNNAMED_CANCELLATION_DAYS)):
         for delivery, piece in data.slices("trades", filed):
             for row in piece.rows:
-                if row.cancelled and (row.contract == contract or (not row.contract and filed <= day + DAY)):
+                if row.cancelled and row.contract in (contract, ""):
                     found[row.trade_id].append((delivery, row))
     return found
 

@@ -37,6 +37,9 @@ class MarketData:
     def has_arrived(self, kind: str, day: date) -> bool:
         return any(piece.covers_day for _, piece in self.slices(kind, day))
 
+    def last_stamp_ns(self, kind: str, day: date) -> int:
+        return max((piece.last_stamp_ns for _, piece in self.slices(kind, day)), default=0)
+
     def decided(self, action: Action, day: date, contract: str) -> dict[str, Decision]:
         """The latest such decision on each target, oldest first."""
         latest: dict[str, Decision] = {}

@@ -67,7 +67,9 @@ def _update(
 ) -> None:
     with installation.store.read() as db:
         told = housekeeping.raised_alerts(db, name)
-    raised = [one for key, one in current.items() if key not in told and key != f"alerts:{name}"]
+    # Waiting for data that turns into waiting for a decision is news: nothing more happens by itself.
+    untold = [one for key, one in current.items() if key not in told or (one.is_held and told[key] != one.title)]
+    raised = [one for one in untold if one.key != f"alerts:{name}"]
     cleared = [_cleared(key, title) for key, title in told.items() if key not in current]
     for event, news in (("raised", raised), ("cleared", cleared)):
         for about in [news] if len(news) > MOST_SINGLE_ALERTS else [[one] for one in news]:

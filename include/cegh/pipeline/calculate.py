@@ -14,7 +14,6 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result, fingerprint
 from cegh.indices.schedule import Rules
 from cegh.market.calendars import FuturesCalendar, SpotCalendar
-from cegh.market.decisions import Action
 from cegh.market.tables import Slice
 from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.installation import Installation
@@ -133,11 +132,10 @@ def _circumstances(index: AnyIndex, period: str, result: Result) -> dict[str, An
 
 
 def _entered_by(db: Connection, result: Result) -> list[str]:
-    """Whoever typed in or loaded what a fallback value was made from."""
+    """Whoever entered, loaded or excluded anything on the way to a fallback value."""
     if result.method not in FALLBACK_METHODS:
         return []
-    entries = (Action.ENTER_INDICATION, Action.ENTER_PRICE)
-    people = {one.who for one in decisions.listed(db) if one.id in result.decisions and one.action in entries}
+    people = {one.who for one in decisions.listed(db) if one.id in result.decisions}
     loaded = [one for one in deliveries.listed(db, result.deliveries) if one.loaded_by]
     for one in loaded:
         if any(kind == "indications" for kind, _ in deliveries.days_touched(db, one.id - 1, one.id)):

@@ -15,12 +15,13 @@ from cegh.pipeline.calculate import calculate, chunks
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.publish import deliver, release
-from cegh.pipeline.run import Outcome
+from cegh.pipeline.run import Outcome, load
 from cegh.pipeline.validate import Standing, open_standings, validate
 from cegh.sources import spellings
 from cegh.store import decisions, deliveries, values
 
 _MOST_PROPOSALS = 20_000
+_MOST_RELOADED = 3
 _EXCLUDED = {
     Action.EXCLUDE_TRADE: ("trades", "trade_id"),
     Action.EXCLUDE_ORDER: ("orders", "order_id"),
@@ -66,7 +67,11 @@ class Desk:
             (index, sorted({c.period for c in shown if c.index_name == index.name})) for index in installation.indices
         ]
         work = [(index, periods) for index, periods in work if periods]
+        warning = None
         for index, periods in work:
+            # Approving releases, so the source is asked once more; a whole history is not fetched again.
+            for period in periods[-_MOST_RELOADED:] if action == Action.APPROVE else ():
+                warning = load(installation, index, period).warning or warning
             calculate(installation, index, periods, None)
         current = {one.calculation.id: one for one in open_standings(installation)}
         for number in numbers:
@@ -79,7 +84,9 @@ class Desk:
             for chunk in chunks(index, periods):
                 approved = action == Action.APPROVE
                 standings += (
-                    release(installation, index, chunk, None)[0] if approved else validate(installation, index, chunk)
+                    release(installation, index, chunk, None, warning)[0]
+                    if approved
+                    else validate(installation, index, chunk)
                 )
         standings = [one for one in standings if (one.calculation.index_name, one.calculation.contract) in judged]
         return Outcome(standings, None, deliver(installation, [index for index, _ in work]))

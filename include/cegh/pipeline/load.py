@@ -19,7 +19,7 @@ from cegh.pipeline.installation import Installation
 from cegh.settings import Codes
 from cegh.sources import inbox
 from cegh.sources.archives import read_file
-from cegh.sources.delivery import Delivery, Reading
+from cegh.sources.delivery import API_ORIGIN, Delivery, Reading
 from cegh.store import deliveries, housekeeping
 from cegh.store.deliveries import Archived
 
@@ -35,6 +35,11 @@ _READ_AHEAD = 2
 class Loaded(NamedTuple):
     number: int
     is_new: bool
+
+    def __str__(self) -> str:
+        if self.is_new:
+            return "loaded"
+        return f"the same as delivery {self.number}, so nothing changes, even if that was superseded or withdrawn"
 
 
 class _Prepared(NamedTuple):
@@ -63,6 +68,8 @@ class Loader:
         self._installation, self._store, self._settings = installation, installation.store, installation.settings
         self._dry_run = dry_run
         self.unstored: dict[str, list[Slice]] = {}
+        self.passed_over: list[str] = []
+        """Inbox files that are unreadable or unfinished."""
 
     def files(self, paths: Iterable[Path], loaded_by: str) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
         """Stored in the order given. The next are read meanwhile, since parsing and hashing free the interpreter."""
@@ -99,7 +106,11 @@ class Loader:
         loaded = []
         with self._store.read() if self._dry_run else self._store.write() as db:
             for one in batch:
-                if number := deliveries.find(db, one.identity):
+                number = deliveries.find(db, one.identity)
+                # A file that was overwritten and then put back is a correction of the correction.
+                if number and (
+                    one.entry.origin.startswith(API_ORIGIN) or not deliveries.is_overwritten(db, one.entry, number)
+                ):
                     loaded.append(Loaded(number, False))
                 elif self._dry_run:
                     self.unstored[one.identity] = [piece for piece, _ in one.encoded]
@@ -144,17 +155,19 @@ class Loader:
             }
         ready, unfinished = inbox.finished(files, known)
         for file in unfinished:
-            log.warning("%s seems to be still being written; it is left for the next look.", file.name)
+            log.warning("%s, or a file before it, is still being written; it is left for the next look.", file.name)
+            self.passed_over.append(file.name)
         for file in ready:
             fault = UNREADABLE + file.name
             try:
                 content = read_file(Path(file.path))
                 if len(content) != file.size:
                     continue
-                if self.deliver([Delivery(file.name, "inbox", content)])[0].is_new:
-                    log.info("Loaded %s", file.name)
+                (loaded,) = self.deliver([Delivery(file.name, "inbox", content)])
+                log.info("%s: %s", file.name, loaded)
             except UnreadableError as error:
                 log.warning("%s", error)
+                self.passed_over.append(file.name)
                 if not self._dry_run:
                     housekeeping.note_fault(self._store, fault, str(error), self._installation.now())
                 continue

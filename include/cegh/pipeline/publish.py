@@ -45,9 +45,11 @@ def release(
                     *(f"Approved despite: {hold}" for hold in one.holds),
                     *filter(None, [warning]),
                 ]
-                new.append(
-                    Revision(index.name, one.period, one.contract, number, one.value, one.method, warnings, now, one.id)
+                key, approval = (
+                    (index.name, one.period, one.contract),
+                    standing.verdict.id if standing.verdict else None,
                 )
+                new.append(Revision(*key, number, one.value, one.method, warnings, now, one.id, approval))
         values.add_revisions(db, new)
         return (standings(db, installation, calculations) if new else found), new
 

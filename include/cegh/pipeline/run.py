@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from cegh.errors import SourceError
 from cegh.indices.base import AnyIndex
@@ -15,6 +16,7 @@ from cegh.pipeline.validate import Standing, State
 
 log = logging.getLogger(__name__)
 SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
+FILE_PASSED_OVER = "At release, a file in the inbox was unfinished or unreadable, and its data was not used."
 
 
 @dataclass(frozen=True)
@@ -29,19 +31,28 @@ class Outcome:
         return not self.undelivered and all(one.state in (State.PUBLISHED, State.READY) for one in self.standings)
 
 
-def load(installation: Installation, job: Job, period: str) -> tuple[datetime | None, SourceError | None]:
-    """When the source was asked; or why it could not be."""
+class Look(NamedTuple):
+    """One look at the source."""
+
+    seen_at: datetime | None
+    error: SourceError | None
+    warning: str | None
+
+
+def load(installation: Installation, job: Job, period: str) -> Look:
+    loader = Loader(installation)
     try:
-        return Loader(installation).source(job, [period]), None
+        seen_at = loader.source(job, [period])
     except SourceError as error:
         log.warning("%s", error)
-        return None, error
+        return Look(None, error, SOURCE_DOWN)
+    return Look(seen_at, None, FILE_PASSED_OVER if loader.passed_over else None)
 
 
 def run(installation: Installation, index: AnyIndex, period: str) -> Outcome:
     """If the source is down, what the store already holds is used, with a warning."""
-    seen_at, source_error = load(installation, index, period)
-    standings, _ = release(installation, index, [period], seen_at, SOURCE_DOWN if source_error else None)
+    seen_at, source_error, warning = load(installation, index, period)
+    standings, _ = release(installation, index, [period], seen_at, warning)
     undelivered = deliver(installation, [index])
     # Only once today's value is out, so that the past never delays it.
     if not source_error and all(one.state == State.PUBLISHED for one in standings):

@@ -1,13 +1,13 @@
 """What needs a person right now, from comparing the calendar with the store."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from cegh.indices.base import AnyIndex
-from cegh.indices.schedule import PATIENCE, DailySettlements
+from cegh.indices.schedule import DailySettlements
 from cegh.market.clock import DAY, spoken, vienna_day
 from cegh.pipeline.decide import spell_numbers
 from cegh.pipeline.estimate import settlement_gaps
@@ -17,13 +17,14 @@ from cegh.pipeline.validate import Standing, State, open_standings
 from cegh.store import housekeeping, values
 
 _GRACE = timedelta(minutes=15)
+_MOST_SINGLE_CORRECTIONS = 3
+_GAPS_LOOK_BACK = 100 * DAY
 
 
 class _FaultKind(NamedTuple):
     title: str
     advice: str
     unreported_for: timedelta = timedelta()
-    forgotten_after: timedelta | None = None
 
 
 # By the first word of a fault's name.
@@ -32,8 +33,8 @@ _FAULTS = {
     "unreadable": _FaultKind("The inbox file {} cannot be read", "Mend the file, or move it out of the inbox."),
     "destination": _FaultKind("Publishing to the {} fails", "Mend the destination; the watchdog keeps trying."),
     "alerts": _FaultKind("Alerts by {} fail", "Check that channel's Airflow Connection; they are sent again."),
-    "dag": _FaultKind("The DAG {} failed", "Read the task's log, mend the cause, clear the task.", forgotten_after=DAY),
-    "backfill": _FaultKind("Backfill runs of {} failed", "See its failed runs, or cegh backfill.", forgotten_after=DAY),
+    "dag": _FaultKind("The DAG {} failed", "Read the task's log, mend the cause and clear the task."),
+    "backfill": _FaultKind("Backfill runs of {} failed", "See its failed runs; cegh backfill --dry-run lists gaps."),
 }
 
 
@@ -47,8 +48,25 @@ class Incident:
     index: str | None = None
     period: str | None = None
     dag_id: str | None = None
-    reviews: tuple[str, ...] = ()
-    """The numbers of the calculations that an operator should be asked about, one text per question."""
+    undecided: tuple[Standing, ...] = ()
+    """What an operator should be asked about."""
+
+    @property
+    def is_held(self) -> bool:
+        return any(one.state == State.HELD for one in self.undecided)
+
+
+def questions(found: Sequence[Incident]) -> list[str]:
+    """The numbers of the proposals to ask about, one text per question. Many corrections make one question."""
+    undecided = [one for incident in found for one in incident.undecided if one.state != State.REJECTED]
+    asked = [str(one.calculation.id) for one in undecided if not one.is_plain_correction]
+    corrections: dict[str, list[int]] = defaultdict(list)
+    for one in undecided:
+        if one.is_plain_correction:
+            corrections[one.calculation.index_name].append(one.calculation.id)
+    for numbers in corrections.values():
+        asked += [spell_numbers(numbers)] if len(numbers) > _MOST_SINGLE_CORRECTIONS else map(str, numbers)
+    return asked
 
 
 def fault_of_dag(dag_id: str, *, backfill: bool) -> str:
@@ -82,7 +100,6 @@ def _of_index(
     # One incident for all of history, so that a backfill raises no storm.
     history = [s for s in standings if s.calculation.period < first_live and s.is_correction and s.state == State.HELD]
     if history:
-        plain = [s.calculation.id for s in history if s.is_plain_correction]
         yield Incident(
             f"history:{index.name}",
             f"{index.title}: published history has changed",
@@ -90,7 +107,7 @@ def _of_index(
             "List them with cegh proposals, then approve or reject them.",
             index.name,
             dag_id=index.dag_id,
-            reviews=(spell_numbers(plain),) if plain else (),
+            undecided=tuple(one for one in history if one.is_plain_correction),
         )
 
 
@@ -114,16 +131,18 @@ def _of_period(index: AnyIndex, period: str, standings: list[Standing], now: dat
     details = [one.summary for one in standings] or [f"Its run should have started at {spoken(times.runs_at)}."]
     if not all(one.is_correction for one in standings) or not standings:
         details.append(f"It {'was' if now >= times.due_by else 'is'} due by {spoken(times.due_by)} Vienna time.")
-    reviews = tuple(str(one.calculation.id) for one in held + waiting)
+    undecided = tuple(held + waiting)
     title = f"{index.title} {period} {what}"
     return Incident(
-        period_key(index.name, period), title, " ".join(details), advice, index.name, period, index.dag_id, reviews
+        period_key(index.name, period), title, " ".join(details), advice, index.name, period, index.dag_id, undecided
     )
 
 
 def _settlement_gaps(installation: Installation, now: datetime) -> Iterator[Incident]:
     job, today = DailySettlements(installation.rules), vienna_day(now)
-    for day, contracts in settlement_gaps(installation, today - PATIENCE - DAY, today).items():
+    for day, contracts in settlement_gaps(
+        installation, max(vienna_day(installation.live_since), today - _GAPS_LOOK_BACK), today
+    ).items():
         times = job.deadlines(str(day))
         if times.due_by > installation.live_since and now >= times.alert_at:
             yield Incident(
@@ -138,13 +157,14 @@ def _settlement_gaps(installation: Installation, now: datetime) -> Iterator[Inci
 
 def _faults(installation: Installation, now: datetime) -> Iterator[Incident]:
     with installation.store.read() as db:
-        faults = housekeeping.all_faults(db)
+        # One not seen for a day is forgotten: what failed was switched off, or other incidents cover it.
+        faults = [fault for fault in housekeeping.all_faults(db) if now <= fault.last_seen_at + DAY]
         destinations = [FOLDER, WEBSITE] if installation.settings.website_url else [FOLDER]
         behind = {name: values.count_undelivered(db, name, now - _GRACE) for name in destinations}
     for fault in faults:
         kind, _, subject = fault.name.partition(":")
-        title, advice, grace, lifetime = _FAULTS[kind]
-        if now >= fault.since + grace and not (lifetime and now > fault.last_seen_at + lifetime):
+        title, advice, grace = _FAULTS[kind]
+        if fault.last_seen_at >= fault.since + grace:
             dag_id = subject if kind in ("dag", "backfill") else None
             yield Incident(fault.name, title.format(subject), fault.detail, advice, dag_id=dag_id)
     for name, count in behind.items():

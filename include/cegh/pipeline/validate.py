@@ -30,6 +30,7 @@ class Standing:
     published: Revision | None
     state: State
     problems: list[str]
+    verdict: Decision | None
 
     @property
     def is_correction(self) -> bool:
@@ -53,6 +54,11 @@ class Standing:
 
 def standings(db: Connection, installation: Installation, calculations: Sequence[Calculation]) -> list[Standing]:
     verdicts = decisions.verdicts(db)
+    rejections = [number for number, verdict in verdicts.items() if verdict.action == Action.REJECT]
+    rejected = {
+        (one.index_name, one.contract, one.value): verdicts[one.id]
+        for one in (values.calculations_numbered(db, rejections) if rejections else ())
+    }
     found = []
     for index_name, group in groupby(sorted(calculations, key=_order), lambda one: one.index_name):
         own = list(group)
@@ -61,8 +67,11 @@ def standings(db: Connection, installation: Installation, calculations: Sequence
             revision = published.get(one.contract)
             # With neither value nor problem, a contract that nobody waits for has lost its market.
             if revision or one.value or one.awaited or one.holds:
-                state, problems = _judge(one, revision, verdicts.get(one.id), installation.settings.four_eyes)
-                found.append(Standing(one, revision, state, problems))
+                verdict, rejection = verdicts.get(one.id), rejected.get((index_name, one.contract, one.value))
+                state, problems = _judge(one, revision, verdict, installation.settings.four_eyes)
+                if state == State.READY and rejection and not verdict:
+                    state, problems = State.HELD, [f"This value, from other inputs, was rejected {rejection.signed}"]
+                found.append(Standing(one, revision, state, problems, verdict))
     return found
 
 

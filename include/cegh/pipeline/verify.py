@@ -39,8 +39,8 @@ class Verification:
             for entry in deliveries.listed(db):
                 self.checked["deliveries"] += 1
                 yield from (Difference(f"delivery {entry.id} ({entry.name})", d) for d in self._delivery(db, entry))
-            for decision in decisions.altered(db):
-                yield Difference(f"decision {decision.id}", "It has been altered since it was recorded.")
+            for number in decisions.altered(db):
+                yield Difference(f"decision {number}", "It has been altered since it was recorded.")
             approved = {number for number, one in decisions.verdicts(db).items() if one.action == Action.APPROVE}
             for index in self._installation.indices:
                 counts: dict[str, int] = {}
@@ -80,7 +80,7 @@ class Verification:
         findings = calculation.awaited + calculation.holds + calculation.warnings
         if fingerprint(calculation.value, calculation.method, findings, derivation) != calculation.fingerprint:
             yield "Its derivation has been altered since it was recorded."
-        if (one.revision > 1 or calculation.holds) and calculation.id not in approved:
+        if (one.approval_id or one.revision > 1 or calculation.holds) and calculation.id not in approved:
             yield "It needed an approval, and none is on record."
         index = index_as_recorded(one.index_name, derivation)
         mark = Mark(calculation.last_delivery_id, calculation.last_decision_id)

@@ -8,6 +8,7 @@ from cegh.pipeline.installation import Installation
 from cegh.pipeline.load import Loader
 from cegh.pipeline.publish import FOLDER, deliver, release
 from cegh.pipeline.validate import State, open_standings
+from cegh.publishing.formats import EXTENSIONS
 from cegh.store import housekeeping, values
 
 log = logging.getLogger(__name__)
@@ -31,4 +32,7 @@ def catch_up(installation: Installation) -> None:
     with installation.store.read() as db:
         behind = {one.index_name for one in values.undelivered(db, FOLDER)}
         failing = " ".join(fault.name for fault in housekeeping.all_faults(db) if fault.name.startswith("destination:"))
+    folder = installation.settings.published
+    # Files that merely differ are left for `cegh verify` to find.
+    behind |= {one.name for one in installation.indices if len(list(folder.glob(f"{one.name}.*"))) < len(EXTENSIONS)}
     deliver(installation, [one for one in installation.indices if one.name in behind or f"({one.name})" in failing])

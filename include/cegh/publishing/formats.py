@@ -23,6 +23,7 @@ VALUE_COLUMNS = (
     "warnings",
     "demo",
 )
+EXTENSIONS = ("txt", "csv", "json")
 _FORMULA_START = re.compile(r"\s*[=+@-]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
@@ -48,9 +49,6 @@ def index_files(index: AnyIndex, records: Sequence[Record], *, demo: bool) -> di
     """The three files of an index, from the last revision of each of its values."""
     lines = [f"# {DEMO_NOTICE}"] if demo else []
     lines += [index.line(record["contract"], record["value"]) for record in records]
-    texts = {
-        "txt": "".join(f"{line}\n" for line in lines),
-        "csv": as_csv(records, VALUE_COLUMNS),
-        "json": json.dumps(records).replace('}, {"index"', '},\n {"index"') + "\n",
-    }
-    return {f"{index.name}.{extension}": text.encode() for extension, text in texts.items()}
+    text, as_json = "".join(f"{line}\n" for line in lines), json.dumps(records).replace('}, {"index"', '},\n {"index"')
+    contents = zip(EXTENSIONS, (text, as_csv(records, VALUE_COLUMNS), f"{as_json}\n"), strict=True)
+    return {f"{index.name}.{extension}": content.encode() for extension, content in contents}

@@ -13,7 +13,7 @@ from cegh.errors import UnreadableError, printable
 from cegh.market.clock import SECOND_NS, VIENNA
 from cegh.market.numbers import Fixed
 from cegh.sources import spellings
-from cegh.sources.grids import Grid
+from cegh.sources.grids import RECORD, SHEET_ROW, Grid
 from cegh.sources.headers import Header
 from cegh.sources.spellings import BLANKS, tidy
 
@@ -21,6 +21,7 @@ Array = Any
 _PRICES = ("price", "settlement_price", "bid", "ask", "value", "CEGHEDI", "Px", "BidPx", "AskPx")
 _AMOUNTS = ("quantity_mw", "bid_mw", "ask_mw", "volume_mwh", "Sz", "BidSz", "AskSz")
 _DATED = ("trading_day", "contract", "time", "valid_from", "valid_to", "TrdDate")
+_VIENNA_ZONE = re.compile(r"((europe/)?vienna|wien|local|lokal|[cm]e\(?s?\)?[tz]|/| and )*")
 _CENTURY_NS = (946_684_800 * SECOND_NS, 4_102_444_800 * SECOND_NS)
 
 
@@ -91,9 +92,7 @@ class Cells:
     def identifier(self, field: str) -> Array:
         column = pc.utf8_trim_whitespace(self._columns[field])
         if pc.ascii_is_alnum(column).false_count:
-            # A spreadsheet may write the id 12 as 12.0.
-            column = self.read(field, lambda text: printable(re.sub(r"^(\d+)[.,]0$", r"\1", text)), pa.string())
-            self.require(field, pc.not_equal(column, ""), "must name something")
+            column = self.read(field, _identifier, pa.string())
         return column
 
     def choice(self, field: str, meanings: Mapping[str, bool]) -> Array:
@@ -121,6 +120,8 @@ class Cells:
         def parse(text: str) -> Fixed | None:
             if optional and text in BLANKS:
                 return None
+            if field.endswith("_mw") and text.lower().endswith("mwh"):
+                raise ValueError("is in MWh; give quantities in MW")
             number = spellings.parse_number(text, mark) * times
             if number < 0 and field in _AMOUNTS:
                 raise ValueError("is negative")
@@ -131,18 +132,12 @@ class Cells:
     def time(self, field: str, *, optional: bool = False, utc: bool = False) -> Array:
         if self.has(field) and (instants := self._iso(field)) is not None:
             return instants
-        unit = self.unit(field)
+        unit = self.unit(field) or " and ".join(sorted({text.lower() for text in self.distinct("time_zone")}))
         zone = UTC if utc or unit in ("utc", "gmt") else VIENNA
-        if (
-            zone is VIENNA
-            and not re.fullmatch(r"|vienna|wien|local|lokal|(c|m)e\(?s?\)?(t|z)(/.*)?", unit)
-            and len(self)
-        ):
-            raise self.fault(
-                field, 0, f"is headed '{printable(unit)}'; give times with an offset, in UTC or Vienna time"
-            )
+        if zone is VIENNA and not _VIENNA_ZONE.fullmatch(unit) and len(self):
+            raise self.fault(field, 0, f"is in the zone '{printable(unit)}'; add an offset, or use UTC or Vienna time")
         # A workbook hands over midnight as a bare date; a whole column of those has lost its times.
-        midnight = " 00:00" if any(":" in text for text in self.distinct(field)) else ""
+        midnight = " 00:00" if self._row_word == SHEET_ROW and any(":" in text for text in self.distinct(field)) else ""
 
         def parse(text: str) -> int | None:
             if optional and text in BLANKS:
@@ -175,7 +170,7 @@ class Cells:
                         yield mark, field, text
 
         mark: str | None = self._one_convention(proofs(), "has another decimal mark than")
-        return "." if self._row_word == "record" else mark
+        return mark or ("." if self._row_word == RECORD else None)
 
     def _one_convention(self, proofs: Iterator[tuple[Any, str, str]], differs: str) -> Any:
         first = next(proofs, None)
@@ -196,6 +191,15 @@ class Cells:
             encoded = (self._columns[field] if self.has(field) else pa.repeat("", len(self))).dictionary_encode()
             self._encoded[field] = [tidy(text) for text in encoded.dictionary.to_pylist()], encoded.indices
         return self._encoded[field]
+
+
+def _identifier(text: str) -> str:
+    if not text:
+        raise ValueError("must name something")
+    if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
+        raise ValueError("is an id that a spreadsheet has cut short; export the column as text")
+    # A spreadsheet may write the id 12 as 12.0.
+    return printable(re.sub(r"^(\d+)[.,]0$", r"\1", text))
 
 
 def _iso_instants(column: Array) -> Array | None:

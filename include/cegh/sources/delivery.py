@@ -5,6 +5,7 @@ from datetime import date
 
 from cegh.market.tables import Slice
 
+API_ORIGIN = "EEX API"
 MADE_UP_MARK = "# made-up data"
 """How the sample generator starts each file."""
 

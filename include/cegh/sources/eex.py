@@ -10,10 +10,9 @@ from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import DAY, SECOND_NS, Span, clock_of_ms, from_ns, vienna_day
 from cegh.market.contracts import MONTH, QUARTER, Spot
 from cegh.settings import Codes
-from cegh.sources.delivery import Delivery
+from cegh.sources.delivery import API_ORIGIN, Delivery
 from cegh.sources.eex_client import ROW_LIMIT, Client, Reply
 
-ORIGIN = "EEX API"
 _DAY_MS = 86_400_000
 _AFTER_SPAN_NS = 15 * 60 * SECOND_NS
 
@@ -56,7 +55,7 @@ class EexSource:
             yield _filled(replies)
         for day in days:
             span = span_of(day)
-            origin = f"{ORIGIN}, book of {day} {from_ns(span[0]):%H:%M}-{from_ns(span[1]):%H:%M}"
+            origin = f"{API_ORIGIN}, book of {day} {from_ns(span[0]):%H:%M}-{from_ns(span[1]):%H:%M}"
             if has_final(origin, day) or not (listed := self._listed_spot(day, calendar)):
                 continue
             batch = [
@@ -173,7 +172,7 @@ def _records(reply: Reply) -> list[dict[str, Any]]:
     return [row for row in reply.rows if isinstance(row, dict)]
 
 
-def _delivery(reply: Reply, origin: str = ORIGIN, answers: tuple[str, date] | None = None) -> Delivery:
+def _delivery(reply: Reply, origin: str = API_ORIGIN, answers: tuple[str, date] | None = None) -> Delivery:
     return Delivery(reply.request, origin, reply.content, answers)
 
 

@@ -36,6 +36,7 @@ def check_source(source: EexSource, rules: Rules, today: date) -> Iterator[Findi
 
 
 def _finding(check: str, faults: list[str], agreed: str) -> Finding:
+    faults = list(dict.fromkeys(faults))
     more = f"; and {len(faults) - 10} more" if len(faults) > 10 else ""
     return Finding(check, not faults, "; ".join(faults[:10]) + more if faults else agreed)
 

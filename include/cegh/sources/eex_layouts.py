@@ -99,6 +99,8 @@ def _eex_trades(cells: Cells, codes: Codes) -> Table:
 
 
 def _eex_quotes(cells: Cells, codes: Codes) -> Table:
+    if cells.has("UpdtAct") and not (cells.has("BidPx") or cells.has("AskPx")):
+        raise UnreadableError(f"{cells.name} has neither Px, TrdID, BidPx nor AskPx. Fetch it again with all fields.")
     table = {"contract": _spot_by_code(cells, codes), "time_ns": cells.time("Tm", utc=True)}
     for side in ("Bid", "Ask"):
         table[f"{side.lower()}_eur_mwh"] = cells.number(f"{side}Px", optional=True)
@@ -119,6 +121,6 @@ EEX_LAYOUTS = (
     Layout("EEX settlements", "settlements", _eex_settlements, "TrdDate ShortCode Maturity", _SETTLEMENT),
     Layout("EEX trades", "trades", _eex_trades, "ShortCode TrdID Tm", f"Px Sz UpdtAct TrdVersion {_SPOT}"),
     Layout("EEX spot settlements", "official", _eex_official, "TrdDate ShortCode Px", f"Tm {_SPOT}"),
-    Layout("EEX book", "quotes", _eex_quotes, "ShortCode Tm", f"BidPx BidSz AskPx AskSz {_SPOT}"),
+    Layout("EEX book", "quotes", _eex_quotes, "ShortCode Tm", f"BidPx BidSz AskPx AskSz UpdtAct {_SPOT}"),
     Layout("EEX sFTP", "settlements", _sftp_settlements, "trading_day Product Maturity settlement_price"),
 )

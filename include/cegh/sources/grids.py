@@ -1,15 +1,12 @@
-"""The one reader that turns bytes into tables of text: delimited text, workbooks and JSON."""
+"""Bytes into tables of text: delimited text and JSON."""
 
 import codecs
 import csv
 import io
 import json
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
-from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -22,9 +19,8 @@ from cegh.sources.archives import MB
 MOST_ROWS = 30_000_000
 MOST_COLUMNS = 1000
 MOST_JSON_BYTES = 200 * MB
-MOST_WORKBOOK_BYTES = 500 * MB
-MOST_SHEET_CELLS = 20_000_000
 HEAD_ROWS = 100
+LINE, SHEET_ROW, RECORD = "line", "row", "record"
 _BATCH_ROWS = 50_000
 
 Numbered = Iterable[tuple[int, list[str]]]
@@ -40,10 +36,10 @@ class Grid:
     head: list[list[str]]
     body: Callable[[int, int, list[int], bool], Columns]
     """Given the first row, the number of columns, the positions wanted, and whether rows may be short."""
-    row_word: str = "line"
+    row_word: str = LINE
 
 
-def grid_of_rows(name: str, rows: list[tuple[int, list[str]]], row_word: str = "line") -> Grid:
+def grid_of_rows(name: str, rows: list[tuple[int, list[str]]], row_word: str = LINE) -> Grid:
     def body(first: int, width: int, wanted: list[int], may_be_short: bool) -> Columns:
         return _columns(name, rows[first:], width, wanted, may_be_short, commas=False)
 
@@ -53,7 +49,7 @@ def grid_of_rows(name: str, rows: list[tuple[int, list[str]]], row_word: str = "
 def _columns(name: str, rows: Numbered, width: int, wanted: list[int], may_be_short: bool, *, commas: bool) -> Columns:
     lines: list[int] = []
     chunks: dict[int, list[Any]] = {position: [] for position in wanted}
-    filled = (pair for pair in rows if "".join(pair[1]).strip() and not re.match("#( |$)|```", pair[1][0]))
+    filled = (pair for pair in rows if "".join(pair[1]).strip() and not _is_comment(pair[1], width))
     while batch := list(islice(filled, _BATCH_ROWS)):
         for line, cells in batch:
             # With commas, one cell too many is how a decimal comma shows, even if the last one is empty.
@@ -70,6 +66,11 @@ def _columns(name: str, rows: Numbered, width: int, wanted: list[int], may_be_sh
         for position, chunk in chunks.items():
             chunk.append(pa.array([cells[position] for _, cells in batch], pa.string()))
     return {position: pa.chunked_array(chunk, pa.string()) for position, chunk in chunks.items()}, lines.__getitem__
+
+
+def _is_comment(cells: list[str], width: int) -> bool:
+    """A full row is data, even if a column of notes starts it with #."""
+    return len(cells) < width and bool(re.match("#( |$)|```", cells[0]))
 
 
 def as_utf8(name: str, content: bytes) -> bytes:
@@ -169,55 +170,8 @@ def json_grid(name: str, text: bytes) -> tuple[Grid | None, bytes]:
     if len(fields) > MOST_COLUMNS:
         raise UnreadableError(f"{name} has more than the limit of {MOST_COLUMNS} columns.")
     rows = [[printable(str(cell)) if (cell := r.get(field)) is not None else "" for field in fields] for r in records]
-    grid = grid_of_rows(name, list(enumerate([fields, *rows])), "record") if fields else None
+    grid = grid_of_rows(name, list(enumerate([fields, *rows])), RECORD) if fields else None
     return grid, json.dumps([fields, sorted(rows)]).encode()
-
-
-def workbook_grids(name: str, content: bytes) -> Iterator[Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            _check_workbook_size(name, content)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for title in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            cells = [(number, [_cell_text(cell) for cell in row]) for number, row in enumerate(rows, start=1)]
-            yield grid_of_rows(f"{name}, sheet {printable(title)}", cells, "row")
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
-        raise UnreadableError(f"{name} is a damaged or protected workbook ({error}). Save it again as xlsx.") from None
-
-
-def _check_workbook_size(name: str, content: bytes) -> None:
-    """A sheet is read as one rectangle, so a single far-off cell could fill the memory."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MOST_WORKBOOK_BYTES:
-            raise UnreadableError(f"{name} unpacks to over the limit of {MOST_WORKBOOK_BYTES // MB} MB. Split it.")
-        for entry in archive.infolist():
-            if not re.fullmatch(r"xl/.*\.xml", entry.filename):
-                continue
-            with archive.open(entry) as part:
-                xml = part.read(entry.file_size + 1)
-            width = height = 0
-            for cell in re.finditer(rb"""<(?:\w+:)?c\b[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""", xml):
-                column = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(cell[1])))
-                width, height = max(width, column), max(height, int(cell[2]))
-            if width * height > MOST_SHEET_CELLS:
-                raise UnreadableError(
-                    f"{name} has a sheet of {height} rows by {width} columns, over the limit of "
-                    f"{MOST_SHEET_CELLS:,} cells. Delete stray cells, or split it."
-                )
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float):
-        if cell.is_integer():
-            return str(int(cell))
-        # Without a decimal mark, so that a true number says nothing about how the sheet's text cells are written.
-        number = Decimal(f"{cell:.15g}")
-        places = max(0, -int(number.as_tuple().exponent)) if number.is_finite() else 0
-        return f"{number.scaleb(places)}e-{places}"
-    return cell.isoformat() if isinstance(cell, datetime) else str(cell)
 
 
 def sftp_grid(name: str, text: bytes) -> Grid:

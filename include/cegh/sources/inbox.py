@@ -61,8 +61,14 @@ def finished(files: list[File], known: Mapping[str, str]) -> tuple[list[File], l
     new = [file for file in files if known.get(file.name) != file.version]
     if new:
         time.sleep(min(max(QUIET_SECONDS - _age(new[-1]), 0), QUIET_SECONDS))
-    done = {file for file in new if _stat(file.name, file.path) == file and not _is_being_written(file)}
-    return [file for file in new if file in done], [file for file in new if file not in done]
+    ready: list[File] = []
+    for file in new:
+        if _stat(file.name, file.path) == file and not _is_being_written(file):
+            ready.append(file)
+        elif abs(_age(file)) < 2 * QUIET_SECONDS_WITHOUT_LINE_END:
+            # It may be whole after all, and must then not outrank the files saved after it.
+            break
+    return ready, sorted(set(new) - set(ready))
 
 
 def _age(file: File) -> float:

@@ -33,7 +33,7 @@ class Layout:
     read: Callable[[Cells, Codes], Table]
     required: str
     optional: str = ""
-    """Besides currency, unit and area, which any table may have."""
+    """Besides currency, unit, area and time_zone, which any table may have."""
     short_rows: bool = False
 
 

@@ -3,15 +3,17 @@
 import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
+import pyarrow as pa
+
 from cegh.errors import UnreadableError, printable
 from cegh.market.tables import Slice
 from cegh.settings import Codes
-from cegh.sources import grids, official
+from cegh.sources import grids, official, workbooks
 from cegh.sources.archives import MB, is_workbook, unpack
 from cegh.sources.cells import Cells
 from cegh.sources.delivery import MADE_UP_MARK, Delivery, Reading
@@ -20,13 +22,13 @@ from cegh.sources.grids import Grid
 from cegh.sources.headers import Header
 from cegh.sources.layouts import PLAIN_LAYOUTS, SETTLEMENTS, Layout, Table
 from cegh.sources.slicing import SpanOfDay, cut
-from cegh.sources.spellings import parse_day, parse_futures, tidy
+from cegh.sources.spellings import parse_day, parse_futures, parse_spot, tidy
 
 # The first layout whose required columns are all there is taken.
 LAYOUTS = (*EEX_LAYOUTS, *PLAIN_LAYOUTS)
 _DELIMITERS = ",;\t"
 _DAY_IN_NAME = re.compile(r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d\.\d\d\.20\d\d)(?!\d)")
-_KIND_IN_NAME = {"trades": "trd|trade", "quotes": "tob|quote|book"}
+_KIND_IN_NAME = {"trades": r"(?<![a-z])(trds?|trades?)(?![a-z])", "quotes": r"(?<![a-z])(tobs?|quotes?|book)(?![a-z])"}
 
 
 def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay) -> Reading:
@@ -38,6 +40,11 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay) -> Reading:
             reader.read_member(name, content)
         except OtherProductsError as error:
             skipped.append(error)
+        except (ValueError, ArithmeticError, LookupError, pa.ArrowException) as error:
+            # No file, however odd, may stop the others.
+            raise UnreadableError(
+                f"{name} cannot be read ({printable(repr(error))[:200]}). Export it again."
+            ) from error
     if not reader.members_read and not delivery.answers:
         raise (
             skipped[0] if skipped else UnreadableError(f"{printable(delivery.name)} is an archive without data files.")
@@ -64,13 +71,13 @@ class _Reader:
 
     def read_member(self, name: str, content: bytes) -> None:
         if is_workbook(content):
-            self._read_workbook(name, list(grids.workbook_grids(name, content)))
+            self._read_workbook(name, workbooks.sheets(name, content))
         elif not (text := grids.as_utf8(name, content)) or text.isspace():
             raise UnreadableError(f"{name} is empty. Export it again.")
         elif re.match(rb'\s*(\[\s*([{\]"\d\[]|$)|\{)', text):
             grid, content = grids.json_grid(name, text)
             if grid is None:
-                kinds = [kind for kind, words in _KIND_IN_NAME.items() if re.search(words, name.lower())]
+                kinds = [kind for kind, words in _KIND_IN_NAME.items() if re.search(words, _base(name).lower())]
                 self._note_empty(name, kinds[0] if len(kinds) == 1 else "")
             elif not self._read_table([grid]):
                 raise _unrecognised(name, [grid])
@@ -92,10 +99,9 @@ class _Reader:
 
     def _read_workbook(self, name: str, sheets: list[Grid]) -> None:
         unread = [sheet for sheet in sheets if not self._read_table([sheet])]
-        # Notes may be passed over; a sheet that is nearly a known table may not.
+        # Notes may be passed over, but no sheet that looks like market data.
         for sheet in unread:
-            layout, missing = _nearest([sheet])
-            if len(missing) == 1 and len(layout.required.split()) > 2:
+            if any(map(_looks_like_data, sheet.head)):
                 raise _unrecognised(sheet.name, [sheet])
         if len(unread) == len(sheets):
             raise _unrecognised(name, sheets)
@@ -122,10 +128,14 @@ class _Reader:
 
     def _note_empty(self, name: str, kind: str) -> None:
         """A table without rows says "none" for the day in its file's name."""
-        days = set(_DAY_IN_NAME.findall(re.split(r"[/:\\]", name)[-1]))
+        days = set(_DAY_IN_NAME.findall(_base(name)))
         if kind in ("trades", "quotes", "orders") and len(days) == 1:
             with suppress(ValueError):
                 self.said_to_be_empty.add((kind, parse_day(days.pop().replace("_", "-"), None)))
+
+
+def _base(name: str) -> str:
+    return re.split(r"[/:\\]", name)[-1]
 
 
 def _headers(ways: list[Grid]) -> Iterator[tuple[Grid, int, Header]]:
@@ -160,9 +170,20 @@ def _find_bare_settlements(ways: list[Grid]) -> tuple[Grid, int, Header, Layout]
     return None
 
 
+def _looks_like_data(row: list[str]) -> bool:
+    def is_read_by(parse: Callable[[str, bool], object], cell: str) -> bool:
+        try:
+            return bool(parse(tidy(cell), True))
+        except ValueError:
+            return False
+
+    contracts = [cell for cell in row if is_read_by(parse_spot, cell) or is_read_by(parse_futures, cell)]
+    return bool(contracts) and sum(map(bool, row)) > 2 and any(re.match(r"\d+[-./]\d+[-./]\d+", cell) for cell in row)
+
+
 def _positions(grid: Grid, first_row: int, header: Header, layout: Layout) -> dict[str, int]:
     positions = {}
-    for field in f"{layout.required} {layout.optional} currency unit area".split():
+    for field in f"{layout.required} {layout.optional} currency unit area time_zone".split():
         found = header.positions(field)
         if len(found) > 1:
             raise UnreadableError(

@@ -29,7 +29,9 @@ def last_id(db: Connection) -> int:
 
 def listed(db: Connection) -> list[Decision]:
     query = select(*(decisions.c[field.name] for field in fields(Decision))).order_by(decisions.c.id)
-    return [Decision(Action(action), *rest) for action, *rest in db.execute(query)]
+    return [
+        Decision(Action(action), *rest) for action, *rest in db.execute(query.where(decisions.c.action.in_(Action)))
+    ]
 
 
 def in_force(db: Connection, up_to: int | None = None) -> list[Decision]:
@@ -48,6 +50,7 @@ def verdicts(db: Connection) -> dict[int, Decision]:
     return {int(one.target): one for one in in_force(db) if one.action in (Action.APPROVE, Action.REJECT)}
 
 
-def altered(db: Connection) -> list[Decision]:
-    recorded = {row.id: row.checksum for row in db.execute(select(decisions.c.id, decisions.c.checksum))}
-    return [one for one in listed(db) if one.id in recorded and _checksum(one) != recorded[one.id]]
+def altered(db: Connection) -> list[int]:
+    recorded = db.execute(select(decisions.c.id, decisions.c.checksum).order_by(decisions.c.id)).all()
+    found = {one.id: _checksum(one) for one in listed(db)}
+    return [number for number, checksum in recorded if found.get(number) != checksum]

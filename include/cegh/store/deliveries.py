@@ -28,7 +28,7 @@ class Archived:
 
 
 _LISTED = [deliveries.c[field.name] for field in fields(Archived)]
-_FIND = select(deliveries.c.id).where(deliveries.c.identity == bindparam("identity"))
+_FIND = select(func.max(deliveries.c.id)).where(deliveries.c.identity == bindparam("identity"))
 _ADD = insert(deliveries).returning(deliveries.c.id)
 
 
@@ -57,6 +57,12 @@ def _decode(stored: Row[*tuple[Any, ...]]) -> Slice:
 
 def find(db: Connection, identity: str) -> int | None:
     return db.scalars(_FIND, {"identity": identity}).first()
+
+
+def is_overwritten(db: Connection, entry: Archived, number: int) -> bool:
+    """Whether the same file has brought other content since delivery `number`."""
+    same_file = deliveries.c.name == entry.name, deliveries.c.origin == entry.origin
+    return db.scalar(select(deliveries.c.id).where(*same_file, deliveries.c.id > number).limit(1)) is not None
 
 
 def add(db: Connection, entry: Archived, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]) -> int:

@@ -4,7 +4,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Table, delete, insert, select, update
@@ -52,6 +52,7 @@ def all_faults(db: Connection) -> list[Fault]:
 
 def note_fault(store: Store, name: str, detail: str, now: datetime) -> None:
     with store.write() as db:
+        db.execute(delete(faults).where(faults.c.name == name, faults.c.last_seen_at < now - timedelta(days=1)))
         _put(db, faults, name, {"since": now}, detail=printable(detail), last_seen_at=now)
 
 

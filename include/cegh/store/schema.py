@@ -53,8 +53,7 @@ deliveries = Table(
     "deliveries",
     metadata,
     Column("id", Integer, primary_key=True),
-    Column("identity", Text, nullable=False, unique=True),
-    Column("origin", Text, nullable=False, index=True),
+    *(Column(name, Text, nullable=False, index=True) for name in ("identity", "origin")),
     *_required(Text, "name sha256 loaded_by"),
     Column("arrived_at", Instant, nullable=False),
     Column("size", BigInteger, nullable=False),
@@ -107,6 +106,7 @@ revisions = Table(
     Column("warnings", JSON, nullable=False),
     Column("published_at", Instant, nullable=False),
     Column("calculation_id", ForeignKey("calculations.id"), nullable=False),
+    Column("approval_id", Integer),
     UniqueConstraint("index_name", "contract", "revision", name="uq_revisions"),
 )
 receipts = Table(

@@ -43,6 +43,7 @@ class Revision(NamedTuple):
     warnings: list[str]
     published_at: datetime
     calculation_id: int
+    approval_id: int | None
     id: int = 0
 
 

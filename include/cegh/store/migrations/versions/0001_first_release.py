@@ -67,8 +67,8 @@ def upgrade() -> None:
         sa.Column("read_with", sa.JSON(), nullable=False),
         sa.Column("content_zstd", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
-        sa.UniqueConstraint("identity"),
     )
+    op.create_index(op.f("ix_deliveries_identity"), "deliveries", ["identity"], unique=False)
     op.create_index(op.f("ix_deliveries_origin"), "deliveries", ["origin"], unique=False)
     op.create_table(
         "facts",
@@ -119,6 +119,7 @@ def upgrade() -> None:
         sa.Column("warnings", sa.JSON(), nullable=False),
         sa.Column("published_at", sa.DateTime(), nullable=False),
         sa.Column("calculation_id", sa.Integer(), nullable=False),
+        sa.Column("approval_id", sa.Integer(), nullable=True),
         sa.ForeignKeyConstraint(
             ["calculation_id"],
             ["calculations.id"],

@@ -148,7 +148,6 @@ def test_from_a_held_value_to_its_decision(page, filled):
     page.get_by_role("option", name=re.compile("^Reject")).click()
     page.locator("[name=element_reason]").fill("a slipped decimal")
     page.wait_for_timeout(1000)  # the form takes in what was typed after a pause
-    page.screenshot(path="/tmp/shots/form.png")
     page.get_by_role("button", name="Respond").click()
     assert filled.api.outcome(question["run"]) == "success"
     assert filled.cegh("decisions")[-1]["reason"] == "a slipped decimal"

@@ -78,6 +78,7 @@ PACKED = {
     "sFTP files in a zip": zip_of(
         {f"../{row[0]}.csv": sftp(*row) for row in ROWS} | {"__MACOSX/x": "\0", "README.txt": "Hello"}
     ),
+    "sFTP files saved again by a spreadsheet": zip_of({row[0]: sftp(*row).lower().replace(";", "\t") for row in ROWS}),
     "a saved reply": reply("settlements", FEBRUARY_2019),
     "a plain file, gzipped": gzip.compress(FEBRUARY_2019.encode()),
 }

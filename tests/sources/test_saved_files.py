@@ -43,6 +43,8 @@ SAVED = {
     "capitals": IN_GERMAN.upper(),
     "split accents": IN_GERMAN.replace("ä", "a\u0308"),
     "pasted without a header": spelt("", lambda d, c, p: f"{d:%d.%m.%Y}\t{c:%B %Y}\t{p.replace('.', ',')}"),
+    "no header, another order": spelt("", lambda d, c, p: f"{p};ok;{c:%b-%y};{d}"),
+    "a row of units": FEBRUARY_2019.replace("price\n", "price\n,,[EUR/MWh]\n"),
     "quoted decimal commas": spelt(HEADER, lambda d, c, p: f'{d},{c:%b-%y},"{p.replace(".", ",")}"'),
     "reordered, with more columns": spelt(
         "Note,Price,Contract,Trading Day,\n", lambda d, c, p: f"x, {p} ,{c:%m/%Y},{d},"
@@ -155,6 +157,7 @@ REFUSED = {
     FEBRUARY_2019.replace("\n", ",1\n").replace("price,1", "price,Price"): "columns 3 and 4: both are headed",
     FEBRUARY_2019.replace("18.702", "\x1b[31m18"): r"'\x1b[31m18' is not a number",
     "": "is empty",
+    "2019-02-01,2019-03,20.152,20.200\n": "Name the columns",
     full_day().replace("T17:16:00", ""): "line 2, column 2 (time): '2025-03-11' is not a date and time",
     full_day().replace("\n1,", "\n1.23457E+11,"): "an id that a spreadsheet has cut short",
     full_day().replace(",10,", ",240 MWh,"): "is in MWh",

@@ -31,7 +31,7 @@ def test_the_migrations_give_the_tables_that_a_new_store_gets(database, request)
     engine.dispose()
 
 
-@pytest.mark.parametrize("dump", RELEASES or ["missing"], ids=lambda dump: Path(dump).stem)
+@pytest.mark.parametrize("dump", RELEASES, ids=lambda dump: dump.stem)
 def test_a_store_of_an_earlier_release_opens_whole(site, dump):
     """Never regenerate these dumps: they are what users have on disk."""
     site.home.mkdir()

@@ -35,7 +35,9 @@ def _futures_by_code(cells: Cells, codes: Codes, field: str) -> Array:
             "Deliver the file for CEGH VTP, or change the setting eex_codes."
         )
     _keep_listed(cells, field, tuple(months))
-    starts = cells.read("Maturity", lambda text: delivery_start(parse_futures(text, True) or ""), pa.date32())
+    starts = cells.read(
+        "Maturity", lambda text: delivery_start(parse_futures(text.removesuffix(".0"), True) or ""), pa.date32()
+    )
     lengths = cells.read(field, lambda code: months[code.lower()], pa.int8())
     pairs = zip(starts.to_pylist(), lengths.to_pylist(), strict=True)
     return pa.array([str(Futures.containing(start, length)) for start, length in pairs], pa.string())

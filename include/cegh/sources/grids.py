@@ -15,6 +15,7 @@ import pyarrow.csv
 
 from cegh.errors import UnreadableError, printable
 from cegh.sources.archives import MB
+from cegh.sources.spellings import tidy
 
 MOST_ROWS = 30_000_000
 MOST_COLUMNS = 1000
@@ -174,17 +175,21 @@ def json_grid(name: str, text: bytes) -> tuple[Grid | None, bytes]:
     return grid, json.dumps([fields, sorted(rows)]).encode()
 
 
-def sftp_grid(name: str, text: bytes) -> Grid:
+def sftp_grid(name: str, text: bytes) -> Grid | None:
     """An sFTP file names the columns of each line type in its comments. Its PR lines, dated by ST, make a table."""
+    if not (marked := re.search(rb'(?im)^"?#\s*data type\s*\(PR\)"? *([;,\t])', text[:20_000])):
+        return None
     headings: dict[str, list[str]] = {}
     rows: list[tuple[int, list[str]]] = []
     day = ""
-    for line, cells in split_lines(name, text, ";"):
-        line_type = cells[0].strip() if cells else ""
-        if found := re.match(r"(?i)#\s*data type\s*\((\w+)\)", line_type):
-            headings[found[1]] = [heading.strip() for heading in cells]
+    for line, cells in split_lines(name, text, marked[1].decode()):
+        line_type = tidy(cells[0]).upper() if cells else ""
+        if found := re.match(r"#\s*DATA TYPE\s*\((\w+)\)", line_type):
+            headings[found[1]] = [tidy(heading).title() for heading in cells]
         elif line_type == "ST":
             day = dict(zip(headings.get("ST", []), cells, strict=False)).get("Trading Date", "")
         elif line_type == "PR":
             rows.append((line, [day, *cells[1:]]))
+        elif day and line_type[:1].isalpha() and line_type not in ("OT", "AL", *headings):
+            raise UnreadableError(f"{name}, line {line}, column 1: '{printable(line_type[:30])}' is no type of line.")
     return grid_of_rows(name, [(0, ["Trading Date", *headings.get("PR", [])[1:]]), *rows])

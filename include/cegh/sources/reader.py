@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -81,8 +81,8 @@ class _Reader:
                 self._note_empty(name, kinds[0] if len(kinds) == 1 else "")
             elif not self._read_table([grid]):
                 raise _unrecognised(name, [grid])
-        elif re.search(rb"(?im)^#\s*data type\s*\(PR\)", text[:20_000]):
-            if not self._read_table([grid := grids.sftp_grid(name, text)]):
+        elif grid := grids.sftp_grid(name, text):
+            if not self._read_table([grid]):
                 raise _unrecognised(name, [grid])
         else:
             self._read_text(name, text)
@@ -153,6 +153,13 @@ def _find_header(ways: list[Grid]) -> tuple[Grid, int, Header, Layout] | None:
     for grid, at, header in _headers(ways):
         for layout in LAYOUTS:
             if not _missing(header, layout):
+                units = [cell.strip(" []()") for row in grid.head[at + 1 : at + 2] for cell in row]
+                if len(units) == len(header.headings) and any(units) and not re.search(r"\d", "".join(units)):
+                    headings = [
+                        f"{h} ({unit})" if unit.strip("-") else h
+                        for h, unit in zip(header.headings, units, strict=True)
+                    ]
+                    return grid, at + 2, Header(headings), layout
                 return grid, at + 1, header, layout
     return None
 
@@ -161,24 +168,27 @@ def _find_bare_settlements(ways: list[Grid]) -> tuple[Grid, int, Header, Layout]
     """Day, contract and price with no header, as in the FM 22 specification. Unknown headings are not guessed at."""
     for grid in ways:
         at, row = next(((at, row) for at, row in enumerate(grid.head) if sum(map(bool, row)) > 1), (0, []))
-        if len(row) >= 3 and not any(row[3:]):
-            for day_first in (True, False):
-                with suppress(ValueError):
-                    parse_day(tidy(row[0]), day_first)
-                    parse_futures(tidy(row[1]), day_first)
-                    return grid, at, Header(["trading_day", "contract", "price", *row[3:]]), SETTLEMENTS
+        roles = list(map(_role, row))
+        if sorted(filter(None, roles)) == ["contract", "price", "trading_day"]:
+            return grid, at, Header(roles), SETTLEMENTS
     return None
 
 
-def _looks_like_data(row: list[str]) -> bool:
-    def is_read_by(parse: Callable[[str, bool], object], cell: str) -> bool:
-        try:
-            return bool(parse(tidy(cell), True))
-        except ValueError:
-            return False
+def _role(cell: str) -> str:
+    """What a cell looks like, where no header says."""
+    text = tidy(cell)
+    if re.fullmatch(r"[-+]?\d{1,4}([.,]\d+)?|-?\d+e-\d+", text):
+        return "price"
+    for role, parse in (("trading_day", parse_day), ("contract", parse_futures), ("spot contract", parse_spot)):
+        for day_first in (True, False):
+            with suppress(ValueError):
+                return role if parse(text, day_first) else ""
+    return "other figure" if re.search(r"\d", text) else ""
 
-    contracts = [cell for cell in row if is_read_by(parse_spot, cell) or is_read_by(parse_futures, cell)]
-    return bool(contracts) and sum(map(bool, row)) > 2 and any(re.match(r"\d+[-./]\d+[-./]\d+", cell) for cell in row)
+
+def _looks_like_data(row: list[str]) -> bool:
+    roles = [role for role in map(_role, row) if role]
+    return len(roles) > 2 and bool({"contract", "spot contract"} & set(roles))
 
 
 def _positions(grid: Grid, first_row: int, header: Header, layout: Layout) -> dict[str, int]:

@@ -55,8 +55,10 @@ def measure(home: Path, *commands: list[str]) -> Cost:
     return Cost(sum(one.seconds for one in costs), max(one.megabytes for one in costs), costs[-1].output)
 
 
-def typical(once: Callable[[], Cost], repeats: int = REPEATS) -> Cost:
-    return sorted(once() for _ in range(repeats))[repeats // 2]
+def typical(*contenders: Callable[[], Cost]) -> list[Cost]:
+    """The median of each. They take turns, so that a slow spell of the machine hits all alike."""
+    rounds = [[once() for once in contenders] for _ in range(REPEATS)]
+    return [sorted(costs)[REPEATS // 2] for costs in zip(*rounds, strict=True)]
 
 
 def cegh(*arguments: object) -> list[str]:
@@ -65,7 +67,7 @@ def cegh(*arguments: object) -> list[str]:
 
 def backfilled(home: Path, folder: Path, indices: tuple[str, ...], first: object, last: object) -> Cost:
     shutil.rmtree(home, ignore_errors=True)
-    return measure(home, cegh("load", folder), *(cegh("backfill", i, "--from", first, "--to", last) for i in indices))
+    return measure(home, cegh("load", folder), cegh("backfill", *indices, "--from", first, "--to", last))
 
 
 def daily_run(store: Path | None, files: Path, day: date, scratch: Path) -> Cost:
@@ -114,38 +116,35 @@ def main(work: Path) -> bool:
             flush=True,
         )
 
-    baseline = typical(lambda: measure(home, [sys.executable, str(ROOT / "scripts/baseline.py"), str(work / "spot")]))
+    usual.write(work / "futures", date(2010, 12, 1), vienna_day(now), now, ("settlements",))
+    baseline, spot, futures = typical(
+        lambda: measure(home, [sys.executable, str(ROOT / "scripts/baseline.py"), str(work / "spot")]),
+        lambda: backfilled(work / "two-years", work / "spot", ("ceghedi",), first, last),
+        lambda: backfilled(home, work / "futures", FUTURES_INDICES, 2011, vienna_day(now)),
+    )
     report("pandas baseline", baseline)
-    spot = typical(lambda: backfilled(home, work / "spot", ("ceghedi",), first, last))
     report("load + backfill ceghedi", spot, baseline, 2)
-    ours = {
-        one["contract"]: one["value"]
-        for one in json.loads(measure(home, cegh("values", "ceghedi", "--format", "json")).output)
-    }
-    apart = [
-        abs(Decimal(row["value"]) - Decimal(ours[row["contract"]]))
-        for row in csv.DictReader(io.StringIO(baseline.output))
-    ]
+    published = json.loads((work / "two-years/published/ceghedi.json").read_text())
+    ours = {one["contract"]: Decimal(one["value"]) for one in published}
+    apart = [abs(Decimal(row["value"]) - ours[row["contract"]]) for row in csv.DictReader(io.StringIO(baseline.output))]
     print(f"  {len(ours)} values; the floats differ on {sum(map(bool, apart))}, by at most {max(apart)}")
     met.append(len(apart) == len(ours) and max(apart) <= Decimal("0.001"))
+    report("load + backfill of the three futures indices", futures, baseline, 2)
 
     Samples(rules, trades_per_day=2000, quotes_per_day=20_000).write(work / "tenfold", first, last, now, SPOT)
-    report(
-        "ten times the rows per day (one run)", backfilled(home, work / "tenfold", ("ceghedi",), first, last), spot, 12
-    )
+    tenfold = backfilled(work / "two-years", work / "tenfold", ("ceghedi",), first, last)
+    report("ten times the rows per day (one run)", tenfold, spot, 12)
     shutil.rmtree(work / "tenfold")
-
-    usual.write(work / "futures", date(2010, 12, 1), vienna_day(now), now, ("settlements",))
-    futures = typical(lambda: backfilled(home, work / "futures", FUTURES_INDICES, 2011, vienna_day(now)))
-    report("load + backfill of the three futures indices", futures, baseline, 2)
 
     usual.write(work / "history", date(2010, 1, 1), day - DAY, now, SPOT)
     measure(home, cegh("load", work / "history"), cegh("backfill", "ceghedi", "--from", 2010, "--to", day - DAY))
     for file in usual.write(work / "today", day, day, now, SPOT):
         os.utime(file, (time.time() - 60, time.time() - 60))
-    empty = typical(lambda: daily_run(None, work / "today", day, work / "pages/cegh"))
+    empty, full = typical(
+        lambda: daily_run(None, work / "today", day, work / "pages/cegh"),
+        lambda: daily_run(home, work / "today", day, work / "pages/cegh"),
+    )
     report("one daily run, empty store", empty)
-    full = typical(lambda: daily_run(home, work / "today", day, work / "pages/cegh"))
     report("one daily run, store filled since 2010", full, empty, 1.5)
     print(f"  that store takes {(home / 'cegh.db').stat().st_size / 1e6:.0f} MB\n")
     for path, seconds in page_seconds(work / "pages", day).items():

@@ -24,7 +24,7 @@ def backfill() -> list[dict[str, Any]]:
     form = context["params"]
     log.info("Asked for by %s: %s", context["dag_run"].triggering_user_name, printable(form["reason"]))
     with opened(source=True, website=True) as installation:
-        work = bulk.plan(installation, form["index"], form["from"], form["to"])
+        work = bulk.plan(installation, [form["index"]], form["from"], form["to"])
         left = [sum(len(periods) for _, periods in work)]
 
         def progress(done: int) -> None:

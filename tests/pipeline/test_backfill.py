@@ -87,7 +87,7 @@ def test_an_interrupted_backfill_goes_on_and_lets_a_live_run_through(filled):
 
     with filled.open() as installation, pytest.raises(KeyboardInterrupt):
         backfill.backfill(
-            installation, backfill.plan(installation, "ceghedi", "2024-10-28", "2025-01-03"), progress=interrupt
+            installation, backfill.plan(installation, ["ceghedi"], "2024-10-28", "2025-01-03"), progress=interrupt
         )
     kept = len(filled("values", "ceghedi").json)
     done = filled("backfill", "ceghedi", "--from", "2024-10-28", "--to", "2025-01-03")

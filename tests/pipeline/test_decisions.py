@@ -34,7 +34,7 @@ def quiet_day(site):
 def test_a_correction_reaches_every_affected_value_and_waits_for_approval(either_site):
     site = either_site
     site.deliver("prices.csv", FEBRUARY_2019)
-    site("backfill", "all", "--from", "2019-03", "--to", "2019-03")
+    site("backfill", "fm22", "fm-reference", "--from", "2019-03", "--to", "2019-03")
     before = site.published()
     site("load", site.file("correction.csv", CORRECTION))
     fm_reference, fm22 = site("proposals").json

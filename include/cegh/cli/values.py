@@ -88,7 +88,7 @@ def run(index: IndexArgument, period: PeriodArgument, style: FormatOption = Form
 
 @app.command()
 def backfill(
-    index: Annotated[str, typer.Argument(metavar="INDEX|all")],
+    indices: Annotated[list[str], typer.Argument(metavar="INDEX...|all")],
     start: Annotated[str, FROM],
     end: Annotated[str, TO],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Store and publish nothing.")] = False,
@@ -96,7 +96,7 @@ def backfill(
 ) -> None:
     """Run a range of periods. Values that differ from published ones become proposals."""
     with opened() as installation:
-        work = bulk.plan(installation, index, start, end)
+        work = bulk.plan(installation, indices, start, end)
         total = sum(len(periods) for _, periods in work)
         with typer.progressbar(length=total, label=f"Backfilling {total} periods", file=sys.stderr) as bar:
             report = bulk.backfill(installation, work, dry_run=dry_run, progress=bar.update)

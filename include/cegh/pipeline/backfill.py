@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from cegh.errors import SourceError, SourceRefusedError, StoreError, UsageError
+from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.indices.ranges import periods_in_range
 from cegh.pipeline.calculate import chunks, draft, with_causes
@@ -49,15 +50,15 @@ class Report:
         return not (self.failures or self.counts["differing"] or self.counts["missing"])
 
 
-def plan(installation: Installation, index_name: str, start: str, end: str) -> list[tuple[AnyIndex, list[str]]]:
+def plan(installation: Installation, names: Sequence[str], start: str, end: str) -> list[tuple[AnyIndex, list[str]]]:
     """The periods in the range whose start time has passed."""
     now = installation.now()
     work = []
-    for index in installation.indices if index_name.lower() == "all" else [installation.index(index_name)]:
+    for index in map(installation.index, INDICES if "all" in names else dict.fromkeys(names)):
         periods = [p for p in periods_in_range(index, start, end) if index.deadlines(p).runs_at <= now]
         work += [(index, periods)] if periods else []
     if not work:
-        raise UsageError(f"No period of {index_name} from {start} to {end} has been due yet. See cegh schedule.")
+        raise UsageError(f"No period from {start} to {end} has been due yet. See cegh schedule.")
     return work
 
 

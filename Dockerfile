@@ -6,6 +6,6 @@ COPY --chown=airflow:root include /tmp/cegh/include
 COPY --chown=airflow:root plugins /tmp/cegh/plugins
 
 # As constraints, so that the image gets the tested versions without the development tools.
-RUN pip install --no-cache-dir --constraint /tmp/cegh/requirements.txt "/tmp/cegh[airflow,postgres,cluster]" \
+RUN pip install --no-cache-dir --constraint /tmp/cegh/requirements.txt "/tmp/cegh[postgres,cluster]" \
     && cegh-install-dags /opt/airflow/dags \
     && rm -rf /tmp/cegh

@@ -38,13 +38,13 @@ migrate(create_engine("sqlite://").connect())'
 }
 
 begin wheel
-"$uv" pip install --quiet --compile-bytecode --constraint "$root/requirements.txt" "$(echo dist/*.whl)[airflow]"
+"$uv" pip install --quiet --compile-bytecode --constraint "$root/requirements.txt" dist/*.whl
 quietly cegh-install-dags "$AIRFLOW_HOME/dags"
 publishes cegh
 
 begin git
 quietly pip uninstall --yes cegh-indices
-quietly pip install --constraint "$root/requirements.txt" "cegh-indices[airflow] @ git+file://$root"
+quietly pip install --constraint "$root/requirements.txt" "git+file://$root"
 quietly cegh-install-dags "$AIRFLOW_HOME/dags"
 publishes cegh
 

@@ -25,7 +25,7 @@ from cegh_airflow.ui.workbook import as_xlsx
 # A plugin's routes are open to anyone unless they say otherwise; FastAPI's own would not inherit the check.
 app = FastAPI(dependencies=[Depends(get_user)], openapi_url=None, docs_url=None, redoc_url=None)
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_DOWNLOAD_COLUMNS = (*VALUE_COLUMNS, "official", "marks")
+_DOWNLOAD_COLUMNS = (*(column for column in VALUE_COLUMNS if column != "index"), "official", "marks")
 
 
 class Visit:

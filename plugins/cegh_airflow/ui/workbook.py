@@ -12,7 +12,7 @@ from cegh.publishing.formats import Record, cell_text
 def as_xlsx(title: str, records: Sequence[Record], columns: Sequence[str]) -> bytes:
     """Figures become numbers. All else is written as a string, which a spreadsheet never runs."""
     stream = io.BytesIO()
-    with xlsxwriter.Workbook(stream, {"in_memory": True}) as workbook:
+    with xlsxwriter.Workbook(stream, {"constant_memory": True}) as workbook:
         sheet, three_decimals = workbook.add_worksheet(title), workbook.add_format({"num_format": "0.000"})
         sheet.write_row(0, 0, columns, workbook.add_format({"bold": True}))
         sheet.freeze_panes(1, 0)

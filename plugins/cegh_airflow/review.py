@@ -12,10 +12,7 @@ from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOpe
 from airflow.sdk import BaseSensorOperator, Context, Param, XComArg, get_current_context, task
 from airflow.sdk.bases.skipmixin import SkipMixin
 from airflow.sdk.definitions.param import ParamsDict
-from airflow.sdk.exceptions import (
-    AirflowRescheduleException,
-    AirflowSkipException,
-)
+from airflow.sdk.exceptions import AirflowRescheduleException, AirflowSkipException
 
 from cegh.errors import UsageError, printable
 from cegh.market.clock import DAY
@@ -52,15 +49,17 @@ _SPOT = {
 
 def requests_for(proposals: Iterable[str], context: Context) -> list[dict[str, Any]]:
     """The runs to trigger for those questions that have not been asked yet."""
-    run_ids = {
-        text: f"proposal-{text if len(text) < 40 else hashlib.sha256(text.encode()).hexdigest()[:16]}"
-        for text in proposals
-    }
+    # A run id may be neither long nor hold a comma.
+    run_ids = {text: f"proposal-{text}" if text.isdigit() else f"proposals-{_digest(text)}" for text in proposals}
     return [
         {"trigger_run_id": run_id, "conf": {"proposals": text}}
         for text, run_id in run_ids.items()
         if not context["ti"].get_dr_count(dag_id=REVIEW_DAG, run_ids=[run_id])
     ]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def request_review(requests: XComArg) -> None:
@@ -155,8 +154,9 @@ class CloseWhenMoot(BaseSensorOperator, SkipMixin):
         with opened() as installation:
             now = installation.now()
             if state == "awaiting_input":
-                asked_for = (dag_run.conf or {}).get("proposals")
-                if not _subjects(installation, context) if asked_for else now > dag_run.run_after + DAY:
+                by_a_person = not (dag_run.conf or {}).get("proposals")
+                is_moot = now > dag_run.run_after + DAY if by_a_person else not _subjects(installation, context)
+                if is_moot:
                     self.skip(ti, [self.dag.get_task("ask")])
                     return True
             raise AirflowRescheduleException(now + timedelta(seconds=installation.settings.poll_seconds))
@@ -208,4 +208,4 @@ def _ask_again(context: Context, notice: str) -> list[dict[str, Any]]:
     dag_run = context["dag_run"]
     # The trigger's conf is a template, so the user's text goes without braces.
     conf = {**(dag_run.conf or {}), "notice": notice.replace("{", "(").replace("}", ")")}
-    return [{"trigger_run_id": f"again-{hashlib.sha256(dag_run.run_id.encode()).hexdigest()[:16]}", "conf": conf}]
+    return [{"trigger_run_id": f"again-{_digest(dag_run.run_id)}", "conf": conf}]

@@ -3,7 +3,20 @@
 from datetime import datetime, timedelta
 
 from tests.support.airflow import SCHEDULED_DAGS, Api, eventually
-from tests.support.data import CORRECTED, CORRECTION, DA, DAY, FEBRUARY_2019, QUOTES, full_day, trades
+from tests.support.data import (
+    CORRECTED,
+    CORRECTION,
+    DA,
+    DAY,
+    FEBRUARY_2019,
+    QUOTES,
+    SETTLEMENTS,
+    full_day,
+    joined,
+    settlements,
+    trades,
+    weekdays,
+)
 from tests.support.site import save
 
 
@@ -60,7 +73,7 @@ def test_a_native_backfill_has_both_end_dates_and_agrees_with_bulk_and_single_ru
 
 def test_manual_runs(live):
     latest, old = live.api.trigger("cegh_fq22"), live.api.trigger("cegh_fm22", period="2020-06")
-    wrong, settlements = (
+    wrong, daily = (
         live.api.trigger("cegh_fq22", period="Q5"),
         live.api.trigger("cegh_settlements", "2024-01-05T00:00:00Z"),
     )
@@ -69,7 +82,7 @@ def test_manual_runs(live):
     started = [one for one in schedule if datetime.fromisoformat(one["runs_at"]) <= now]
     live.api.await_task(latest, "load", "success")
     assert live.api.xcom(latest, "load")["period"] == started[-1]["period"]
-    assert [live.api.outcome(run) for run in (old, wrong, settlements)] == ["failed", "failed", "success"]
+    assert [live.api.outcome(run) for run in (old, wrong, daily)] == ["failed", "failed", "success"]
     assert [live.api.task(run, "load")["try_number"] for run in (old, wrong)] == [1, 1]
     eventually(lambda: "[CEGH demo] The DAG cegh_fm22 failed" in live.mailbox.subjects)
 
@@ -118,3 +131,35 @@ def test_the_bulk_backfill_dag_and_a_request_that_goes_stale(live):
     (published,) = live.cegh("values", "fm22", "--to", "2019-03")
     assert (published["value"], published["revision"]) == (CORRECTED, 2)
     assert ("2019-03", CORRECTED, 2) in announced(live)
+
+
+def test_deciding_unasked(live):
+    def decide(index, period, subject, option, details):
+        live.api.trigger("cegh_review", index=index, period=period)
+        assert live.api.answer(live.api.question(subject), option, reason="made up", details=details) == "success"
+
+    hole = settlements(weekdays("2022-02-01", "2022-02-22", ["2022-02-10"]), ["2022-03"], "38.446")
+    live.cegh("load", save(live.home / "hole.csv", hole))
+    decide("fm22", "2022-03", "FM 22 2022-03", "Excuse", "10.02.2022")
+    assert live.cegh("values", "fm22", "--from", "2022", "--to", "2022")[0]["value"] == "200.000"
+
+    day = {"day": "2022-02-01", "contract": "DA 2022-02-02"}
+    live.cegh(
+        "load", save(live.home / "day.csv", joined(full_day(40, **day), trades("17:21:00 44", first_id=9, **day)))
+    )
+    (slip,) = live.cegh("load", save(live.home / "slip.csv", trades("17:16:00 4000", **day)))
+    decide("ceghedi", day["day"], "CEGHEDI 2022-02-01", "Withdraw", str(slip["delivery"]))
+    assert live.cegh("values", "ceghedi", "--to", "2022")[0]["value"] == "41.000"
+    decide("ceghedi", day["day"], "CEGHEDI 2022-02-01: published", "Exclude a trade", "9")
+    assert "now comes to 40.000" in live.api.question("CEGHEDI 2022-02-01: held")["body"]
+
+
+def test_a_backfills_corrections_are_approved_together(live):
+    months = ["--from", "2024-02", "--to", "2024-04"]
+    live.cegh("backfill", "fm22", *months)
+    # The weekend price changes no value, and leaves a gap in the numbers of the proposals.
+    changes = "2024-01-10,2024-02,30\n2024-02-10,2024-03,30\n2024-03-12,2024-04,30\n"
+    live.cegh("load", save(live.home / "corrections.csv", SETTLEMENTS + changes))
+    live.api.trigger("cegh_backfill", **{"index": "fm22", "from": "2024-02", "to": "2024-04", "reason": "corrections"})
+    assert live.api.answer(live.api.question("2 corrections"), "Approve", reason="confirmed") == "success"
+    assert [one["revision"] for one in live.cegh("values", "fm22", *months)] == [2, 1, 2]

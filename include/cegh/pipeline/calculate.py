@@ -22,7 +22,7 @@ from cegh.store import decisions, deliveries, values
 from cegh.store.values import Calculation
 
 FALLBACK_METHODS = ("chief-trader", "other-source")
-_CHUNK_DAYS = 45
+_CHUNK_DAYS = 60
 
 
 class Draft(NamedTuple):

@@ -86,9 +86,6 @@ class Loader:
                 pending.extend(islice(submitted, 1))
                 yield path, error if isinstance(error, UnreadableError) else self._keep([prepared.result()])[0]
 
-    def deliver(self, batch: Sequence[Delivery]) -> list[Loaded]:
-        return self._keep([self._prepare(delivery, "") for delivery in batch])
-
     def _prepare(self, delivery: Delivery, loaded_by: str) -> _Prepared:
         """All the slow work, done before the store's lock is taken."""
         reading = read(delivery, self._settings.eex_codes, self._installation.span_of)
@@ -150,9 +147,7 @@ class Loader:
         files = inbox.files_in(self._settings.inbox)
         with self._store.read() as db:
             known = housekeeping.known_files(db)
-            unreadable = {
-                f.name.removeprefix(UNREADABLE): f for f in housekeeping.all_faults(db) if UNREADABLE in f.name
-            }
+            faults = {fault.name for fault in housekeeping.all_faults(db) if fault.name.startswith(UNREADABLE)}
         ready, unfinished = inbox.finished(files, known)
         for file in unfinished:
             log.warning("%s, or a file before it, is still being written; it is left for the next look.", file.name)
@@ -160,10 +155,12 @@ class Loader:
         for file in ready:
             fault = UNREADABLE + file.name
             try:
-                content = read_file(Path(file.path))
-                if len(content) != file.size:
+                prepared = self._prepare(Delivery(file.name, "inbox", read_file(Path(file.path))), "")
+                # Reading takes time, and what was overwritten meanwhile must not come in after its successor.
+                if not inbox.is_unchanged(file):
+                    self.passed_over.append(file.name)
                     continue
-                (loaded,) = self.deliver([Delivery(file.name, "inbox", content)])
+                (loaded,) = self._keep([prepared])
                 log.info("%s: %s", file.name, loaded)
             except UnreadableError as error:
                 log.warning("%s", error)
@@ -175,8 +172,8 @@ class Loader:
                 housekeeping.clear_fault(self._store, fault)
                 with self._store.write() as db:
                     housekeeping.remember_file(db, file.name, file.version)
-        for name in () if self._dry_run else unreadable.keys() - {file.name for file in files}:
-            housekeeping.clear_fault(self._store, UNREADABLE + name)
+        for gone in () if self._dry_run else faults - {UNREADABLE + file.name for file in files}:
+            housekeeping.clear_fault(self._store, gone)
 
     def eex(self) -> "EexSource":
         from cegh.sources.eex import EexSource
@@ -204,7 +201,7 @@ class Loader:
     def _batches(self, batches: Iterable[Sequence[Delivery]]) -> None:
         for batch in batches:
             try:
-                self.deliver(batch)
+                self._keep([self._prepare(delivery, "") for delivery in batch])
             except UnreadableError as error:
                 raise SourceError(f"The EEX API sent a reply that cannot be read: {error}") from None
 

@@ -63,12 +63,16 @@ def finished(files: list[File], known: Mapping[str, str]) -> tuple[list[File], l
         time.sleep(min(max(QUIET_SECONDS - _age(new[-1]), 0), QUIET_SECONDS))
     ready: list[File] = []
     for file in new:
-        if _stat(file.name, file.path) == file and not _is_being_written(file):
+        if is_unchanged(file) and not _is_being_written(file):
             ready.append(file)
         elif abs(_age(file)) < 2 * QUIET_SECONDS_WITHOUT_LINE_END:
             # It may be whole after all, and must then not outrank the files saved after it.
             break
     return ready, sorted(set(new) - set(ready))
+
+
+def is_unchanged(file: File) -> bool:
+    return _stat(file.name, file.path) == file
 
 
 def _age(file: File) -> float:

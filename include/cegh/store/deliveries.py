@@ -45,6 +45,7 @@ def compress(content: bytes) -> bytes:
 
 def encode(piece: Slice) -> str:
     content = {name: value for name, value in vars(piece).items() if name not in ("kind", "day", "covers_day")}
+    content["rows"] = list(map(tuple, piece.rows))  # twice as fast as named tuples
     return to_json(content).decode()
 
 

@@ -74,7 +74,16 @@ class Api:
         return question | {"run": f"dags/cegh_review/dagRuns/{quote(question['task_instance']['dag_run_id'])}"}
 
     def answer(self, question, option, **form):
-        time.sleep(5)  # Airflow can lose an answer that comes within a scheduler loop of the question
+        """Airflow can lose an answer that comes within seconds of the question, and then asks again."""
         chosen = next(one for one in question["options"] if one.startswith(option))
-        self(f"{question['run']}/taskInstances/ask/-1/hitlDetails", "PATCH", chosen_options=[chosen], params_input=form)
+        request = f"{question['run']}/taskInstances/ask/-1/hitlDetails"
+
+        def is_taken():
+            state = self.task(question["run"], "ask")["state"]
+            if state == "awaiting_input":
+                time.sleep(3)
+                self(request, "PATCH", chosen_options=[chosen], params_input=form)
+            return state == "success"
+
+        eventually(is_taken)
         return self.outcome(question["run"])

@@ -25,7 +25,6 @@ x-environment: &environment
 
 x-airflow: &airflow
   build: .
-  image: cegh-airflow
   user: "${AIRFLOW_UID:?run make env}:0"
   environment: *environment
   volumes:

@@ -79,6 +79,9 @@ PACKED = {
         {f"../{row[0]}.csv": sftp(*row) for row in ROWS} | {"__MACOSX/x": "\0", "README.txt": "Hello"}
     ),
     "sFTP files saved again by a spreadsheet": zip_of({row[0]: sftp(*row).lower().replace(";", "\t") for row in ROWS}),
+    "with their first comments left as they were": zip_of(
+        {r[0]: sftp(*r).replace(";", "\t").replace("\t", ";", 2) for r in ROWS}
+    ),
     "a saved reply": reply("settlements", FEBRUARY_2019),
     "a plain file, gzipped": gzip.compress(FEBRUARY_2019.encode()),
 }

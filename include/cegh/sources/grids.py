@@ -185,7 +185,7 @@ def sftp_grid(name: str, text: bytes) -> Grid | None:
     for line, cells in split_lines(name, text, marked[1].decode()):
         line_type = tidy(cells[0]).upper() if cells else ""
         if found := re.match(r"#\s*DATA TYPE\s*\((\w+)\)", line_type):
-            headings[found[1]] = [tidy(heading).title() for heading in cells]
+            headings[found[1]] = [tidy(heading).title() for heading in re.split(r"[;,\t]", ";".join(cells))]
         elif line_type == "ST":
             day = dict(zip(headings.get("ST", []), cells, strict=False)).get("Trading Date", "")
         elif line_type == "PR":

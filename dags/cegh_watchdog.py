@@ -7,7 +7,7 @@ decisions and pings the heartbeat. **Keep it unpaused.**
 
 It is green when it could do its job, incidents or not: `cegh status` and the Indices page list those.
 **If it is red,** the store cannot be used, the heartbeat cannot be reached, or there are incidents and no alert
-channel works.
+channel works. It then asks for no decisions either: use `cegh proposals`, or trigger `cegh_review`.
 """
 
 from airflow.sdk import DAG

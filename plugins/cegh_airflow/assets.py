@@ -20,7 +20,7 @@ def index_asset(index_name: str) -> Asset:
 def _announced(installation: Installation, index: AnyIndex) -> Record:
     """The index's revisions that no event has named yet, as an event's extra."""
     with installation.store.write() as db:
-        new = [one for one in values.undelivered(db, _DESTINATION) if one.index_name == index.name]
+        new = values.undelivered(db, _DESTINATION, index.name)
         values.acknowledge(db, _DESTINATION, new, installation.now())
     fields = ("period", "contract", "value", "revision")
     named = [{field: getattr(one, field) for field in fields} for one in new[-_MOST_VALUES:]]

@@ -27,6 +27,7 @@ def published(site):
         ("DELETE FROM slices WHERE day = '2019-02-13'", "settlements of 2019-02-13 are not what"),
         ("DELETE FROM deliveries WHERE id = 2; DELETE FROM slices WHERE delivery_id = 2", "its inputs give 100.000"),
         ("UPDATE revisions SET value = '100.001' WHERE value = '100.000'", "published as 100.001"),
+        ("UPDATE revisions SET contract = '2019-04' WHERE value = '84.011'", "2019-04 revision 1"),
         ("DELETE FROM revisions WHERE value = '100.000'", "The revision before it is gone"),
         (
             """UPDATE derivations SET content = replace(content, '"22.834"', '"22.000"')""",

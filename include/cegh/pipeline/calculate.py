@@ -1,19 +1,16 @@
 """Step two: calculate periods from the store, and record each result that differs from the last."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
 from cegh import __version__
-from cegh.indices import index_named
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result, fingerprint
-from cegh.indices.schedule import Rules
-from cegh.market.calendars import FuturesCalendar, SpotCalendar
 from cegh.market.tables import Slice
 from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.installation import Installation
@@ -112,13 +109,6 @@ def with_causes(db: Connection, index: AnyIndex, drafts: list[Draft]) -> list[Dr
         cause = cause_of_change(db, revision.calculation_id, derivation) if revision and differs else []
         explained.append(Draft(replace(calculation, cause=cause), derivation))
     return explained
-
-
-def index_as_recorded(index_name: str, derivation: Mapping[str, Any]) -> AnyIndex:
-    """The index under the calendar and parameters of a calculation's time."""
-    changes = {name: frozenset(map(date.fromisoformat, days)) for name, days in derivation["calendar"].items()}
-    rules = Rules(FuturesCalendar(**changes), SpotCalendar(**changes))
-    return index_named(index_name, rules).with_parameters(derivation["parameters"])
 
 
 def _circumstances(index: AnyIndex, period: str, result: Result) -> dict[str, Any]:

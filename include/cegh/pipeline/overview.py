@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from cegh.indices.base import AnyIndex
 from cegh.market.clock import DAY, vienna_day
+from cegh.market.contracts import delivery_order
 from cegh.pipeline.calculate import FALLBACK_METHODS
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.reconcile import stored_official_values
@@ -23,9 +24,8 @@ def glance(installation: Installation, index: AnyIndex, incidents: Sequence[Inci
     with installation.store.read() as db:
         newest = values.published(db, index.name, values.newest_contracts(db, index.name, 40)).values()
     # Per period, the contract that delivers last: on a Friday, Monday's rather than the weekend's.
-    series = list(
-        {one.period: one for one in sorted(newest, key=lambda one: (one.period, one.contract[-10:]))}.values()
-    )
+    in_order = sorted(newest, key=lambda one: delivery_order(one.period, one.contract))
+    series = list({one.period: one for one in in_order}.values())
     current = index.latest_started(now)
     troubled = [one.period for one in incidents if one.index == index.name and one.period]
     states = {period: _state(installation, index, period) for period in {current, *troubled[-3:]}}

@@ -83,7 +83,7 @@ def _write_folder(installation: Installation, index: AnyIndex) -> None:
     # Under the lock, so that a slower writer cannot put older files over newer ones.
     with installation.store.write() as db:
         write_files(installation.settings.published, expected_files(db, installation, index))
-        written = [one for one in values.undelivered(db, FOLDER) if one.index_name == index.name]
+        written = values.undelivered(db, FOLDER, index.name)
         values.acknowledge(db, FOLDER, written, installation.now())
 
 

@@ -10,9 +10,9 @@ from sqlalchemy import Connection
 from cegh.errors import UsageError, printable
 from cegh.market.numbers import fixed_text
 from cegh.market.tables import Slice
-from cegh.pipeline.explain import other_readings
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.load import read
+from cegh.pipeline.replay import Replay
 from cegh.publishing.formats import Record
 from cegh.sources.archives import read_file
 from cegh.sources.delivery import Delivery
@@ -51,8 +51,7 @@ def reconcile(installation: Installation, path: Path | None) -> Iterator[Record]
             if ours and ours.value == theirs:
                 record["result"] = "match"
             elif ours:
-                (calculation,) = values.calculations_numbered(db, [ours.calculation_id])
-                readings = other_readings(db, calculation, values.derivation(db, calculation.id))
+                readings = Replay(db, ours.calculation_id).other_readings()
                 record["would_match"] = [one["reading"] for one in readings if one["value"] == theirs]
                 record |= {"result": "differs", "difference": str(Decimal(ours.value) - Decimal(theirs))}
             yield record

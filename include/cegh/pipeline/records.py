@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 
 from cegh.indices.base import AnyIndex
 from cegh.market.clock import iso
+from cegh.market.contracts import delivery_order
 from cegh.market.decisions import Decision
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.validate import Standing, State
@@ -35,7 +36,7 @@ def published_records(
     db: Connection, installation: Installation, index: AnyIndex, as_of: datetime | None = None
 ) -> list[Record]:
     revisions = values.published(db, index.name, as_of=as_of).values()
-    in_order = sorted(revisions, key=lambda one: (one.period, one.contract[-10:], one.contract))
+    in_order = sorted(revisions, key=lambda one: delivery_order(one.period, one.contract))
     return [revision_record(installation, index, one) for one in in_order]
 
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
+from cegh.market.contracts import delivery_order
 from cegh.market.decisions import Action, Decision
 from cegh.pipeline.calculate import FALLBACK_METHODS
 from cegh.pipeline.installation import Installation
@@ -88,7 +89,7 @@ def open_standings(installation: Installation) -> list[Standing]:
 
 
 def _order(one: Calculation) -> tuple[str, str, str, str]:
-    return one.index_name, one.period, one.contract.split()[-1], one.contract
+    return one.index_name, *delivery_order(one.period, one.contract)
 
 
 def _judge(

@@ -10,10 +10,10 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.result import fingerprint
 from cegh.market.decisions import Action
 from cegh.market.tables import Slice
-from cegh.pipeline.calculate import index_as_recorded
 from cegh.pipeline.installation import Installation
-from cegh.pipeline.market_data import Mark, market_data, reread
+from cegh.pipeline.market_data import reread
 from cegh.pipeline.publish import expected_files
+from cegh.pipeline.replay import Replay
 from cegh.store import decisions, deliveries, values
 from cegh.store.deliveries import Archived
 from cegh.store.values import Revision
@@ -75,19 +75,16 @@ class Verification:
             yield f"The stored {differing[0][0]} of {differing[0][1]} are not what the archived bytes say."
 
     def _revision(self, db: Connection, one: Revision, approved: set[int]) -> Iterator[str]:
-        (calculation,) = values.calculations_numbered(db, [one.calculation_id])
-        derivation = values.derivation(db, calculation.id)
+        replay = Replay(db, one.calculation_id, self._from_archive)
+        calculation, derivation = replay.calculation, replay.derivation
         findings = calculation.awaited + calculation.holds + calculation.warnings
         if fingerprint(calculation.value, calculation.method, findings, derivation) != calculation.fingerprint:
             yield "Its derivation has been altered since it was recorded."
         if (one.approval_id or one.revision > 1 or calculation.holds) and calculation.id not in approved:
             yield "It needed an approval, and none is on record."
-        index = index_as_recorded(one.index_name, derivation)
-        mark = Mark(calculation.last_delivery_id, calculation.last_decision_id)
-        instead = {number: pieces for number, pieces in self._from_archive.items() if number <= mark.last_delivery_id}
-        data = market_data(db, index, index.data_days(one.period), mark, instead)
-        results = {result.contract: result for result in index.calculate(one.period, data, calculation.seen_at)}
-        result = results.get(one.contract)
+        key = (one.index_name, one.period, one.contract)
+        is_its_own = key == (calculation.index_name, calculation.period, calculation.contract)
+        result = replay.result() if is_its_own else None
         if result is None or (str(result.value), result.method) != (one.value, one.method):
             again = f"{result.value} ({result.method})" if result and result.value is not None else "no value"
             yield f"It was published as {one.value} ({one.method}), but its inputs give {again}."

@@ -131,8 +131,11 @@ def _lacks_receipt(destination: str) -> ColumnElement[bool]:
     return ~exists().where(receipts.c.destination == destination, receipts.c.revision_id == revisions.c.id)
 
 
-def undelivered(db: Connection, destination: str) -> list[Revision]:
-    return list(map(Revision._make, db.execute(_REVISION.where(_lacks_receipt(destination)).order_by(revisions.c.id))))
+def undelivered(db: Connection, destination: str, index_name: str | None = None) -> list[Revision]:
+    query = _REVISION.where(_lacks_receipt(destination)).order_by(revisions.c.id)
+    return list(
+        map(Revision._make, db.execute(query.where(revisions.c.index_name == index_name) if index_name else query))
+    )
 
 
 def count_undelivered(db: Connection, destination: str, published_before: datetime) -> int:

@@ -6,15 +6,15 @@ paused or its run was never created. It also picks up corrected files, retries f
 decisions and pings the heartbeat. **Keep it unpaused.**
 
 It is green when it could do its job, incidents or not: `cegh status` and the Indices page list those.
-**If it is red,** the store cannot be used, the heartbeat cannot be reached, or there are incidents and no alert
-channel works. It then asks for no decisions either: use `cegh proposals`, or trigger `cegh_review`.
+**If `watch` is red,** the store or the settings cannot be used. **If `report` is red,** the heartbeat cannot be
+reached, or there are incidents and no alert channel works.
 """
 
 from airflow.sdk import DAG
 
 from cegh_airflow.alerts import DEFAULT_ARGS
 from cegh_airflow.review import request_review
-from cegh_airflow.watchdog import watch
+from cegh_airflow.watchdog import ROUND_ARGS, report, watch
 
 with DAG(
     "cegh_watchdog",
@@ -24,7 +24,7 @@ with DAG(
     catchup=False,
     max_active_runs=1,
     is_paused_upon_creation=False,
-    default_args=DEFAULT_ARGS,
+    default_args=DEFAULT_ARGS | ROUND_ARGS,
     tags=["cegh"],
 ):
-    request_review(watch())
+    request_review(watch()) >> report()

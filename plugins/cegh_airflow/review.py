@@ -11,6 +11,7 @@ from airflow.providers.standard.operators.hitl import HITLOperator
 from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOperator
 from airflow.sdk import BaseSensorOperator, Context, Param, XComArg, get_current_context, task
 from airflow.sdk.bases.skipmixin import SkipMixin
+from airflow.sdk.definitions.mappedoperator import MappedOperator
 from airflow.sdk.definitions.param import ParamsDict
 from airflow.sdk.exceptions import AirflowRescheduleException, AirflowSkipException
 
@@ -62,8 +63,8 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def request_review(requests: XComArg) -> None:
-    TriggerDagRunOperator.partial(
+def request_review(requests: XComArg) -> MappedOperator:
+    return TriggerDagRunOperator.partial(
         task_id="request_review", trigger_dag_id=REVIEW_DAG, logical_date=None, skip_when_already_exists=True
     ).expand_kwargs(requests)
 

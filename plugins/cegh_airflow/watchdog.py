@@ -1,4 +1,4 @@
-"""The watchdog's task."""
+"""The watchdog's tasks."""
 
 import logging
 from datetime import timedelta
@@ -16,26 +16,35 @@ from cegh_airflow.connections import opened, with_connections
 from cegh_airflow.review import requests_for
 
 log = logging.getLogger(__name__)
+ROUND_ARGS = {"retries": 1, "retry_delay": timedelta(seconds=15)}
+"""The next round is the better retry."""
 
 
-@task(outlets=[ANY_INDEX], retries=1, retry_delay=timedelta(seconds=30))
+@task(outlets=[ANY_INDEX])
 def watch() -> list[dict[str, Any]]:
     """Gives the requests for a decision that nobody has made yet."""
-    from cegh.publishing.web import call
-
     context = get_current_context()
     with opened(website=True) as installation:
         catch_up(installation)
-        note_success(installation, context)
-        found, wanted = incidents(installation), channels(installation.settings)
+        found = incidents(installation)
         for incident in found:
             log.warning("%s. %s %s", incident.title, incident.detail, incident.advice)
-        failed = send_alerts(installation, wanted, base_url())
-        # No heartbeat goes out either, so that the outside monitor speaks in our place.
-        if found and len(failed) == len(wanted) and not installation.store.is_demo:
-            raise AlertedFailure("There are incidents, and no alert channel is set up or working. See cegh status.")
-        if url := with_connections(installation.settings, "cegh_heartbeat").heartbeat_url:
-            call("heartbeat", url)
         requests = requests_for(questions(found), context)
         announce(installation, context)
     return requests
+
+
+@task(trigger_rule="none_failed")
+def report() -> None:
+    """Alerts, then the heartbeat. A task of its own, so that a broken channel stops no request or Asset event."""
+    from cegh.publishing.web import call
+
+    with opened() as installation:
+        is_heard = send_alerts(installation, channels(installation.settings), base_url())
+        # No heartbeat goes out either, so that the outside monitor speaks in our place.
+        if not is_heard and not installation.store.is_demo:
+            raise AlertedFailure("There are incidents, and no alert channel is set up or working. See cegh status.")
+        if url := with_connections(installation.settings, "cegh_heartbeat").heartbeat_url:
+            call("heartbeat", url)
+        # Last of all: a failure that comes back every round must not be cleared every round.
+        note_success(installation, get_current_context())

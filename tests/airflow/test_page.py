@@ -143,11 +143,15 @@ def test_from_a_held_value_to_its_decision(page, filled):
     frame.locator(".incident").filter(has_text="is held").get_by_role("link", name="Decide").click()
     page.wait_for_url("**/dags/cegh_review/required_actions")
     question = filled.api.question(f"CEGHEDI {filled.yesterday}: held")
-    page.goto(f"/dags/cegh_review/runs/{question['task_instance']['dag_run_id']}/tasks/ask/required_actions")
-    page.get_by_text("Select Value").click(force=True)
-    page.get_by_role("option", name=re.compile("^Reject")).click()
-    page.locator("[name=element_reason]").fill("a slipped decimal")
-    page.wait_for_timeout(1000)  # the form takes in what was typed after a pause
-    page.get_by_role("button", name="Respond").click()
-    assert filled.api.outcome(question["run"]) == "success"
+
+    def respond():
+        page.goto(f"/dags/cegh_review/runs/{question['task_instance']['dag_run_id']}/tasks/ask/required_actions")
+        page.get_by_text("Select Value").click(force=True)
+        page.get_by_role("option", name=re.compile("^Reject")).click()
+        page.locator("[name=element_reason]").fill("a slipped decimal")
+        page.wait_for_timeout(1000)  # the form takes in what was typed after a pause
+        with page.expect_response(lambda reply: reply.request.method == "PATCH"):
+            page.get_by_role("button", name="Respond").click()
+
+    assert filled.api.answer_by(question, respond) == "success"
     assert filled.cegh("decisions")[-1]["reason"] == "a slipped decimal"

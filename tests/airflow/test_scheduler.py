@@ -163,3 +163,19 @@ def test_a_backfills_corrections_are_approved_together(live):
     live.api.trigger("cegh_backfill", **{"index": "fm22", "from": "2024-02", "to": "2024-04", "reason": "corrections"})
     assert live.api.answer(live.api.question("2 corrections"), "Approve", reason="confirmed") == "success"
     assert [one["revision"] for one in live.cegh("values", "fm22", *months)] == [2, 1, 2]
+
+
+def test_a_dead_heartbeat_is_alerted_once_and_stops_no_request(live):
+    def told():
+        about = [(m["event"], one["key"]) for m in live.web.taken("/alerts") for one in m["incidents"]]
+        return [event for event, key in about if key == "dag:cegh_watchdog"]
+
+    live.web.status_for = lambda path, body: 404 if path == "/heartbeat" else 200
+    try:
+        save(live.home / "inbox/late-correction.csv", CORRECTION.replace("19.702", "19.902"))
+        rounds = [live.api.trigger("cegh_watchdog") for _ in range(2)]
+        assert [live.api.outcome(run, 300) for run in rounds] == ["failed", "failed"]
+        assert "19.902" in live.api.question("FM 22 2019-03")["body"]
+        assert eventually(told) == ["raised"]
+    finally:
+        live.web.status_for = lambda path, body: 200

@@ -202,3 +202,16 @@ def test_the_watchdog_puts_deleted_files_back_and_forgets_a_website_that_is_gone
     assert len(watch("2019-02-23 10:00")) == 1
     assert site.published("fm22.txt") == "03-19 100.000 %\n"
     assert watch("2019-02-24 10:00") == ["[CEGH] Cleared: Publishing to the website fails"]
+
+
+def test_incidents_that_reach_nobody_are_noticed(tuesday, web):
+    def is_heard(*paths):
+        with tuesday.open() as installation:
+            channels = {path: partial(call, "webhook", SecretStr(web.url + path)) for path in paths}
+            return send_alerts(installation, channels, "")
+
+    web.status_for = lambda path, body: 403 if path == "/broken" else 200
+    tuesday.at(f"{DAY} 18:59")
+    assert is_heard()
+    tuesday.at(f"{DAY} 19:00")
+    assert [is_heard(), is_heard("/broken"), is_heard("/broken", "/hook")] == [False, False, True]

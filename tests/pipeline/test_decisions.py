@@ -229,3 +229,25 @@ def test_under_four_eyes_excluding_counts_as_entering_and_the_approval_is_verifi
     with closing(sqlite3.connect(site.home / "cegh.db")) as db:
         db.executescript("DELETE FROM decisions WHERE action = 'approve'")
     assert "needed an approval" in site("verify").one["difference"]
+
+
+def test_a_published_value_that_comes_to_fail_a_check_stays_and_is_pointed_out(either_site):
+    site = either_site
+    site.set(live_since=f"{DAY}T12:00")
+    site.at(f"{DAY} 18:00")
+    site.deliver("trades.csv", full_day(40))
+    site("run", "ceghedi", DAY)
+    before = site.published()
+    site("load", site.file("external.csv", indications(60, kind="external")))
+    incident = site("status").one
+    assert (incident["title"], "33.3 % below" in incident["detail"]) == (f"CEGHEDI {DAY} is held", True)
+    approved = site("approve", site("proposals").one["proposal"], *WHY).one
+    assert (approved["state"], approved["value"], approved["revision"]) == ("published", "40.000", 1)
+    assert (site("status").status, site("verify").status, site.published()) == (0, 0, before)
+
+
+def test_a_check_that_was_approved_is_not_asked_about_again(site):
+    site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "187.02"))
+    site("approve", site("run", "fm22", "2019-03").one["proposal"], *WHY)
+    site.deliver("swapped.csv", SETTLEMENTS + "2019-02-04,2019-03,20.026\n2019-02-05,2019-03,20.270\n")
+    assert (site("run", "fm22", "2019-03").one["state"], site("proposals").json) == ("published", [])

@@ -74,15 +74,18 @@ class Api:
         return question | {"run": f"dags/cegh_review/dagRuns/{quote(question['task_instance']['dag_run_id'])}"}
 
     def answer(self, question, option, **form):
-        """Airflow can lose an answer that comes within seconds of the question, and then asks again."""
         chosen = next(one for one in question["options"] if one.startswith(option))
         request = f"{question['run']}/taskInstances/ask/-1/hitlDetails"
+        return self.answer_by(question, lambda: self(request, "PATCH", chosen_options=[chosen], params_input=form))
+
+    def answer_by(self, question, respond):
+        """Airflow can lose an answer that comes within seconds of the question, and then asks again."""
 
         def is_taken():
             state = self.task(question["run"], "ask")["state"]
             if state == "awaiting_input":
                 time.sleep(3)
-                self(request, "PATCH", chosen_options=[chosen], params_input=form)
+                respond()
             return state == "success"
 
         eventually(is_taken)

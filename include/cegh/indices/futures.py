@@ -41,6 +41,8 @@ class Progress(NamedTuple):
     days_priced: int
     days_in_window: int
     series: list[Series]
+    calendar: FuturesCalendar
+    """With its unverified days settled by the data."""
 
 
 class FuturesIndex(Index[P], Generic[P]):
@@ -97,11 +99,12 @@ class FuturesIndex(Index[P], Generic[P]):
 
     def progress(self, period: str, data: MarketData, today: date) -> Progress:
         parameters = self.parameters(period)
-        result, series, days = self._gather(period, data, today)
+        result, series, calendar = self._gather(period, data, today)
         priced = set.intersection(*(set(one.prices_eur_mwh) for one in series))
         self.apply_fallback(series, parameters, result)
         value = self._index_value(series, parameters, result) if all(one.prices_eur_mwh for one in series) else None
-        return Progress(value, len(priced), days, series)
+        days = calendar.days(*self.assessment_period(Futures.parse(period), calendar))
+        return Progress(value, len(priced), len(days), series, calendar)
 
     def _index_value(self, series: list[Series], parameters: P, result: Result) -> Decimal:
         reference = parameters.reference_price_eur_mwh
@@ -110,7 +113,7 @@ class FuturesIndex(Index[P], Generic[P]):
         result.step("Rounded to 3 decimals", value := round_half_away(percent))
         return value
 
-    def _gather(self, period: str, data: MarketData, until: date) -> tuple[Result, list[Series], int]:
+    def _gather(self, period: str, data: MarketData, until: date) -> tuple[Result, list[Series], FuturesCalendar]:
         front, planned = Futures.parse(period), self.rules.futures
         settlements = Settlements(data, planned, *self.data_days(period))
         traded = settlements.calendar
@@ -123,7 +126,7 @@ class FuturesIndex(Index[P], Generic[P]):
                 finding = "has prices, so it was open" if traded.is_open(day) else "has no prices, so it was closed"
                 result.notes.append(f"The calendar before November 2020 is unverified: {day} {finding}.")
         series = [settlements.series(str(c), first, min(last, until), result) for c in self.contracts(front)]
-        return result, series, len(days)
+        return result, series, traded
 
     def calculation_day(self, period: str) -> date:
         return self.assessment_period(Futures.parse(period), self.rules.futures)[1]

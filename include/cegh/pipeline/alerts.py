@@ -44,22 +44,23 @@ def message(event: str, about: Sequence[Incident], base_url: str, *, demo: bool)
     return {"event": event, "subject": subject, "text": "\n\n".join([subject, *parts]), "incidents": records}
 
 
-def send_alerts(installation: Installation, channels: Mapping[str, Channel], base_url: str) -> list[str]:
-    """Bring each channel up to date. Gives the channels that failed; they are tried again next time."""
-    failed = []
+def send_alerts(installation: Installation, channels: Mapping[str, Channel], base_url: str) -> bool:
+    """Bring each channel up to date; one that fails is tried again next time. False if incidents reach nobody."""
+    is_heard = True
     # If another process is at it, it or the next watchdog run will say the same.
     with suppress(housekeeping.LeaseTakenError), housekeeping.lease(installation.store, "alerts", 300, wait=30):
         current = {incident.key: incident for incident in incidents(installation)}
+        is_heard = not current
         for name, channel in channels.items():
             try:
                 _update(installation, name, channel, current, base_url)
             except DestinationError as error:
                 log.warning("%s", error)
                 housekeeping.note_fault(installation.store, f"alerts:{name}", str(error), installation.now())
-                failed.append(name)
             else:
                 housekeeping.clear_fault(installation.store, f"alerts:{name}")
-    return failed
+                is_heard = True
+    return is_heard
 
 
 def _update(

@@ -1,9 +1,11 @@
 """Which exchange days have their data."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date
 from enum import StrEnum
 
+from cegh.indices.futures import Progress
 from cegh.market.clock import each_day, vienna_day
 from cegh.pipeline.estimate import windows
 from cegh.pipeline.installation import Installation
@@ -25,7 +27,11 @@ def coverage(installation: Installation, market: str, year: int) -> dict[date, t
     calendar = installation.rules.calendar(market)
     with installation.store.read() as db:
         covered = deliveries.days_covered(db, first, last, decisions.withdrawn(decisions.in_force(db)))
-    holes, lacking = ({}, {}) if market == "spot" else _futures_gaps(installation, first, min(last, today))
+    found = () if market == "spot" else windows(installation, first, min(last, today), published_too=True)
+    progress = [one for _, _, one in found]
+    holes, lacking = _futures_gaps(progress)
+    for traded in (one.calendar for one in progress):
+        calendar = replace(calendar, opened=calendar.opened | traded.opened, closed=calendar.closed | traded.closed)
     days = {}
     for day in each_day(first, last):
         has = {"trades": ("trades", day) in covered, "book": bool({("quotes", day), ("orders", day)} & covered)}
@@ -42,14 +48,11 @@ def coverage(installation: Installation, market: str, year: int) -> dict[date, t
     return days
 
 
-def _futures_gaps(
-    installation: Installation, first: date, last: date
-) -> tuple[dict[date, set[str]], dict[date, set[str]]]:
+def _futures_gaps(progress: list[Progress]) -> tuple[dict[date, set[str]], dict[date, set[str]]]:
     holes: dict[date, set[str]] = defaultdict(set)
     lacking: dict[date, set[str]] = defaultdict(set)
-    for _, _, progress in windows(installation, first, last, published_too=True):
-        for series in progress.series:
-            for gaps, days in ((holes, series.holes), (lacking, series.not_arrived + series.conflicts)):
-                for day in days:
-                    gaps[day].add(series.contract)
+    for series in (series for one in progress for series in one.series):
+        for gaps, days in ((holes, series.holes), (lacking, series.not_arrived + series.conflicts)):
+            for day in days:
+                gaps[day].add(series.contract)
     return holes, lacking

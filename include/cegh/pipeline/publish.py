@@ -14,7 +14,7 @@ from cegh.indices.base import AnyIndex
 from cegh.pipeline.calculate import calculated
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.records import published_records, revision_record
-from cegh.pipeline.validate import Standing, State, standings
+from cegh.pipeline.validate import Standing, State, approved_despite, standings
 from cegh.publishing.folder import write_files
 from cegh.publishing.formats import index_files
 from cegh.store import housekeeping, values
@@ -40,11 +40,7 @@ def release(
             if standing.state == State.READY and now >= index.deadlines(one.period).release_at:
                 assert one.value is not None and one.method is not None
                 number = standing.published.revision + 1 if standing.published else 1
-                warnings = [
-                    *one.warnings,
-                    *(f"Approved despite: {hold}" for hold in one.holds),
-                    *filter(None, [warning]),
-                ]
+                warnings = [*one.warnings, *map(approved_despite, one.holds), *filter(None, [warning])]
                 key, approval = (
                     (index.name, one.period, one.contract),
                     standing.verdict.id if standing.verdict else None,

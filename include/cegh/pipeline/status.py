@@ -103,7 +103,7 @@ def _of_index(
         yield Incident(
             f"history:{index.name}",
             f"{index.title}: published history has changed",
-            f"Values that differ from what was published: {len(history)}. The first: {history[0].summary}",
+            f"Published values in question: {len(history)}. The first: {history[0].summary}",
             "List them with cegh proposals, then approve or reject them.",
             index.name,
             dag_id=index.dag_id,
@@ -118,7 +118,8 @@ def _of_period(index: AnyIndex, period: str, standings: list[Standing], now: dat
     ready = [one for one in standings if one.state == State.READY]
     run_it = f"see that the DAG {index.dag_id} is running and not paused, or run: cegh run {index.name} {period}"
     if held:
-        what = "has a proposed correction" if all(one.is_correction for one in held) else "is held"
+        fails_no_check = all(one.is_correction and not one.calculation.holds for one in held)
+        what = "has a proposed correction" if fails_no_check else "is held"
         advice = "Answer its request under Required Actions in Airflow, or see cegh proposals."
     elif waiting:
         what, advice = "is waiting for data", f"Get the missing data delivered; then {run_it}"

@@ -88,6 +88,10 @@ def open_standings(installation: Installation) -> list[Standing]:
         return [one for one in standings(db, installation, unsettled) if one.state != State.PUBLISHED]
 
 
+def approved_despite(hold: str) -> str:
+    return f"Approved despite: {hold}"
+
+
 def _order(one: Calculation) -> tuple[str, str, str, str]:
     return one.index_name, *delivery_order(one.period, one.contract)
 
@@ -97,6 +101,9 @@ def _judge(
 ) -> tuple[State, list[str]]:
     problems = one.awaited + one.holds
     if published and published.value == one.value:
+        unseen = [hold for hold in one.holds if approved_despite(hold) not in published.warnings]
+        if unseen and not verdict:
+            return State.HELD, [f"The value is still {one.value} as published, but now fails a check.", *unseen]
         return State.PUBLISHED, []
     if verdict and verdict.action == Action.APPROVE:
         return State.READY, []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, exists, func, insert, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, Text, cast, exists, func, insert, select
 
 from cegh.store.schema import calculations, derivations, receipts, revisions
 
@@ -81,10 +81,11 @@ def last_calculations(db: Connection, index_name: str, periods: Collection[str])
 
 
 def unsettled_calculations(db: Connection) -> list[Calculation]:
-    """The last calculation of every contract whose published value is another, or none."""
+    """The last calculation of every contract that fails a check, or whose published value is another or none."""
     same = [revisions.c[name] == calculations.c[name] for name in ("index_name", "contract", "value")]
     is_published = exists().where(*same, _is_last(revisions)).correlate(calculations)
-    return _calculations(db, _CALCULATION.where(~is_published, _is_last(calculations)))
+    fails_a_check = cast(calculations.c.holds, Text) != "[]"
+    return _calculations(db, _CALCULATION.where(fails_a_check | ~is_published, _is_last(calculations)))
 
 
 def calculated_periods(db: Connection, index_name: str, first: str, last: str) -> list[str]:

@@ -1,18 +1,9 @@
 import pytest
 
-from tests.support.data import DA, DAY, ORDERS, full_day, indications, joined, quotes, trades
+from tests.support.data import DAY, full_day, indications, joined, orders, quotes, trades
 
 BOOK = quotes("17:00:00 41.000 41.200")
 TWO = trades("17:15:00 40.000", "17:20:00 40.300 20")
-
-
-def orders(*rows):
-    lines = []
-    for row in rows:
-        order_id, side, price, mw, start, end = [*row.split(), ""][:6]
-        times = [clock if "T" in clock or not clock else f"{DAY}T{clock}" for clock in (start, end)]
-        lines.append(f"{order_id},{DA},{side},{price},{mw},{','.join(times)}\n")
-    return ORDERS + "".join(lines)
 
 
 BRANCHES = {
@@ -113,6 +104,8 @@ def test_branches(site, case):
         ([trades("17:20:00 60", "17:05:00 40", "17:40:00 40")], "above the market price"),
         ([trades("17:20:00 2000.001")], "beyond the limit"),
         ([trades("17:20:00 40", "17:20:00 41 10 active exchange 1")], "stands twice"),
+        ([trades("17:20:00 40", "16:20:00 40 10 active exchange 1", "17:21:00 40")], "stands twice"),
+        ([trades("17:20:00 40", "17:21:00 40"), trades("16:20:00 40")], "stands twice"),
         ([orders("1 buy 40 10 17:00", "1 buy 40.1 10 17:00", "2 sell 40.2 10 17:00")], "stands twice"),
         ([full_day(200), full_day(40, "2025-03-10", "DA 2025-03-11")], "the Day price of 2025-03-10"),
     ],

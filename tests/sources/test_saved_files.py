@@ -1,7 +1,7 @@
 """Files as people save them give the clean file's value; what is ambiguous is refused."""
 
 import io
-from datetime import date, datetime
+from datetime import date, datetime, time
 
 import openpyxl
 import pytest
@@ -41,6 +41,16 @@ SAVED = {
         for name in ("cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")
     },
     "capitals": IN_GERMAN.upper(),
+    "a heading on two lines": IN_GERMAN.replace("Abrechnungspreis (€/MWh)", '"Abrechnungspreis\n(€/MWh)"'),
+    "a title in brackets, and a footer": f"[2019] in EUR/MWh\n{IN_GERMAN};;\nQuelle: EEX;;\nStand: 01.03.2019\n",
+    "a footer after regular rows": FEBRUARY_2019 + "Source: CEGH,,\n",
+    "in Euro": IN_GERMAN.replace("Abrechnungspreis (€/MWh)", "Preis in Euro"),
+    "the specifications' names": spelt(
+        "Exchange Day,Market,Contract,Price,Daily Settlement Price,In ct/kWh\n",
+        lambda d, c, p: f"{d},Futures,{c},99,{p},2",
+    ),
+    "volumes in another unit": spelt("Date,Contract,Price,Volume (GWh)\n", lambda d, c, p: f"{d},{c},{p},12"),
+    "volumes not available": spelt("Date,Contract,Price,Volume\n", lambda d, c, p: f"{d},{c},{p},n/a"),
     "split accents": IN_GERMAN.replace("ä", "a\u0308"),
     "pasted without a header": spelt("", lambda d, c, p: f"{d:%d.%m.%Y}\t{c:%B %Y}\t{p.replace('.', ',')}"),
     "no header, another order": spelt("", lambda d, c, p: f"{p};ok;{c:%b-%y};{d}"),
@@ -99,6 +109,14 @@ COLUMNS = ["trade_id", "time", "contract", "price", "quantity_mw", "status", "tr
         GERMAN_TRADES.replace("17:20", "5:20 PM"),
         GERMAN_TRADES.replace(" 17:", " 16:").replace("örse\n", "örse;UTC\n").replace("Art\n", "Art;Zeitzone\n"),
         GERMAN_TRADES.replace("Gesch", "Notiz;Gesch").replace("\n1;", "\n# geprüft;1;").replace("\n2;", "\n;2;"),
+        GERMAN_TRADES.replace("Zeit", "Datum;Uhrzeit").replace(" 17:", ";17:"),
+        GERMAN_TRADES.replace("17:20", "17:20 MEZ"),
+        workbook(
+            [
+                ["Datum", *COLUMNS],
+                [date(2025, 3, 11), 1, time(17, 15), "DA 2025-03-12", 40.2, 10, "active", "exchange"],
+            ]
+        ),
         workbook(
             [
                 COLUMNS,
@@ -109,7 +127,7 @@ COLUMNS = ["trade_id", "time", "contract", "price", "quantity_mw", "status", "tr
             ]
         ),
     ],
-    ids=["german", "utc", "pm", "zone column", "notes", "workbook"],
+    ids=["german", "utc", "pm", "zone column", "notes", "day and time", "zone name", "day and time cells", "workbook"],
 )
 def test_trades(site, content):
     assert site.calc("ceghedi", DAY, content).one["value"] == "40.200"
@@ -118,6 +136,27 @@ def test_trades(site, content):
 def test_sizes_headed_with_their_unit(site):
     book = quotes("17:00:00 41 41.2").replace("bid,bid_mw,ask,ask_mw", "Bid (EUR/MWh),Bid (MW),Ask (EUR/MWh),Ask (MW)")
     assert site.calc("ceghedi", DAY, book).one["value"] == "41.100"
+
+
+@pytest.mark.parametrize(
+    ("content", "problem"),
+    [
+        ("Settlement prices in ct/kWh\n" + FEBRUARY_2019, "the unit 'ct/kWh'"),
+        (",,p/therm\n" + FEBRUARY_2019, "the unit 'p/therm'"),
+        (spelt("Date,Market,Contract,Price\n", lambda d, c, p: f"{d},CZ VTP,{c},{p}"), "the market area 'CZ VTP'"),
+        (spelt("Date,Hub,Contract,Price\n", lambda d, c, p: f"{d},TTF,{c},{p}"), "the market area 'TTF'"),
+        (quotes("17:00:00 41 41.2").replace("ask,", "ask (USD/MWh),"), "the unit 'usd/mwh'"),
+    ],
+)
+def test_another_unit_or_market_holds_wherever_the_file_states_it(site, content, problem):
+    record = site.calc(*(("ceghedi", DAY) if "bid" in content else ("fm22", "2019-03")), content).one
+    assert (record["value"], problem in record["problems"][0]) == (None, True)
+
+
+def test_an_id_is_the_same_without_its_leading_zeros(site):
+    padded = trades("17:16:00 40", "17:20:00 44 10 active exchange 000123")
+    assert site.calc("ceghedi", DAY, padded, padded.replace("000123", "123")).one["value"] == "42.000"
+    assert site.calc("ceghedi", DAY, padded, trades("19:00:00 44 10 cancelled exchange 123.0")).one["value"] == "40.000"
 
 
 def damaged_inside(book):
@@ -135,6 +174,9 @@ REFUSED = {
     .replace("T17:20:00", "")
     .replace("T17:25:00", "")
     .replace("T17:40:00", ""): "not a date and time",
+    trades("17:20:00CET 40", day="2025-07-08"): "says CET in the other season",
+    trades("17:20:00CEST 40"): "says CEST in the other season",
+    full_day().replace("\n", ",MWh\n").replace("_mw,status,trade_type,MWh", ",status,trade_type,unit"): "the unit MWh",
     trades("17:20:00 40 1.000"): "may have decimals or thousands",
     trades("17:20:00 40 -10"): "is negative",
     trades("17:20:00 40 10 pending"): "column 6 (status): 'pending' is not active or cancelled",

@@ -50,6 +50,15 @@ def quotes(*rows, day=DAY, contract=DA):
     return QUOTES + "".join(lines)
 
 
+def orders(*rows):
+    lines = []
+    for row in rows:
+        order_id, side, price, mw, start, end = [*row.split(), ""][:6]
+        times = [clock if "T" in clock or not clock else f"{DAY}T{clock}" for clock in (start, end)]
+        lines.append(f"{order_id},{DA},{side},{price},{mw},{','.join(times)}\n")
+    return ORDERS + "".join(lines)
+
+
 def indications(*prices, kind="chief-trader"):
     return INDICATIONS + "".join(f"{DAY},{DA},member-{n},{kind},{p}\n" for n, p in enumerate(prices, start=1))
 

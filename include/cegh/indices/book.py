@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
+from itertools import islice
 from typing import NamedTuple
 
+from cegh.indices.omissions import Export, omissions
 from cegh.indices.result import Result
 from cegh.market.clock import DAY, Span, clock_text, each_day
 from cegh.market.data import MarketData
@@ -51,6 +53,8 @@ class Book:
     contested: dict[int, Quote] = field(default_factory=dict)
     """Where one delivery has different states at one instant: the first, which was not taken."""
     foreign: set[str] = field(default_factory=set)
+    holds: list[str] = field(default_factory=list)
+    """These matter only if the book is looked at."""
 
     def stretches(self, span: Span, minimum_mw: Fixed, maximum_spread: Fixed) -> list[Stretch]:
         since, end = span
@@ -112,8 +116,37 @@ def read_book(
     reach = {kind: data.last_stamp_ns(kind, day) for kind in ("orders", "quotes")}
     if orders and reach["orders"] >= min(window_end_ns, reach["quotes"]):
         standing = list(_standing_orders(data, day, contract, orders, near, minimum_mw, result))
-        return Book("order-level", _best_of(standing, near), foreign={order.foreign for order in standing})
-    return _top_of_book(data, day, contract, result)
+        book = Book("order-level", _best_of(standing, near), foreign={order.foreign for order in standing})
+        lacking = _omitted_orders(data, day, orders, [one for one in standing if one.valid_from_ns < window_end_ns])
+    else:
+        book = _top_of_book(data, day, contract, result)
+        lacking = _omitted_quotes(data, day, contract, window_end_ns)
+    book.holds += [] if data.loose_files else islice(lacking, 1)
+    return book
+
+
+def _omitted_quotes(data: MarketData, day: date, contract: str, window_end_ns: int) -> Iterator[str]:
+    delivered, exports = data.slices("quotes", day), []
+    for delivery, piece in delivered if len(delivered) > 1 else ():
+        # Several rows of one instant may come in any order.
+        rows = {row.time_ns: (row.time_ns, None) for row in piece.rows if row.contract == contract}
+        exports.append(Export(delivery, rows, min(rows, default=0), min(piece.last_stamp_ns, window_end_ns - 1)))
+    for at, omission in sorted(omissions(exports).items()):
+        yield omission.hold(f"the change of the book at {clock_text(at)}")
+
+
+def _omitted_orders(
+    data: MarketData, day: date, orders: dict[tuple[str, int], list[tuple[int, Order]]], standing: list[Order]
+) -> Iterator[str]:
+    delivered: dict[int, dict[tuple[str, int], tuple[int, Order]]] = defaultdict(dict)
+    for key, rows in orders.items():
+        for delivery, row in rows:
+            delivered[delivery][key] = row.valid_from_ns, row
+    reach = {delivery: piece.last_stamp_ns for delivery, piece in data.slices("orders", day)}
+    omitted = omissions(Export(one, delivered[one], 0, reach.get(one, 0)) for one in sorted(delivered))
+    for order in standing:
+        if omission := omitted.get((order.order_id, order.valid_from_ns)):
+            yield omission.hold(f"order {order.order_id} of {clock_text(order.valid_from_ns)}")
 
 
 def _top_of_book(data: MarketData, day: date, contract: str, result: Result) -> Book:

@@ -130,6 +130,7 @@ class Assessment:
             f"The book ({self.book.kind} data) was valid for {seconds} seconds; "
             f"{self.parameters.minimum_book_seconds} are needed."
         )
+        self.result.holds += self.book.holds
         check_market(self.result, self.book.foreign)
         if any(one.fault == SIZE_UNKNOWN for one in stretches):
             self.result.warnings.append("For part of the window a best price has no size, so that time does not count.")

@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from datetime import date
+from itertools import starmap
 from typing import NamedTuple
 
+from cegh.indices.omissions import Export, Omission, omissions
 from cegh.indices.result import Result
 from cegh.market.clock import DAY, Span, clock_text, each_day
 from cegh.market.contracts import delivery_start
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action
 from cegh.market.numbers import Fixed, fixed_text
-from cegh.market.tables import Trade
+from cegh.market.tables import Slice, Trade
 
 UNNAMED_CANCELLATION_DAYS = 5 * DAY
 """How long a cancellation that names no contract is still matched by its trade id."""
@@ -39,6 +41,7 @@ def qualifying_trades(
     rivals, far = _rows_by_trade(data, day, contract)
     cancellations = _cancellations(data, day, contract)
     exclusions = data.decided(Action.EXCLUDE_TRADE, day, contract)
+    omitted = _omitted(data, day, contract)
     qualifying, left_out = [], []
     for trade_id, rows in sorted(rivals.items()):
         prevailing = data.prevailing(rows, lambda row: row.version)
@@ -50,7 +53,8 @@ def qualifying_trades(
         if moved_away or not near[0] <= trade.time_ns < near[1]:
             far[trade_id] = delivery
             continue
-        far.pop(trade_id, None)
+        far_in = far.pop(trade_id, None)
+        is_also_far = trade.version is None and far_in is not None and (far_in == delivery or data.loose_files)
         in_window = window[0] <= trade.time_ns < window[1]
         cancelled_by = [by for by, row in cancellations.get(trade_id, ()) if _cancels(row, trade)]
         why = ""
@@ -59,7 +63,7 @@ def qualifying_trades(
             result.deliveries.add(cancelled_by[0])
         elif trade_id in exclusions:
             why = f"excluded {result.follow(exclusions[trade_id])}"
-        elif others and len({row._replace(version=None) for row in prevailing}) > 1:
+        elif is_also_far or (others and len({row._replace(version=None) for row in prevailing}) > 1):
             why = "stands twice with different details"
             if in_window:
                 result.holds.append(f"Trade {trade_id} {why}. Deliver the right row on its own, or exclude the trade.")
@@ -75,12 +79,17 @@ def qualifying_trades(
             qualifying.append(
                 QualifyingTrade(trade.time_ns, trade_id, trade.price_eur_mwh, trade.quantity_mw, trade.foreign)
             )
+            if in_window and trade_id in omitted:
+                result.holds.append(omitted[trade_id].hold(f"trade {trade_id}"))
         if why or not in_window:
             left_out.append((trade.time_ns, trade_id, trade.price_eur_mwh, why or "outside the window"))
         result.deliveries.add(delivery)
     for time_ns, trade_id, price, why in sorted(left_out):
         at_price = "" if price is None else f" at {fixed_text(price)}"
         result.leave_out(f"trade {trade_id}, {clock_text(time_ns)}{at_price}", why)
+    for trade_id in sorted(cancellations.keys() - rivals.keys() - far.keys()):
+        if any(row.contract for _, row in cancellations[trade_id]):
+            result.leave_out(f"trade {trade_id}", "cancelled; no active row of this day has that id")
     result.far_rows["trades"] = len(far)
     return sorted(qualifying)
 
@@ -97,6 +106,16 @@ def _rows_by_trade(
             if row.contract == contract and not row.cancelled:
                 rivals[row.trade_id].append((delivery, row))
     return rivals, far
+
+
+def _omitted(data: MarketData, day: date, contract: str) -> dict[str, Omission]:
+    def export(delivery: int, piece: Slice) -> Export[str]:
+        rows: dict[str, tuple[int, object]] = dict.fromkeys(piece.far_trade_ids.get(contract, ()), (0, None))
+        rows |= {row.trade_id: (row.time_ns, row) for row in piece.rows if row.contract == contract}
+        return Export(delivery, rows, 0, piece.last_stamp_ns)
+
+    delivered = data.slices("trades", day)
+    return omissions(starmap(export, delivered)) if len(delivered) > 1 and not data.loose_files else {}
 
 
 def _cancellations(data: MarketData, day: date, contract: str) -> dict[str, list[tuple[int, Trade]]]:

@@ -20,6 +20,7 @@ from cegh.sources.spellings import BLANKS, tidy
 Array = Any
 _PRICES = ("price", "settlement_price", "bid", "ask", "value", "CEGHEDI", "Px", "BidPx", "AskPx")
 _AMOUNTS = ("quantity_mw", "bid_mw", "ask_mw", "volume_mwh", "Sz", "BidSz", "AskSz")
+_NOT_AVAILABLE = ("n/a", "#n/a", "na", "k.a.")
 _DATED = ("trading_day", "contract", "time", "valid_from", "valid_to", "TrdDate")
 _VIENNA_ZONE = re.compile(r"((europe/)?vienna|wien|local|lokal|[cm]e\(?s?\)?[tz]|/| and )*")
 _CENTURY_NS = (946_684_800 * SECOND_NS, 4_102_444_800 * SECOND_NS)
@@ -32,6 +33,8 @@ class Cells:
         self.name, self._row_word, self._header, self._positions = grid.name, grid.row_word, header, positions
         columns, self._line_of = grid.body(first_row, len(header.headings), sorted({*positions.values()}), short_rows)
         self._columns = {field: columns[position].combine_chunks() for field, position in positions.items()}
+        self.title = " ".join(cell for row in grid.head[:first_row] for cell in row if cell not in header.headings)
+        """The text above the header."""
         self._rows: Array | None = None
         self._encoded: dict[str, tuple[list[str], Array]] = {}
         self._instants: dict[str, Array | None] = {}
@@ -40,8 +43,12 @@ class Cells:
             has_text = pc.not_equal(pc.utf8_trim_whitespace(column), "")
             filled = has_text if filled is None else pc.or_(filled, has_text)
             if not filled.false_count:
-                return
+                break
         self.keep(filled)
+        if self.has("trading_day") and self.has("time") and len(self):
+            days, clocks = (pc.utf8_trim_whitespace(self._columns[field]) for field in ("trading_day", "time"))
+            if re.match(r"\d\d?:", clocks[0].as_py()):
+                self._columns["time"] = pc.binary_join_element_wise(days, clocks, " ")
 
     def __len__(self) -> int:
         return len(next(iter(self._columns.values())))
@@ -91,7 +98,7 @@ class Cells:
 
     def identifier(self, field: str) -> Array:
         column = pc.utf8_trim_whitespace(self._columns[field])
-        if pc.ascii_is_alnum(column).false_count:
+        if pc.ascii_is_alnum(column).false_count or pc.starts_with(column, "0").true_count:
             column = self.read(field, _identifier, pa.string())
         return column
 
@@ -115,14 +122,17 @@ class Cells:
     def number(self, field: str, *, optional: bool = False, times: int = 1) -> Array:
         mark = self._decimal_mark
         if field in _AMOUNTS and (unit := self.unit(field)) not in ("", field.rpartition("_")[2], "lots") and len(self):
-            raise self.fault(field, 0, f"is in {printable(unit)}; give quantities in MW and volumes in MWh")
+            raise self.fault(field, 0, f"is in {printable(unit)}; give quantities in MW")
+        if field.endswith("_mw") and "mw" not in self._header.headings[self._positions[field]].lower():
+            is_power = self.read("unit", lambda text: text.lower() != "mwh", pa.bool_())
+            self.require(field, is_power, "has the unit MWh; give quantities in MW, and say so in the heading")
 
         def parse(text: str) -> Fixed | None:
-            if optional and text in BLANKS:
+            if optional and (text in BLANKS or (field == "volume_mwh" and text.lower() in _NOT_AVAILABLE)):
                 return None
             if field.endswith("_mw") and text.lower().endswith("mwh"):
                 raise ValueError("is in MWh; give quantities in MW")
-            number = spellings.parse_number(text, mark) * times
+            number = spellings.parse_number(text.rstrip(" %") if field == "value" else text, mark) * times
             if number < 0 and field in _AMOUNTS:
                 raise ValueError("is negative")
             return number
@@ -198,8 +208,7 @@ def _identifier(text: str) -> str:
         raise ValueError("must name something")
     if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
         raise ValueError("is an id that a spreadsheet has cut short; export the column as text")
-    # A spreadsheet may write the id 12 as 12.0.
-    return printable(re.sub(r"^(\d+)[.,]0$", r"\1", text))
+    return printable(spellings.plain_id(text))
 
 
 def _iso_instants(column: Array) -> Array | None:

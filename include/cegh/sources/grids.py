@@ -23,6 +23,8 @@ MOST_JSON_BYTES = 200 * MB
 HEAD_ROWS = 100
 LINE, SHEET_ROW, RECORD = "line", "row", "record"
 _BATCH_ROWS = 50_000
+_MOST_LINES_IN_A_ROW = 20
+_FOOTER = re.compile(r"(?im)^((data )?sources?|(daten)?quelle|notes?|hinweis|anmerkung|stand|as of) ?:|^(©|copyright)")
 
 Numbered = Iterable[tuple[int, list[str]]]
 Columns = tuple[dict[int, Any], Callable[[int], int]]
@@ -71,7 +73,8 @@ def _columns(name: str, rows: Numbered, width: int, wanted: list[int], may_be_sh
 
 def _is_comment(cells: list[str], width: int) -> bool:
     """A full row is data, even if a column of notes starts it with #."""
-    return len(cells) < width and bool(re.match("#( |$)|```", cells[0]))
+    is_footer = _FOOTER.match(cells[0]) and not "".join(cells[1:]).strip()
+    return bool(is_footer or (len(cells) < width and re.match("#( |$)|```", cells[0])))
 
 
 def as_utf8(name: str, content: bytes) -> bytes:
@@ -117,13 +120,27 @@ def text_grid(name: str, text: bytes, delimiter: str) -> Grid:
             else line.split(delimiter)
         )
 
-    rows = [cells_of(line[:100_000].decode(errors="replace"))[:MOST_COLUMNS] for line in lines]
-    return Grid(name, rows, body)
+    rows = _unwrapped([line[:100_000].decode(errors="replace") for line in lines])
+    return Grid(name, [cells_of(row)[:MOST_COLUMNS] for row in rows], body)
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """A row whose quoted cells hold line breaks is put whole on its last line, so that lines keep their numbers."""
+    at = 0
+    while at < len(lines):
+        last = at
+        if lines[at].count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', lines[at]):
+            ends = range(at + 1, min(at + _MOST_LINES_IN_A_ROW, len(lines)))
+            last = next((end for end in ends if lines[end].count('"') % 2), at)
+            lines[at : last + 1] = [""] * (last - at) + [" ".join(lines[at : last + 1])[:100_000]]
+        at = last + 1
+    return lines
 
 
 def _regular_columns(text: bytes, start: int, delimiter: str, width: int, wanted: list[int]) -> dict[int, Any] | None:
     """The fast way, for files without quotes, comments, or blank or ragged rows."""
-    if text.find(b'"', start) >= 0 or text.find(b"#", start) >= 0:
+    end = text[-2000:].decode(errors="replace")
+    if text.find(b'"', start) >= 0 or text.find(b"#", start) >= 0 or _FOOTER.search(end):
         return None
     names = [str(position) for position in range(width)]
     try:

@@ -6,10 +6,11 @@ from functools import cache
 from cegh.sources.spellings import tidy
 
 _OTHER_NAMES = {
-    "trading_day": "trade_date trading_date handelstag handelsdatum börsentag date datum day tag",
+    "trading_day": "trade_date trading_date exchange_day handelstag handelsdatum börsentag date datum day tag",
     "contract": "kontrakt contract_name delivery_period lieferperiode lieferzeitraum delivery_month liefermonat "
     "product produkt",
-    "settlement_price": "abrechnungspreis settlementpreis settlement price preis kurs",
+    "settlement_price": "daily_settlement_price settle_price abrechnungspreis abrechnungskurs tagesabrechnungspreis "
+    "täglicher_abrechnungspreis settlementpreis daily_settlement settlement settle price preis kurs",
     "price": "preis kurs",
     "volume_mwh": "volume volume_acc volumen umsatz",
     "trade_id": "deal_id trade_no trade_number geschäfts_id geschäftsnummer handels_id trade_nr id",
@@ -32,8 +33,9 @@ _OTHER_NAMES = {
     "currency": "währung",
     "unit": "uom einheit unit_of_prices",
     "area": "market_area marktgebiet",
+    "hub": "market markt",
 }
-_UNIT = re.compile(r"[(\[](.*)[)\]]$|[ _](?:in )?((?:€|eur)[/_]mwh|[^\s(\[_]+/\S+|€|eur|utc)$")
+_UNIT = re.compile(r"[(\[](.*)[)\]]$|[ _](?:in )?((?:€|eur)[/_]mwh|[^\s(\[_]+/\S+|€|euro?|utc)$")
 
 
 def _squeezed(text: str) -> str:

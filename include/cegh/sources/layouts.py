@@ -24,6 +24,8 @@ _OTC = {"exchange": False, "otc": True, "börse": False, "börslich": False, "au
 _BUY = {"buy": True, "sell": False, "kauf": True, "verkauf": False, "bid": True, "ask": False}
 _EXTERNAL = {"chief-trader": False, "external": True, "chief trader": False, "chief_trader": False, "extern": True}
 _OUR_UNITS = ("", "eur", "mw", "mwh", "eurmwh", "eurpermwh", "europermwh", "euro", "euromwh")
+_PRICE_UNIT = re.compile(r"(?i)(?<![a-z])(?:c|ct|cent|p|pence|euro?|usd|gbp|czk|[€$£]) ?/ ?(?:[km]wh|mmbtu|therm|th)\b")
+_OTHER_HUB = re.compile(r"(?i)\b(cz|ttf|ncg|gaspool|peg|psv|pvb|nbp|ztp|zee|etf)\b|^the\b")
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,11 @@ class Layout:
     read: Callable[[Cells, Codes], Table]
     required: str
     optional: str = ""
-    """Besides currency, unit, area and time_zone, which any table may have."""
+    """Besides currency, unit, area, hub and time_zone, which any table may have."""
     short_rows: bool = False
 
 
-def foreign(cells: Cells, codes: Codes, price: str) -> Array:
+def foreign(cells: Cells, codes: Codes, *prices: str) -> Array:
     """Per row, the first currency, unit or market area that is not ours."""
 
     def complaint(label: str, ours: tuple[str, ...]) -> Callable[[str], str | None]:
@@ -57,8 +59,19 @@ def foreign(cells: Cells, codes: Codes, price: str) -> Array:
         )
         if cells.has(field)
     ]
-    heading = pa.repeat(complaint("unit", _OUR_UNITS)(cells.unit(price)) or "", len(cells))
+    # A column headed Market may just as well say Futures, so only a hub that we know is another's counts.
+    if cells.has("hub"):
+        other_hub = complaint("market area", ())
+        findings.append(cells.read("hub", lambda text: _OTHER_HUB.search(text) and other_hub(text), pa.string()))
+    units = [unit for price in prices if (unit := cells.unit(price))] or _PRICE_UNIT.findall(cells.title)
+    heading = pa.repeat(next(filter(None, map(complaint("unit", _OUR_UNITS), units)), ""), len(cells))
     return reduce(lambda later, earlier: pc.coalesce(earlier, later), reversed(findings), heading)
+
+
+def _volumes(cells: Cells) -> Array:
+    """In another unit they are just an extra column: only an open reading of FQ 22 needs them."""
+    is_in_mwh = cells.unit("volume_mwh") in ("", "mwh", "lots")
+    return cells.number("volume_mwh", optional=True) if is_in_mwh else pa.nulls(len(cells), pa.int64())
 
 
 def _settlements(cells: Cells, codes: Codes) -> Table:
@@ -66,7 +79,7 @@ def _settlements(cells: Cells, codes: Codes) -> Table:
         "contract": cells.contract(parse_futures),
         "trading_day": cells.day("trading_day"),
         "price_eur_mwh": cells.number("settlement_price", optional=True),
-        "volume_mwh": cells.number("volume_mwh", optional=True),
+        "volume_mwh": _volumes(cells),
         "foreign": foreign(cells, codes, "settlement_price"),
     }
 
@@ -96,7 +109,7 @@ def _quotes(cells: Cells, codes: Codes) -> Table:
         priced = pc.or_(prices.is_valid(), pc.equal(sizes.fill_null(0), 0))
         cells.require(side, priced, f"must give the price of the {side}, as it has a size")
         table |= {f"{side}_eur_mwh": prices, f"{side}_mw": sizes}
-    return table | {"foreign": foreign(cells, codes, "bid")}
+    return table | {"foreign": foreign(cells, codes, "bid", "ask")}
 
 
 def _orders(cells: Cells, codes: Codes) -> Table:
@@ -158,8 +171,8 @@ SETTLEMENTS = Layout("settlements", "settlements", _settlements, "trading_day co
 PLAIN_LAYOUTS = (
     Layout("CEGH day-ahead", "official", _cegh_day_ahead, "contract CEGHEDI", short_rows=True),
     Layout("orders", "orders", _orders, "order_id contract side price quantity_mw valid_from valid_to"),
-    Layout("trades", "trades", _trades, "trade_id time contract price quantity_mw status trade_type"),
-    Layout("top of book", "quotes", _quotes, "time contract bid bid_mw ask ask_mw"),
+    Layout("trades", "trades", _trades, "trade_id time contract price quantity_mw status trade_type", "trading_day"),
+    Layout("top of book", "quotes", _quotes, "time contract bid bid_mw ask ask_mw", "trading_day"),
     Layout("indications", "indications", _indications, "trading_day contract source kind price"),
     Layout("official values", "official", _official, "index contract value"),
     SETTLEMENTS,

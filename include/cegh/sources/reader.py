@@ -74,7 +74,7 @@ class _Reader:
             self._read_workbook(name, workbooks.sheets(name, content))
         elif not (text := grids.as_utf8(name, content)) or text.isspace():
             raise UnreadableError(f"{name} is empty. Export it again.")
-        elif re.match(rb'\s*(\[\s*([{\]"\d\[]|$)|\{)', text):
+        elif re.match(rb'\s*(\[\s*([{\]"\[]|$)|\{)', text):
             grid, content = grids.json_grid(name, text)
             if grid is None:
                 kinds = [kind for kind, words in _KIND_IN_NAME.items() if re.search(words, _base(name).lower())]
@@ -193,7 +193,7 @@ def _looks_like_data(row: list[str]) -> bool:
 
 def _positions(grid: Grid, first_row: int, header: Header, layout: Layout) -> dict[str, int]:
     positions = {}
-    for field in f"{layout.required} {layout.optional} currency unit area time_zone".split():
+    for field in f"{layout.required} {layout.optional} currency unit area hub time_zone".split():
         found = header.positions(field)
         if len(found) > 1:
             raise UnreadableError(

@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from functools import lru_cache
 
-from cegh.market.clock import to_ns
+from cegh.market.clock import VIENNA, to_ns
 from cegh.market.contracts import MONTH, MONTH_NAMES, QUARTER, Futures, Spot
 from cegh.market.numbers import DECIMALS, Fixed, to_fixed
 
@@ -36,6 +36,11 @@ _ZONE_HOURS = {"z": 0, "utc": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
 def tidy(text: str) -> str:
     """Without odd spaces, full-width letters or split accents."""
     return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).split())
+
+
+def plain_id(text: str) -> str:
+    """A spreadsheet may write the id 0012 as 12 or 12.0."""
+    return re.sub(r"^0*([0-9]+)([.,]0)?$", r"\1", text)
 
 
 def bare_number(text: str) -> str:
@@ -126,6 +131,10 @@ def parse_time(text: str, day_first: bool | None, zone: tzinfo) -> int:
         exists = instant.astimezone(UTC).astimezone(zone).hour == hour
         cause = "came twice, as the clocks went back" if exists else "did not exist, as the clocks went forward"
         raise ValueError(f"{cause} that night; add its offset, +01:00 or +02:00")
+    if offset and _ZONE_HOURS.get(offset) and instant.astimezone(VIENNA).hour != hour:
+        raise ValueError(
+            f"says {offset.upper()} in the other season, so it may be an hour off; give the offset instead"
+        )
     return to_ns(instant) + int((decimals or "").ljust(9, "0"))
 
 

@@ -1,0 +1,76 @@
+"""A file that is exported again, with a row gone or moved."""
+
+import pytest
+
+from tests.support.data import DA, DAY, TRADES, joined, orders, quotes, trades
+
+THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40", "17:50:00 40"
+FOURTH = trades("17:20:00 44", first_id=9)
+BEST = "1 buy 40 10 17:00 17:40", "2 sell 40.4 10 17:00 17:40"
+# The first export, the second, and the values from both and from the second alone.
+EXPORTS = {
+    "trade 9": (
+        joined(trades(*THREE), FOURTH),
+        joined(trades(*THREE), FOURTH.replace(DA, f"WD {DAY}")),
+        "41.000",
+        "40.000",
+    ),
+    "the change of the book at 17:15:00": (
+        quotes("17:00:00 40 40.2", "17:15:00 41 41.2", "17:40:00 - -"),
+        quotes("17:00:00 40 40.2", "17:25:00 41 41.2", "17:40:00 - -"),
+        "41.100",
+        "40.433",
+    ),
+    "order 3": (
+        orders(*BEST, "3 buy 40.3 10 17:15 17:30"),
+        orders(*BEST, "3 buy 40.3 10 17:25 17:30"),
+        "40.350",
+        "40.250",
+    ),
+}
+
+
+def load(site, *contents):
+    site("load", site.file(f"trades-{DAY}.csv", TRADES), *(site.file(f"{n}.csv", c) for n, c in enumerate(contents)))
+
+
+@pytest.mark.parametrize("lacking", EXPORTS)
+def test_it_is_held_until_the_first_is_withdrawn(site, lacking):
+    first, second, from_both, from_second = EXPORTS[lacking]
+    load(site, first, second)
+    held = site("run", "ceghedi", DAY).one
+    assert (held["state"], held["proposed_value"]) == ("held", from_both)
+    assert f"Delivery 3 repeats delivery 2, but lacks {lacking}" in held["problems"][0]
+    site("withdraw", 2, "--reason", "replaced")
+    assert site("run", "ceghedi", DAY).one["value"] == from_second
+
+
+@pytest.mark.parametrize("lacking", EXPORTS)
+def test_after_release_it_is_pointed_out(site, lacking):
+    first, second, published, _ = EXPORTS[lacking]
+    load(site, first)
+    site("run", "ceghedi", DAY)
+    site("load", site.file("again.csv", second))
+    proposal = site("proposals").one
+    assert (proposal["published_value"], f"lacks {lacking}" in proposal["problems"][1]) == (published, True)
+
+
+@pytest.mark.parametrize(
+    ("later", "value"),
+    [
+        (trades(*THREE[:2]), "41.000"),
+        (joined(trades("17:16:00 36"), trades("17:50:00 41", first_id=4)), "40.000"),
+        (trades("17:19:00 46", "17:55:00 40", first_id=20), "42.000"),
+        (joined(trades(*THREE), trades("19:00:00 44 10 cancelled", first_id=9)), "40.000"),
+    ],
+    ids=["an older snapshot", "mended rows", "other trades", "a cancellation"],
+)
+def test_other_deliveries_hold_nothing(site, later, value):
+    load(site, joined(trades(*THREE), FOURTH), later)
+    assert site("run", "ceghedi", DAY).one["value"] == value
+
+
+def test_a_cancellation_of_no_known_trade_shows_in_the_derivation(site):
+    load(site, trades(*THREE, "19:00:00 44 10 cancelled exchange X7"))
+    site("run", "ceghedi", DAY)
+    assert "trade X7" in [one["what"] for one in site("explain", "ceghedi", DAY).one["derivation"]["left_out"]]

@@ -38,6 +38,19 @@ def published(site):
         ("UPDATE decisions SET who = 'operator-2'", "decision 1"),
         ("UPDATE decisions SET action = 'nothing' WHERE id = 2", "decision 2"),
         ("DELETE FROM decisions WHERE action = 'approve'", "needed an approval"),
+        ("DELETE FROM decisions WHERE id = 2", "decision 3"),
+        (
+            """UPDATE derivations SET content = json_set(content, '$.parameters.reference_price_eur_mwh', '20');
+            UPDATE revisions SET value = '96.115' WHERE id = 1""",
+            "but calculated as 100.000",
+        ),
+        ("UPDATE revisions SET published_at = '2019-02-10 00:00:00.000000' WHERE id = 1", "revisions row 1"),
+        ("UPDATE deliveries SET loaded_by = 'operator-2' WHERE id = 2", "delivery 2"),
+        ("UPDATE calculations SET calculated_at = '2019-02-10 00:00:00.000000' WHERE id = 2", "calculation 2"),
+        ("UPDATE deliveries SET size = -1", "do not match their SHA-256"),
+        ("UPDATE decisions SET target = 'x'", "decision 1"),
+        ("UPDATE decisions SET decided_at = 'yesterday'", "the table decisions"),
+        ("UPDATE revisions SET warnings = 'not JSON'", "the table revisions"),
     ],
 )
 def test_verify_names_what_was_tampered_with(published, tampering, named):
@@ -76,8 +89,9 @@ GRID = "Since 2018\n\n\t2018\t2019\n<b>March</b>\t\t84,011\n<b>April</b>\t\t70,0
             ["match", "differs", "missing", "missing"],
         ),
         (GRID, ["match", "missing"]),
+        ("index;contract;value\nfm22;03-19;99,500 %\nfm22;03-19;100,000 %\n", ["match", "differs"]),
     ],
-    ids=["plain", "lines", "grid"],
+    ids=["plain", "lines", "grid", "two for one"],
 )
 def test_reconcile(published, official, results):
     done = published("reconcile", published.file("official.txt", official))

@@ -157,3 +157,14 @@ def test_the_derivation_can_be_checked_by_hand(site):
         "maximum_spread_eur_mwh 0.40",
     ):
         assert part in text
+
+
+def test_nobody_waits_for_a_saturday_or_enters_a_price_for_it(site):
+    friday, saturday = "2025-03-14", "SAT 2025-03-15"
+    site.set(live_since=f"{friday}T12:00")
+    site.at(f"{friday} 21:05")
+    for contract in ("WE 2025-03-15", "DA 2025-03-17"):
+        site.deliver(f"{contract}.csv", full_day(42, friday, contract))
+    site.deliver("saturday.csv", trades("17:16:00 39", day=friday, contract=saturday))
+    assert (site("run", "ceghedi", friday).status, site("status").json) == (0, [])
+    assert "only from trades or orders" in site("enter", "price", saturday, "venue=40", "--reason", "none").err

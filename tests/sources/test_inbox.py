@@ -104,3 +104,25 @@ def test_an_empty_reply_says_none_only_by_its_own_name(site):
     assert site("run", "ceghedi", "2025-03-11").one["state"] == "waiting for data"
     site.deliver("tobs_2025-03-11.json", "[]")
     assert site("run", "ceghedi", "2025-03-11").one["value"] == "40.000"
+
+
+def test_putting_a_file_back_counts_even_if_its_successor_first_came_another_way(site):
+    def run(content, age):
+        save(site.home / "inbox/prices.csv", content, age)
+        return site("run", "fm22", "2019-03").one
+
+    corrected = FEBRUARY_2019.replace("18.702", "19.702")
+    run(FEBRUARY_2019, 300)
+    site("load", site.file("mail.csv", corrected))
+    site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
+    assert run(corrected, 200)["state"] == "published"
+    assert run(FEBRUARY_2019, 100)["proposed_value"] == "100.000"
+    assert site("load", site.file("mail.csv", corrected)).one["result"] == "known"
+
+
+@pytest.mark.parametrize("command", ["run fm22 2019-03", "backfill fm22 --from 2019-03 --to 2019-03"])
+def test_a_value_released_past_an_unreadable_file_says_so(site, command):
+    site.deliver("prices.csv", FEBRUARY_2019)
+    site.deliver("correction.csv", FEBRUARY_2019.replace("18.702", "unknown"))
+    site(*command.split())
+    assert "unfinished or unreadable" in site("values", "fm22").one["warnings"][0]

@@ -140,7 +140,8 @@ def explain(
     """Show how a value came about. As CSV, the steps of its formula."""
     with opened() as installation:
         chosen = installation.index(index)
-        explained = explanation.explain(installation, chosen, chosen.parse_period(period), revision)
+        period = explanation.period_to_explain(installation, chosen, period)
+        explained = explanation.explain(installation, chosen, period, revision)
     if style == Format.TABLE:
         print("\n".join(map(as_text, explained)), end="")
     else:

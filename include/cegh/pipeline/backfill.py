@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import groupby
 
 from cegh.errors import SourceError, SourceRefusedError, StoreError, UsageError
 from cegh.indices import INDICES
@@ -12,9 +13,10 @@ from cegh.indices.ranges import periods_in_range
 from cegh.pipeline.calculate import chunks, draft, with_causes
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.installation import Installation
-from cegh.pipeline.load import Loader
+from cegh.pipeline.load import SOURCE_DOWN, Loader
 from cegh.pipeline.publish import deliver, release
 from cegh.pipeline.records import standing_record
+from cegh.pipeline.run import Look
 from cegh.pipeline.validate import Standing, State, standings
 from cegh.publishing.formats import Record
 from cegh.store import values
@@ -72,10 +74,13 @@ def backfill(
     """Each chunk is committed on its own, so running again after an interruption goes on where it stopped."""
     report, loader = Report(), Loader(installation, dry_run=dry_run)
     for index, periods in work:
-        seen_at = _load(installation, loader, index, periods, report)
-        for chunk in chunks(index, periods):
-            _add_values(report, installation, index, chunk, seen_at, loader if dry_run else None)
-            progress(len(chunk))
+        seen_at = installation.now()
+        unloaded = _load(loader, index, periods, report)
+        for failed, group in groupby(periods, unloaded.__contains__):
+            look = Look(None, None, SOURCE_DOWN) if failed else Look(seen_at, None, loader.warning)
+            for chunk in chunks(index, list(group)):
+                _add_values(report, installation, index, chunk, look, loader if dry_run else None)
+                progress(len(chunk))
         if not dry_run:
             report.failures += deliver(installation, [index]).values()
     if not dry_run:
@@ -83,11 +88,9 @@ def backfill(
     return report
 
 
-def _load(
-    installation: Installation, loader: Loader, index: AnyIndex, periods: list[str], report: Report
-) -> datetime | None:
-    """A range that fails is halved until the bad period is found."""
-    seen_at: datetime | None = installation.now()
+def _load(loader: Loader, index: AnyIndex, periods: list[str], report: Report) -> set[str]:
+    """Gives the periods that could not be loaded. A range that fails is halved until the bad period is found."""
+    unloaded: set[str] = set()
     ranges, failures_in_a_row = [periods], 0
     while ranges and failures_in_a_row < _MOST_FAILURES_IN_A_ROW:
         part = ranges.pop()
@@ -101,12 +104,13 @@ def _load(
                 ranges += [part[len(part) // 2 :], part[: len(part) // 2]]
             else:
                 report.failures.append(f"{index.name} {part[0]}: {error}")
-                seen_at, failures_in_a_row = None, failures_in_a_row + 1
+                unloaded.add(part[0])
+                failures_in_a_row += 1
     if ranges:
         report.failures.append(f"The source keeps failing, so {index.name} was not loaded from {ranges[-1][0]} on.")
     else:
         loader.look_back(index, periods)
-    return seen_at
+    return unloaded.union(*ranges)
 
 
 def _add_values(
@@ -114,21 +118,21 @@ def _add_values(
     installation: Installation,
     index: AnyIndex,
     periods: list[str],
-    seen_at: datetime | None,
+    look: Look,
     dry_run: Loader | None,
 ) -> None:
     try:
         if dry_run:
-            found, new = _preview(installation, index, periods, seen_at, dry_run), list[Revision]()
+            found, new = _preview(installation, index, periods, look.seen_at, dry_run), list[Revision]()
         else:
-            found, new = release(installation, index, periods, seen_at)
+            found, new = release(installation, index, periods, look.seen_at, look.warning)
     except Exception as error:
         if isinstance(error, StoreError):
             raise
         if len(periods) == 1:
             report.failures.append(f"{index.name} {periods[0]} could not be calculated: {error!r}.")
         for period in periods if len(periods) > 1 else ():
-            _add_values(report, installation, index, [period], seen_at, dry_run)
+            _add_values(report, installation, index, [period], look, dry_run)
         return
     released = {revision.contract for revision in new}
     for standing in found:

@@ -60,6 +60,7 @@ def draft(
         results = index.calculate(period, data, seen)
         # A Saturday contract can lose its only trade; its last result must not linger.
         gone = {one.contract for one in before} - {result.contract for result in results}
+        gone = {contract for contract in gone if index.period_of(contract) == period}
         for result in [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]:
             value = None if result.value is None else str(result.value)
             derivation = result.derivation() | _circumstances(index, period, result)
@@ -122,7 +123,7 @@ def _circumstances(index: AnyIndex, period: str, result: Result) -> dict[str, An
 
 
 def _entered_by(db: Connection, result: Result) -> list[str]:
-    """Whoever entered, loaded or excluded anything on the way to a fallback value."""
+    """Whoever loaded indications for a fallback value, or made a decision that it follows."""
     if result.method not in FALLBACK_METHODS:
         return []
     people = {one.who for one in decisions.listed(db) if one.id in result.decisions}

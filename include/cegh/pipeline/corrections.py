@@ -1,5 +1,6 @@
-"""Finding every value that a new delivery or decision bears on."""
+"""Finding every value that a new delivery, decision or rule bears on."""
 
+import json
 import logging
 from bisect import bisect_left
 from datetime import date
@@ -7,7 +8,8 @@ from datetime import date
 from sqlalchemy import Connection
 
 from cegh.indices.base import AnyIndex
-from cegh.market.clock import DAY
+from cegh.indices.schedule import Rules
+from cegh.market.clock import DAY, vienna_day
 from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.pipeline.calculate import calculate
@@ -17,18 +19,23 @@ from cegh.pipeline.validate import Standing, validate
 from cegh.store import decisions, deliveries, housekeeping, values
 
 log = logging.getLogger(__name__)
-_SWEPT = "swept_to"
+_SWEPT, _SWEPT_UNDER = "swept_to", "swept_under_rules"
 _LONGEST_WINDOW = 400 * DAY
 
 
 def propose_corrections(installation: Installation) -> list[Standing]:
     """Calculate again whatever may have changed since the last look. Publishes nothing."""
+    rules = _described(installation.rules)
     with installation.store.read() as db:
         swept, mark = _swept(db), Mark.now(db)
-        if swept == mark:
+        if housekeeping.fact(db, _SWEPT_UNDER) not in (None, rules):
+            last = vienna_day(installation.now()) + _LONGEST_WINDOW
+            affected = [(index, _calculated(db, index, index.first_day, last)) for index in installation.indices]
+        elif swept != mark:
+            touched = _touched(db, swept, mark)
+            affected = [(index, _affected(db, index, touched, mark)) for index in installation.indices]
+        else:
             return []
-        touched = _touched(db, swept, mark)
-        affected = [(index, _affected(db, index, touched, mark)) for index in installation.indices]
     standings = []
     for index, periods in affected:
         calculate(installation, index, periods, None)
@@ -36,10 +43,23 @@ def propose_corrections(installation: Installation) -> list[Standing]:
     # Moved on last, so that a crash repeats the work rather than skips it.
     with installation.store.write() as db:
         housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(mark, _swept(db)))))
+        housekeeping.set_fact(db, _SWEPT_UNDER, rules)
     for standing in standings:
         if standing.is_correction:
             log.warning("Proposal %s: %s", standing.calculation.id, standing.summary)
     return standings
+
+
+def _described(rules: Rules) -> str:
+    calendars = [sorted(days) for calendar in (rules.futures, rules.spot) for days in vars(calendar).values()]
+    return json.dumps([calendars, rules.parameters], sort_keys=True, default=str)
+
+
+def _calculated(db: Connection, index: AnyIndex, first: date, last: date) -> list[str]:
+    """The periods of these calculation days that have a calculation."""
+    periods = list(index.periods(first, last))
+    known = values.calculated_periods(db, index.name, periods[0], periods[-1]) if periods else []
+    return sorted(set(periods).intersection(known))
 
 
 def _swept(db: Connection) -> Mark:
@@ -62,11 +82,10 @@ def _touched(db: Connection, swept: Mark, mark: Mark) -> set[tuple[str, date]]:
 
 def _affected(db: Connection, index: AnyIndex, touched: set[tuple[str, date]], mark: Mark) -> list[str]:
     days = sorted({day for kind, day in touched if kind in KINDS_OF_MARKET[index.market]})
-    nearby = list(index.periods(days[0] - 30 * DAY, days[-1] + _LONGEST_WINDOW)) if days else []
-    if not nearby:
+    if not days:
         return []
     affected = []
-    for period in sorted(set(nearby).intersection(values.calculated_periods(db, index.name, nearby[0], nearby[-1]))):
+    for period in _calculated(db, index, days[0] - 30 * DAY, days[-1] + _LONGEST_WINDOW):
         first, last = index.data_days(period)
         if (at := bisect_left(days, first)) < len(days) and days[at] <= last:
             affected.append(period)

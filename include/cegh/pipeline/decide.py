@@ -7,6 +7,7 @@ from datetime import date
 from itertools import groupby, product
 
 from cegh.errors import UsageError, printable
+from cegh.indices.base import AnyIndex
 from cegh.market.clock import DAY
 from cegh.market.contracts import delivery_start
 from cegh.market.decisions import Action, Decision
@@ -19,6 +20,7 @@ from cegh.pipeline.run import Outcome, load
 from cegh.pipeline.validate import Standing, open_standings, validate
 from cegh.sources import spellings
 from cegh.store import decisions, deliveries, values
+from cegh.store.values import Calculation
 
 _MOST_PROPOSALS = 20_000
 _MOST_RELOADED = 3
@@ -63,10 +65,7 @@ class Desk:
         installation = self._installation
         with self._store.read() as db:
             shown = values.calculations_numbered(db, numbers)
-        work = [
-            (index, sorted({c.period for c in shown if c.index_name == index.name})) for index in installation.indices
-        ]
-        work = [(index, periods) for index, periods in work if periods]
+        work = [(index, periods) for index in installation.indices if (periods := _periods_among(shown, index))]
         warning = None
         for index, periods in work:
             # Approving releases, so the source is asked once more; a whole history is not fetched again.
@@ -94,6 +93,8 @@ class Desk:
     def enter(self, action: Action, contract_text: str, entries: Sequence[str]) -> list[Standing]:
         """Each entry is `SOURCE=PRICE`. They are recorded together, so that no run sees only some."""
         contract, day = self._spot_contract(contract_text)
+        if contract not in map(str, self._installation.rules.spot.contracts_fixed_on(day)):
+            raise UsageError(f"{contract} gets a value only from trades or orders of its own.")
         prices = dict(map(_source_and_price, entries))
         if not prices or len(prices) < len(entries) or (action == Action.ENTER_PRICE and len(prices) > 1):
             raise UsageError("Give one price from another source, or one indication per chief trader, as SOURCE=PRICE.")
@@ -102,7 +103,7 @@ class Desk:
 
     def exclude(self, action: Action, contract_text: str, targets: Sequence[str]) -> list[Standing]:
         contract, day = self._spot_contract(contract_text)
-        kind, field = _EXCLUDED[action]
+        (kind, field), targets = _EXCLUDED[action], list(map(spellings.plain_id, targets))
         first = day - ORDER_LIFE_DAYS * DAY if action == Action.EXCLUDE_ORDER else day
         with self._store.read() as db:
             known = {
@@ -184,6 +185,12 @@ class Desk:
         return contract, day
 
 
+def _periods_among(calculations: Sequence[Calculation], index: AnyIndex) -> list[str]:
+    """Without a day that has been closed since."""
+    own = [one for one in calculations if one.index_name == index.name]
+    return sorted({one.period for one in own if index.period_of(one.contract) == one.period})
+
+
 def _day(text: str) -> date:
     try:
         return spellings.parse_day(spellings.tidy(text), None)
@@ -196,6 +203,8 @@ def _source_and_price(entry: str) -> tuple[str, int]:
     try:
         if not source:
             raise ValueError("is not SOURCE=PRICE, like member-1=40.150")
-        return printable(source), spellings.parse_number(price, spellings.decimal_mark(price, is_price=True))
+        return printable(spellings.plain_id(source)), spellings.parse_number(
+            price, spellings.decimal_mark(price, is_price=True)
+        )
     except ValueError as error:
         raise UsageError(f"'{printable(entry)}' {error}.") from None

@@ -1,10 +1,13 @@
 """A value with everything that went into it."""
 
+from functools import partial
+
 from sqlalchemy import Connection
 
 from cegh.errors import CeghError
 from cegh.indices.base import AnyIndex
 from cegh.market.clock import iso
+from cegh.market.contracts import delivery_order
 from cegh.market.decisions import Action
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.records import decision_record, delivery_record, revision_record, standing_record
@@ -18,33 +21,33 @@ class NotCalculatedError(CeghError):
     """There is nothing to explain."""
 
 
+def period_to_explain(installation: Installation, index: AnyIndex, text: str) -> str:
+    """What was published for a day stays explainable after that day is closed in the calendar."""
+    with installation.store.read() as db:
+        is_on_record = text.isprintable() and values.contracts_published_for(db, index.name, text)
+    return text if is_on_record else index.parse_period(text)
+
+
 def explain(installation: Installation, index: AnyIndex, period: str, revision: int | None = None) -> list[Record]:
     """Per contract, its published value and any calculation that is still open; or just the revision asked for."""
     explained = []
-    standings = validate(installation, index, [period])
+    standings = {one.calculation.contract: one for one in validate(installation, index, [period])}
     with installation.store.read() as db:
-        for standing in standings:
-            history = values.all_revisions(db, index.name, [standing.calculation.contract])
+        contracts = values.contracts_published_for(db, index.name, period).union(standings)
+        for contract in sorted(contracts, key=partial(delivery_order, period)):
+            history = values.all_revisions(db, index.name, [contract])
+            revisions = [revision_record(installation, index, one) for one in history]
             shown = [
-                (
-                    revision_record(installation, index, one)
-                    | {"state": "published" if one is history[-1] else "superseded"},
-                    one.calculation_id,
-                )
-                for one in history
+                (record | {"state": "published" if one is history[-1] else "superseded"}, one.calculation_id)
+                for one, record in zip(history, revisions, strict=True)
                 if one.revision == (revision or len(history))
             ]
-            if standing.state != State.PUBLISHED and not revision:
+            if (standing := standings.get(contract)) and standing.state != State.PUBLISHED and not revision:
                 shown.append((standing_record(installation, index, standing), standing.calculation.id))
-            revisions = [revision_record(installation, index, one) for one in history]
             explained += [record | _background(db, number) | {"revisions": revisions} for record, number in shown]
     if not explained:
-        what = (
-            f"has no revision {revision}"
-            if standings
-            else f"has not been calculated; try cegh run {index.name} {period}"
-        )
-        raise NotCalculatedError(f"{index.name} {period} {what}.")
+        advice = f"has not been calculated; try cegh run {index.name} {period}"
+        raise NotCalculatedError(f"{index.name} {period} {f'has no revision {revision}' if contracts else advice}.")
     return explained
 
 

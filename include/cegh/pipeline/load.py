@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 UNREADABLE = "unreadable:"
+SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
+_PASSED_OVER = "At release, a file in the inbox was unfinished or unreadable, and its data was not used."
 _LONGEST_WAIT_FOR_A_TURN = 120
 _READ_AHEAD = 2
 
@@ -38,7 +40,7 @@ class Loaded(NamedTuple):
 
     def __str__(self) -> str:
         if self.is_new:
-            return "loaded"
+            return "loaded" if self.number else "read, and not stored"
         return f"the same as delivery {self.number}, so nothing changes, even if that was superseded or withdrawn"
 
 
@@ -68,8 +70,8 @@ class Loader:
         self._installation, self._store, self._settings = installation, installation.store, installation.settings
         self._dry_run = dry_run
         self.unstored: dict[str, list[Slice]] = {}
-        self.passed_over: list[str] = []
-        """Inbox files that are unreadable or unfinished."""
+        self.warning: str | None = None
+        """For whatever is released after the last look at the inbox."""
 
     def files(self, paths: Iterable[Path], loaded_by: str) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
         """Stored in the order given. The next are read meanwhile, since parsing and hashing free the interpreter."""
@@ -104,14 +106,15 @@ class Loader:
         with self._store.read() if self._dry_run else self._store.write() as db:
             for one in batch:
                 number = deliveries.find(db, one.identity)
-                # A file that was overwritten and then put back is a correction of the correction.
+                # A file that is overwritten with known content, as when it is put back, corrects what it held.
                 if number and (
-                    one.entry.origin.startswith(API_ORIGIN) or not deliveries.is_overwritten(db, one.entry, number)
+                    one.entry.origin.startswith(API_ORIGIN)
+                    or not deliveries.is_overwritten(db, one.entry, one.identity)
                 ):
                     loaded.append(Loaded(number, False))
                 elif self._dry_run:
                     self.unstored[one.identity] = [piece for piece, _ in one.encoded]
-                    loaded.append(Loaded(0, False))
+                    loaded.append(Loaded(0, True))
                 else:
                     loaded.append(Loaded(deliveries.add(db, *one), True))
         return loaded
@@ -144,27 +147,27 @@ class Loader:
 
     def inbox(self) -> None:
         """An unreadable file stays where it is, is reported, and stops nothing."""
-        files = inbox.files_in(self._settings.inbox)
+        files, self.warning = inbox.files_in(self._settings.inbox), None
         with self._store.read() as db:
             known = housekeeping.known_files(db)
             faults = {fault.name for fault in housekeeping.all_faults(db) if fault.name.startswith(UNREADABLE)}
         ready, unfinished = inbox.finished(files, known)
         for file in unfinished:
             log.warning("%s, or a file before it, is still being written; it is left for the next look.", file.name)
-            self.passed_over.append(file.name)
+            self.warning = _PASSED_OVER
         for file in ready:
             fault = UNREADABLE + file.name
             try:
                 prepared = self._prepare(Delivery(file.name, "inbox", read_file(Path(file.path))), "")
                 # Reading takes time, and what was overwritten meanwhile must not come in after its successor.
                 if not inbox.is_unchanged(file):
-                    self.passed_over.append(file.name)
+                    self.warning = _PASSED_OVER
                     continue
                 (loaded,) = self._keep([prepared])
                 log.info("%s: %s", file.name, loaded)
             except UnreadableError as error:
                 log.warning("%s", error)
-                self.passed_over.append(file.name)
+                self.warning = _PASSED_OVER
                 if not self._dry_run:
                     housekeeping.note_fault(self._store, fault, str(error), self._installation.now())
                 continue

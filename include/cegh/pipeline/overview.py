@@ -68,7 +68,8 @@ def history(installation: Installation, index: AnyIndex) -> list[Record]:
     with installation.store.read() as db:
         records, official = published_records(db, installation, index), stored_official_values(db)
     for record in records:
-        record["official"] = theirs = official.get((index.name, record["contract"]))
+        given = official.get((index.name, record["contract"]), set())
+        record["official"] = theirs = min(given - {record["value"]} or given, default=None)
         marks = {
             "correction": record["revision"] > 1,
             "fallback": record["method"] in FALLBACK_METHODS,

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from sqlalchemy import Connection
@@ -18,19 +20,25 @@ from cegh.sources.archives import read_file
 from cegh.sources.delivery import Delivery
 from cegh.store import decisions, deliveries, values
 
-OfficialValues = dict[tuple[str, str], str]
+OfficialValues = dict[tuple[str, str], set[str]]
+"""By index and contract. A delivery that contradicts itself has several, and each is compared."""
 
 
 def _official_values(slices: Iterable[Slice]) -> OfficialValues:
-    rows = (row for piece in slices if piece.kind == "official" for row in piece.rows)
-    return {(row.index_name, row.contract): fixed_text(row.value) for row in rows}
+    official: OfficialValues = {}
+    for row in (row for piece in slices if piece.kind == "official" for row in piece.rows):
+        official.setdefault((row.index_name, row.contract), set()).add(fixed_text(row.value))
+    return official
 
 
 def stored_official_values(db: Connection, first: date = date.min, last: date = date.max) -> OfficialValues:
     """Those that were loaded, by their first delivery day; the later delivery wins."""
     withdrawn = decisions.withdrawn(decisions.in_force(db))
     found = deliveries.slices_between(db, ["official"], first, last, deliveries.last_id(db), withdrawn)
-    return _official_values(piece for _, piece in sorted(found, key=lambda pair: pair[0]))
+    official: OfficialValues = {}
+    for _, pairs in groupby(sorted(found, key=itemgetter(0)), itemgetter(0)):
+        official |= _official_values(piece for _, piece in pairs)
+    return official
 
 
 def reconcile(installation: Installation, path: Path | None) -> Iterator[Record]:
@@ -44,7 +52,7 @@ def reconcile(installation: Installation, path: Path | None) -> Iterator[Record]
         if not official:
             raise UsageError(f"{printable(str(path or 'The store'))} holds no official values. See docs/inputs.md.")
         published = {name: values.published(db, name) for name in {name for name, _ in official}}
-        for (name, contract), theirs in official.items():
+        for name, contract, theirs in ((*key, value) for key in official for value in sorted(official[key])):
             ours = published[name].get(contract)
             record: Record = {"index": name, "contract": contract, "official": theirs, "value": ours and ours.value}
             record |= {"result": "missing", "difference": None, "would_match": [], "demo": installation.store.is_demo}

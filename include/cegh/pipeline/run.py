@@ -10,13 +10,11 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import Job
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.installation import Installation
-from cegh.pipeline.load import Loader
+from cegh.pipeline.load import SOURCE_DOWN, Loader
 from cegh.pipeline.publish import deliver, release
 from cegh.pipeline.validate import Standing, State
 
 log = logging.getLogger(__name__)
-SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
-FILE_PASSED_OVER = "At release, a file in the inbox was unfinished or unreadable, and its data was not used."
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ def load(installation: Installation, job: Job, period: str) -> Look:
     except SourceError as error:
         log.warning("%s", error)
         return Look(None, error, SOURCE_DOWN)
-    return Look(seen_at, None, FILE_PASSED_OVER if loader.passed_over else None)
+    return Look(seen_at, None, loader.warning)
 
 
 def run(installation: Installation, index: AnyIndex, period: str) -> Outcome:

@@ -92,10 +92,11 @@ def _of_index(
     for standing in standings:
         by_period[standing.calculation.period].append(standing)
     with installation.store.read() as db:
-        done = values.published_periods(db, index.name) - by_period.keys()
+        published = values.published_contracts(db, index.name)
     first_live = next(index.periods_due_after(installation.live_since))
     for period in index.periods(index.calculation_day(first_live), vienna_day(now)):
-        if period not in done and (incident := _of_period(index, period, by_period[period], now)):
+        is_done = period not in by_period and published.issuperset(index.due_contracts(period))
+        if not is_done and (incident := _of_period(index, period, by_period[period], now)):
             yield incident
     # One incident for all of history, so that a backfill raises no storm.
     history = [s for s in standings if s.calculation.period < first_live and s.is_correction and s.state == State.HELD]

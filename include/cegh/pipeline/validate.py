@@ -62,12 +62,14 @@ def standings(db: Connection, installation: Installation, calculations: Sequence
     }
     found = []
     for index_name, group in groupby(sorted(calculations, key=_order), lambda one: one.index_name):
-        own = list(group)
+        index = next(one for one in installation.indices if one.name == index_name)
+        # A change of calendar can hand a contract to another day, whose calculation is then the only one that counts.
+        own = [one for one in group if index.period_of(one.contract) == one.period]
         published = values.published(db, index_name, [one.contract for one in own])
         for one in own:
             revision = published.get(one.contract)
-            # With neither value nor problem, a contract that nobody waits for has lost its market.
-            if revision or one.value or one.awaited or one.holds:
+            # A contract that is not due shows only once there is something to publish or decide.
+            if revision or one.value or one.holds or one.contract in index.due_contracts(one.period):
                 verdict, rejection = verdicts.get(one.id), rejected.get((index_name, one.contract, one.value))
                 state, problems = _judge(one, revision, verdict, installation.settings.four_eyes)
                 if state == State.READY and rejection and not verdict:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Table
 
 from cegh.errors import CeghError
 from cegh.indices.base import AnyIndex
@@ -14,16 +14,29 @@ from cegh.pipeline.installation import Installation
 from cegh.pipeline.market_data import reread
 from cegh.pipeline.publish import expected_files
 from cegh.pipeline.replay import Replay
-from cegh.store import decisions, deliveries, values
+from cegh.store import chains, decisions, deliveries, values
 from cegh.store.deliveries import Archived
 from cegh.store.values import Revision
 
-_DAMAGE = (CeghError, ValueError, LookupError, TypeError)
+_DAMAGE = (CeghError, ValueError, LookupError, TypeError, ArithmeticError, AttributeError)
 
 
 class Difference(NamedTuple):
     what: str
     difference: str
+
+
+def _named(what: str, findings: Iterator[Difference | str]) -> Iterator[Difference]:
+    try:
+        for finding in findings:
+            yield Difference(what, finding) if isinstance(finding, str) else finding
+    except _DAMAGE as error:
+        yield Difference(what, f"What is stored is too damaged to check: {error!r}.")
+
+
+def _rows(db: Connection, name: str, table: Table) -> Iterator[Difference]:
+    for number in chains.broken(db, table):
+        yield Difference(f"{name} {number}", "It was altered after it was recorded, or the one before it is gone.")
 
 
 class Verification:
@@ -35,27 +48,32 @@ class Verification:
         self.checked = {"deliveries": 0, "revisions": 0, "files": 0}
 
     def differences(self) -> Iterator[Difference]:
+        """Damage that stops one part of the check stops no other."""
+        indices = self._installation.indices
         with self._installation.store.read() as db:
-            for entry in deliveries.listed(db):
-                self.checked["deliveries"] += 1
-                yield from (Difference(f"delivery {entry.id} ({entry.name})", d) for d in self._delivery(db, entry))
-            for number in decisions.altered(db):
-                yield Difference(f"decision {number}", "It has been altered since it was recorded.")
-            approved = {number for number, one in decisions.verdicts(db).items() if one.action == Action.APPROVE}
-            for index in self._installation.indices:
-                counts: dict[str, int] = {}
-                for one in values.all_revisions(db, index.name):
-                    self.checked["revisions"] += 1
-                    what = f"{index.name} {one.contract} revision {one.revision}"
-                    if one.revision != counts.get(one.contract, 0) + 1:
-                        yield Difference(what, "The revision before it is gone.")
-                    counts[one.contract] = one.revision
-                    try:
-                        yield from (Difference(what, text) for text in self._revision(db, one, approved))
-                    except _DAMAGE as error:
-                        yield Difference(what, f"It cannot be recalculated from what is stored: {error!r}.")
-        for index in self._installation.indices:
-            yield from self._files(index)
+            for name, table in chains.TABLES.items():
+                yield from _named(f"the table {table.name}", _rows(db, name, table))
+            yield from _named("the deliveries", self._deliveries(db))
+            for index in indices:
+                yield from _named(f"the revisions of {index.name}", self._revisions(db, index))
+        for index in indices:
+            yield from _named(f"the files of {index.name}", self._files(index))
+
+    def _deliveries(self, db: Connection) -> Iterator[Difference]:
+        for entry in deliveries.listed(db):
+            self.checked["deliveries"] += 1
+            yield from _named(f"delivery {entry.id} ({entry.name})", self._delivery(db, entry))
+
+    def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
+        approved = {number for number, one in decisions.verdicts(db).items() if one.action == Action.APPROVE}
+        counts: dict[str, int] = {}
+        for one in values.all_revisions(db, index.name):
+            self.checked["revisions"] += 1
+            what = f"{index.name} {one.contract} revision {one.revision}"
+            if one.revision != counts.get(one.contract, 0) + 1:
+                yield Difference(what, "The revision before it is gone.")
+            counts[one.contract] = one.revision
+            yield from _named(what, self._revision(db, one, approved))
 
     def _delivery(self, db: Connection, entry: Archived) -> Iterator[str]:
         try:
@@ -88,6 +106,8 @@ class Verification:
         if result is None or (str(result.value), result.method) != (one.value, one.method):
             again = f"{result.value} ({result.method})" if result and result.value is not None else "no value"
             yield f"It was published as {one.value} ({one.method}), but its inputs give {again}."
+        elif one.value != calculation.value:
+            yield f"It was published as {one.value}, but calculated as {calculation.value}."
         elif result.inputs != derivation["inputs"]:
             yield "Its derivation lists other inputs than the archive gives."
 

@@ -1,26 +1,17 @@
 """Operators' decisions."""
 
-import hashlib
-import json
 from collections.abc import Iterable
 from dataclasses import fields
-from datetime import UTC
 
 from sqlalchemy import Connection, func, insert, select
 
 from cegh.market.decisions import Action, Decision
+from cegh.store.chains import linked
 from cegh.store.schema import decisions
 
 
-def _checksum(decision: Decision) -> str:
-    at = decision.decided_at.astimezone(UTC).isoformat()
-    parts = [decision.action, decision.who, decision.reason, at, str(decision.day), decision.contract, decision.target]
-    return hashlib.sha256(json.dumps([*parts, decision.price_eur_mwh]).encode()).hexdigest()
-
-
 def add(db: Connection, new: Iterable[Decision]) -> None:
-    rows = [{k: v for k, v in vars(one).items() if k != "id"} | {"checksum": _checksum(one)} for one in new]
-    db.execute(insert(decisions), rows)
+    db.execute(insert(decisions), linked(db, decisions, map(vars, new)))
 
 
 def last_id(db: Connection) -> int:
@@ -48,9 +39,3 @@ def withdrawn(in_force: Iterable[Decision]) -> set[int]:
 def verdicts(db: Connection) -> dict[int, Decision]:
     """The last approval or rejection of each proposal."""
     return {int(one.target): one for one in in_force(db) if one.action in (Action.APPROVE, Action.REJECT)}
-
-
-def altered(db: Connection) -> list[int]:
-    recorded = db.execute(select(decisions.c.id, decisions.c.checksum).order_by(decisions.c.id)).all()
-    found = {one.id: _checksum(one) for one in listed(db)}
-    return [number for number, checksum in recorded if found.get(number) != checksum]

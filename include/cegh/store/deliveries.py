@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Row, bindparam, func, insert, select
 
 from cegh.errors import StoreError
 from cegh.market.tables import ROW_TYPES, Slice
+from cegh.store.chains import linked
 from cegh.store.schema import deliveries, slices
 
 
@@ -60,15 +61,16 @@ def find(db: Connection, identity: str) -> int | None:
     return db.scalars(_FIND, {"identity": identity}).first()
 
 
-def is_overwritten(db: Connection, entry: Archived, number: int) -> bool:
-    """Whether the same file has brought other content since delivery `number`."""
+def is_overwritten(db: Connection, entry: Archived, identity: str) -> bool:
+    """Whether the same file last brought other content."""
     same_file = deliveries.c.name == entry.name, deliveries.c.origin == entry.origin
-    return db.scalar(select(deliveries.c.id).where(*same_file, deliveries.c.id > number).limit(1)) is not None
+    last = select(deliveries.c.identity).where(*same_file).order_by(deliveries.c.id.desc()).limit(1)
+    return db.scalar(last) not in (None, identity)
 
 
 def add(db: Connection, entry: Archived, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]) -> int:
-    values = {name: value for name, value in vars(entry).items() if name != "id"}
-    number: int = db.execute(_ADD, values | {"identity": identity, "content_zstd": compressed}).scalar_one()
+    (row,) = linked(db, deliveries, [vars(entry) | {"identity": identity, "content_zstd": compressed}])
+    number: int = db.execute(_ADD, row).scalar_one()
     if encoded:
         rows = [
             {"kind": one.kind, "day": one.day, "delivery_id": number, "covers_day": one.covers_day, "content": text}
@@ -96,7 +98,7 @@ def content(db: Connection, entry: Archived) -> bytes:
     compressed = db.scalar(select(deliveries.c.content_zstd).where(deliveries.c.id == entry.id))
     try:
         original: bytes = pyarrow.Codec("zstd").decompress(compressed, entry.size, asbytes=True)
-    except (OSError, pyarrow.ArrowException):
+    except (OSError, SystemError, pyarrow.ArrowException):
         original = b""
     if checksum(original) != entry.sha256:
         raise StoreError(f"The archived bytes of delivery {entry.id} ({entry.name}) do not match their SHA-256.")

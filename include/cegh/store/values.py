@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Select, Table, Text, cast, exists, func, insert, select
 
+from cegh.store.chains import linked
 from cegh.store.schema import calculations, derivations, receipts, revisions
 
 
@@ -64,7 +65,7 @@ def _calculations(db: Connection, query: Select[*tuple[Any, ...]]) -> list[Calcu
 def add_calculations(db: Connection, new: Sequence[tuple[Calculation, dict[str, Any]]]) -> list[Calculation]:
     if not new:
         return []
-    rows = [{name: value for name, value in vars(one).items() if name != "id"} for one, _ in new]
+    rows = linked(db, calculations, (vars(one) for one, _ in new))
     statement = insert(calculations).returning(calculations.c.id, sort_by_parameter_order=True)
     numbered = list(zip(db.scalars(statement, rows), new, strict=True))
     db.execute(insert(derivations), [{"calculation_id": number, "content": how} for number, (_, how) in numbered])
@@ -99,7 +100,7 @@ def derivation(db: Connection, calculation_id: int) -> dict[str, Any]:
 
 def add_revisions(db: Connection, new: Sequence[Revision]) -> None:
     if new:
-        db.execute(insert(revisions), [{k: v for k, v in one._asdict().items() if k != "id"} for one in new])
+        db.execute(insert(revisions), linked(db, revisions, (one._asdict() for one in new)))
 
 
 def all_revisions(db: Connection, index_name: str, contracts: Collection[str] | None = None) -> list[Revision]:
@@ -117,6 +118,15 @@ def published(
     """The last revision of each contract."""
     every = all_revisions(db, index_name, contracts)
     return {one.contract: one for one in every if as_of is None or one.published_at <= as_of}
+
+
+def published_contracts(db: Connection, index_name: str) -> set[str]:
+    return set(db.scalars(select(revisions.c.contract).where(revisions.c.index_name == index_name)))
+
+
+def contracts_published_for(db: Connection, index_name: str, period: str) -> set[str]:
+    wanted = revisions.c.index_name == index_name, revisions.c.period == period
+    return set(db.scalars(select(revisions.c.contract).where(*wanted)))
 
 
 def published_periods(db: Connection, index_name: str) -> set[str]:

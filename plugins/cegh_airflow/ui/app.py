@@ -13,7 +13,7 @@ from cegh.indices.ranges import within_range
 from cegh.market.clock import vienna_day
 from cegh.pipeline.coverage import coverage
 from cegh.pipeline.estimate import estimates
-from cegh.pipeline.explain import NotCalculatedError, explain
+from cegh.pipeline.explain import NotCalculatedError, explain, period_to_explain
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.overview import glance, history
 from cegh.pipeline.records import published_records
@@ -104,7 +104,7 @@ def index_history(visit: Visiting, name: str, year: Year = None) -> Response:
 @app.get("/indices/{name}/{period}")
 def one_value(visit: Visiting, name: str, period: str, revision: RevisionNumber = None) -> Response:
     index = visit.index(name)
-    period = index.parse_period(period)
+    period = period_to_explain(visit.installation, index, period)
     try:
         explained = explain(visit.installation, index, period, revision)
     except NotCalculatedError:
@@ -142,7 +142,8 @@ def api_values(
 @app.get("/api/indices/{name}/derivations/{period}")
 def api_derivations(visit: Visiting, name: str, period: str, revision: RevisionNumber = None) -> Response:
     index = visit.index(name)
-    return JSONResponse(explain(visit.installation, index, index.parse_period(period), revision))
+    period = period_to_explain(visit.installation, index, period)
+    return JSONResponse(explain(visit.installation, index, period, revision))
 
 
 @app.exception_handler(HTTPException)

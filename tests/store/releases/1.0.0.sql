@@ -1,83 +1,85 @@
 -- A demo store written by version 1.0.0. All data is made up, except the prices of February 2019.
 BEGIN TRANSACTION;
 CREATE TABLE alerts (
-	id INTEGER NOT NULL,
-	channel TEXT NOT NULL,
-	incident TEXT NOT NULL,
-	event TEXT NOT NULL,
-	title TEXT NOT NULL,
-	sent_at DATETIME NOT NULL,
+	id INTEGER NOT NULL, 
+	channel TEXT NOT NULL, 
+	incident TEXT NOT NULL, 
+	event TEXT NOT NULL, 
+	title TEXT NOT NULL, 
+	sent_at DATETIME NOT NULL, 
 	PRIMARY KEY (id)
 );
 CREATE TABLE calculations (
-	id INTEGER NOT NULL,
-	index_name TEXT NOT NULL,
-	period TEXT NOT NULL,
-	contract TEXT NOT NULL,
-	fingerprint TEXT NOT NULL,
-	value TEXT,
-	method TEXT,
-	awaited JSON NOT NULL,
-	holds JSON NOT NULL,
-	warnings JSON NOT NULL,
-	cause JSON NOT NULL,
-	entered_by JSON NOT NULL,
-	calculated_at DATETIME NOT NULL,
-	seen_at DATETIME NOT NULL,
-	last_delivery_id INTEGER NOT NULL,
-	last_decision_id INTEGER NOT NULL,
+	id INTEGER NOT NULL, 
+	index_name TEXT NOT NULL, 
+	period TEXT NOT NULL, 
+	contract TEXT NOT NULL, 
+	fingerprint TEXT NOT NULL, 
+	checksum TEXT NOT NULL, 
+	value TEXT, 
+	method TEXT, 
+	awaited JSON NOT NULL, 
+	holds JSON NOT NULL, 
+	warnings JSON NOT NULL, 
+	cause JSON NOT NULL, 
+	entered_by JSON NOT NULL, 
+	calculated_at DATETIME NOT NULL, 
+	seen_at DATETIME NOT NULL, 
+	last_delivery_id INTEGER NOT NULL, 
+	last_decision_id INTEGER NOT NULL, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "calculations" VALUES(1,'fm22','2019-03','2019-03','e98048d62e7300049c92a3ffc6881f23896403576ade3c9eb6be22ffbde44440','100.000','settlements','[]','[]','[]','[]','[]','2026-12-20 07:06:17.182486','2026-12-20 07:06:17.094884',8,1);
-INSERT INTO "calculations" VALUES(2,'fm-reference','2019-03','2019-03','9cce0d686ac2b23dbb1481f67806f1b84603b7bbc6c25a2321b6b6e4624231a3','84.011','settlements','[]','[]','[]','[]','[]','2026-12-20 07:06:17.243250','2026-12-20 07:06:17.240135',8,1);
-INSERT INTO "calculations" VALUES(3,'fq22','2024-Q1','2024-Q1','20dff4fa33378a0f5f5597cc1b32a8eddb88080b4da9677d452ff727bc3802bd','100.000','settlements','[]','[]','[]','[]','[]','2026-12-20 07:06:17.291309','2026-12-20 07:06:17.287231',8,1);
-INSERT INTO "calculations" VALUES(4,'ceghedi','2025-03-11','DA 2025-03-12','85fbc9f56102f4fdac64cef86dfd9d68bec53eb34295e2f6cc2d678f3ce0ac44','40.425','trades-and-orders','[]','[]','[]','[]','[]','2026-12-20 07:06:17.345122','2026-12-20 07:06:17.341205',8,1);
-INSERT INTO "calculations" VALUES(5,'ceghedi','2025-03-12','DA 2025-03-13','2d9b5a5cf2dc7f6a9ceaf0ae339fb5bff5bf7fd6770f92a96699ea5be91baa7f','40.150','chief-trader','[]','[]','["No trade or order qualifies, so the value is from chief traders'' indications."]','[]','["operator-1"]','2026-12-20 07:06:17.398268','2026-12-20 07:06:17.393758',8,1);
-INSERT INTO "calculations" VALUES(6,'fm22','2019-03','2019-03','3edd8c972ea74acddd6bb22a0d0be7a573c66700a5e015234f9474d5afdabfce','100.323','settlements','[]','[]','[]','["The price of 2019-03 on 2019-02-12 changed from 18.702 to 19.702.", "Delivery 9 (made-up-correction.csv) is used now."]','[]','2026-12-20 07:06:17.462965','2026-12-20 07:06:17.448187',9,1);
-INSERT INTO "calculations" VALUES(7,'fm-reference','2019-03','2019-03','9c25e8ec2908b1ccecc89a0c97d2018554eeab218c967418940a0d659edaac5f','84.230','settlements','[]','[]','[]','["The price of 2019-03 on 2019-02-12 changed from 18.702 to 19.702.", "Delivery 9 (made-up-correction.csv) is used now."]','[]','2026-12-20 07:06:17.490787','2026-12-20 07:06:17.240135',9,1);
+INSERT INTO "calculations" VALUES(1,'fm22','2019-03','2019-03','e98048d62e7300049c92a3ffc6881f23896403576ade3c9eb6be22ffbde44440','e6c4ca1fc038c558bbdaf0e0338be12599650f050e4b93eb0d58bbd0e39f345f','100.000','settlements','[]','[]','[]','[]','[]','2026-12-20 12:48:13.808415','2026-12-20 12:48:13.484961',8,0);
+INSERT INTO "calculations" VALUES(2,'fm-reference','2019-03','2019-03','9cce0d686ac2b23dbb1481f67806f1b84603b7bbc6c25a2321b6b6e4624231a3','5815e9a7b0742b40752c34570303151033ba6b906c3b226bf2993d2613c888ce','84.011','settlements','[]','[]','[]','[]','[]','2026-12-20 12:48:14.266767','2026-12-20 12:48:14.264027',8,0);
+INSERT INTO "calculations" VALUES(3,'fq22','2024-Q1','2024-Q1','20dff4fa33378a0f5f5597cc1b32a8eddb88080b4da9677d452ff727bc3802bd','06bee551085257f26ad0e17898658258e2884d22b26532c6c6380412bab67133','100.000','settlements','[]','[]','[]','[]','[]','2026-12-20 12:48:14.786833','2026-12-20 12:48:14.783642',8,0);
+INSERT INTO "calculations" VALUES(4,'ceghedi','2025-03-11','DA 2025-03-12','85fbc9f56102f4fdac64cef86dfd9d68bec53eb34295e2f6cc2d678f3ce0ac44','80f54cc334694349f4ff48d9853dbbf02963ce9ec88dc024a7b42ff6af775bd3','40.425','trades-and-orders','[]','[]','[]','[]','[]','2026-12-20 12:48:15.182170','2026-12-20 12:48:15.178539',8,0);
+INSERT INTO "calculations" VALUES(5,'ceghedi','2025-03-12','DA 2025-03-13','2d9b5a5cf2dc7f6a9ceaf0ae339fb5bff5bf7fd6770f92a96699ea5be91baa7f','cecacf1a5b63577aca67148afcce080250a50c3ef0ebf33684867043c94798c4','40.150','chief-trader','[]','[]','["No trade or order qualifies, so the value is from chief traders'' indications."]','[]','["operator-1"]','2026-12-20 12:48:16.215709','2026-12-20 12:48:16.210891',8,1);
+INSERT INTO "calculations" VALUES(6,'fm22','2019-03','2019-03','3edd8c972ea74acddd6bb22a0d0be7a573c66700a5e015234f9474d5afdabfce','1ec66e588a731666fddb0be71ce8c85316196d45fb041945ffecd57d3308d877','100.323','settlements','[]','[]','[]','["The price of 2019-03 on 2019-02-12 changed from 18.702 to 19.702.", "Delivery 9 (made-up-correction.csv) is used now."]','[]','2026-12-20 12:48:17.081543','2026-12-20 12:48:16.736877',9,1);
+INSERT INTO "calculations" VALUES(7,'fm-reference','2019-03','2019-03','9c25e8ec2908b1ccecc89a0c97d2018554eeab218c967418940a0d659edaac5f','246e334abd4dd09b7cf8016aa72256b87fb5ad002cbce37cfe1a12ba1a66769b','84.230','settlements','[]','[]','[]','["The price of 2019-03 on 2019-02-12 changed from 18.702 to 19.702.", "Delivery 9 (made-up-correction.csv) is used now."]','[]','2026-12-20 12:48:17.114589','2026-12-20 12:48:14.264027',9,1);
 CREATE TABLE cegh_version (version_num VARCHAR(32) NOT NULL PRIMARY KEY);
 INSERT INTO "cegh_version" VALUES('0001');
 CREATE TABLE decisions (
-	id INTEGER NOT NULL,
-	action TEXT NOT NULL,
-	who TEXT NOT NULL,
-	reason TEXT NOT NULL,
-	contract TEXT NOT NULL,
-	target TEXT NOT NULL,
-	checksum TEXT NOT NULL,
-	decided_at DATETIME NOT NULL,
-	day DATE,
-	price_eur_mwh BIGINT,
+	id INTEGER NOT NULL, 
+	action TEXT NOT NULL, 
+	who TEXT NOT NULL, 
+	reason TEXT NOT NULL, 
+	contract TEXT NOT NULL, 
+	target TEXT NOT NULL, 
+	checksum TEXT NOT NULL, 
+	decided_at DATETIME NOT NULL, 
+	day DATE, 
+	price_eur_mwh BIGINT, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "decisions" VALUES(1,'enter-indication','operator-1','made-up example','DA 2025-03-13','member-2','37483a10e24d4e1467f013d3f9010131a036c6532153156871d6622b9a812959','2026-12-20 07:06:17.025372','2025-03-12',40200000000);
-INSERT INTO "decisions" VALUES(2,'approve','operator-1','made-up example','','6','daf8f6178b979ff29bfcfb1bbaaa5e29259192d22405832c5a5ddcead5bda57a','2026-12-20 07:06:17.522772',NULL,NULL);
+INSERT INTO "decisions" VALUES(1,'enter-indication','operator-1','made-up example','DA 2025-03-13','member-2','7a9408f9f6929048564fc6f8812ba915ae4237a5f8f2b37c41d0201c680765ae','2026-12-20 12:48:15.619794','2025-03-12',40200000000);
+INSERT INTO "decisions" VALUES(2,'approve','operator-1','made-up example','','6','49e54d33079a4f6ebd7c4c738858ab6453e9dea71fc66a79d58c6b5214d082b8','2026-12-20 12:48:17.669470',NULL,NULL);
 CREATE TABLE deliveries (
-	id INTEGER NOT NULL,
-	identity TEXT NOT NULL,
-	origin TEXT NOT NULL,
-	name TEXT NOT NULL,
-	sha256 TEXT NOT NULL,
-	loaded_by TEXT NOT NULL,
-	arrived_at DATETIME NOT NULL,
-	size BIGINT NOT NULL,
-	read_with JSON NOT NULL,
-	content_zstd BLOB NOT NULL,
+	id INTEGER NOT NULL, 
+	identity TEXT NOT NULL, 
+	origin TEXT NOT NULL, 
+	name TEXT NOT NULL, 
+	sha256 TEXT NOT NULL, 
+	loaded_by TEXT NOT NULL, 
+	checksum TEXT NOT NULL, 
+	arrived_at DATETIME NOT NULL, 
+	size BIGINT NOT NULL, 
+	read_with JSON NOT NULL, 
+	content_zstd BLOB NOT NULL, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "deliveries" VALUES(1,'2cdffbc598c9a112a8d4a9513dab6a9f1cf9e5c77071898bf3a57d686c41fd66','inbox','real-february-2019.csv','bb34c57b88da71ec9d6d0ce436b0816e6f6ca7023950c421335af6bed6669ef1','','2026-12-20 07:06:17.121724',599,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD605701E50500F20A1D18A0A5E94809F8A37DB44EA8EAB224E5DE5B2649E5FC5B0D0F821DD1E72A93D1C8B7D1AF6CFDABD77C302BFB1A3A95CD1A5B1D9D62E569A2575E6D58E9E2BDB2EDDD7A13119DF5A66443863E4635E37C2A73B99AD50EF9AA2E2EB7A999D72C0C08031128093120C911409481A110001C463120492C20D04B86315C6CDD6C73782B0960E35214BC75C1A514AC1450C84E997DB7B671D11B17BDF1520A2ED58A5B39968B5DE56EC3AF6DF8DDC6199965B6B9C25BEF12ED819001');
-INSERT INTO "deliveries" VALUES(2,'c9f22eed822331d6e65feb22eafe8368fd0e5a8c95b13412067538a902e39c85','inbox','made-up-quarters.csv','e6562cc41e1747a7160fbbc11f766b41875e8263fdeee1797d2cd14b7bd7b273','','2026-12-20 07:06:17.135603',6267,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD607B170D090036152A1980B7850E6C5F2363C1E15FD40C2A93512332252B5126E8393D31001F001F00ABD156CB56C956C856DBEAED9A806948E098A3E11CA363470082434281602C0E06C5C2E0E060241810030506098441B1085BCDA1ADB4D5BC95B255B215B2D5B67AAB71AB65ABC256CA56C9566FE5565A6A5BBD955B69AB712B65AB642B64AB6DF556A3AD96AD0A5B295B255BBD9501AAAAAAAAAAAAAAAAAAAAAAAAAAAAAA6E356FB56C55D84AD901811EA821F4DAFF37E14B5B07118C2242222484484284FB012D9D0723D4BD60E6F32085BA17CC7C1EC450F7822409C00508C00508C0358F2FD6AC7FDC8E942829A9A4A4C13FDC4E4A24296CF00FB79312454A1431436C470CFE717352A22461837FDC96942829A2A4A4C13FDC4E4A28F98825B5FC5701');
-INSERT INTO "deliveries" VALUES(3,'65bcfb4e4cc82549533887af4565444022c0d38cf608b2ff7f6bbc1f881afb18','inbox','made-up-trades.json','320d3fe3fc82ee00f06b5ee55afab36ba0882c51873e79ad1467b2736c25f651','','2026-12-20 07:06:17.147354',1419,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD608B043D0800028E2D2530AD34074CE82C8A9DFBA74C6CB2BAE3DB56DB9F72763700A14DB46D9AED0189838282A2020BAB8C8146594097EAD8956E4AEDDA4635AA54A68AEF937FC1501C604B221A3261F135409BFC89E79994A100C99788ACE580756B71CFB4C96F050FBA677A822AABF25217611455D432B02128956ECFF403A831B934840F088F27FF61003DD3597B1827420CC3F34C8F380981A3E13CF95143F64C7F98C331C8939F89CFE23CD377178D2E9652F5E4778CDA83EE140A011F00001480204026409F1050CCA9F0B05498D55818CD0F48A0C1C5120EC80C809206F400C100D2A0167C234BD71539D0D08A171C00B169EA703A923414077815E6DC9AB0151016B5934B215A1C05');
-INSERT INTO "deliveries" VALUES(4,'601be5c7f048a0d064f763e7fa07b9a02e00799dadba73d16605994912f2cc5e','inbox','made-up-quotes.csv','21d3c013cb0019a734db1a747e3cfb023e6d341958e21c3867de131456343e8f','','2026-12-20 07:06:17.156849',132,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD2084C5020042451218704975009CD24D419EBD93E2CC15502528C91A8955D11713C4EF4DE620FDDEF8D4AF4F0F28186A231B117CC82C0117C17D72C0F40CD567A81E3035B7DADC6A646A11130A560474310400401040C1A6E275B5987B');
-INSERT INTO "deliveries" VALUES(5,'992811cd278aedee150f145f847bcee13ff304cea2a67d88b39d0a9fc48a4ee3','inbox','made-up-orders.csv','d5006cb1c28f22b8de3210521728a0cda9271d66acd73c9fbc4b435a2b2e8c9a','','2026-12-20 07:06:17.163311',120,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD20780503009285141A7049DC40F18B55B43FF745D738AAFE091E9D7F521811EE7FFF4C060DC400201DF5E3687C51085F092D44874275048327B38D2C1758AAA129BE40D8D2DA4953107F4EF9F0979A78BBC69DAC7B2AE397BC01030034BBE16671E3AC4001');
-INSERT INTO "deliveries" VALUES(6,'b087cd34058b6b153691ec67d826f62da1e54e42bffffd30bb8c108833c7122e','inbox','trades-2025-03-12.csv','b763c32ac9a63a08c164f6ca7bac45b13ee3a8d7284752e9fc2291ea816cdec0','','2026-12-20 07:06:17.167912',59,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD203BD9010074726164655F69642C74696D652C636F6E74726163742C70726963652C7175616E746974795F6D772C7374617475732C74726164655F747970650A');
-INSERT INTO "deliveries" VALUES(7,'f54f37d51471244b94a665f6f831c5fd940c260fa0ba998d48ca00c97225c33c','inbox','made-up-indications.csv','a1c251c20de1e65889db4d9858850f339c220a278cb39dba5044d48a8b5dfb6e','','2026-12-20 07:06:17.173528',91,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD205BA5020022C51219802B6C0360C8C513E114B3DD5E186066F5DFCD410F20AB022CC4048AE0AC79DC86D055E08DB11E92A62300A1F0630C151B9C7288E232E3A976714576ACC61B8F5B2DFCE3D290509BC71D010015C58402');
-INSERT INTO "deliveries" VALUES(8,'01163ca5940339c0f901687614b778af3ce61ec942cfbc679e9e21dcb5bf803a','inbox','official.txt','cfb653b3efbe403370e327bb50e1cba719e770092f38de6f37e8bf513f1bab03','','2026-12-20 07:06:17.178150',16,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD201081000030332D3139203130302E30303020250A');
-INSERT INTO "deliveries" VALUES(9,'d2479f071d0747ae07950108fe16ce540d8638a0a5c08b772f266b8586872694','inbox','made-up-correction.csv','d7a74f4526a6ad231c8f5a9abb62fbe5bb99c3fe612879722a4203b385cac303','','2026-12-20 07:06:17.452901',53,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD2035A9010074726164696E675F6461792C636F6E74726163742C70726963650A323031392D30322D31322C323031392D30332C31392E3730320A');
+INSERT INTO "deliveries" VALUES(1,'2cdffbc598c9a112a8d4a9513dab6a9f1cf9e5c77071898bf3a57d686c41fd66','inbox','real-february-2019.csv','bb34c57b88da71ec9d6d0ce436b0816e6f6ca7023950c421335af6bed6669ef1','','f860328b86c0d0db0c486e693a93bc65a161276799bdd17c0a339904ddd425c4','2026-12-20 12:48:13.770418',599,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD605701E50500F20A1D18A0A5E94809F8A37DB44EA8EAB224E5DE5B2649E5FC5B0D0F821DD1E72A93D1C8B7D1AF6CFDABD77C302BFB1A3A95CD1A5B1D9D62E569A2575E6D58E9E2BDB2EDDD7A13119DF5A66443863E4635E37C2A73B99AD50EF9AA2E2EB7A999D72C0C08031128093120C911409481A110001C463120492C20D04B86315C6CDD6C73782B0960E35214BC75C1A514AC1450C84E997DB7B671D11B17BDF1520A2ED58A5B39968B5DE56EC3AF6DF8DDC6199965B6B9C25BEF12ED819001');
+INSERT INTO "deliveries" VALUES(2,'c9f22eed822331d6e65feb22eafe8368fd0e5a8c95b13412067538a902e39c85','inbox','made-up-quarters.csv','e6562cc41e1747a7160fbbc11f766b41875e8263fdeee1797d2cd14b7bd7b273','','11569fc14ca8c683c0ce3c448c96970b0fb8e71e02d376d21317e9bb6ff19696','2026-12-20 12:48:13.779545',6267,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD607B170D090036152A1980B7850E6C5F2363C1E15FD40C2A93512332252B5126E8393D31001F001F00ABD156CB56C956C856DBEAED9A806948E098A3E11CA363470082434281602C0E06C5C2E0E060241810030506098441B1085BCDA1ADB4D5BC95B255B215B2D5B67AAB71AB65ABC256CA56C9566FE5565A6A5BBD955B69AB712B65AB642B64AB6DF556A3AD96AD0A5B295B255BBD9501AAAAAAAAAAAAAAAAAAAAAAAAAAAAAA6E356FB56C55D84AD901811EA821F4DAFF37E14B5B07118C2242222484484284FB012D9D0723D4BD60E6F32085BA17CC7C1EC450F7822409C00508C00508C0358F2FD6AC7FDC8E942829A9A4A4C13FDC4E4A24296CF00FB79312454A1431436C470CFE717352A22461837FDC96942829A2A4A4C13FDC4E4A28F98825B5FC5701');
+INSERT INTO "deliveries" VALUES(3,'65bcfb4e4cc82549533887af4565444022c0d38cf608b2ff7f6bbc1f881afb18','inbox','made-up-trades.json','320d3fe3fc82ee00f06b5ee55afab36ba0882c51873e79ad1467b2736c25f651','','78ca2db29a252cafe7d787bb962596adc0f6e98dfcfd7954f8be1425183a22d3','2026-12-20 12:48:13.786036',1419,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD608B043D0800028E2D2530AD34074CE82C8A9DFBA74C6CB2BAE3DB56DB9F72763700A14DB46D9AED0189838282A2020BAB8C8146594097EAD8956E4AEDDA4635AA54A68AEF937FC1501C604B221A3261F135409BFC89E79994A100C99788ACE580756B71CFB4C96F050FBA677A822AABF25217611455D432B02128956ECFF403A831B934840F088F27FF61003DD3597B1827420CC3F34C8F380981A3E13CF95143F64C7F98C331C8939F89CFE23CD377178D2E9652F5E4778CDA83EE140A011F00001480204026409F1050CCA9F0B05498D55818CD0F48A0C1C5120EC80C809206F400C100D2A0167C234BD71539D0D08A171C00B169EA703A923414077815E6DC9AB0151016B5934B215A1C05');
+INSERT INTO "deliveries" VALUES(4,'601be5c7f048a0d064f763e7fa07b9a02e00799dadba73d16605994912f2cc5e','inbox','made-up-quotes.csv','21d3c013cb0019a734db1a747e3cfb023e6d341958e21c3867de131456343e8f','','b236a1cf27cdf491ba5c52c3d2f4f64beda93e979a7281856fce0fa3ebfcf823','2026-12-20 12:48:13.791695',132,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD2084C5020042451218704975009CD24D419EBD93E2CC15502528C91A8955D11713C4EF4DE620FDDEF8D4AF4F0F28186A231B117CC82C0117C17D72C0F40CD567A81E3035B7DADC6A646A11130A560474310400401040C1A6E275B5987B');
+INSERT INTO "deliveries" VALUES(5,'992811cd278aedee150f145f847bcee13ff304cea2a67d88b39d0a9fc48a4ee3','inbox','made-up-orders.csv','d5006cb1c28f22b8de3210521728a0cda9271d66acd73c9fbc4b435a2b2e8c9a','','9414635e3f2e77ede90652deec5a8cc0b3c8b784840bd4da4ca47e4fb8063dfc','2026-12-20 12:48:13.796718',120,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD20780503009285141A7049DC40F18B55B43FF745D738AAFE091E9D7F521811EE7FFF4C060DC400201DF5E3687C51085F092D44874275048327B38D2C1758AAA129BE40D8D2DA4953107F4EF9F0979A78BBC69DAC7B2AE397BC01030034BBE16671E3AC4001');
+INSERT INTO "deliveries" VALUES(6,'b087cd34058b6b153691ec67d826f62da1e54e42bffffd30bb8c108833c7122e','inbox','trades-2025-03-12.csv','b763c32ac9a63a08c164f6ca7bac45b13ee3a8d7284752e9fc2291ea816cdec0','','c65fb867dfcc9e53593274e55eaa094cc6e0a33abb9d734214a137bc93f8adda','2026-12-20 12:48:13.799543',59,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD203BD9010074726164655F69642C74696D652C636F6E74726163742C70726963652C7175616E746974795F6D772C7374617475732C74726164655F747970650A');
+INSERT INTO "deliveries" VALUES(7,'f54f37d51471244b94a665f6f831c5fd940c260fa0ba998d48ca00c97225c33c','inbox','made-up-indications.csv','a1c251c20de1e65889db4d9858850f339c220a278cb39dba5044d48a8b5dfb6e','','d4993c99e3f52b8edab43dc6b2ca645ba130a5b789102dfd0fa2bc7e67d97aa3','2026-12-20 12:48:13.802898',91,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD205BA5020022C51219802B6C0360C8C513E114B3DD5E186066F5DFCD410F20AB022CC4048AE0AC79DC86D055E08DB11E92A62300A1F0630C151B9C7288E232E3A976714576ACC61B8F5B2DFCE3D290509BC71D010015C58402');
+INSERT INTO "deliveries" VALUES(8,'01163ca5940339c0f901687614b778af3ce61ec942cfbc679e9e21dcb5bf803a','inbox','official.txt','cfb653b3efbe403370e327bb50e1cba719e770092f38de6f37e8bf513f1bab03','','b04e50a5da62bd7d1f9f223efb89e26fb89b7f1e7c2d20eb618952a4529bd9f0','2026-12-20 12:48:13.805536',16,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD201081000030332D3139203130302E30303020250A');
+INSERT INTO "deliveries" VALUES(9,'d2479f071d0747ae07950108fe16ce540d8638a0a5c08b772f266b8586872694','inbox','made-up-correction.csv','d7a74f4526a6ad231c8f5a9abb62fbe5bb99c3fe612879722a4203b385cac303','','9624ce6adfcba6ccdcb88f9dfda0cdb9024b4edac6c9a1b57db972c3c2e6f374','2026-12-20 12:48:17.071532',53,'{"codes": {"commodity": "NATGAS", "area": "CEGHVTP", "month": "G8BM", "quarter": "G8BQ", "spot": {"CEGHVTPDA": "DA", "CEGHVTPWE": "WE", "CEGHVTPSAT": "SAT", "CEGHVTPSUN": "SUN"}, "mw_per_lot": 1}, "answers": null}',X'28B52FFD2035A9010074726164696E675F6461792C636F6E74726163742C70726963650A323031392D30322D31322C323031392D30332C31392E3730320A');
 CREATE TABLE derivations (
-	calculation_id INTEGER NOT NULL,
-	content JSON NOT NULL,
-	PRIMARY KEY (calculation_id),
+	calculation_id INTEGER NOT NULL, 
+	content JSON NOT NULL, 
+	PRIMARY KEY (calculation_id), 
 	FOREIGN KEY(calculation_id) REFERENCES calculations (id)
 );
 INSERT INTO "derivations" VALUES(1,'{"window_start": "2019-02-01", "window_end": "2019-02-22", "inputs": {"settlements": [{"trading_day": "2019-02-01", "contract": "2019-03", "price_eur_mwh": "20.152"}, {"trading_day": "2019-02-04", "contract": "2019-03", "price_eur_mwh": "20.270"}, {"trading_day": "2019-02-05", "contract": "2019-03", "price_eur_mwh": "20.026"}, {"trading_day": "2019-02-06", "contract": "2019-03", "price_eur_mwh": "19.827"}, {"trading_day": "2019-02-07", "contract": "2019-03", "price_eur_mwh": "19.752"}, {"trading_day": "2019-02-08", "contract": "2019-03", "price_eur_mwh": "19.129"}, {"trading_day": "2019-02-11", "contract": "2019-03", "price_eur_mwh": "18.937"}, {"trading_day": "2019-02-12", "contract": "2019-03", "price_eur_mwh": "18.702"}, {"trading_day": "2019-02-13", "contract": "2019-03", "price_eur_mwh": "18.958"}, {"trading_day": "2019-02-14", "contract": "2019-03", "price_eur_mwh": "18.714"}, {"trading_day": "2019-02-15", "contract": "2019-03", "price_eur_mwh": "19.000"}, {"trading_day": "2019-02-18", "contract": "2019-03", "price_eur_mwh": "18.450"}, {"trading_day": "2019-02-19", "contract": "2019-03", "price_eur_mwh": "18.874"}, {"trading_day": "2019-02-20", "contract": "2019-03", "price_eur_mwh": "19.390"}, {"trading_day": "2019-02-21", "contract": "2019-03", "price_eur_mwh": "18.927"}, {"trading_day": "2019-02-22", "contract": "2019-03", "price_eur_mwh": "18.459"}]}, "left_out": [], "far_rows": {}, "steps": [{"step": "Sum of 16 settlement prices", "result": "307.567"}, {"step": "Arithmetic mean", "result": "19.2229375"}, {"step": "Rounded to 3 decimals", "result": "19.223"}, {"step": "Divided by the reference price of 19.223, times 100", "result": "100.000"}, {"step": "Rounded to 3 decimals", "result": "100.000"}], "notes": [], "parameters": {"neighbour_warn_percent": "25", "neighbour_hold_factor": "5", "relative_tests_above_eur_mwh": "2", "price_limit_eur_mwh": "2000", "reference_price_eur_mwh": "19.223"}, "calendar": {"opened": [], "closed": []}, "code_version": "1.0.0", "deliveries": [1], "decisions": []}');
@@ -88,83 +90,85 @@ INSERT INTO "derivations" VALUES(5,'{"window_start": "2025-03-12T17:15:00+01:00"
 INSERT INTO "derivations" VALUES(6,'{"window_start": "2019-02-01", "window_end": "2019-02-22", "inputs": {"settlements": [{"trading_day": "2019-02-01", "contract": "2019-03", "price_eur_mwh": "20.152"}, {"trading_day": "2019-02-04", "contract": "2019-03", "price_eur_mwh": "20.270"}, {"trading_day": "2019-02-05", "contract": "2019-03", "price_eur_mwh": "20.026"}, {"trading_day": "2019-02-06", "contract": "2019-03", "price_eur_mwh": "19.827"}, {"trading_day": "2019-02-07", "contract": "2019-03", "price_eur_mwh": "19.752"}, {"trading_day": "2019-02-08", "contract": "2019-03", "price_eur_mwh": "19.129"}, {"trading_day": "2019-02-11", "contract": "2019-03", "price_eur_mwh": "18.937"}, {"trading_day": "2019-02-12", "contract": "2019-03", "price_eur_mwh": "19.702"}, {"trading_day": "2019-02-13", "contract": "2019-03", "price_eur_mwh": "18.958"}, {"trading_day": "2019-02-14", "contract": "2019-03", "price_eur_mwh": "18.714"}, {"trading_day": "2019-02-15", "contract": "2019-03", "price_eur_mwh": "19.000"}, {"trading_day": "2019-02-18", "contract": "2019-03", "price_eur_mwh": "18.450"}, {"trading_day": "2019-02-19", "contract": "2019-03", "price_eur_mwh": "18.874"}, {"trading_day": "2019-02-20", "contract": "2019-03", "price_eur_mwh": "19.390"}, {"trading_day": "2019-02-21", "contract": "2019-03", "price_eur_mwh": "18.927"}, {"trading_day": "2019-02-22", "contract": "2019-03", "price_eur_mwh": "18.459"}]}, "left_out": [{"what": "2019-03 on 2019-02-12 at 18.702", "why": "superseded by a later price"}], "far_rows": {}, "steps": [{"step": "Sum of 16 settlement prices", "result": "308.567"}, {"step": "Arithmetic mean", "result": "19.2854375"}, {"step": "Rounded to 3 decimals", "result": "19.285"}, {"step": "Divided by the reference price of 19.223, times 100", "result": "100.322530302..."}, {"step": "Rounded to 3 decimals", "result": "100.323"}], "notes": [], "parameters": {"neighbour_warn_percent": "25", "neighbour_hold_factor": "5", "relative_tests_above_eur_mwh": "2", "price_limit_eur_mwh": "2000", "reference_price_eur_mwh": "19.223"}, "calendar": {"opened": [], "closed": []}, "code_version": "1.0.0", "deliveries": [1, 9], "decisions": []}');
 INSERT INTO "derivations" VALUES(7,'{"window_start": "2019-01-31", "window_end": "2019-02-27", "inputs": {"settlements": [{"trading_day": "2019-01-31", "contract": "2019-03", "price_eur_mwh": "20.698"}, {"trading_day": "2019-02-01", "contract": "2019-03", "price_eur_mwh": "20.152"}, {"trading_day": "2019-02-04", "contract": "2019-03", "price_eur_mwh": "20.270"}, {"trading_day": "2019-02-05", "contract": "2019-03", "price_eur_mwh": "20.026"}, {"trading_day": "2019-02-06", "contract": "2019-03", "price_eur_mwh": "19.827"}, {"trading_day": "2019-02-07", "contract": "2019-03", "price_eur_mwh": "19.752"}, {"trading_day": "2019-02-08", "contract": "2019-03", "price_eur_mwh": "19.129"}, {"trading_day": "2019-02-11", "contract": "2019-03", "price_eur_mwh": "18.937"}, {"trading_day": "2019-02-12", "contract": "2019-03", "price_eur_mwh": "19.702"}, {"trading_day": "2019-02-13", "contract": "2019-03", "price_eur_mwh": "18.958"}, {"trading_day": "2019-02-14", "contract": "2019-03", "price_eur_mwh": "18.714"}, {"trading_day": "2019-02-15", "contract": "2019-03", "price_eur_mwh": "19.000"}, {"trading_day": "2019-02-18", "contract": "2019-03", "price_eur_mwh": "18.450"}, {"trading_day": "2019-02-19", "contract": "2019-03", "price_eur_mwh": "18.874"}, {"trading_day": "2019-02-20", "contract": "2019-03", "price_eur_mwh": "19.390"}, {"trading_day": "2019-02-21", "contract": "2019-03", "price_eur_mwh": "18.927"}, {"trading_day": "2019-02-22", "contract": "2019-03", "price_eur_mwh": "18.459"}, {"trading_day": "2019-02-25", "contract": "2019-03", "price_eur_mwh": "18.272"}, {"trading_day": "2019-02-26", "contract": "2019-03", "price_eur_mwh": "18.342"}, {"trading_day": "2019-02-27", "contract": "2019-03", "price_eur_mwh": "18.790"}]}, "left_out": [{"what": "2019-03 on 2019-02-12 at 18.702", "why": "superseded by a later price"}], "far_rows": {}, "steps": [{"step": "Sum of 20 settlement prices", "result": "384.669"}, {"step": "Arithmetic mean", "result": "19.23345"}, {"step": "Rounded to 3 decimals", "result": "19.233"}, {"step": "Divided by the reference price of 22.834, times 100", "result": "84.229657528..."}, {"step": "Rounded to 3 decimals", "result": "84.230"}], "notes": [], "parameters": {"neighbour_warn_percent": "25", "neighbour_hold_factor": "5", "relative_tests_above_eur_mwh": "2", "price_limit_eur_mwh": "2000", "reference_price_eur_mwh": "22.834"}, "calendar": {"opened": [], "closed": []}, "code_version": "1.0.0", "deliveries": [1, 9], "decisions": []}');
 CREATE TABLE facts (
-	name TEXT NOT NULL,
-	value TEXT NOT NULL,
+	name TEXT NOT NULL, 
+	value TEXT NOT NULL, 
 	PRIMARY KEY (name)
 );
-INSERT INTO "facts" VALUES('id','3ace2c2ba76d43cdbdb4b90e365c4dac');
+INSERT INTO "facts" VALUES('id','3da66fa95d374887a0129997b1f1a5dd');
 INSERT INTO "facts" VALUES('kind','demo');
-INSERT INTO "facts" VALUES('created_at','2026-12-20T07:06:16.888094+00:00');
+INSERT INTO "facts" VALUES('created_at','2026-12-20T12:48:13.457187+00:00');
 INSERT INTO "facts" VALUES('swept_to','9 1');
+INSERT INTO "facts" VALUES('swept_under_rules','[[[], [], [], []], {}]');
 CREATE TABLE faults (
-	name TEXT NOT NULL,
-	detail TEXT NOT NULL,
-	since DATETIME NOT NULL,
-	last_seen_at DATETIME NOT NULL,
+	name TEXT NOT NULL, 
+	detail TEXT NOT NULL, 
+	since DATETIME NOT NULL, 
+	last_seen_at DATETIME NOT NULL, 
 	PRIMARY KEY (name)
 );
 CREATE TABLE inbox_files (
-	name TEXT NOT NULL,
-	version TEXT NOT NULL,
+	name TEXT NOT NULL, 
+	version TEXT NOT NULL, 
 	PRIMARY KEY (name)
 );
-INSERT INTO "inbox_files" VALUES('real-february-2019.csv','1797750316861469030:599');
-INSERT INTO "inbox_files" VALUES('made-up-quarters.csv','1797750316861943244:6267');
-INSERT INTO "inbox_files" VALUES('made-up-trades.json','1797750316862409830:1419');
-INSERT INTO "inbox_files" VALUES('made-up-quotes.csv','1797750316862504243:132');
-INSERT INTO "inbox_files" VALUES('made-up-orders.csv','1797750316862576961:120');
-INSERT INTO "inbox_files" VALUES('trades-2025-03-12.csv','1797750316862646579:59');
-INSERT INTO "inbox_files" VALUES('made-up-indications.csv','1797750316862720251:91');
-INSERT INTO "inbox_files" VALUES('official.txt','1797750316862790584:16');
-INSERT INTO "inbox_files" VALUES('made-up-correction.csv','1797750317432203531:53');
+INSERT INTO "inbox_files" VALUES('real-february-2019.csv','1797770792977615594:599');
+INSERT INTO "inbox_files" VALUES('made-up-quarters.csv','1797770793977711439:6267');
+INSERT INTO "inbox_files" VALUES('made-up-trades.json','1797770794977769374:1419');
+INSERT INTO "inbox_files" VALUES('made-up-quotes.csv','1797770795977886438:132');
+INSERT INTO "inbox_files" VALUES('made-up-orders.csv','1797770796977946043:120');
+INSERT INTO "inbox_files" VALUES('trades-2025-03-12.csv','1797770797977996110:59');
+INSERT INTO "inbox_files" VALUES('made-up-indications.csv','1797770798978046655:91');
+INSERT INTO "inbox_files" VALUES('official.txt','1797770799978100538:16');
+INSERT INTO "inbox_files" VALUES('made-up-correction.csv','1797770804264199733:53');
 CREATE TABLE leases (
-	name TEXT NOT NULL,
-	holder TEXT NOT NULL,
-	until DOUBLE NOT NULL,
+	name TEXT NOT NULL, 
+	holder TEXT NOT NULL, 
+	until DOUBLE NOT NULL, 
 	PRIMARY KEY (name)
 );
 CREATE TABLE receipts (
-	destination TEXT NOT NULL,
-	revision_id INTEGER NOT NULL,
-	acknowledged_at DATETIME NOT NULL,
-	PRIMARY KEY (destination, revision_id),
+	destination TEXT NOT NULL, 
+	revision_id INTEGER NOT NULL, 
+	acknowledged_at DATETIME NOT NULL, 
+	PRIMARY KEY (destination, revision_id), 
 	FOREIGN KEY(revision_id) REFERENCES revisions (id)
 );
-INSERT INTO "receipts" VALUES('folder',1,'2026-12-20 07:06:17.205499');
-INSERT INTO "receipts" VALUES('folder',2,'2026-12-20 07:06:17.265464');
-INSERT INTO "receipts" VALUES('folder',3,'2026-12-20 07:06:17.318135');
-INSERT INTO "receipts" VALUES('folder',4,'2026-12-20 07:06:17.371195');
-INSERT INTO "receipts" VALUES('folder',5,'2026-12-20 07:06:17.425017');
-INSERT INTO "receipts" VALUES('folder',6,'2026-12-20 07:06:17.557686');
+INSERT INTO "receipts" VALUES('folder',1,'2026-12-20 12:48:13.831159');
+INSERT INTO "receipts" VALUES('folder',2,'2026-12-20 12:48:14.301654');
+INSERT INTO "receipts" VALUES('folder',3,'2026-12-20 12:48:14.810412');
+INSERT INTO "receipts" VALUES('folder',4,'2026-12-20 12:48:15.200697');
+INSERT INTO "receipts" VALUES('folder',5,'2026-12-20 12:48:16.242504');
+INSERT INTO "receipts" VALUES('folder',6,'2026-12-20 12:48:17.721293');
 CREATE TABLE revisions (
-	id INTEGER NOT NULL,
-	index_name TEXT NOT NULL,
-	period TEXT NOT NULL,
-	contract TEXT NOT NULL,
-	value TEXT NOT NULL,
-	method TEXT NOT NULL,
-	revision INTEGER NOT NULL,
-	warnings JSON NOT NULL,
-	published_at DATETIME NOT NULL,
-	calculation_id INTEGER NOT NULL,
-	approval_id INTEGER,
-	PRIMARY KEY (id),
-	CONSTRAINT uq_revisions UNIQUE (index_name, contract, revision),
+	id INTEGER NOT NULL, 
+	index_name TEXT NOT NULL, 
+	period TEXT NOT NULL, 
+	contract TEXT NOT NULL, 
+	value TEXT NOT NULL, 
+	method TEXT NOT NULL, 
+	checksum TEXT NOT NULL, 
+	revision INTEGER NOT NULL, 
+	warnings JSON NOT NULL, 
+	published_at DATETIME NOT NULL, 
+	calculation_id INTEGER NOT NULL, 
+	approval_id INTEGER, 
+	PRIMARY KEY (id), 
+	CONSTRAINT uq_revisions UNIQUE (index_name, contract, revision), 
 	FOREIGN KEY(calculation_id) REFERENCES calculations (id)
 );
-INSERT INTO "revisions" VALUES(1,'fm22','2019-03','2019-03','100.000','settlements',1,'[]','2026-12-20 07:06:17.196631',1,NULL);
-INSERT INTO "revisions" VALUES(2,'fm-reference','2019-03','2019-03','84.011','settlements',1,'[]','2026-12-20 07:06:17.255857',2,NULL);
-INSERT INTO "revisions" VALUES(3,'fq22','2024-Q1','2024-Q1','100.000','settlements',1,'[]','2026-12-20 07:06:17.308061',3,NULL);
-INSERT INTO "revisions" VALUES(4,'ceghedi','2025-03-11','DA 2025-03-12','40.425','trades-and-orders',1,'[]','2026-12-20 07:06:17.357015',4,NULL);
-INSERT INTO "revisions" VALUES(5,'ceghedi','2025-03-12','DA 2025-03-13','40.150','chief-trader',1,'["No trade or order qualifies, so the value is from chief traders'' indications."]','2026-12-20 07:06:17.413740',5,NULL);
-INSERT INTO "revisions" VALUES(6,'fm22','2019-03','2019-03','100.323','settlements',2,'[]','2026-12-20 07:06:17.548488',6,2);
+INSERT INTO "revisions" VALUES(1,'fm22','2019-03','2019-03','100.000','settlements','53b4cf2f40b297e2ba1b671067a4e779ff560cfbf4d36893ba8df86c714d5601',1,'[]','2026-12-20 12:48:13.824166',1,NULL);
+INSERT INTO "revisions" VALUES(2,'fm-reference','2019-03','2019-03','84.011','settlements','6e6ce463a9ea39f75c4df2c7837bf89e2413c112007f52f54fb93ce49186fde0',1,'[]','2026-12-20 12:48:14.292212',2,NULL);
+INSERT INTO "revisions" VALUES(3,'fq22','2024-Q1','2024-Q1','100.000','settlements','1284e2cb78c756d2050ff91c379afb4f971fd20b0be2c4e95bea0113a5e17560',1,'[]','2026-12-20 12:48:14.801615',3,NULL);
+INSERT INTO "revisions" VALUES(4,'ceghedi','2025-03-11','DA 2025-03-12','40.425','trades-and-orders','cbe5f75ee6b50df3233b8e99b01dcd318ec2893fd4ddcc2855163e16e49d3a9d',1,'[]','2026-12-20 12:48:15.191461',4,NULL);
+INSERT INTO "revisions" VALUES(5,'ceghedi','2025-03-12','DA 2025-03-13','40.150','chief-trader','e5aaf8204de66b062fa8e6d6c54ad51f1e3f3eb19e6199435a2a79f843cc7415',1,'["No trade or order qualifies, so the value is from chief traders'' indications."]','2026-12-20 12:48:16.230293',5,NULL);
+INSERT INTO "revisions" VALUES(6,'fm22','2019-03','2019-03','100.323','settlements','9b54eac136bb64d6b794b2390d89832aa08384b0cb2c9e0f623a849fcab3a879',2,'[]','2026-12-20 12:48:17.711814',6,2);
 CREATE TABLE slices (
-	kind TEXT NOT NULL,
-	day DATE NOT NULL,
-	delivery_id INTEGER NOT NULL,
-	covers_day BOOLEAN NOT NULL,
-	content TEXT NOT NULL,
-	PRIMARY KEY (kind, day, delivery_id),
+	kind TEXT NOT NULL, 
+	day DATE NOT NULL, 
+	delivery_id INTEGER NOT NULL, 
+	covers_day BOOLEAN NOT NULL, 
+	content TEXT NOT NULL, 
+	PRIMARY KEY (kind, day, delivery_id), 
 	FOREIGN KEY(delivery_id) REFERENCES deliveries (id)
 );
 INSERT INTO "slices" VALUES('settlements','2019-01-29',1,1,'{"rows":[["2019-02",21325000000,null,null,""]],"last_stamp_ns":0,"kept":null,"far_trade_ids":{},"far_quotes":{}}');

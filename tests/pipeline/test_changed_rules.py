@@ -1,0 +1,74 @@
+"""Calendars and parameters that change while the store has values."""
+
+import pytest
+
+from cegh.pipeline.watchdog import catch_up
+from tests.support.data import DA, DAY, FEBRUARY_2019, full_day, indications
+
+WHY = ("--reason", "made up")
+CLOSED = f"[calendar.spot]\nclosed = [{DAY}]\n"
+
+
+def watch(site):
+    with site.open() as installation:
+        catch_up(installation)
+
+
+def test_a_value_of_a_day_that_was_closed_cannot_be_approved(site):
+    site.deliver("trades.csv", full_day(60))
+    site.deliver("external.csv", indications(40, kind="external"))
+    proposal = site("run", "ceghedi", DAY).one["proposal"]
+    site.configure(CLOSED)
+    assert (site("approve", proposal, *WHY).status, site("proposals").json, site.published()) == (2, [], {})
+
+
+def test_closing_a_day_makes_its_contract_due_on_the_day_before(site):
+    def incidents():
+        return [one["title"] for one in site("status").json if one["index"]]
+
+    site.set(live_since="2025-03-10T12:00")
+    site.at(f"{DAY} 19:05")
+    site.deliver("monday.csv", full_day(40, "2025-03-10", f"DA {DAY}"))
+    site("backfill", "ceghedi", "--from", "2025-03-10", "--to", DAY)
+    site.configure(CLOSED)
+    assert incidents() == ["CEGHEDI 2025-03-10 has not been calculated"]
+    watch(site)
+    assert incidents() == ["CEGHEDI 2025-03-10 is waiting for data"]
+    site.deliver("more.csv", full_day(41, "2025-03-10", DA))
+    watch(site)
+    assert (incidents(), site("values", "ceghedi").values[DA]) == ([], "41.000")
+
+
+@pytest.mark.parametrize("was_published", [False, True])
+def test_opening_a_day_hands_it_the_next_contract(site, was_published):
+    thursday, monday, tuesday = "2025-04-17", "2025-04-21", "DA 2025-04-22"
+    for contract in ["WE 2025-04-18", f"DA {monday}", *([tuesday] if was_published else [])]:
+        site.deliver(f"{contract}.csv", full_day(40, thursday, contract))
+    site("run", "ceghedi", thursday)
+    site.configure(f"[calendar.spot]\nopened = [{monday}]\n")
+    site.deliver("monday.csv", full_day(42, monday, tuesday))
+    records = site("backfill", "ceghedi", "--from", thursday, "--to", monday).json
+    assert [(one["contract"], one["outcome"], one["value"] or one["proposed_value"]) for one in records] == [
+        ("WE 2025-04-18", "unchanged", "40.000"),
+        (f"DA {monday}", "new", "40.000"),
+        (tuesday, "differing" if was_published else "new", "42.000"),
+    ]
+    assert site("verify").status == 0
+
+
+def test_what_was_published_for_a_closed_day_can_still_be_explained(site):
+    site.deliver("trades.csv", full_day())
+    site("run", "ceghedi", DAY)
+    site.configure(CLOSED)
+    assert (site("explain", "ceghedi", DAY, "--revision", 1).one["value"], site("verify").status) == ("40.000", 0)
+
+
+def test_a_parameter_that_reaches_into_the_past_proposes_corrections_until_it_is_taken_back(site):
+    site.deliver("prices.csv", FEBRUARY_2019)
+    site("run", "fm22", "2019-03")
+    site.configure("[[parameters.fm22]]\nfrom = 2019-01-01\nreference_price_eur_mwh = 20\n")
+    watch(site)
+    assert site("proposals").one["proposed_value"] == "96.115"  # 19.223 / 20
+    site.configure("")
+    watch(site)
+    assert (site("proposals").json, site("values", "fm22").one["revision"]) == ([], 1)

@@ -89,9 +89,10 @@ GRID = "Since 2018\n\n\t2018\t2019\n<b>March</b>\t\t84,011\n<b>April</b>\t\t70,0
             ["match", "differs", "missing", "missing"],
         ),
         (GRID, ["match", "missing"]),
+        ("2019;Note;Month;2018\n84,011;checked;März;\n;;April;70,000\n", ["missing", "match"]),
         ("index;contract;value\nfm22;03-19;99,500 %\nfm22;03-19;100,000 %\n", ["match", "differs"]),
     ],
-    ids=["plain", "lines", "grid", "two for one"],
+    ids=["plain", "lines", "grid", "grid in another order", "two for one"],
 )
 def test_reconcile(published, official, results):
     done = published("reconcile", published.file("official.txt", official))
@@ -135,3 +136,8 @@ def test_reconcile_tries_fq22s_readings(site):
         ("99.000", []),
     ):
         assert site("reconcile", site.file("lines.txt", f"Q1-24 {official} %\n")).one["would_match"] == readings
+
+
+def test_a_misspelt_month_in_a_grid_is_refused(site):
+    done = site("reconcile", site.file("grid.txt", GRID.replace("April", "Aprl")))
+    assert (done.status, "line 5, column 1: 'Aprl' is not a month" in done.err) == (2, True)

@@ -15,6 +15,7 @@ from cegh.sources.layouts import Table, official_table
 from cegh.sources.spellings import BLANKS, MONTHS, decimal_mark, parse_futures, parse_number, parse_spot, tidy
 
 _LINE = re.compile(r"(.+?) ([-+]?\d+[.,]\d+) ?(%|EUR/MWh)")
+_FIGURE = re.compile(r"\d+[.,]\d+ ?%?|\d+e-\d+")
 
 
 def _value(name: str, line: int, text: str) -> int:
@@ -55,20 +56,33 @@ def month_by_year(grid: Grid) -> Table | None:
     """Years across and months down. It is the reference index, unless the text above it says FM 22."""
     rows = [[tidy(re.sub(r"</?b>|\*\*", "", cell)) for cell in row] for row in grid.head]
     for at, row in enumerate(rows):
-        years = {position: cell for position, cell in enumerate(row) if position and re.fullmatch(r"20\d\d", cell)}
-        if years and len(years) == sum(map(bool, row[1:])):
+        years = {position: cell for position, cell in enumerate(row) if re.fullmatch(r"20\d\d", cell)}
+        is_header = years and not any(_month(cell) or _FIGURE.fullmatch(cell) for cell in {*row} - {*years.values()})
+        named = (position for below in rows[at + 1 :] for position, cell in enumerate(below) if _month(cell))
+        if is_header and (month_at := next(named, None)) is not None and month_at not in years:
             above = " ".join([grid.name, *(cell for earlier in rows[: at + 1] for cell in earlier)])
             index = "fm22" if re.search(r"(?i)fm[ _-]?22", above) else "fm-reference"
-            if table := _table(list(_grid_values(grid.name, index, years, rows, at + 1))):
+            if table := _table(list(_grid_values(grid.name, index, rows, at, years, month_at))):
                 return table
     return None
 
 
-def _grid_values(name: str, index: str, years: dict[int, str], rows: list[list[str]], first: int) -> Iterator[Official]:
-    for line, row in enumerate(rows[first:], start=first + 1):
-        if row and (month := MONTHS.get(row[0].lower().rstrip("."))):
-            if any(row[max(years) + 1 :]):
-                raise UnreadableError(f"{name}, line {line}: the row has more cells than there are years.")
+def _month(cell: str) -> int | None:
+    return MONTHS.get(cell.lower().rstrip("."))
+
+
+def _grid_values(
+    name: str, index: str, rows: list[list[str]], header_at: int, years: dict[int, str], month_at: int
+) -> Iterator[Official]:
+    width = max(month_at, *(position for position, cell in enumerate(rows[header_at]) if cell)) + 1
+    for line, given in enumerate(rows[header_at + 1 :], start=header_at + 2):
+        row = given + [""] * width
+        if month := _month(row[month_at]):
+            if any(row[width:]):
+                raise UnreadableError(f"{name}, line {line}: the row has more cells than the header.")
             for position, year in years.items():
-                if position < len(row) and row[position] not in BLANKS:
+                if row[position] not in BLANKS:
                     yield Official(index, f"{year}-{month:02}", _value(name, line, row[position]))
+        elif any(_FIGURE.fullmatch(row[position]) for position in years):
+            label = printable(row[month_at][:60])
+            raise UnreadableError(f"{name}, line {line}, column {month_at + 1}: '{label}' is not a month.")

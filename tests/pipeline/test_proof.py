@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from cegh.settings import Codes
 from cegh.store.deliveries import compress
 from tests.support.data import CORRECTION, DA, DAY, DAYS_OF_Q1_2024, FEBRUARY_2019, QUARTERS_2024, settlements, trades
 
@@ -141,3 +142,12 @@ def test_reconcile_tries_fq22s_readings(site):
 def test_a_misspelt_month_in_a_grid_is_refused(site):
     done = site("reconcile", site.file("grid.txt", GRID.replace("April", "Aprl")))
     assert (done.status, "line 5, column 1: 'Aprl' is not a month" in done.err) == (2, True)
+
+
+def test_of_eexs_prices_for_one_contract_the_latest_is_the_official_one(site):
+    site.deliver("trades.csv", trades("17:16:00 40", "17:17:00 40", "17:18:00 40", "17:40:00 40"))
+    site("run", "ceghedi", DAY)
+    (code,) = (code for code, product in Codes().spot.items() if product == "DA")
+    rows = (f"{DAY},{code},2025-03-12,{price},{DAY}T{hour}:00:00Z\n" for price, hour in ((40, 19), (41, 17)))
+    done = site("reconcile", site.file("official.csv", "TrdDate,ShortCode,DeliveryDay,Px,Tm\n" + "".join(rows)))
+    assert [(one["official"], one["result"]) for one in done.json] == [("40.000", "match")]

@@ -114,7 +114,10 @@ def _eex_official(cells: Cells, codes: Codes) -> Table:
     _keep_listed(cells, "ShortCode", tuple(code.lower() for code in codes.spot))
     contracts, values = _spot_by_code(cells, codes), cells.number("Px", optional=True)
     order = pc.sort_indices(cells.time("Tm", optional=True, utc=True))
-    return official_table(pa.repeat("ceghedi", len(cells)), contracts.take(order), values.take(order))
+    priced = order.filter(values.take(order).is_valid())
+    latest = dict(zip(contracts.take(priced).to_pylist(), priced.to_pylist(), strict=True))
+    rows = pa.array(latest.values(), pa.int64())
+    return official_table(pa.repeat("ceghedi", len(rows)), contracts.take(rows), values.take(rows))
 
 
 _SPOT = "DeliveryDay Start"

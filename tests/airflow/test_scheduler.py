@@ -1,6 +1,7 @@
 """A real scheduler, API server and DAG processor, with real SMTP and HTTP servers."""
 
 from datetime import datetime, timedelta
+from functools import partial
 
 from tests.support.airflow import SCHEDULED_DAGS, Api, eventually
 from tests.support.data import (
@@ -20,6 +21,10 @@ from tests.support.data import (
 from tests.support.site import save
 
 
+def alerts_about(live, key):
+    return [alert["event"] for alert in live.web.taken("/alerts") for one in alert["incidents"] if one["key"] == key]
+
+
 def announced(live):
     events = live.api("assets/events?limit=100")["asset_events"]
     return [(one["contract"], one["value"], one["revision"]) for event in events for one in event["extra"]["values"]]
@@ -36,10 +41,7 @@ def test_a_missed_run_is_made_up_waits_without_a_worker_alerts_and_publishes_whe
     assert live.api(run)["logical_date"] == f"{live.yesterday}T00:00:00Z"
     live.api.await_task(run, "load", "up_for_reschedule")
 
-    def told():
-        about = [(m["event"], one) for m in live.web.taken("/alerts") for one in m["incidents"]]
-        return [event for event, one in about if one["key"] == f"period:ceghedi:{live.yesterday}"]
-
+    told = partial(alerts_about, live, f"period:ceghedi:{live.yesterday}")
     assert eventually(told) == ["raised"]
     assert any(f"/cegh/indices/ceghedi/{live.yesterday}" in m.get_body().get_content() for m in live.mailbox.messages)
     contract = f"DA {live.yesterday + timedelta(1)}"
@@ -166,10 +168,7 @@ def test_a_backfills_corrections_are_approved_together(live):
 
 
 def test_a_dead_heartbeat_is_alerted_once_and_stops_no_request(live):
-    def told():
-        about = [(m["event"], one["key"]) for m in live.web.taken("/alerts") for one in m["incidents"]]
-        return [event for event, key in about if key == "dag:cegh_watchdog"]
-
+    told = partial(alerts_about, live, "dag:cegh_watchdog")
     live.web.status_for = lambda path, body: 404 if path == "/heartbeat" else 200
     try:
         save(live.home / "inbox/late-correction.csv", CORRECTION.replace("19.702", "19.902"))

@@ -57,6 +57,10 @@ class Index(Job, Generic[P]):
         """The line as published."""
         return f"{self.label(contract)} {value} {self.unit}"
 
+    def belongs_to(self, contract: str, period: str) -> bool:
+        """False once a change of calendar has handed the contract to another day."""
+        return self.period_of(contract) == period
+
     @abstractmethod
     def label(self, contract: str) -> str:
         """The contract as the published line spells it."""

@@ -59,8 +59,8 @@ def draft(
         seen = seen_at or max((one.seen_at for one in before), default=index.deadlines(period).runs_at)
         results = index.calculate(period, data, seen)
         # A Saturday contract can lose its only trade; its last result must not linger.
-        gone = {one.contract for one in before} - {result.contract for result in results}
-        gone = {contract for contract in gone if index.period_of(contract) == period}
+        still_its_own = {one.contract for one in before if index.belongs_to(one.contract, period)}
+        gone = still_its_own - {result.contract for result in results}
         for result in [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]:
             value = None if result.value is None else str(result.value)
             derivation = result.derivation() | _circumstances(index, period, result)

@@ -103,7 +103,8 @@ class Desk:
 
     def exclude(self, action: Action, contract_text: str, targets: Sequence[str]) -> list[Standing]:
         contract, day = self._spot_contract(contract_text)
-        (kind, field), targets = _EXCLUDED[action], list(map(spellings.plain_id, targets))
+        kind, field = _EXCLUDED[action]
+        targets = list(map(spellings.plain_id, targets))
         first = day - ORDER_LIFE_DAYS * DAY if action == Action.EXCLUDE_ORDER else day
         with self._store.read() as db:
             known = {
@@ -188,7 +189,7 @@ class Desk:
 def _periods_among(calculations: Sequence[Calculation], index: AnyIndex) -> list[str]:
     """Without a day that has been closed since."""
     own = [one for one in calculations if one.index_name == index.name]
-    return sorted({one.period for one in own if index.period_of(one.contract) == one.period})
+    return sorted({one.period for one in own if index.belongs_to(one.contract, one.period)})
 
 
 def _day(text: str) -> date:

@@ -24,7 +24,7 @@ class NotCalculatedError(CeghError):
 def period_to_explain(installation: Installation, index: AnyIndex, text: str) -> str:
     """What was published for a day stays explainable after that day is closed in the calendar."""
     with installation.store.read() as db:
-        is_on_record = text.isprintable() and values.contracts_published_for(db, index.name, text)
+        is_on_record = text.isprintable() and values.published_contracts(db, index.name, text)
     return text if is_on_record else index.parse_period(text)
 
 
@@ -33,7 +33,7 @@ def explain(installation: Installation, index: AnyIndex, period: str, revision: 
     explained = []
     standings = {one.calculation.contract: one for one in validate(installation, index, [period])}
     with installation.store.read() as db:
-        contracts = values.contracts_published_for(db, index.name, period).union(standings)
+        contracts = values.published_contracts(db, index.name, period).union(standings)
         for contract in sorted(contracts, key=partial(delivery_order, period)):
             history = values.all_revisions(db, index.name, [contract])
             revisions = [revision_record(installation, index, one) for one in history]

@@ -31,10 +31,10 @@ def _official_values(slices: Iterable[Slice]) -> OfficialValues:
     return official
 
 
-def stored_official_values(db: Connection, first: date = date.min, last: date = date.max) -> OfficialValues:
-    """Those that were loaded, by their first delivery day; the later delivery wins."""
+def stored_official_values(db: Connection) -> OfficialValues:
+    """Those that were loaded; the later delivery wins."""
     withdrawn = decisions.withdrawn(decisions.in_force(db))
-    found = deliveries.slices_between(db, ["official"], first, last, deliveries.last_id(db), withdrawn)
+    found = deliveries.slices_between(db, ["official"], date.min, date.max, deliveries.last_id(db), withdrawn)
     official: OfficialValues = {}
     for _, pairs in groupby(sorted(found, key=itemgetter(0)), itemgetter(0)):
         official |= _official_values(piece for _, piece in pairs)

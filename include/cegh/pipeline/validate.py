@@ -63,8 +63,7 @@ def standings(db: Connection, installation: Installation, calculations: Sequence
     found = []
     for index_name, group in groupby(sorted(calculations, key=_order), lambda one: one.index_name):
         index = next(one for one in installation.indices if one.name == index_name)
-        # A change of calendar can hand a contract to another day, whose calculation is then the only one that counts.
-        own = [one for one in group if index.period_of(one.contract) == one.period]
+        own = [one for one in group if index.belongs_to(one.contract, one.period)]
         published = values.published(db, index_name, [one.contract for one in own])
         for one in own:
             revision = published.get(one.contract)

@@ -60,6 +60,10 @@ class Cells:
         """What the heading gives in brackets."""
         return self._header.units[self._positions[field]] if self.has(field) else ""
 
+    def is_in_another_unit(self, field: str) -> bool:
+        """Whether an amount is headed with another unit than the one in its name."""
+        return field in _AMOUNTS and self.unit(field) not in ("", field.rpartition("_")[2], "lots")
+
     def keep(self, mask: Array) -> None:
         if mask.false_count:
             self._rows = pc.indices_nonzero(mask) if self._rows is None else self._rows.filter(mask)
@@ -121,8 +125,8 @@ class Cells:
 
     def number(self, field: str, *, optional: bool = False, times: int = 1) -> Array:
         mark = self._decimal_mark
-        if field in _AMOUNTS and (unit := self.unit(field)) not in ("", field.rpartition("_")[2], "lots") and len(self):
-            raise self.fault(field, 0, f"is in {printable(unit)}; give quantities in MW")
+        if self.is_in_another_unit(field) and len(self):
+            raise self.fault(field, 0, f"is in {printable(self.unit(field))}; give quantities in MW")
         if field.endswith("_mw") and "mw" not in self._header.headings[self._positions[field]].lower():
             is_power = self.read("unit", lambda text: text.lower() != "mwh", pa.bool_())
             self.require(field, is_power, "has the unit MWh; give quantities in MW, and say so in the heading")

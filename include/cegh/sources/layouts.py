@@ -70,8 +70,9 @@ def foreign(cells: Cells, codes: Codes, *prices: str) -> Array:
 
 def _volumes(cells: Cells) -> Array:
     """In another unit they are just an extra column: only an open reading of FQ 22 needs them."""
-    is_in_mwh = cells.unit("volume_mwh") in ("", "mwh", "lots")
-    return cells.number("volume_mwh", optional=True) if is_in_mwh else pa.nulls(len(cells), pa.int64())
+    if cells.is_in_another_unit("volume_mwh"):
+        return pa.nulls(len(cells), pa.int64())
+    return cells.number("volume_mwh", optional=True)
 
 
 def _settlements(cells: Cells, codes: Codes) -> Table:

@@ -120,13 +120,9 @@ def published(
     return {one.contract: one for one in every if as_of is None or one.published_at <= as_of}
 
 
-def published_contracts(db: Connection, index_name: str) -> set[str]:
-    return set(db.scalars(select(revisions.c.contract).where(revisions.c.index_name == index_name)))
-
-
-def contracts_published_for(db: Connection, index_name: str, period: str) -> set[str]:
-    wanted = revisions.c.index_name == index_name, revisions.c.period == period
-    return set(db.scalars(select(revisions.c.contract).where(*wanted)))
+def published_contracts(db: Connection, index_name: str, period: str | None = None) -> set[str]:
+    query = select(revisions.c.contract).where(revisions.c.index_name == index_name)
+    return set(db.scalars(query if period is None else query.where(revisions.c.period == period)))
 
 
 def published_periods(db: Connection, index_name: str) -> set[str]:

@@ -70,6 +70,30 @@ def test_other_deliveries_hold_nothing(site, later, value):
     assert site("run", "ceghedi", DAY).one["value"] == value
 
 
+@pytest.mark.parametrize("other", [f"WD {DAY}", "WE 2025-03-15"])
+def test_a_trade_sent_again_alone_for_another_contract_holds_until_it_is_excluded(site, other):
+    load(site, joined(trades(*THREE), FOURTH), FOURTH.replace(DA, other))
+    held = site("run", "ceghedi", DAY).one
+    assert (held["state"], held["proposed_value"]) == ("held", "41.000")
+    assert f"Delivery 3 has trade 9 again, but for {other}" in held["problems"][0]
+    site("exclude", "trade", DA, 9, "--reason", "wrong contract")
+    assert site("run", "ceghedi", DAY).one["value"] == "40.000"
+
+
+@pytest.mark.parametrize(
+    "deliveries",
+    [
+        [FOURTH.replace(DA, f"WD {DAY}"), FOURTH],
+        [joined(FOURTH, FOURTH.replace(DA, f"WD {DAY}"))],
+        [FOURTH, trades("17:20:00 43", first_id=9, contract=f"WD {DAY}")],
+    ],
+    ids=["moved here", "both in one delivery", "the other leg of a spread"],
+)
+def test_an_id_that_another_contract_shares_holds_nothing(site, deliveries):
+    load(site, trades(*THREE), *deliveries)
+    assert site("run", "ceghedi", DAY).one["value"] == "41.000"
+
+
 def test_a_cancellation_of_no_known_trade_shows_in_the_derivation(site):
     load(site, trades(*THREE, "19:00:00 44 10 cancelled exchange X7"))
     site("run", "ceghedi", DAY)

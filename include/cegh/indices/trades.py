@@ -41,7 +41,7 @@ def qualifying_trades(
     rivals, far = _rows_by_trade(data, day, contract)
     cancellations = _cancellations(data, day, contract)
     exclusions = data.decided(Action.EXCLUDE_TRADE, day, contract)
-    omitted = _omitted(data, day, contract)
+    omitted, elsewhere = _omitted(data, day, contract), _under_other_contracts(data, day, contract)
     qualifying, left_out = [], []
     for trade_id, rows in sorted(rivals.items()):
         prevailing = data.prevailing(rows, lambda row: row.version)
@@ -81,6 +81,11 @@ def qualifying_trades(
             )
             if in_window and trade_id in omitted:
                 result.holds.append(omitted[trade_id].hold(f"trade {trade_id}"))
+            elif in_window and (twin := elsewhere.get(trade._replace(contract=""))) and twin[0] > delivery:
+                result.holds.append(
+                    f"Delivery {twin[0]} has trade {trade_id} again, but for {twin[1]}. "
+                    "Exclude it here if it has moved, or approve the value made with it."
+                )
         if why or not in_window:
             left_out.append((trade.time_ns, trade_id, trade.price_eur_mwh, why or "outside the window"))
         result.deliveries.add(delivery)
@@ -116,6 +121,17 @@ def _omitted(data: MarketData, day: date, contract: str) -> dict[str, Omission]:
 
     delivered = data.slices("trades", day)
     return omissions(starmap(export, delivered)) if len(delivered) > 1 and not data.loose_files else {}
+
+
+def _under_other_contracts(data: MarketData, day: date, contract: str) -> dict[Trade, tuple[int, str]]:
+    """By all but its contract, a row's last delivery and contract. An id alone says nothing: contracts may share it."""
+    delivered = data.slices("trades", day)
+    return {
+        row._replace(contract=""): (delivery, row.contract)
+        for delivery, piece in (() if data.loose_files else delivered[1:])
+        for row in piece.rows
+        if row.contract != contract
+    }
 
 
 def _cancellations(data: MarketData, day: date, contract: str) -> dict[str, list[tuple[int, Trade]]]:

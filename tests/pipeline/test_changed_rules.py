@@ -42,8 +42,8 @@ def test_closing_a_day_makes_its_contract_due_on_the_day_before(site):
 @pytest.mark.parametrize("was_published", [False, True])
 def test_opening_a_day_hands_it_the_next_contract(site, was_published):
     thursday, monday, tuesday = "2025-04-17", "2025-04-21", "DA 2025-04-22"
-    for contract in ["WE 2025-04-18", f"DA {monday}", *([tuesday] if was_published else [])]:
-        site.deliver(f"{contract}.csv", full_day(40, thursday, contract))
+    for at, contract in enumerate(["WE 2025-04-18", f"DA {monday}", *([tuesday] if was_published else [])]):
+        site.deliver(f"{contract}.csv", full_day(40, thursday, contract, first_id=10 * at))
     site("run", "ceghedi", thursday)
     site.configure(f"[calendar.spot]\nopened = [{monday}]\n")
     site.deliver("monday.csv", full_day(42, monday, tuesday))

@@ -110,8 +110,8 @@ def test_one_stuck_contract_or_day_blocks_no_other(site):
 
 def test_a_saturday_that_loses_its_only_trade_before_release_gets_no_value(site):
     site.at("2025-03-14 17:45")
-    for contract in ("WE 2025-03-15", "DA 2025-03-17"):
-        site.deliver(f"{contract}.csv", full_day(42, "2025-03-14", contract))
+    for contract, first_id in (("WE 2025-03-15", 10), ("DA 2025-03-17", 20)):
+        site.deliver(f"{contract}.csv", full_day(42, "2025-03-14", contract, first_id))
     site.deliver("quotes-2025-03-14.csv", QUOTES)
     site.deliver("saturday.csv", trades("17:20:00 42", day="2025-03-14", contract="SAT 2025-03-15"))
     assert len(site("run", "ceghedi", "2025-03-14").json) == 3
@@ -163,8 +163,8 @@ def test_nobody_waits_for_a_saturday_or_enters_a_price_for_it(site):
     friday, saturday = "2025-03-14", "SAT 2025-03-15"
     site.set(live_since=f"{friday}T12:00")
     site.at(f"{friday} 21:05")
-    for contract in ("WE 2025-03-15", "DA 2025-03-17"):
-        site.deliver(f"{contract}.csv", full_day(42, friday, contract))
+    for contract, first_id in (("WE 2025-03-15", 10), ("DA 2025-03-17", 20)):
+        site.deliver(f"{contract}.csv", full_day(42, friday, contract, first_id))
     site.deliver("saturday.csv", trades("17:16:00 39", day=friday, contract=saturday))
     assert (site("run", "ceghedi", friday).status, site("status").json) == (0, [])
     assert "only from trades or orders" in site("enter", "price", saturday, "venue=40", "--reason", "none").err

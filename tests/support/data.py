@@ -63,9 +63,10 @@ def indications(*prices, kind="chief-trader"):
     return INDICATIONS + "".join(f"{DAY},{DA},member-{n},{kind},{p}\n" for n, p in enumerate(prices, start=1))
 
 
-def full_day(price="40.000", day=DAY, contract=DA):
+def full_day(price="40.000", day=DAY, contract=DA, first_id=1):
     """Three qualifying trades at one price, and a row after the window."""
-    return trades(*(f"17:{minute}:00 {price}" for minute in (16, 20, 25, 40)), day=day, contract=contract)
+    rows = (f"17:{minute}:00 {price}" for minute in (16, 20, 25, 40))
+    return trades(*rows, day=day, contract=contract, first_id=first_id)
 
 
 def joined(*tables):

@@ -121,13 +121,13 @@ def read_book(
     else:
         book = _top_of_book(data, day, contract, result)
         lacking = _omitted_quotes(data, day, contract, window_end_ns)
-    book.holds += [] if data.loose_files else islice(lacking, 1)
+    book.holds += islice(lacking, 1)
     return book
 
 
 def _omitted_quotes(data: MarketData, day: date, contract: str, window_end_ns: int) -> Iterator[str]:
-    delivered, exports = data.slices("quotes", day), []
-    for delivery, piece in delivered if len(delivered) > 1 else ():
+    exports = []
+    for delivery, piece in data.successive_slices("quotes", day):
         # Several rows of one instant may come in any order.
         rows = {row.time_ns: (row.time_ns, None) for row in piece.rows if row.contract == contract}
         exports.append(Export(delivery, rows, min(rows, default=0), min(piece.last_stamp_ns, window_end_ns - 1)))
@@ -138,6 +138,8 @@ def _omitted_quotes(data: MarketData, day: date, contract: str, window_end_ns: i
 def _omitted_orders(
     data: MarketData, day: date, orders: dict[tuple[str, int], list[tuple[int, Order]]], standing: list[Order]
 ) -> Iterator[str]:
+    if data.loose_files:
+        return
     delivered: dict[int, dict[tuple[str, int], tuple[int, Order]]] = defaultdict(dict)
     for key, rows in orders.items():
         for delivery, row in rows:

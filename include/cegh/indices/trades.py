@@ -119,16 +119,14 @@ def _omitted(data: MarketData, day: date, contract: str) -> dict[str, Omission]:
         rows |= {row.trade_id: (row.time_ns, row) for row in piece.rows if row.contract == contract}
         return Export(delivery, rows, 0, piece.last_stamp_ns)
 
-    delivered = data.slices("trades", day)
-    return omissions(starmap(export, delivered)) if len(delivered) > 1 and not data.loose_files else {}
+    return omissions(starmap(export, data.successive_slices("trades", day)))
 
 
 def _under_other_contracts(data: MarketData, day: date, contract: str) -> dict[Trade, tuple[int, str]]:
     """By all but its contract, a row's last delivery and contract. An id alone says nothing: contracts may share it."""
-    delivered = data.slices("trades", day)
     return {
         row._replace(contract=""): (delivery, row.contract)
-        for delivery, piece in (() if data.loose_files else delivered[1:])
+        for delivery, piece in data.successive_slices("trades", day)
         for row in piece.rows
         if row.contract != contract
     }

@@ -34,6 +34,11 @@ class MarketData:
         """Oldest delivery first."""
         return self._slices.get((kind, day), ())
 
+    def successive_slices(self, kind: str, day: date) -> Sequence[tuple[int, Slice]]:
+        """As `slices`, but empty unless one delivery came after another."""
+        delivered = self.slices(kind, day)
+        return delivered if len(delivered) > 1 and not self.loose_files else ()
+
     def has_arrived(self, kind: str, day: date) -> bool:
         return any(piece.covers_day for _, piece in self.slices(kind, day))
 

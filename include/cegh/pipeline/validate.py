@@ -62,7 +62,7 @@ def standings(db: Connection, installation: Installation, calculations: Sequence
     }
     found = []
     for index_name, group in groupby(sorted(calculations, key=_order), lambda one: one.index_name):
-        index = next(one for one in installation.indices if one.name == index_name)
+        index = installation.index(index_name)
         own = [one for one in group if index.belongs_to(one.contract, one.period)]
         published = values.published(db, index_name, [one.contract for one in own])
         for one in own:

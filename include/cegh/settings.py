@@ -102,6 +102,7 @@ class Settings(BaseSettings):
     website_token: Token | None = None
     alert_emails: str = ""
     alert_webhook_url: Address | None = None
+    alert_webhook_warnings: bool = False
     heartbeat_url: Address | None = None
     calendar: dict[Literal["futures", "spot"], CalendarChanges] = {}
     times: dict[str, dict[Literal["runs_at", "alert_at", "release_at", "due_by"], str]] = {}

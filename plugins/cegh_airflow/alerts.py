@@ -37,13 +37,20 @@ def channels(settings: Settings) -> dict[str, Channel]:
     return found
 
 
-def _send_email(recipients: str, alert: Record) -> None:
+def alert(installation: Installation) -> bool:
+    """False if incidents reach nobody."""
+    settings = installation.settings
+    warned = ("e-mail", "webhook") if settings.alert_webhook_warnings else ("e-mail",)
+    return send_alerts(installation, channels(settings), base_url(), warned)
+
+
+def _send_email(recipients: str, content: Record) -> None:
     from airflow.providers.smtp.hooks.smtp import SmtpHook
 
     try:
         with SmtpHook() as smtp:
-            body = f'<p style="white-space: pre-wrap">{html.escape(alert["text"])}</p>'
-            smtp.send_email_smtp(to=recipients, subject=printable(alert["subject"]), html_content=body)
+            body = f'<p style="white-space: pre-wrap">{html.escape(content["text"])}</p>'
+            smtp.send_email_smtp(to=recipients, subject=printable(content["subject"]), html_content=body)
     except Exception as error:
         raise DestinationError(f"The Connection smtp_default took no e-mail ({type(error).__name__}).") from None
 
@@ -54,8 +61,8 @@ def is_backfill(context: Context) -> bool:
 
 def notify(installation: Installation, context: Context) -> None:
     """Alert now, rather than at the watchdog's next round."""
-    if not is_backfill(context) and (wanted := channels(installation.settings)):
-        send_alerts(installation, wanted, base_url())
+    if not is_backfill(context) and channels(installation.settings):
+        alert(installation)
 
 
 def note_success(installation: Installation, context: Context) -> None:
@@ -78,7 +85,7 @@ def alert_on_failure(context: Context) -> None:
             if not isinstance(error, AlertedFailure):
                 fault = fault_of_dag(task.dag_id, backfill=is_backfill(context))
                 housekeeping.note_fault(installation.store, fault, detail, installation.now())
-            send_alerts(installation, channels(settings), base_url())
+            alert(installation)
     except CeghError as store_error:
         _alert_without_store(context, settings, "The store cannot be used", f"{detail} {store_error}")
 

@@ -36,7 +36,11 @@ def backfill() -> list[dict[str, Any]]:
         announce(installation, context)
     for record in report.noteworthy:
         log.warning(
-            "%s %s: %s. %s", record["index"], record["contract"], record["outcome"], " ".join(record["problems"])
+            "%s %s: %s. %s",
+            record["index"],
+            record["contract"],
+            record["outcome"],
+            " ".join(record["problems"] + record["new_warnings"]),
         )
     for failure in report.failures:
         log.error("%s", failure)

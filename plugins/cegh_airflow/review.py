@@ -38,12 +38,18 @@ _ANY_MARKET = {
     "Withdraw a delivery": (Action.WITHDRAW, "its number"),
     "Revoke a decision": (Action.REVOKE, "its number"),
 }
+_FUTURES = {
+    "Exclude a price": (Action.EXCLUDE_SETTLEMENT, "its contract and day: `2025-03; 2025-02-12`"),
+    **_ANY_MARKET,
+}
 _SPOT = {
     "Enter indications": (Action.ENTER_INDICATION, "`member-1=40.100; member-2=40.200`"),
     "Enter another source's price": (Action.ENTER_PRICE, "`source=40.150`"),
     "Exclude a trade": (Action.EXCLUDE_TRADE, "its id"),
     "Exclude an order": (Action.EXCLUDE_ORDER, "its id"),
     "Exclude an indication": (Action.EXCLUDE_INDICATION, "its source"),
+    "Start the window earlier": (Action.START_WINDOW, "the time, like `17:00`"),
+    "Widen the spread": (Action.WIDEN_SPREAD, "the maximum, like `0.60`"),
     **_ANY_MARKET,
 }
 
@@ -109,7 +115,7 @@ class Ask(HITLOperator):
         first = standings[0].calculation
         index = installation.index(first.index_name)
         one_period = len({(one.calculation.index_name, one.calculation.period) for one in standings}) == 1
-        actions = (_SPOT if index.market == "spot" else _ANY_MARKET) if one_period else {}
+        actions = (_SPOT if index.market == "spot" else _FUTURES) if one_period else {}
         # The option names the proposals, which binds the answer to exactly the values and inputs shown.
         groups = [[one] for one in standings] if one_period else [standings]
         self.options = [
@@ -193,11 +199,17 @@ def _apply(installation: Installation, context: Context, answer: dict[str, Any])
         return desk.judge(Action(verdict[1].lower()), parse_numbers([verdict[2]])).standings
     if not (subjects := _subjects(installation, context)):
         raise UsageError("The proposal is settled, or its inputs have changed.")
-    first, action = subjects[0].calculation, _SPOT[answer["option"]][0]
+    first, action = subjects[0].calculation, (_SPOT | _FUTURES)[answer["option"]][0]
     index, contract = installation.index(first.index_name), form.get("contract") or first.contract
     details = [part.strip() for part in re.split(r"[;\n]", form.get("details", "")) if part.strip()]
     if action == Action.EXCUSE:
         desk.excuse(details, [contract] if index.market == "spot" else index.input_contracts(first.period))
+    elif action == Action.EXCLUDE_SETTLEMENT:
+        desk.exclude_settlements("".join(details[:1]), details[1:])
+    elif action == Action.START_WINDOW:
+        desk.widen(contract, " ".join(details), None)
+    elif action == Action.WIDEN_SPREAD:
+        desk.widen(contract, None, " ".join(details))
     elif action in (Action.WITHDRAW, Action.REVOKE):
         (desk.withdraw if action == Action.WITHDRAW else desk.revoke)(parse_numbers(details))
     else:

@@ -143,7 +143,7 @@ class Publish(_IndexSensor):
         with opened(source=True, website=True) as installation:
             index = installation.index(self.index_name)
             self.period = period = _period(index, context)
-            outcome = run(installation, index, period)
+            outcome = run(installation, index, period, backfill=is_backfill(context))
             why = _log(outcome.standings)
             out = {
                 one.calculation.contract: one.published.value

@@ -6,11 +6,9 @@ from typing import Any
 
 from airflow.sdk import get_current_context, task
 
-from cegh.pipeline.alerts import send_alerts
 from cegh.pipeline.status import incidents, questions
 from cegh.pipeline.watchdog import catch_up
-from cegh_airflow.addresses import base_url
-from cegh_airflow.alerts import AlertedFailure, channels, note_success
+from cegh_airflow.alerts import AlertedFailure, alert, note_success
 from cegh_airflow.assets import ANY_INDEX, announce
 from cegh_airflow.connections import opened, with_connections
 from cegh_airflow.review import requests_for
@@ -40,7 +38,7 @@ def report() -> None:
     from cegh.publishing.web import call
 
     with opened() as installation:
-        is_heard = send_alerts(installation, channels(installation.settings), base_url())
+        is_heard = alert(installation)
         # No heartbeat goes out either, so that the outside monitor speaks in our place.
         if not is_heard and not installation.store.is_demo:
             raise AlertedFailure("There are incidents, and no alert channel is set up or working. See cegh status.")

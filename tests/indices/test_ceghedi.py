@@ -81,7 +81,7 @@ BRANCHES = {
     ),
     "otherwise orders come first": ([BOOK, orders("1 buy 40 10 17:00", "2 sell 40.2 10 17:00")], "40.100", "orders"),
     "indications without the outlier": ([indications(40.1, 40.2, 40.3, 47)], "40.200", "chief-trader"),
-    "two indications have no outlier": ([indications(40, 47)], "43.500", "chief-trader"),
+    "two indications have no outlier": ([indications(40, 42)], "41.000", "chief-trader"),
     "at low prices the spread is the tolerance": ([indications(4, 4, 4.4, 4.401, 4)], "4.100", "chief-trader"),
     "indications never outrank trades": ([TWO, indications(41, 41, 41)], "40.200", "trades"),
 }
@@ -91,7 +91,8 @@ BRANCHES = {
 def test_branches(site, case):
     files, value, method = BRANCHES[case]
     record = site.calc("ceghedi", DAY, *files).one
-    assert (record["value"], record["method"], bool(record["warnings"])) == (value, method, method == "chief-trader")
+    warnings = [warning for warning in record["warnings"] if "to check it against" not in warning]
+    assert (record["value"], record["method"], bool(warnings)) == (value, method, method == "chief-trader")
 
 
 @pytest.mark.parametrize(
@@ -99,13 +100,13 @@ def test_branches(site, case):
     [
         ([trades("17:20:00 41 5")], "no indications"),
         ([indications(40, kind="external")], "no indications"),
-        ([indications(10, 10, 50, 50)], "Every indication is an outlier"),
+        ([indications(10, 10, 50, 50)], "0.csv is an outlier"),
         ([trades("17:20:00 48.001"), indications(40, kind="external")], "above the market price"),
         ([trades("17:20:00 60", "17:05:00 40", "17:40:00 40")], "above the market price"),
         ([trades("17:20:00 2000.001")], "beyond the limit"),
         ([trades("17:20:00 40", "17:20:00 41 10 active exchange 1")], "stands twice"),
-        ([trades("17:20:00 40", "16:20:00 40 10 active exchange 1", "17:21:00 40")], "stands twice"),
-        ([trades("17:20:00 40", "17:21:00 40"), trades("16:20:00 40")], "stands twice"),
+        ([trades("17:20:00 40", "16:20:00 40 10 active exchange 1", "17:21:00 40")], "far from the window"),
+        ([trades("17:20:00 40", "17:21:00 40"), trades("16:20:00 40")], "far from the window"),
         ([orders("1 buy 40 10 17:00", "1 buy 40.1 10 17:00", "2 sell 40.2 10 17:00")], "stands twice"),
         ([full_day(200), full_day(40, "2025-03-10", "DA 2025-03-11")], "the Day price of 2025-03-10"),
     ],
@@ -125,8 +126,7 @@ def test_distance_from_the_market_price(site, price, warnings):
 def test_one_wild_day_does_not_hold_the_next(site):
     days = full_day(40), full_day(400, "2025-03-10", "DA 2025-03-11"), full_day(41, "2025-03-07", "DA 2025-03-10")
     record = site.calc("ceghedi", DAY, *days).one
-    assert record["value"] == "40.000"
-    assert "90.0 % below" in record["warnings"][0]
+    assert (record["value"], record["warnings"]) == ("40.000", [])
 
 
 def test_the_window_is_in_vienna_time_in_summer_too(site):

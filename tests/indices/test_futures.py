@@ -62,7 +62,7 @@ def test_the_reference_window_at_the_year_end(site):
             "no price for 2019-03 on 2019-02-12",
         ),
         (FEBRUARY_2019.replace("18.702", ""), "no price for 2019-03 on 2019-02-12"),
-        (without_lines(FEBRUARY_2019, "2019-02-11", "2019-02-12", "2019-02-13"), "The source has no price"),
+        (without_lines(FEBRUARY_2019, "2019-02-11", "2019-02-12", "2019-02-13"), "0.csv has no price"),
         (without_lines(FEBRUARY_2019, "2019-02-11", "2019-02-12", "2019-02-13", "2019-02-14"), "has not arrived"),
         (without_lines(FEBRUARY_2019, "2019-02-2"), "has not arrived for 2019-02-20, 2019-02-21, 2019-02-22"),
         (FEBRUARY_2019.replace("18.702", "187.02"), "slipped decimal"),
@@ -100,14 +100,15 @@ def test_a_weekend_price_is_ignored_and_a_holiday_price_holds(site):
 @pytest.mark.parametrize(
     ("before", "after", "warnings", "held"),
     [(40, 50, 0, False), (40, 50.001, 1, False), (100, 164, 1, False), (100, 56, 1, False), (10, 49.999, 1, False),
-     (10, 50, 0, True), (50, 10, 0, True), (0.1, 2.1, 0, False), (-5, 30, 0, False), (0, 30, 0, False)],
+     (10, 50, 0, True), (50, 10, 0, True), (0.1, 2.1, 0, False), (-5, 30, 0, True), (0, 30, 0, True)],
 )  # fmt: skip
 def test_moves_between_neighbours(site, before, after, warnings, held):
     prices = settlements(
         weekdays("2024-02-01", "2024-02-22"), ["2024-03"], lambda d, _: before if d < "2024-02-12" else after
     )
     record = site.calc("fm22", "2024-03", prices).one
-    assert (len(record["warnings"]), record["value"] is None) == (warnings, held)
+    moves = [warning for warning in record["warnings"] if "has the same price" not in warning]
+    assert (len(moves), record["value"] is None) == (warnings, held)
 
 
 def test_before_november_2020_the_data_decides_on_doubtful_days(site):
@@ -145,14 +146,13 @@ def test_fq22_leaves_out_up_to_three_holes_a_month(site, holes, value):
     )
     record = site.calc("fq22", "2024-Q1", prices).one
     assert record["value"] == value
-    assert "2024-Q3 has no price" in record["warnings"][0]
+    assert "2024-Q3 has no price" in record["warnings"][-1]
 
 
 def test_fq22_waits_for_a_last_day_that_has_only_partly_arrived(site):
     prices = without_lines(settlements(DAYS_OF_Q1_2024, QUARTERS_2024), "2023-12-22,2024-Q4")
-    assert site.calc("fq22", "2024-Q1", prices).one["problems"] == [
-        "The price of 2024-Q4 has not arrived for 2023-12-22."
-    ]
+    (problem,) = site.calc("fq22", "2024-Q1", prices).one["problems"]
+    assert problem.startswith("The price of 2024-Q4 has not arrived for 2023-12-22.")
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cegh.indices import index_named, kept_span
 from cegh.indices.schedule import Rules
-from cegh.market.data import MarketData
+from cegh.market.data import MarketData, Provenance
 from cegh.settings import Codes
 from cegh.sources.delivery import Delivery
 from cegh.sources.reader import read
@@ -24,7 +24,8 @@ ticks = st.integers(0, 10).map(lambda n: n * 50 + n % 2)
 
 def calculate(name, period, *files):
     readings = [read(Delivery("test", "", text.encode()), Codes(), kept_span(Rules())) for text in files]
-    data = MarketData([(n, piece) for n, one in enumerate(readings) for piece in one.slices], loose_files=True)
+    slices = [(n, piece) for n, one in enumerate(readings, start=1) for piece in one.slices]
+    data = MarketData(slices, {n: Provenance(str(n)) for n in range(1, len(files) + 1)}, loose_files=True)
     (result,) = index_named(name, Rules()).calculate(period, data)
     return None if result.value is None else (str(result.value), result.method)
 

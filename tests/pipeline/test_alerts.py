@@ -18,7 +18,6 @@ from tests.support.data import (
     joined,
     quotes,
     settlements,
-    weekdays,
 )
 
 
@@ -41,9 +40,8 @@ def watch(site, web):
 @pytest.fixture
 def tuesday(site):
     site.set(live_since=f"{DAY}T12:00")
-    site.deliver(
-        "futures.csv", settlements(weekdays(DAY, "2025-03-14"), ["2025-04", "2025-Q2", "2025-Q3", "2025-Q4", "2026-Q1"])
-    )
+    site.at(f"{DAY} 17:40")
+    site.deliver("futures.csv", settlements([DAY], ["2025-04", "2025-Q2", "2025-Q3", "2025-Q4", "2026-Q1"]))
     return site
 
 
@@ -57,7 +55,7 @@ def test_a_run_that_never_started_is_alerted_once_and_cleared_once(tuesday, watc
     assert (tuesday("status").status, tuesday("status").one["period"]) == (1, DAY)
 
     tuesday("run", "ceghedi", DAY)
-    assert "The trades of 2025-03-11 have not arrived" in tuesday("status").one["detail"]
+    assert "No delivery has the trades" in tuesday("status").one["detail"]
     tuesday.deliver("trades.csv", full_day())
     assert watch(f"{DAY} 23:30") == []
     assert tuesday("values", "ceghedi").json == []  # the watchdog does not publish for a paused DAG
@@ -91,13 +89,12 @@ def test_a_checked_value_that_is_not_out_by_its_deadline_is_alerted(site, watch)
 
 
 def test_neither_history_nor_an_outage_raises_a_storm(tuesday, watch):
-    tuesday.at(f"{DAY} 13:00")
     tuesday.deliver("prices.csv", FEBRUARY_2019)
     assert tuesday("backfill", "all", "--from", "2019-01", "--to", "2019-06").status == 1
-    assert watch(f"{DAY} 13:00") == []
+    assert watch(f"{DAY} 17:41") == []
     tuesday.deliver("correction.csv", CORRECTION)
-    assert [subject.partition(": ")[2] for subject in watch(f"{DAY} 13:05")] == ["published history has changed"] * 2
-    assert watch("2025-03-14 20:00") == ["[CEGH] 4 incidents"]
+    assert [subject.partition(": ")[2] for subject in watch(f"{DAY} 17:45")] == ["published history has changed"] * 2
+    assert watch("2025-03-14 20:00") == ["[CEGH] 6 incidents"]  # four days' CEGHEDI, two of settlements
 
 
 def test_a_failing_channel_blocks_no_other_and_catches_up(tuesday, watch, web):
@@ -110,11 +107,10 @@ def test_a_failing_channel_blocks_no_other_and_catches_up(tuesday, watch, web):
 
 def test_the_watchdog_publishes_a_saturday_whose_book_came_late(site, watch):
     site.at("2025-03-14 18:00")
-    for contract in ("WE 2025-03-15", "DA 2025-03-17"):
-        site.deliver(f"{contract}.csv", full_day(42, "2025-03-14", contract))
+    site.deliver("trades.csv", joined(*(full_day(42, "2025-03-14", c) for c in ("WE 2025-03-15", "DA 2025-03-17"))))
     site("run", "ceghedi", "2025-03-14")
-    site.deliver("book.csv", quotes("17:00:00 41 41.2", day="2025-03-14", contract="SAT 2025-03-15"))
-    watch("2025-03-14 18:30")
+    site.deliver("book.csv", quotes("17:00:00 41 41.2", "17:40:00 - -", day="2025-03-14", contract="SAT 2025-03-15"))
+    watch("2025-03-14 20:30")
     assert "SAT 2025-03-15 41.100 EUR/MWh" in site.published("ceghedi.txt")
 
 

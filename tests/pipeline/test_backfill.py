@@ -5,9 +5,10 @@ import pytest
 
 from cegh.indices.ceghedi import Ceghedi
 from cegh.indices.schedule import Rules
-from cegh.pipeline import backfill
+from cegh.pipeline import backfill, calculate
 from cegh.sources.samples import Samples
 from tests.support.data import SETTLEMENTS, trades
+from tests.support.site import age
 
 RANGE = ("--from", "2024-12-16", "--to", "2025-01-03")
 
@@ -18,6 +19,7 @@ def filled(site):
     samples, now = Samples(Rules()), datetime.now(UTC)
     samples.write(site.folder / "samples", date(2024, 10, 1), date(2025, 1, 31), now, ("settlements",))
     samples.write(site.folder / "samples", date(2024, 10, 28), date(2025, 1, 3), now, ("trades", "quotes"))
+    age(site.folder / "samples")
     site("load", site.folder / "samples")
     return site
 
@@ -68,11 +70,11 @@ def test_a_dry_run_publishes_nothing(filled):
 
 
 def test_bad_periods_are_reported_and_stop_nothing(filled, monkeypatch):
-    calculate = Ceghedi.calculate
+    unbroken = Ceghedi.calculate
     monkeypatch.setattr(
         Ceghedi,
         "calculate",
-        lambda self, period, *rest: 1 / 0 if period == "2024-12-18" else calculate(self, period, *rest),
+        lambda self, period, *rest: 1 / 0 if period == "2024-12-18" else unbroken(self, period, *rest),
     )
     filled("load", filled.file("wild.csv", trades("17:20:00 9000", day="2024-12-16", contract="DA 2024-12-17")))
     done = filled("backfill", "ceghedi", "--from", "2024-12-16", "--to", "2025-01-06")
@@ -80,7 +82,9 @@ def test_bad_periods_are_reported_and_stop_nothing(filled, monkeypatch):
     assert "ceghedi 2024-12-18 could not be calculated" in done.err
 
 
-def test_an_interrupted_backfill_goes_on_and_lets_a_live_run_through(filled):
+def test_an_interrupted_backfill_goes_on_and_lets_a_live_run_through(filled, monkeypatch):
+    monkeypatch.setattr(calculate, "_CHUNK_DAYS", 30)
+
     def interrupt(_):
         assert filled("run", "fm22", "2025-01").status == 0
         raise KeyboardInterrupt

@@ -75,23 +75,23 @@ def test_late_is_not_empty(site):
         return " ".join(site("run", "ceghedi", DAY).one["problems"])
 
     site.at(f"{DAY} 18:00")
-    assert "The trades of 2025-03-11 have not arrived" in problems()
+    assert f"No delivery has the trades of {DA} on {DAY}" in problems()
     site.deliver(
         "yesterday.csv",
         trades("09:00:00 40 10 cancelled", contract="DA 2025-03-11") + f"7,{DAY}T01:00,{DA},40,10,active,exchange\n",
     )
-    assert "The trades of 2025-03-11 have not arrived" in problems()
+    assert "No delivery has the trades" in problems()
     site.deliver("trades.csv", trades("17:20:00 40"))
-    assert problems() == "The order book of 2025-03-11 has not arrived."
+    assert "No delivery has the order book" in problems()
     site.deliver("quotes.csv", QUOTES)
     site.deliver("quotes-2025-03-10.csv", QUOTES)
-    assert problems() == "The order book of 2025-03-11 has not arrived."
+    assert "No delivery has the order book" in problems()
     site.deliver("quotes_20250311.csv", QUOTES)
     site.at(f"{DAY} 20:29")
-    assert "stamped 17:30 or later" in problems()
+    assert "only up to 17:20:00. At 20:30 the value goes out with a warning" in problems()
     site.at(f"{DAY} 20:30")
     record = site("run", "ceghedi", DAY).one
-    assert (record["value"], "may be incomplete" in record["warnings"][0]) == ("40.000", True)
+    assert (record["value"], "may be incomplete" in record["warnings"][-1]) == ("40.000", True)
 
 
 def test_a_header_only_file_says_there_were_no_trades(site):
@@ -113,7 +113,7 @@ def test_a_saturday_that_loses_its_only_trade_before_release_gets_no_value(site)
     for contract, first_id in (("WE 2025-03-15", 10), ("DA 2025-03-17", 20)):
         site.deliver(f"{contract}.csv", full_day(42, "2025-03-14", contract, first_id))
     site.deliver("quotes-2025-03-14.csv", QUOTES)
-    site.deliver("saturday.csv", trades("17:20:00 42", day="2025-03-14", contract="SAT 2025-03-15"))
+    site.deliver("saturday.csv", trades("17:20:00 42", "17:40:00 42", day="2025-03-14", contract="SAT 2025-03-15"))
     assert len(site("run", "ceghedi", "2025-03-14").json) == 3
     site.deliver("cancelled.csv", trades("17:50:00 42 10 cancelled", day="2025-03-14", contract="SAT 2025-03-15"))
     site.at("2025-03-14 18:00")
@@ -121,11 +121,15 @@ def test_a_saturday_that_loses_its_only_trade_before_release_gets_no_value(site)
     assert (done.status, list(done.values)) == (0, ["WE 2025-03-15", "DA 2025-03-17"])
 
 
-@pytest.mark.parametrize("mended", ["17:16:00 41", "12:00:00 43"], ids=["price", "time"])
-def test_a_later_delivery_mends_a_trade(site, mended):
+@pytest.mark.parametrize(
+    "second",
+    [["17:16:00 41"], ["12:00:00 43", "17:17:00 41", "17:40:00 41"]],
+    ids=["price", "time, in a second export"],
+)
+def test_a_later_delivery_mends_a_trade(site, second):
     site.deliver("quotes-2025-03-11.csv", QUOTES)
     site.deliver("first.csv", trades("17:16:00 43", "17:17:00 41", "17:40:00 41"))
-    site.deliver("second.csv", trades(mended))
+    site.deliver("second.csv", trades(*second))
     assert site("run", "ceghedi", DAY).values == {DA: "41.000"}
 
 
@@ -140,7 +144,7 @@ def test_a_changed_window_reads_the_archive_again(site):
 
 def test_the_derivation_can_be_checked_by_hand(site):
     site.deliver("trades.csv", trades("17:15:00 40", "17:20:00 40.3 20", "17:21:00 41 5", "17:31:00 41", "09:00:00 39"))
-    site.deliver("quotes.csv", quotes("17:00:00 41 41.2"))
+    site.deliver("quotes.csv", quotes("17:00:00 41 41.2", "17:35:00 - -"))
     site("run", "ceghedi", DAY)
     text = " ".join(site.text("explain", "ceghedi", DAY).out.split())
     for part in (
@@ -153,6 +157,8 @@ def test_the_derivation_can_be_checked_by_hand(site):
         "AverageTradePrice (volume-weighted) 40.200",
         "AverageMid 41.100",
         "average_trade_price = plain 40.388",
+        "Why the data counted as complete Delivery 1 (trades.csv), saved at",
+        f"reaches 17:35:00, past the window, with the order book of {DA} on {DAY}.",
         "trades.csv inbox",
         "maximum_spread_eur_mwh 0.40",
     ):

@@ -137,7 +137,7 @@ def test_a_reply_of_60000_rows_is_split(site, eex):
     ]
     eex.settlements += far * 3500
     assert site("run", "fm22", "2019-03").one["value"] == "100.000"
-    assert sum("G8BM" in request for request in eex.requests) == 3
+    assert sum("G8BM" in request for request in eex.requests) == 5
 
 
 def test_a_single_day_is_split_by_time(site, eex, monkeypatch):
@@ -220,11 +220,11 @@ def test_if_the_source_is_down_at_release_the_checked_value_goes_out_with_a_warn
 
 
 def test_a_source_that_is_down_does_not_run_out_the_wait_for_late_rows(site, eex):
-    eex.serve(trades("17:16:00 40", "17:17:00 40", "17:18:00 40"))
+    eex.serve(trades("17:16:00 40", "17:17:00 40"))
     site.at(f"{DAY} 17:45")
     site("run", "ceghedi", DAY)
     site.at(f"{DAY} 20:31")
-    eex.faults = [503] * 4
+    eex.faults = [503] * 8
     assert site("run", "ceghedi", DAY).one["state"] == "waiting for data"
 
 

@@ -113,7 +113,7 @@ def test_a_trade_without_a_price_holds_only_inside_the_window(site):
     del rows[3]["Px"], rows[0]["Currency"], rows[0]["DeliveryDay"], rows[1]["Start"]
     assert site.calc("ceghedi", DAY, json.dumps(rows)).one["value"] == "40.000"
     del rows[0]["Sz"]
-    assert "Trade 1 has no price or no quantity" in site.calc("ceghedi", DAY, json.dumps(rows)).one["problems"][0]
+    assert "trade 1 has no price or no quantity" in site.calc("ceghedi", DAY, json.dumps(rows)).one["problems"][0]
 
 
 @pytest.mark.parametrize(

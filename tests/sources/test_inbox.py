@@ -115,8 +115,8 @@ def test_putting_a_file_back_counts_even_if_its_successor_first_came_another_way
     run(FEBRUARY_2019, 300)
     site("load", site.file("mail.csv", corrected))
     site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
-    assert run(corrected, 200)["state"] == "published"
-    assert run(FEBRUARY_2019, 100)["proposed_value"] == "100.000"
+    assert run(corrected, 50)["state"] == "published"
+    assert run(FEBRUARY_2019, 40)["proposed_value"] == "100.000"
     assert site("load", site.file("mail.csv", corrected)).one["result"] == "known"
 
 

@@ -20,6 +20,11 @@ def weekdays(first, last, without=()):
     return [str(day) for day in days if day.weekday() < 5 and str(day) not in without]
 
 
+def varying(day, _=None):
+    """About 30, and never the same on two days running."""
+    return f"30.{day[-2:]}"
+
+
 def settlements(days, contracts, price="30.000"):
     price_of = price if callable(price) else lambda day, contract: price
     rows = [(day, contract, price_of(day, contract)) for day in days for contract in contracts]
@@ -75,3 +80,13 @@ def joined(*tables):
 
 QUARTERS_2024 = ["2024-Q1", "2024-Q2", "2024-Q3", "2024-Q4"]
 DAYS_OF_Q1_2024 = weekdays("2023-10-01", "2023-12-22")
+
+
+def february(first="2025-02-03", last="2025-02-21", contracts=("2025-03",), **odd):
+    """40.03 on the 3rd, 40.04 on the 4th, and so on. `d12="48.12"` gives the 12th another price, or None no row."""
+    return settlements(weekdays(first, last), contracts, lambda day, _: odd.get(f"d{day[-2:]}", f"40.{day[-2:]}"))
+
+
+# FM 22 of March 2025 from `february()`: its 15 prices average 40.12, and 40.12 / 19.223 = 208.708 %.
+# With 48.12 on the 12th they average 40.653, which is 211.481 %.
+RIGHT, WRONG = "208.708", "211.481"

@@ -37,6 +37,7 @@ class EexServer(Server):
         self.settlements, self.trades, self.quotes, self.official = [], [], [], []
         self.listed = {"spot": [], "derivatives": []}
         self.requests, self.arrivals, self.faults = [], [], []
+        self.has_statistics, self.refuse = True, lambda route, path: None
         self.zone, self.empty_status, self.row_limit = UTC, 200, 60_000
         self._random = random.Random(1)
 
@@ -90,6 +91,8 @@ class EexServer(Server):
         if handler.headers.get("Authorization") != f"Bearer {TOKEN}":
             return handler.reply(401 if "Authorization" in handler.headers else 403, str(handler.headers).encode())
         url = urlsplit(handler.path)
+        if status := self.refuse(url.path.split("/")[2], handler.path):
+            return handler.reply(status)
         try:
             rows = self._rows(url.path.removeprefix("/v2/"), {k: v[0] for k, v in parse_qs(url.query).items()})
         except KeyError:
@@ -109,6 +112,9 @@ class EexServer(Server):
         if route == "rd":
             dates = sorted({row["TrdDate"] for row in self.listed[market]})
             return [row for row in self.listed[market] if row["TrdDate"] == rest[0]] if rest[0] else dates
+        if route == "stat":
+            listed = [row for row in self.listed["spot"] if row["TrdDate"] == rest[0] and self.has_statistics]
+            return [row | {"NumberOfTrd": self.count(row)} for row in listed]
         prices = self.official if market == "spot" else self.settlements
         rows = {"sprs": prices, "trd": self.trades, "trds": self.trades, "tob": self.quotes, "tobs": self.quotes}[route]
         first, last = (query["from"], query["to"]) if route in ("sprs", "trds") else (rest.pop(0),) * 2
@@ -121,6 +127,10 @@ class EexServer(Server):
         if start or end != "24":
             rows = [row for row in rows if start <= self._clock(row) <= end]
         return max(rows, key=self._clock, default=[]) if route == "tob" else rows
+
+    def count(self, contract):
+        key = {name: contract[name] for name in ("TrdDate", "ShortCode", "DeliveryDay")}.items()
+        return len({row["TrdID"] for row in self.trades if key <= row.items() and row["UpdtAct"] == "New"})
 
     def _clock(self, row):
         return datetime.fromisoformat(row["Tm"]).astimezone(self.zone).strftime("%H:%M:%S.%f")[:12]

@@ -3,6 +3,8 @@
 import io
 import json
 import os
+import re
+import shlex
 import sys
 import time
 from contextlib import redirect_stderr, redirect_stdout
@@ -36,11 +38,21 @@ class Done(NamedTuple):
         return {record["contract"]: record["value"] for record in self.json}
 
 
-def save(path, content, age=60):
+def save(path, content, age=60, at=None):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    os.utime(path, (time.time() - age, time.time() - age))
+    os.utime(path, (vienna(at).timestamp() if at else time.time() - age,) * 2)
     return path
+
+
+def vienna(text):
+    return datetime.fromisoformat(text).replace(tzinfo=ZoneInfo("Europe/Vienna"))
+
+
+def age(folder):
+    """As if its files had been saved an hour ago, and so before any that a test delivers."""
+    for path in folder.iterdir():
+        os.utime(path, (time.time() - 3600, time.time() - 3600))
 
 
 class Site:
@@ -65,18 +77,19 @@ class Site:
     def at(self, when):
         """Set the clock, in Vienna time."""
         if isinstance(when, str):
-            when = datetime.fromisoformat(when).replace(tzinfo=ZoneInfo("Europe/Vienna"))
+            when = vienna(when)
         if self._travel:
             self._clock.move_to(when.timestamp())
         else:
             self._travel = time_machine.travel(when.timestamp())
             self._clock = self._travel.start()
 
-    def deliver(self, name, content):
-        return save(self.home / "inbox" / name, content)
+    def deliver(self, name, content, saved=None):
+        """`saved` is a Vienna time; without it, a minute ago."""
+        return save(self.home / "inbox" / name, content, at=saved)
 
-    def file(self, name, content):
-        return save(self.folder / "files" / name, content)
+    def file(self, name, content, saved=None):
+        return save(self.folder / "files" / name, content, at=saved)
 
     def text(self, *arguments):
         out, err = io.StringIO(), io.StringIO()
@@ -93,6 +106,13 @@ class Site:
 
     def calc(self, index, period, *contents):
         return self("calc", index, period, *(self.file(f"{n}.csv", content) for n, content in enumerate(contents)))
+
+    def follow(self, problem):
+        """Run the command that a hold or wait gives as its way out."""
+        command = re.search(r"\(cegh ([^()]+)\)", problem)
+        assert command, problem
+        done = self(*shlex.split(command[1]), "--reason", "as advised")
+        assert done.status == 0, done.err
 
     def open(self):
         return Installation()

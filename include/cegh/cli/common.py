@@ -33,7 +33,7 @@ _RANGE = "Months, quarters and years mean delivery periods; dates mean calculati
 FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE)
 ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
 STANDING_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
-_SENTENCES = ("problems", "warnings", "detail", "advice")
+_SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice")
 _NOT_IN_TABLES = ("demo", "key", *_SENTENCES)
 
 
@@ -75,7 +75,7 @@ def show(records: Sequence[Record], columns: Sequence[str], style: Format) -> No
             print(line)
             for column in (column for column in _SENTENCES if column in filled and record.get(column)):
                 for sentence in record[column] if isinstance(record[column], list) else [record[column]]:
-                    print(f"    {column.removesuffix('s')}: {sentence}")
+                    print(f"    {column.removesuffix('s').replace('_', ' ')}: {sentence}")
 
 
 def show_standings(installation: Installation, standings: Sequence[Standing], style: Format) -> None:

@@ -26,6 +26,7 @@ class Exclusion(StrEnum):
     TRADE = "trade"
     ORDER = "order"
     INDICATION = "indication"
+    SETTLEMENT = "settlement"
 
 
 def _decide(by: str | None, reason: str, style: Format, decide: Callable[[Desk], list[Standing]]) -> None:
@@ -67,13 +68,29 @@ def enter(
 def exclude(
     what: Exclusion,
     contract: Contract,
-    targets: Annotated[list[str], typer.Argument(metavar="ID_OR_SOURCE...")],
+    targets: Annotated[list[str], typer.Argument(metavar="ID_SOURCE_OR_DAY...")],
     reason: Reason,
     by: ByOption = None,
     style: FormatOption = Format.TABLE,
 ) -> None:
-    """Exclude trades, orders or indications."""
-    _decide(by, reason, style, lambda desk: desk.exclude(Action(f"exclude-{what}"), contract, targets))
+    """Exclude trades, orders or indications; or a futures contract's settlement prices of these days."""
+    if what == Exclusion.SETTLEMENT:
+        _decide(by, reason, style, lambda desk: desk.exclude_settlements(contract, targets))
+    else:
+        _decide(by, reason, style, lambda desk: desk.exclude(Action(f"exclude-{what}"), contract, targets))
+
+
+@app.command()
+def widen(
+    contract: Contract,
+    reason: Reason,
+    window_start: Annotated[str | None, typer.Option(metavar="TIME", help="Like 17:00, in Vienna.")] = None,
+    spread: Annotated[str | None, typer.Option(metavar="EUR_MWH", help="The maximum spread, like 0.60.")] = None,
+    by: ByOption = None,
+    style: FormatOption = Format.TABLE,
+) -> None:
+    """As a special case for one spot contract, start the window earlier or allow a wider spread."""
+    _decide(by, reason, style, lambda desk: desk.widen(contract, window_start, spread))
 
 
 @app.command()

@@ -15,6 +15,7 @@ from cegh.pipeline.records import decision_record, delivery_record
 from cegh.pipeline.status import incidents
 from cegh.pipeline.validate import State, open_standings
 from cegh.pipeline.verify import Verification
+from cegh.pipeline.warnings import warnings
 from cegh.store import decisions as stored_decisions
 from cegh.store import deliveries as stored_deliveries
 
@@ -30,6 +31,8 @@ def status(style: FormatOption = Format.TABLE) -> None:
         found = incidents(installation)
         if not found:
             say(f"Nothing needs a person. Live since {spoken(installation.live_since)} Vienna time.")
+        for warning in warnings(installation):
+            say(f"{warning.title}: {warning.detail}")
     show(list(map(incident_record, found)), ("key", "title", "index", "period", "detail", "advice"), style)
     finish(not found)
 
@@ -76,7 +79,7 @@ def deliveries(style: FormatOption = Format.TABLE) -> None:
     with opened() as installation, installation.store.read() as db:
         withdrawn = stored_decisions.withdrawn(stored_decisions.in_force(db))
         records = [delivery_record(one) | {"withdrawn": one.id in withdrawn} for one in stored_deliveries.listed(db)]
-    show(records, ("delivery", "name", "origin", "arrived_at", "size", "withdrawn", "sha256"), style)
+    show(records, ("delivery", "name", "origin", "arrived_at", "size", "withdrawn", "sha256", "saved_at"), style)
 
 
 @app.command()

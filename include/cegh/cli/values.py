@@ -34,7 +34,7 @@ from cegh.pipeline import run as single
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.decide import spell_numbers
 from cegh.pipeline.estimate import estimates
-from cegh.pipeline.load import Loader, expand
+from cegh.pipeline.load import Loader
 from cegh.pipeline.records import published_records
 from cegh.publishing.derivation import as_text
 from cegh.publishing.formats import VALUE_COLUMNS
@@ -60,7 +60,7 @@ def load(files: Files, by: ByOption = None, style: FormatOption = Format.TABLE) 
     """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
     records, unreadable = [], False
     with opened() as installation:
-        for path, loaded in Loader(installation).files(expand(files), printable(who(by))):
+        for path, loaded in Loader(installation).files(files, printable(who(by))):
             if isinstance(loaded, UnreadableError):
                 say(f"Error: {loaded}")
                 unreadable = True
@@ -100,7 +100,11 @@ def backfill(
         total = sum(len(periods) for _, periods in work)
         with typer.progressbar(length=total, label=f"Backfilling {total} periods", file=sys.stderr) as bar:
             report = bulk.backfill(installation, work, dry_run=dry_run, progress=bar.update)
-    show(report.noteworthy if style == Format.TABLE else report.records, ("outcome", *STANDING_COLUMNS), style)
+    show(
+        report.noteworthy if style == Format.TABLE else report.records,
+        ("outcome", *STANDING_COLUMNS, "new_warnings"),
+        style,
+    )
     for failure in report.failures:
         say(f"Error: {failure}")
     if (proposals := report.plain_corrections) and not dry_run:

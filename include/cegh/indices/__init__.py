@@ -1,6 +1,6 @@
 """The indices, as pure functions of market data. A new index is registered in INDICES."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 
 from cegh.errors import UsageError, printable
@@ -11,6 +11,7 @@ from cegh.indices.fm_reference import FmReference
 from cegh.indices.fq22 import Fq22
 from cegh.indices.schedule import DailySettlements, Job, Rules
 from cegh.market.clock import Span
+from cegh.market.decisions import Decision
 
 _REGISTERED: list[type[AnyIndex]] = [Ceghedi, Fm22, Fq22, FmReference]
 
@@ -24,12 +25,12 @@ def index_named(name: str, rules: Rules) -> AnyIndex:
     return INDICES[name.lower()](rules)
 
 
-def kept_span(rules: Rules) -> Callable[[date], Span]:
+def kept_span(rules: Rules, decisions: Sequence[Decision] = ()) -> Callable[[date], Span]:
     """For any day, the part in which trades and quotes can matter to some index."""
     indices = [index(rules) for index in INDICES.values()]
 
     def span_of(day: date) -> Span:
-        starts, ends = zip(*filter(None, (index.span(day) for index in indices)), strict=True)
+        starts, ends = zip(*filter(None, (index.span(day, decisions) for index in indices)), strict=True)
         return min(starts), max(ends)
 
     return span_of

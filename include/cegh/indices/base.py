@@ -1,17 +1,18 @@
 """What an index declares."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from itertools import product
 from typing import Any, ClassVar, Generic, Self, TypeVar, get_args
 
-from cegh.indices.checks import Parameters
+from cegh.evidence.plausible import Parameters
 from cegh.indices.result import Result
 from cegh.indices.schedule import Job, Rules
 from cegh.market.clock import Span
 from cegh.market.data import MarketData
+from cegh.market.decisions import Decision
 
 P = TypeVar("P", bound=Parameters)
 
@@ -49,7 +50,7 @@ class Index(Job, Generic[P]):
             if changed:
                 yield changed, self.with_parameters(current | changed)
 
-    def span(self, day: date) -> Span | None:
+    def span(self, day: date, decisions: Iterable[Decision] = ()) -> Span | None:
         """The part of a day from which the index needs trades and quotes."""
         return None
 

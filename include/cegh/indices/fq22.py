@@ -10,9 +10,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from cegh.evidence.findings import name_days, sentence
+from cegh.evidence.settlements import Series
 from cegh.indices.futures import TIMES_OF_THE_22ND, FuturesIndex, FuturesParameters, the_22nd_before
 from cegh.indices.result import Result
-from cegh.indices.settlements import Series, name_days
 from cegh.market.calendars import FuturesCalendar
 from cegh.market.contracts import QUARTER, Futures, add_months
 from cegh.market.numbers import mean, round_ceiling, round_half_away
@@ -82,12 +83,16 @@ class Fq22(FuturesIndex[Fq22Parameters]):
                 )
             for month, holes in Counter(map(_month, one.holes)).items():
                 if holes > parameters.most_holes_per_month:
+                    first = next(day for day in one.holes if _month(day) == month)
                     result.holds.append(
-                        f"{one.contract} has no price on {holes} days of {month}, and more than "
-                        f"{parameters.most_holes_per_month} are too many. Deliver the prices, or excuse the days."
+                        f"{sentence(one.hole_in)} leaves {one.contract} without a price on {holes} days of {month}, "
+                        f"and more than {parameters.most_holes_per_month} are too many. Deliver the prices, or excuse "
+                        f"the days (cegh excuse {first} {one.contract})."
                     )
             if len(set(map(_month, [*one.prices_eur_mwh, *one.not_arrived, *one.conflicts]))) < 3:
-                result.holds.append(f"{one.contract} has a month without any price, so it has no quarterly average.")
+                result.holds.append(
+                    f"{one.contract} has a month without any price. Deliver one, or there is no average."
+                )
                 usable = False
         return usable
 
@@ -98,10 +103,10 @@ def _month(day: date) -> str:
 
 def _leave_out_untraded_days(series: list[Series], result: Result) -> None:
     front = series[0]
-    if front.prices_eur_mwh and not front.volumes_mwh:
+    if unknown := [day for day in front.prices_eur_mwh if day not in front.volumes_mwh]:
         result.holds.append(
-            f"days_left_out is 'without-volume', but no volume of {front.contract} was delivered. "
-            "Deliver prices with a volume_mwh column."
+            f"days_left_out is 'without-volume', but {front.contract} has no volume for {name_days(unknown)}. "
+            "Deliver those prices with a volume_mwh column, or approve the value made with those days."
         )
     untraded = [day for day, volume in front.volumes_mwh.items() if volume == 0]
     for day in untraded:

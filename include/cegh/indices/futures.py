@@ -5,26 +5,28 @@ from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-from itertools import pairwise
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import Field
 
 from cegh.errors import UsageError, printable
+from cegh.evidence.findings import name_days, sentence
+from cegh.evidence.plausible import Limits, Parameters
+from cegh.evidence.settlements import Series, Settlements
 from cegh.indices.base import Index
-from cegh.indices.checks import Parameters, check_limit, check_market, check_neighbour
 from cegh.indices.result import Result
 from cegh.indices.schedule import Times
-from cegh.indices.settlements import Series, Settlements, name_days
 from cegh.market.calendars import FuturesCalendar
 from cegh.market.clock import DAY, each_day
 from cegh.market.contracts import MONTH, Futures, add_months
 from cegh.market.data import MarketData
-from cegh.market.numbers import ONE, exact, fixed_text, mean, round_half_away
+from cegh.market.numbers import exact, fixed_text, mean, round_half_away
 
 TIMES_OF_THE_22ND = Times(runs_at="19:00", alert_at="23:00", release_at="07:55 +1", due_by="08:00 +1")
 MARGIN = 14 * DAY
 """Prices this far outside a window can show that a missing day was a hole or a holiday."""
+HISTORY = 35 * DAY
+"""Prices this far before a window can be the neighbours of its own, or theirs."""
 
 
 class FuturesParameters(Parameters):
@@ -73,20 +75,19 @@ class FuturesIndex(Index[P], Generic[P]):
         for one in series:
             if one.holes:
                 result.holds.append(
-                    f"The source has no price for {one.contract} on {name_days(one.holes)}, and {self.title} has no "
-                    "fallback. Deliver the price, or excuse the day."
+                    f"{sentence(one.hole_in)} has no price for {one.contract} on {name_days(one.holes)}, and "
+                    f"{self.title} has no fallback. Deliver the price, or go on without it "
+                    f"(cegh excuse {one.holes[0]} {one.contract})."
                 )
             elif not (one.prices_eur_mwh or one.not_arrived or one.conflicts):
-                result.holds.append(f"Every day of {one.contract} is excused, so there is nothing to average.")
+                result.holds.append(
+                    f"Every day of {one.contract} is excused, so there is nothing to average. Deliver a price."
+                )
         return all(one.prices_eur_mwh and not one.holes for one in series)
 
     def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
         parameters = self.parameters(period)
         result, series, _ = self._gather(period, data, date.max)
-        for one in series:
-            if one.not_arrived:
-                result.awaited.append(f"The price of {one.contract} has not arrived for {name_days(one.not_arrived)}.")
-            _check(one, parameters, result)
         usable = self.apply_fallback(series, parameters, result)
         result.inputs["settlements"] = [
             {"trading_day": str(day), "contract": one.contract, "price_eur_mwh": fixed_text(price)}
@@ -125,7 +126,8 @@ class FuturesIndex(Index[P], Generic[P]):
             if planned.is_doubtful(day) and not traded.is_doubtful(day):
                 finding = "has prices, so it was open" if traded.is_open(day) else "has no prices, so it was closed"
                 result.notes.append(f"The calendar before November 2020 is unverified: {day} {finding}.")
-        series = [settlements.series(str(c), first, min(last, until), result) for c in self.contracts(front)]
+        limits = Limits(self.parameters(period))
+        series = [settlements.series(str(c), first, min(last, until), limits, result) for c in self.contracts(front)]
         return result, series, traded
 
     def calculation_day(self, period: str) -> date:
@@ -174,18 +176,8 @@ class FuturesIndex(Index[P], Generic[P]):
 
     def data_days(self, period: str) -> tuple[date, date]:
         first, last = self.window(period)
-        return first - MARGIN, last + MARGIN
+        return first - HISTORY, last + MARGIN
 
 
 def the_22nd_before(front: Futures) -> date:
     return add_months(front.delivery_start, -1).replace(day=22)
-
-
-def _check(series: Series, parameters: Parameters, result: Result) -> None:
-    check_market(result, series.foreign)
-    check_limit(result, series.prices_eur_mwh.values(), parameters)
-    close = parameters.relative_tests_above_eur_mwh * ONE
-    for (day_before, neighbour), (day, price) in pairwise(series.prices_eur_mwh.items()):
-        if abs(price - neighbour) > close:
-            what = f"The price of {series.contract} on {day}"
-            check_neighbour(result, what, exact(price), f"that on {day_before}", exact(neighbour), parameters)

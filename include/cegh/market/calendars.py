@@ -53,9 +53,10 @@ class Calendar(ABC):
             pass
         return day
 
-    def before(self, day: date) -> date:
-        while not self.is_open(day := day - DAY):
-            pass
+    def before(self, day: date, exchange_days: int = 1) -> date:
+        for _ in range(exchange_days):
+            while not self.is_open(day := day - DAY):
+                pass
         return day
 
 

@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 VIENNA = ZoneInfo("Europe/Vienna")
 DAY = timedelta(days=1)
 SECOND_NS = 10**9
+GAS_DAY_START = time(6)
+"""Rows before this may be the tail of yesterday's file, so they do not show that a day has arrived."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Span = tuple[int, int]

@@ -1,14 +1,54 @@
-"""Everything a calculation may look at, and the rule for which of two rows holds."""
+"""Everything a calculation may look at."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 from cegh.market.decisions import Action, Decision
-from cegh.market.tables import Slice
+from cegh.market.numbers import Fixed
+from cegh.market.tables import Row, Settlement, Slice
 
-Row = TypeVar("Row", bound=Hashable)
+RULES_VERSION = 2
+"""Of the rules for which rows count. Version 1 took the last delivery as true, and an id as naming one trade."""
+
+PriceKey = tuple[str, date, Fixed]
+"""A contract, a trading day and a price."""
+
+
+class Given(NamedTuple):
+    """Where a file stood among the arguments of one `cegh load`."""
+
+    call: str
+    position: int
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where and when a delivery came from."""
+
+    name: str
+    origin: str = ""
+    arrived_ns: int = 0
+    saved_ns: int | None = None
+    given: Given | None = None
+    is_reply: bool = False
+    """The API's whole answer to a question about a day."""
+    days: Mapping[str, tuple[date, date]] = field(default_factory=dict)
+    """Per table, the first and last day that it has."""
+
+    @property
+    def time_ns(self) -> int:
+        """Where the saved time is unknown, the arrival stands in."""
+        return self.saved_ns or self.arrived_ns
+
+    @property
+    def last_day(self) -> date:
+        return max((last for _, last in self.days.values()), default=date.min)
+
+    def is_same_file(self, other: "Provenance") -> bool:
+        return (self.origin, self.name) == (other.origin, other.name)
 
 
 class MarketData:
@@ -18,32 +58,58 @@ class MarketData:
     """
 
     def __init__(
-        self, slices: Iterable[tuple[int, Slice]], decisions: Iterable[Decision] = (), *, loose_files: bool = False
+        self,
+        slices: Iterable[tuple[int, Slice]],
+        provenance: Mapping[int, Provenance],
+        decisions: Iterable[Decision] = (),
+        *,
+        trusted: Collection[PriceKey] = (),
+        rejected: Collection[PriceKey] = (),
+        loose_files: bool = False,
+        rules_version: int = RULES_VERSION,
     ) -> None:
-        self.loose_files = loose_files
+        self.provenance, self.trusted, self._rejected = provenance, trusted, rejected
+        self.loose_files, self.rules_version = loose_files, rules_version
+        self.is_taken_as_complete = loose_files or rules_version == 1
+        """Version 1 is only ever replayed, and whether its data was complete is not asked again."""
         self.remembered: dict[Hashable, Any] = {}
-        """For what an index has worked out from this data for one period, and needs again for the next."""
-        self._slices: dict[tuple[str, date], list[tuple[int, Slice]]] = defaultdict(list)
-        for delivery, piece in sorted(slices, key=lambda pair: pair[0]):
-            self._slices[piece.kind, piece.day].append((delivery, piece))
+        """For what was worked out from this data for one period, and is needed again for the next."""
         self._decisions: dict[tuple[Action, date | None], list[Decision]] = defaultdict(list)
         for decision in decisions:
             self._decisions[decision.action, decision.day].append(decision)
+        withdrawn = {int(decision.target) for decision in self._decisions.get((Action.WITHDRAW, None), ())}
+        self.withdrawn: dict[int, list[Slice]] = {}
+        self._slices: dict[tuple[str, date], list[tuple[int, Slice]]] = defaultdict(list)
+        for delivery, piece in sorted(slices, key=lambda pair: pair[0]):
+            if delivery in withdrawn:
+                self.withdrawn.setdefault(delivery, []).append(piece)
+            else:
+                self._slices[piece.kind, piece.day].append((delivery, piece))
+        self._versions: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for delivery in sorted(provenance.keys() - withdrawn):
+            self._versions[provenance[delivery].origin, provenance[delivery].name].append(delivery)
 
     def slices(self, kind: str, day: date) -> Sequence[tuple[int, Slice]]:
         """Oldest delivery first."""
         return self._slices.get((kind, day), ())
 
-    def successive_slices(self, kind: str, day: date) -> Sequence[tuple[int, Slice]]:
-        """As `slices`, but empty unless one delivery came after another."""
-        delivered = self.slices(kind, day)
-        return delivered if len(delivered) > 1 and not self.loose_files else ()
-
-    def has_arrived(self, kind: str, day: date) -> bool:
-        return any(piece.covers_day for _, piece in self.slices(kind, day))
-
     def last_stamp_ns(self, kind: str, day: date) -> int:
         return max((piece.last_stamp_ns for _, piece in self.slices(kind, day)), default=0)
+
+    def name(self, delivery: int) -> str:
+        name = self.provenance[delivery].name
+        return f"the file {name}" if self.loose_files else f"delivery {delivery} ({name})"
+
+    def successors(self, delivery: int) -> list[int]:
+        """What came next under the same name."""
+        versions = self._versions[self.provenance[delivery].origin, self.provenance[delivery].name]
+        return versions[versions.index(delivery) + 1 :][:1]
+
+    def is_rolling(self, delivery: int, kind: str) -> bool:
+        """Whether the file has dropped its oldest days before."""
+        versions = self._versions[self.provenance[delivery].origin, self.provenance[delivery].name]
+        recent = (self.provenance[version].days.get(kind) for version in versions[: versions.index(delivery) + 1][-6:])
+        return len({days[0] for days in recent if days}) > 1
 
     def decided(self, action: Action, day: date, contract: str) -> dict[str, Decision]:
         """The latest such decision on each target, oldest first."""
@@ -54,24 +120,8 @@ class MarketData:
                 latest[decision.target] = decision
         return latest
 
-    def prevailing(
-        self, rows: Sequence[tuple[int, Row]], stamp: Callable[[Row], int | None] = lambda _: None
-    ) -> dict[Row, int]:
-        """Of rival rows, those that nothing supersedes, with their deliveries. Several are a conflict.
+    def is_trusted(self, row: Settlement, day: date) -> bool:
+        return (row.contract, day, row.price_eur_mwh) in self.trusted
 
-        The later source stamp wins, and otherwise the later delivery.
-        """
-        if len(rows) == 1:
-            return {rows[0][1]: rows[0][0]}
-        newest = max((at for _, row in rows if (at := stamp(row)) is not None), default=None)
-        delivered: dict[Row, int] = {}
-        for delivery, row in rows:
-            if stamp(row) is None:
-                delivered[row] = delivery
-            elif stamp(row) == newest:
-                # Fetching a stamped row again must not undo a correction that came in between.
-                delivered.setdefault(row, delivery)
-        if self.loose_files:
-            return delivered
-        last = max(delivered.values())
-        return {row: delivery for row, delivery in delivered.items() if delivery == last}
+    def is_rejected(self, row: Row, day: date) -> bool:
+        return isinstance(row, Settlement) and (row.contract, day, row.price_eur_mwh) in self._rejected

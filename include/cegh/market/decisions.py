@@ -15,6 +15,9 @@ class Action(StrEnum):
     EXCLUDE_TRADE = "exclude-trade"
     EXCLUDE_ORDER = "exclude-order"
     EXCLUDE_INDICATION = "exclude-indication"
+    EXCLUDE_SETTLEMENT = "exclude-settlement"
+    START_WINDOW = "start-window"
+    WIDEN_SPREAD = "widen-spread"
     EXCUSE = "excuse"
     WITHDRAW = "withdraw"
     REVOKE = "revoke"
@@ -29,7 +32,7 @@ class Decision:
     day: date | None = None
     contract: str = ""
     target: str = ""
-    """A trade, order or source; or the number of a proposal, delivery or decision."""
+    """A trade, order or source; a time of day; or the number of a proposal, delivery or decision."""
     price_eur_mwh: Fixed | None = None
     id: int = 0
 
@@ -41,4 +44,6 @@ class Decision:
     def what(self) -> str:
         price = "" if self.price_eur_mwh is None else f"at {fixed_text(self.price_eur_mwh)}"
         scope = f"({self.contract}, {self.day})" if self.contract else ""
-        return " ".join(filter(None, [self.action, self.target, price, scope]))
+        # An excluded settlement's target only pins down which deliveries were known.
+        target = "" if self.action == Action.EXCLUDE_SETTLEMENT else self.target
+        return " ".join(filter(None, [self.action, target, price, scope]))

@@ -2,10 +2,13 @@
 
 Slices are stored as JSON with each row as a list: add a field only at the end, and with a default.
 `foreign` names a currency, unit or market area that is not ours, and is otherwise empty.
+A row's `subject` is what it speaks of on its day, and its `substance` what it says, whatever its id or stamp.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from cegh.market.clock import Span
@@ -19,6 +22,14 @@ class Settlement(NamedTuple):
     stamp_ns: int | None = None
     foreign: str = ""
 
+    @property
+    def subject(self) -> Hashable:
+        return self.contract
+
+    @property
+    def substance(self) -> Hashable:
+        return self.contract, self.price_eur_mwh, self.foreign
+
 
 class Trade(NamedTuple):
     trade_id: str
@@ -31,6 +42,14 @@ class Trade(NamedTuple):
     version: int | None = None
     foreign: str = ""
 
+    @property
+    def subject(self) -> Hashable:
+        return self.contract, self.trade_id, self.cancelled
+
+    @property
+    def substance(self) -> Hashable:
+        return *self[1:7], self.foreign
+
 
 class Quote(NamedTuple):
     time_ns: int
@@ -40,6 +59,14 @@ class Quote(NamedTuple):
     ask_eur_mwh: Fixed | None
     ask_mw: Fixed | None
     foreign: str = ""
+
+    @property
+    def subject(self) -> Hashable:
+        return self.contract, self.time_ns
+
+    @property
+    def substance(self) -> Hashable:
+        return self
 
 
 class Order(NamedTuple):
@@ -52,6 +79,14 @@ class Order(NamedTuple):
     valid_to_ns: int | None
     foreign: str = ""
 
+    @property
+    def subject(self) -> Hashable:
+        return self.contract, self.order_id, self.valid_from_ns
+
+    @property
+    def substance(self) -> Hashable:
+        return self[1:]
+
 
 class Indication(NamedTuple):
     contract: str
@@ -59,6 +94,14 @@ class Indication(NamedTuple):
     external: bool
     price_eur_mwh: Fixed
     foreign: str = ""
+
+    @property
+    def subject(self) -> Hashable:
+        return self.contract, self.source, self.external
+
+    @property
+    def substance(self) -> Hashable:
+        return self
 
 
 class Official(NamedTuple):
@@ -69,6 +112,14 @@ class Official(NamedTuple):
     value: Fixed
 
 
+class Total(NamedTuple):
+    """The exchange's own count of a contract's trades on one day."""
+
+    contract: str
+    number_of_trades: int
+
+
+Row = Settlement | Trade | Quote | Order | Indication
 ROW_TYPES: dict[str, Any] = {
     "settlements": Settlement,
     "trades": Trade,
@@ -76,8 +127,9 @@ ROW_TYPES: dict[str, Any] = {
     "orders": Order,
     "indications": Indication,
     "official": Official,
+    "totals": Total,
 }
-KINDS_OF_MARKET = {"futures": ("settlements",), "spot": ("trades", "quotes", "orders", "indications")}
+KINDS_OF_MARKET = {"futures": ("settlements",), "spot": ("trades", "quotes", "orders", "indications", "totals")}
 ORDER_LIFE_DAYS = 7
 """No order is filed more than this many days before its contract's delivery, so that a reader can find it."""
 
@@ -96,3 +148,18 @@ class Slice:
     """Trades and quotes outside this span stay in the archive, and are here only as the two fields below."""
     far_trade_ids: dict[str, list[str]] = field(default_factory=dict)
     far_quotes: dict[str, int] = field(default_factory=dict)
+    first_stamp_ns: int = 0
+    """Zero where it is not known."""
+
+    @cached_property
+    def contracts(self) -> frozenset[str]:
+        return frozenset({*(row.contract for row in self.rows), *self.far_trade_ids, *self.far_quotes})
+
+    @cached_property
+    def cancellations(self) -> list[Trade]:
+        return [row for row in self.rows if row.cancelled]
+
+    @property
+    def says_none(self) -> bool:
+        """It is a table without rows, made for this day."""
+        return self.covers_day and not (self.rows or self.last_stamp_ns)

@@ -1,7 +1,7 @@
 """Telling people: once when an incident begins, and once when it clears."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from urllib.parse import quote
 
@@ -9,6 +9,7 @@ from cegh.errors import DestinationError
 from cegh.indices import INDICES
 from cegh.pipeline.installation import Installation
 from cegh.pipeline.status import Incident, incidents
+from cegh.pipeline.warnings import warnings
 from cegh.publishing.formats import DEMO_NOTICE, Record
 from cegh.store import housekeeping
 
@@ -34,7 +35,8 @@ def incident_record(incident: Incident) -> Record:
 
 
 def message(event: str, about: Sequence[Incident], base_url: str, *, demo: bool) -> Record:
-    subject = about[0].title if len(about) == 1 else f"{len(about)} incidents"
+    is_one = len({one.title for one in about}) == 1
+    subject = about[0].title if is_one else f"{len(about)} {'warnings' if event == 'warning' else 'incidents'}"
     subject = f"[CEGH{' demo' if demo else ''}] {'Cleared: ' if event == 'cleared' else ''}{subject}"
     shown = about[:_MOST_IN_A_DIGEST]
     parts = ["\n".join(filter(None, [one.title, one.detail, one.advice, link(one, base_url)])) for one in shown]
@@ -44,8 +46,13 @@ def message(event: str, about: Sequence[Incident], base_url: str, *, demo: bool)
     return {"event": event, "subject": subject, "text": "\n\n".join([subject, *parts]), "incidents": records}
 
 
-def send_alerts(installation: Installation, channels: Mapping[str, Channel], base_url: str) -> bool:
-    """Bring each channel up to date; one that fails is tried again next time. False if incidents reach nobody."""
+def send_alerts(
+    installation: Installation, channels: Mapping[str, Channel], base_url: str, warned: Collection[str] = ()
+) -> bool:
+    """Bring each channel up to date; one that fails is tried again next time. False if incidents reach nobody.
+
+    `warned` names the channels that are told of warnings too.
+    """
     is_heard = True
     # If another process is at it, it or the next watchdog run will say the same.
     with suppress(housekeeping.LeaseTakenError), housekeeping.lease(installation.store, "alerts", 300, wait=30):
@@ -54,6 +61,8 @@ def send_alerts(installation: Installation, channels: Mapping[str, Channel], bas
         for name, channel in channels.items():
             try:
                 _update(installation, name, channel, current, base_url)
+                if name in warned:
+                    _warn(installation, name, channel, base_url)
             except DestinationError as error:
                 log.warning("%s", error)
                 housekeeping.note_fault(installation.store, f"alerts:{name}", str(error), installation.now())
@@ -78,6 +87,16 @@ def _update(
             channel(message(event, about, base_url, demo=installation.store.is_demo))
             with installation.store.write() as db:
                 housekeeping.log_alerts(db, name, event, [(one.key, one.title) for one in about], installation.now())
+
+
+def _warn(installation: Installation, name: str, channel: Channel, base_url: str) -> None:
+    current = warnings(installation)
+    with installation.store.read() as db:
+        told = housekeeping.told_warnings(db, name, [warning.key for warning in current])
+    if news := [warning for warning in current if warning.key not in told]:
+        channel(message("warning", news, base_url, demo=installation.store.is_demo))
+        with installation.store.write() as db:
+            housekeeping.log_alerts(db, name, "warning", [(one.key, one.title) for one in news], installation.now())
 
 
 def _cleared(key: str, title: str) -> Incident:

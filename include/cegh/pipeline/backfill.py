@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import groupby
 
 from cegh.errors import SourceError, SourceRefusedError, StoreError, UsageError
+from cegh.evidence.objections import inputs_of
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.indices.ranges import periods_in_range
@@ -19,7 +20,6 @@ from cegh.pipeline.records import standing_record
 from cegh.pipeline.run import Look
 from cegh.pipeline.validate import Standing, State, standings
 from cegh.publishing.formats import Record
-from cegh.store import values
 from cegh.store.values import Revision
 
 OUTCOMES = ("new", "unchanged", "differing", "missing")
@@ -41,7 +41,9 @@ class Report:
 
     @property
     def noteworthy(self) -> list[Record]:
-        return [record for record in self.records if record["outcome"] in ("differing", "missing")]
+        return [
+            record for record in self.records if record["outcome"] in ("differing", "missing") or record["new_warnings"]
+        ]
 
     @property
     def summary(self) -> str:
@@ -125,7 +127,7 @@ def _add_values(
         if dry_run:
             found, new = _preview(installation, index, periods, look.seen_at, dry_run), list[Revision]()
         else:
-            found, new = release(installation, index, periods, look.seen_at, look.warning)
+            found, new = release(installation, index, periods, look.seen_at, look.warning, backfill=True)
     except Exception as error:
         if isinstance(error, StoreError):
             raise
@@ -142,7 +144,14 @@ def _add_values(
             outcome = "unchanged"
         else:
             outcome = "differing" if standing.published and standing.calculation.value else "missing"
-        report.records.append(standing_record(installation, index, standing) | {"outcome": outcome})
+        record = standing_record(installation, index, standing) | {"outcome": outcome}
+        if outcome == "unchanged" and standing.published and standing.published.value == standing.calculation.value:
+            record["new_warnings"] = [
+                warning
+                for warning in standing.calculation.warnings
+                if warning not in standing.published.warnings and not standing.published.approval_id
+            ]
+        report.records.append(record | {"new_warnings": record.get("new_warnings", [])})
         report.plain_corrections += [standing.calculation.id] if standing.is_plain_correction else []
 
 
@@ -150,11 +159,8 @@ def _preview(
     installation: Installation, index: AnyIndex, periods: list[str], seen_at: datetime | None, loader: Loader
 ) -> list[Standing]:
     with installation.store.read() as db:
-        _, drafts = draft(db, installation, index, periods, seen_at, list(loader.unstored.values()))
-        # A result that is already on record keeps its number, and with it any approval or rejection.
-        numbers = {(one.contract, one.fingerprint): one.id for one in values.last_calculations(db, index.name, periods)}
-        calculations = [
-            replace(one, id=numbers.get((one.contract, one.fingerprint), 0))
-            for one, _ in with_causes(db, index, drafts)
-        ]
-        return standings(db, installation, calculations)
+        unstored = list(loader.unstored.values())
+        _, drafts = draft(db, installation, index, periods, seen_at, unstored=unstored, backfill=True)
+        new = with_causes(db, index, [one for one in drafts if not one.calculation.id])
+        inputs = {one.contract: inputs_of(one.contract, derivation["inputs"]) for one, derivation in new}
+        return standings(db, installation, [one for one, _ in drafts if one.id] + [one for one, _ in new], inputs)

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from cegh.errors import printable
 from cegh.indices import kept_span
 from cegh.indices.base import AnyIndex
-from cegh.market.data import MarketData
+from cegh.market.data import MarketData, Provenance
 from cegh.pipeline.load import expand, read
 from cegh.publishing.formats import Record
 from cegh.settings import Codes
@@ -16,7 +17,9 @@ from cegh.sources.delivery import Delivery
 def calc(index: AnyIndex, period: str, paths: Sequence[Path], codes: Codes) -> list[Record]:
     """The files are taken as all there is, and none as later than another."""
     span_of = kept_span(index.rules)
-    readings = [read(Delivery(str(path), "cegh calc", read_file(path)), codes, span_of) for path in expand(paths)]
+    files = [path for _, path in expand(paths)]
+    readings = [read(Delivery(str(path), "cegh calc", read_file(path)), codes, span_of) for path in files]
+    provenance = {number: Provenance(printable(str(path))) for number, path in enumerate(files, start=1)}
     slices = [(number, piece) for number, reading in enumerate(readings, start=1) for piece in reading.slices]
     made_up = {number for number, reading in enumerate(readings, start=1) if reading.made_up}
     return [
@@ -30,5 +33,5 @@ def calc(index: AnyIndex, period: str, paths: Sequence[Path], codes: Codes) -> l
             "warnings": result.warnings + (["The value is from made-up data."] if made_up & result.deliveries else []),
             "problems": result.problems,
         }
-        for result in index.calculate(period, MarketData(slices, loose_files=True))
+        for result in index.calculate(period, MarketData(slices, provenance, loose_files=True))
     ]

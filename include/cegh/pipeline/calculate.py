@@ -11,15 +11,19 @@ from sqlalchemy import Connection
 from cegh import __version__
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result, fingerprint
-from cegh.market.tables import Slice
+from cegh.market.data import RULES_VERSION
+from cegh.market.decisions import Action
 from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.installation import Installation
+from cegh.pipeline.load import Unstored
 from cegh.pipeline.market_data import Mark, days_of, market_data
+from cegh.pipeline.upgrade import OldValues
 from cegh.store import decisions, deliveries, values
 from cegh.store.values import Calculation
 
 FALLBACK_METHODS = ("chief-trader", "other-source")
-_CHUNK_DAYS = 60
+_SPECIAL_CASES = (Action.START_WINDOW, Action.WIDEN_SPREAD)
+_CHUNK_DAYS = 120
 
 
 class Draft(NamedTuple):
@@ -30,7 +34,7 @@ class Draft(NamedTuple):
 def chunks(index: AnyIndex, periods: Sequence[str]) -> Iterator[list[str]]:
     """Runs of periods close enough to share one read of the store, and small enough to hold its lock only briefly."""
     chunk: list[str] = []
-    limit = _CHUNK_DAYS if index.market == "spot" else 8 * _CHUNK_DAYS
+    limit = _CHUNK_DAYS if index.market == "spot" else 4 * _CHUNK_DAYS
     for period in sorted(periods):
         if chunk and (index.calculation_day(period) - index.calculation_day(chunk[0])).days > limit:
             yield chunk
@@ -46,21 +50,25 @@ def draft(
     index: AnyIndex,
     periods: Sequence[str],
     seen_at: datetime | None,
-    unstored: Sequence[Sequence[Slice]] = (),
+    *,
+    unstored: Sequence[Unstored] = (),
+    backfill: bool = False,
 ) -> tuple[Mark, list[Draft]]:
-    """Without `seen_at`, the source was not asked again, so time has not moved on for data that may be incomplete."""
+    """Each contract's current calculation. One that is on record already has its number; a new one has none.
+
+    Without `seen_at`, the source was not asked again, so time has not moved on for data that may be incomplete.
+    """
     mark, now = Mark.now(db), installation.now()
-    extra = dict(enumerate(unstored, start=mark.last_delivery_id + 1))
-    data = market_data(db, index, days_of(index, periods), mark, extra)
-    earlier = values.last_calculations(db, index.name, periods)
+    data = market_data(db, index, days_of(index, periods), mark, unstored=unstored)
+    last = {calculation.contract: calculation for calculation in values.last_calculations(db, index.name, periods)}
+    verdicts, old_values = decisions.verdicts(decisions.in_force(db)), OldValues(db, recheck=backfill)
     drafts = []
     for period in periods:
-        before = [one for one in earlier if one.period == period]
-        seen = seen_at or max((one.seen_at for one in before), default=index.deadlines(period).runs_at)
+        before = {contract: calculation for contract, calculation in last.items() if calculation.period == period}
+        seen = seen_at or max((c.seen_at for c in before.values()), default=index.deadlines(period).runs_at)
         results = index.calculate(period, data, seen)
         # A Saturday contract can lose its only trade; its last result must not linger.
-        still_its_own = {one.contract for one in before if index.belongs_to(one.contract, period)}
-        gone = still_its_own - {result.contract for result in results}
+        gone = {c for c in before if index.belongs_to(c, period)} - {result.contract for result in results}
         for result in [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]:
             value = None if result.value is None else str(result.value)
             derivation = result.derivation() | _circumstances(index, period, result)
@@ -70,29 +78,41 @@ def draft(
                 value, result.method, result.awaited, result.holds, result.warnings,
                 cause=[], entered_by=_entered_by(db, result), calculated_at=now, seen_at=seen, **mark._asdict(),
             )  # fmt: skip
+            if (old := before.get(result.contract)) and (
+                old.fingerprint == calculation.fingerprint
+                or (old.id in verdicts and has_only_lost_doubts(old, calculation, derivation))
+                or old_values.still_stands(old, result, seen)
+            ):
+                calculation = old
             drafts.append(Draft(calculation, derivation))
     return mark, drafts
 
 
+def has_only_lost_doubts(old: Calculation, new: Calculation, derivation: dict[str, Any]) -> bool:
+    """A verdict on one value can answer the doubts about another. What was decided on that one then still holds."""
+    is_same = fingerprint(new.value, new.method, old.awaited + old.holds + old.warnings, derivation) == old.fingerprint
+    return is_same and {*new.awaited, *new.holds} <= {*old.awaited, *old.holds}
+
+
 @contextmanager
 def calculated(
-    installation: Installation, index: AnyIndex, periods: Sequence[str], seen_at: datetime | None
+    installation: Installation,
+    index: AnyIndex,
+    periods: Sequence[str],
+    seen_at: datetime | None,
+    *,
+    backfill: bool = False,
 ) -> Iterator[tuple[Connection, list[Calculation]]]:
     """The periods' current calculations, under the store's lock: nothing can arrive while the caller acts on them."""
     with installation.store.read() as db:
-        mark, drafts = draft(db, installation, index, periods, seen_at)
+        recorded = values.last_calculation_id(db)
+        mark, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
     with installation.store.write() as db:
-        if Mark.now(db) != mark:
-            _, drafts = draft(db, installation, index, periods, seen_at)
-        last = {one.contract: one for one in values.last_calculations(db, index.name, periods)}
-        changed = [
-            one
-            for one in drafts
-            if one.calculation.contract not in last
-            or last[one.calculation.contract].fingerprint != one.calculation.fingerprint
-        ]
-        last |= {one.contract: one for one in values.add_calculations(db, with_causes(db, index, changed))}
-        yield db, [last[one.calculation.contract] for one in drafts]
+        if Mark.now(db) != mark or values.has_calculation_after(db, recorded, index.name, periods):
+            _, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
+        new = values.add_calculations(db, with_causes(db, index, [d for d in drafts if not d.calculation.id]))
+        numbered = {calculation.contract: calculation for calculation in new}
+        yield db, [numbered.get(calculation.contract, calculation) for calculation, _ in drafts]
 
 
 def calculate(installation: Installation, index: AnyIndex, periods: Sequence[str], seen_at: datetime | None) -> None:
@@ -117,16 +137,18 @@ def _circumstances(index: AnyIndex, period: str, result: Result) -> dict[str, An
         "parameters": index.parameters(period).model_dump(mode="json"),
         "calendar": {name: sorted(map(str, days)) for name, days in vars(index.calendar).items()},
         "code_version": __version__,
+        "rules_version": RULES_VERSION,
         "deliveries": sorted(result.deliveries),
         "decisions": sorted(result.decisions),
     }
 
 
 def _entered_by(db: Connection, result: Result) -> list[str]:
-    """Whoever loaded indications for a fallback value, or made a decision that it follows."""
-    if result.method not in FALLBACK_METHODS:
+    """For a fallback value or a special case: whoever made a decision that it follows, or loaded its indications."""
+    followed = [one for one in decisions.listed(db) if one.id in result.decisions] if result.decisions else []
+    if result.method not in FALLBACK_METHODS and not any(one.action in _SPECIAL_CASES for one in followed):
         return []
-    people = {one.who for one in decisions.listed(db) if one.id in result.decisions}
+    people = {one.who for one in followed}
     loaded = [one for one in deliveries.listed(db, result.deliveries) if one.loaded_by]
     for one in loaded:
         if any(kind == "indications" for kind, _ in deliveries.days_touched(db, one.id - 1, one.id)):

@@ -7,6 +7,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
+from cegh.indices import INDICES, index_named
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import Rules
 from cegh.market.clock import DAY, vienna_day
@@ -32,7 +33,7 @@ def propose_corrections(installation: Installation) -> list[Standing]:
             last = vienna_day(installation.now()) + _LONGEST_WINDOW
             affected = [(index, _calculated(db, index, index.first_day, last)) for index in installation.indices]
         elif swept != mark:
-            touched = _touched(db, swept, mark)
+            touched = _touched(db, installation.rules, swept, mark)
             affected = [(index, _affected(db, index, touched, mark)) for index in installation.indices]
         else:
             return []
@@ -66,14 +67,20 @@ def _swept(db: Connection) -> Mark:
     return Mark(*map(int, (housekeeping.fact(db, _SWEPT) or "0 0").split()))
 
 
-def _touched(db: Connection, swept: Mark, mark: Mark) -> set[tuple[str, date]]:
+def _touched(db: Connection, rules: Rules, swept: Mark, mark: Mark) -> set[tuple[str, date]]:
     touched = deliveries.days_touched(db, swept.last_delivery_id, mark.last_delivery_id)
     made = {one.id: one for one in decisions.listed(db)}
     for number in range(swept.last_decision_id + 1, mark.last_decision_id + 1):
         decision = made.get(number)
         if decision and decision.action == Action.REVOKE:
             decision = made[int(decision.target)]
-        if decision and decision.action == Action.WITHDRAW:
+        if decision and decision.action in (Action.APPROVE, Action.REJECT):
+            # Its prices may now be trusted, or no longer be anyone's neighbours.
+            for judged in values.calculations_numbered(db, [int(decision.target)]):
+                if judged.index_name in INDICES and (judged.holds or decision.action == Action.REJECT):
+                    index = index_named(judged.index_name, rules)
+                    touched.add((KINDS_OF_MARKET[index.market][0], index.calculation_day(judged.period)))
+        elif decision and decision.action == Action.WITHDRAW:
             touched |= deliveries.days_touched(db, int(decision.target) - 1, int(decision.target))
         elif decision and decision.day:
             touched |= {(kinds[0], decision.day) for kinds in KINDS_OF_MARKET.values()}

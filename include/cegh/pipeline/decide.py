@@ -3,18 +3,23 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, time
 from itertools import groupby, product
 
 from cegh.errors import UsageError, printable
+from cegh.evidence.settlements import Settlements
+from cegh.evidence.trades import exclusion_target
 from cegh.indices.base import AnyIndex
-from cegh.market.clock import DAY
+from cegh.indices.ceghedi import Ceghedi
+from cegh.market.clock import DAY, GAS_DAY_START
 from cegh.market.contracts import delivery_start
 from cegh.market.decisions import Action, Decision
+from cegh.market.numbers import to_fixed
 from cegh.market.tables import ORDER_LIFE_DAYS
-from cegh.pipeline.calculate import calculate, chunks
+from cegh.pipeline.calculate import calculate, chunks, has_only_lost_doubts
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.installation import Installation
+from cegh.pipeline.market_data import Mark, market_data
 from cegh.pipeline.publish import deliver, release
 from cegh.pipeline.run import Outcome, load
 from cegh.pipeline.validate import Standing, open_standings, validate
@@ -72,11 +77,11 @@ class Desk:
             for period in periods[-_MOST_RELOADED:] if action == Action.APPROVE else ():
                 warning = load(installation, index, period).warning or warning
             calculate(installation, index, periods, None)
-        current = {one.calculation.id: one for one in open_standings(installation)}
-        for number in numbers:
-            self._check_verdict(action, number, current.get(number))
+        current = {(one.calculation.index_name, one.calculation.contract): one for one in open_standings(installation)}
+        meant = {old.id: self._successor(old, current.get((old.index_name, old.contract))) for old in shown}
+        targets = {self._check_verdict(action, number, meant.get(number)) for number in numbers}
         with self._store.write() as db:
-            decisions.add(db, [replace(self._signed, action=action, target=str(number)) for number in numbers])
+            decisions.add(db, [replace(self._signed, action=action, target=str(n)) for n in sorted(targets)])
         judged = {(one.index_name, one.contract) for one in shown}
         standings: list[Standing] = []
         for index, periods in work:
@@ -115,12 +120,58 @@ class Desk:
             for _, piece in deliveries.slices_between(db, [kind], first, day, deliveries.last_id(db)):
                 known.update(getattr(row, field) for row in piece.rows if row.contract == contract)
                 known.update(piece.far_trade_ids.get(contract, ()))
+                if kind == "trades":
+                    known.update(exclusion_target(r.trade_id, r.time_ns) for r in piece.rows if r.contract == contract)
         if unknown := [target for target in targets if target not in known] if targets else [""]:
             raise UsageError(
                 f"{contract} has no {kind[:-1]} '{printable(unknown[0])}' on {day}. cegh explain shows those it has."
             )
         base = replace(self._signed, action=action, day=day, contract=contract)
         return self._record([replace(base, target=target) for target in targets])
+
+    def exclude_settlements(self, contract_text: str, day_texts: Sequence[str]) -> list[Standing]:
+        """Takes out all that is known for the day. A price that is delivered later counts, unless it is the same."""
+        try:
+            contract = spellings.parse_futures(spellings.tidy(contract_text), None) or ""
+        except ValueError as error:
+            raise UsageError(f"'{printable(contract_text)}' {error}.") from None
+        excluded = []
+        with self._store.read() as db:
+            mark = Mark.now(db)
+            index = next(index for index in self._installation.indices if index.market == "futures")
+            for day in map(_day, day_texts or [""]):
+                data = market_data(db, index, (day, day), mark)
+                if not (prices := Settlements(data, self._installation.rules.futures, day, day).prices(contract, day)):
+                    raise UsageError(f"There is no price of {contract} on {day} to exclude.")
+                base = replace(self._signed, action=Action.EXCLUDE_SETTLEMENT, day=day, contract=contract)
+                excluded.append(replace(base, target=str(mark.last_delivery_id), price_eur_mwh=prices[-1]))
+        return self._record(excluded)
+
+    def widen(self, contract_text: str, window_start: str | None, spread: str | None) -> list[Standing]:
+        """The specification's special cases, for one contract on its last exchange day."""
+        contract, day = self._spot_contract(contract_text)
+        usual, base = (
+            Ceghedi(self._installation.rules).parameters_on(day),
+            replace(self._signed, day=day, contract=contract),
+        )
+        special_cases = []
+        if window_start:
+            clock = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?", window_start.strip())
+            start = time(*(int(part or 0) for part in clock.groups())) if clock else time.max  # type: ignore[arg-type]
+            if not GAS_DAY_START <= start < usual.window_start:
+                raise UsageError(
+                    f"'{printable(window_start)}' is not a time like 17:00, from {GAS_DAY_START:%H:%M} to before the "
+                    f"window's usual start at {usual.window_start:%H:%M}."
+                )
+            special_cases.append(replace(base, action=Action.START_WINDOW, target=str(start)))
+        if spread:
+            _, width = _source_and_price(f"spread={spread}")
+            if width <= to_fixed(usual.maximum_spread_eur_mwh):
+                raise UsageError(f"The spread must be wider than the usual {usual.maximum_spread_eur_mwh} EUR/MWh.")
+            special_cases.append(replace(base, action=Action.WIDEN_SPREAD, price_eur_mwh=width))
+        if not special_cases:
+            raise UsageError("Give an earlier start of the window, a wider spread, or both.")
+        return self._record(special_cases)
 
     def excuse(self, day_texts: Sequence[str], contract_texts: Sequence[str]) -> list[Standing]:
         """Go on without what is missing for these contracts on these days."""
@@ -160,7 +211,16 @@ class Desk:
             decisions.add(db, new)
         return propose_corrections(self._installation)
 
-    def _check_verdict(self, action: Action, number: int, standing: Standing | None) -> None:
+    def _successor(self, shown: Calculation, standing: Standing | None) -> Standing | None:
+        """The proposal itself; or the same value from the same inputs, if only doubts about it have gone since."""
+        if standing is None or standing.calculation.id == shown.id:
+            return standing
+        with self._store.read() as db:
+            derivation = values.derivation(db, standing.calculation.id)
+        is_same = shown.fingerprint != standing.calculation.fingerprint and standing.calculation.value is not None
+        return standing if is_same and has_only_lost_doubts(shown, standing.calculation, derivation) else None
+
+    def _check_verdict(self, action: Action, number: int, standing: Standing | None) -> int:
         if standing is None:
             raise UsageError(
                 f"Proposal {number} is not open: it is settled, or its inputs have changed since. See cegh proposals."
@@ -172,6 +232,7 @@ class Desk:
             raise UsageError(
                 f"{self._signed.who} entered the data of proposal {number}, so someone else must approve it."
             )
+        return standing.calculation.id
 
     def _spot_contract(self, text: str) -> tuple[str, date]:
         calendar = self._installation.rules.spot

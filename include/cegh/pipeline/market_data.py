@@ -2,15 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Connection
 
+from cegh.indices import index_named
 from cegh.indices.base import AnyIndex
+from cegh.indices.schedule import Rules
+from cegh.market.calendars import FuturesCalendar, SpotCalendar
 from cegh.market.clock import Span
-from cegh.market.data import MarketData
+from cegh.market.data import RULES_VERSION, MarketData, Provenance
+from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET, Slice
-from cegh.pipeline.load import read
+from cegh.pipeline.load import Unstored, provenance_of, read
+from cegh.pipeline.verdicts import Verdicts
 from cegh.settings import Codes
 from cegh.sources.delivery import Delivery
 from cegh.store import decisions, deliveries
@@ -29,11 +34,11 @@ class Mark(NamedTuple):
 
 
 def reread(db: Connection, entry: Archived, span_of: Callable[[date], Span]) -> list[Slice]:
-    """A delivery's slices, from its archived bytes."""
+    """A delivery's slices, from its archived bytes and by the reader of its time."""
     answers = entry.read_with["answers"]
     asked = answers and (answers[0], date.fromisoformat(answers[1]))
     delivery = Delivery(entry.name, entry.origin, deliveries.content(db, entry), asked)
-    return read(delivery, Codes(**entry.read_with["codes"]), span_of).slices
+    return read(delivery, Codes(**entry.read_with["codes"]), span_of, entry.reader_version).slices
 
 
 def market_data(
@@ -41,27 +46,62 @@ def market_data(
     index: AnyIndex,
     days: tuple[date, date],
     mark: Mark,
+    *,
     instead: Mapping[int, Sequence[Slice]] | None = None,
+    unstored: Sequence[Unstored] = (),
+    rules_version: int = RULES_VERSION,
 ) -> MarketData:
-    """`instead` takes the place of some deliveries' stored slices, or adds deliveries that are not stored."""
-    in_force = decisions.in_force(db, mark.last_decision_id)
-    withdrawn, instead, kinds = decisions.withdrawn(in_force), instead or {}, KINDS_OF_MARKET[index.market]
-    found = list(deliveries.slices_between(db, kinds, *days, mark.last_delivery_id, {*withdrawn, *instead}))
-    # A changed parameter may need rows that were left in the archive.
-    narrow = {delivery for delivery, piece in found if not _is_wide_enough(piece, index)}
-    found = [(delivery, piece) for delivery, piece in found if delivery not in narrow]
-    entries = deliveries.listed(db, narrow) if narrow else []
-    widened = {one.id: reread(db, one, lambda day: index.span(day) or (0, 0)) for one in entries}
-    for delivery, pieces in {**instead, **widened}.items():
-        if delivery not in withdrawn:
-            found += [(delivery, piece) for piece in pieces if days[0] <= piece.day <= days[1]]
-    return MarketData(found, in_force)
+    """`instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored."""
+    in_force, kinds = decisions.in_force(db, mark.last_decision_id), KINDS_OF_MARKET[index.market]
+    extra = dict(enumerate(unstored, start=mark.last_delivery_id + 1))
+    given = {**(instead or {}), **{number: delivery.slices for number, delivery in extra.items()}}
+
+    def slices_between(first: date, last: date) -> list[tuple[int, Slice]]:
+        found = list(deliveries.slices_between(db, kinds, first, last, mark.last_delivery_id, given))
+        return found + [(n, piece) for n, pieces in given.items() for piece in pieces if first <= piece.day <= last]
+
+    found = slices_between(*days)
+    # What was wrong with a withdrawn delivery shows only in the whole of it.
+    numbers = {delivery for delivery, _ in found}
+    if withdrawn := {n for n in numbers & decisions.withdrawn(in_force) if n < max(numbers)}:
+        ends = [day for own in deliveries.days_of(db, withdrawn).values() for pair in own.values() for day in pair]
+        found = slices_between(min(days[0], *ends), max(days[1], *ends)) if ends else found
+    special_cases = [decision for decision in in_force if decision.action == Action.START_WINDOW]
+
+    def span_of(day: date) -> Span:
+        return index.span(day, special_cases) or (0, 0)
+
+    # A changed parameter or a special case may need rows that were left in the archive.
+    narrow = {n for n, piece in found if days[0] <= piece.day <= days[1] and not _is_wide_enough(piece, span_of)}
+    entries = deliveries.with_successors(db, {delivery for delivery, _ in found}, mark.last_delivery_id)
+    if widened := {entry.id: reread(db, entry, span_of) for entry in entries if entry.id in narrow}:
+        wanted = {piece.day for _, piece in found}
+        found = [(delivery, piece) for delivery, piece in found if delivery not in widened]
+        found += [(n, piece) for n, pieces in widened.items() for piece in pieces if piece.day in wanted]
+    days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries])
+    provenance: dict[int, Provenance] = {e.id: provenance_of(e, days_by_delivery.get(e.id, {})) for e in entries}
+    provenance |= {number: delivery.provenance for number, delivery in extra.items()}
+    verdicts = Verdicts(db, in_force)
+    return MarketData(
+        found,
+        provenance,
+        in_force,
+        trusted=verdicts.trusted_prices(),
+        rejected=verdicts.rejected_prices(),
+        rules_version=rules_version,
+    )
 
 
 def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:
     return index.data_days(min(periods))[0], index.data_days(max(periods))[1]
 
 
-def _is_wide_enough(piece: Slice, index: AnyIndex) -> bool:
-    needed = piece.kept and index.span(piece.day)
-    return not (piece.kept and needed) or (piece.kept[0] <= needed[0] and needed[1] <= piece.kept[1])
+def index_as_recorded(index_name: str, derivation: Mapping[str, Any]) -> AnyIndex:
+    changes = {name: frozenset(map(date.fromisoformat, days)) for name, days in derivation["calendar"].items()}
+    rules = Rules(FuturesCalendar(**changes), SpotCalendar(**changes))
+    return index_named(index_name, rules).with_parameters(derivation["parameters"])
+
+
+def _is_wide_enough(piece: Slice, span_of: Callable[[date], Span]) -> bool:
+    needed = span_of(piece.day) if piece.kept else (0, 0)
+    return not (piece.kept and needed[1]) or (piece.kept[0] <= needed[0] and needed[1] <= piece.kept[1])

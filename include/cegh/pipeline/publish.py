@@ -31,9 +31,11 @@ def release(
     periods: Sequence[str],
     seen_at: datetime | None,
     warning: str | None = None,
+    *,
+    backfill: bool = False,
 ) -> tuple[list[Standing], list[Revision]]:
     """Calculate and validate once more, and record what may go out. Gives where all stand, and what is new."""
-    with calculated(installation, index, periods, seen_at) as (db, calculations):
+    with calculated(installation, index, periods, seen_at, backfill=backfill) as (db, calculations):
         now, new = installation.now(), []
         for standing in (found := standings(db, installation, calculations)):
             one = standing.calculation
@@ -45,7 +47,7 @@ def release(
                     (index.name, one.period, one.contract),
                     standing.verdict.id if standing.verdict else None,
                 )
-                new.append(Revision(*key, number, one.value, one.method, warnings, now, one.id, approval))
+                new.append(Revision(*key, number, one.value, one.method, warnings, now, one.id, approval, backfill))
         values.add_revisions(db, new)
         return (standings(db, installation, calculations) if new else found), new
 

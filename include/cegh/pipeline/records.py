@@ -71,6 +71,7 @@ def delivery_record(one: Archived) -> Record:
         "name": one.name,
         "origin": f"{one.origin} by {one.loaded_by}" if one.loaded_by else one.origin,
         "arrived_at": iso(one.arrived_at),
+        "saved_at": one.saved_at and iso(one.saved_at),
         "size": one.size,
         "sha256": one.sha256,
     }

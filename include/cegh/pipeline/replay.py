@@ -1,18 +1,13 @@
 """A recorded calculation again, from the data, decisions and rules of its time."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
-from typing import Any
 
 from sqlalchemy import Connection
 
-from cegh.indices import index_named
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result
-from cegh.indices.schedule import Rules
-from cegh.market.calendars import FuturesCalendar, SpotCalendar
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import Mark, market_data
+from cegh.pipeline.market_data import Mark, index_as_recorded, market_data
 from cegh.publishing.formats import Record
 from cegh.store import values
 
@@ -23,10 +18,11 @@ class Replay:
     def __init__(self, db: Connection, number: int, instead: Mapping[int, Sequence[Slice]] | None = None) -> None:
         (self.calculation,) = values.calculations_numbered(db, [number])
         self.derivation = values.derivation(db, number)
-        self._index = _index_as_recorded(self.calculation.index_name, self.derivation)
+        self._index = index_as_recorded(self.calculation.index_name, self.derivation)
         mark = Mark(self.calculation.last_delivery_id, self.calculation.last_decision_id)
         known = {delivery: pieces for delivery, pieces in (instead or {}).items() if delivery <= mark.last_delivery_id}
-        self._data = market_data(db, self._index, self._index.data_days(self.calculation.period), mark, known)
+        days, version = self._index.data_days(self.calculation.period), self.derivation.get("rules_version", 1)
+        self._data = market_data(db, self._index, days, mark, instead=known, rules_version=version)
 
     def result(self, read_as: AnyIndex | None = None) -> Result | None:
         one = self.calculation
@@ -47,9 +43,3 @@ class Replay:
             if not any(value == same and fewer.items() <= changed.items() for fewer, same in given):
                 given.append((changed, value))
                 yield {"reading": ", ".join(f"{name} = {choice}" for name, choice in changed.items()), "value": value}
-
-
-def _index_as_recorded(index_name: str, derivation: Mapping[str, Any]) -> AnyIndex:
-    changes = {name: frozenset(map(date.fromisoformat, days)) for name, days in derivation["calendar"].items()}
-    rules = Rules(FuturesCalendar(**changes), SpotCalendar(**changes))
-    return index_named(index_name, rules).with_parameters(derivation["parameters"])

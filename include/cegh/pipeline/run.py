@@ -47,10 +47,10 @@ def load(installation: Installation, job: Job, period: str) -> Look:
     return Look(seen_at, None, loader.warning)
 
 
-def run(installation: Installation, index: AnyIndex, period: str) -> Outcome:
+def run(installation: Installation, index: AnyIndex, period: str, *, backfill: bool = False) -> Outcome:
     """If the source is down, what the store already holds is used, with a warning."""
     seen_at, source_error, warning = load(installation, index, period)
-    standings, _ = release(installation, index, [period], seen_at, warning)
+    standings, _ = release(installation, index, [period], seen_at, warning, backfill=backfill)
     undelivered = deliver(installation, [index])
     # Only once today's value is out, so that the past never delays it.
     if not source_error and all(one.state == State.PUBLISHED for one in standings):

@@ -31,6 +31,9 @@ class _FaultKind(NamedTuple):
 _FAULTS = {
     "source": _FaultKind("The source fails ({})", "Check token, codes and network with cegh source check.", _GRACE),
     "unreadable": _FaultKind("The inbox file {} cannot be read", "Mend the file, or move it out of the inbox."),
+    "unfinished": _FaultKind(
+        "The inbox file {} stays unfinished", "Close it or finish its upload, or move it out of the inbox.", _GRACE
+    ),
     "destination": _FaultKind("Publishing to the {} fails", "Mend the destination; the watchdog keeps trying."),
     "alerts": _FaultKind("Alerts by {} fail", "Check that channel's Airflow Connection; they are sent again."),
     "dag": _FaultKind("The DAG {} failed", "Read the task's log, mend the cause and clear the task."),
@@ -119,7 +122,7 @@ def _of_period(index: AnyIndex, period: str, standings: list[Standing], now: dat
     ready = [one for one in standings if one.state == State.READY]
     run_it = f"see that the DAG {index.dag_id} is running and not paused, or run: cegh run {index.name} {period}"
     if held:
-        fails_no_check = all(one.is_correction and not one.calculation.holds for one in held)
+        fails_no_check = all(one.is_correction and not (one.calculation.holds or one.is_objected_to) for one in held)
         what = "has a proposed correction" if fails_no_check else "is held"
         advice = "Answer its request under Required Actions in Airflow, or see cegh proposals."
     elif waiting:

@@ -1,19 +1,24 @@
 """Step three: where each value stands, given its checks, what is published and what operators decided."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from enum import StrEnum
 from itertools import groupby
 
 from sqlalchemy import Connection
 
+from cegh.evidence.objections import Input
+from cegh.evidence.plausible import Limits, Link, continuing_a_hold
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.market.contracts import delivery_order
 from cegh.market.decisions import Action, Decision
+from cegh.market.numbers import to_fixed
 from cegh.pipeline.calculate import FALLBACK_METHODS
 from cegh.pipeline.installation import Installation
-from cegh.store import decisions, values
+from cegh.pipeline.verdicts import Verdicts
+from cegh.store import values
 from cegh.store.values import Calculation, Revision
 
 
@@ -32,6 +37,8 @@ class Standing:
     state: State
     problems: list[str]
     verdict: Decision | None
+    is_objected_to: bool = False
+    """It is held for what was decided or found about other values."""
 
     @property
     def is_correction(self) -> bool:
@@ -40,7 +47,7 @@ class Standing:
     @property
     def is_plain_correction(self) -> bool:
         """One that fails no check, and so may be approved together with others."""
-        return self.is_correction and self.can_be_approved and not self.calculation.holds
+        return self.is_correction and self.can_be_approved and not (self.calculation.holds or self.is_objected_to)
 
     @property
     def can_be_approved(self) -> bool:
@@ -53,28 +60,54 @@ class Standing:
         return " ".join([f"{start}: {self.state}.", *self.problems])
 
 
-def standings(db: Connection, installation: Installation, calculations: Sequence[Calculation]) -> list[Standing]:
-    verdicts = decisions.verdicts(db)
-    rejections = [number for number, verdict in verdicts.items() if verdict.action == Action.REJECT]
-    rejected = {
-        (one.index_name, one.contract, one.value): verdicts[one.id]
-        for one in (values.calculations_numbered(db, rejections) if rejections else ())
-    }
-    found = []
+def standings(
+    db: Connection,
+    installation: Installation,
+    calculations: Sequence[Calculation],
+    unrecorded: Mapping[str, frozenset[Input]] | None = None,
+) -> list[Standing]:
+    """`unrecorded` has the inputs, by contract, of calculations that are not in the store."""
+    verdicts, found = Verdicts(db), []
     for index_name, group in groupby(sorted(calculations, key=_order), lambda one: one.index_name):
         index = installation.index(index_name)
         own = [one for one in group if index.belongs_to(one.contract, one.period)]
         published = values.published(db, index_name, [one.contract for one in own])
+        continuing = _continuing_a_hold(db, index, [one for one in own if one.contract not in published])
         for one in own:
             revision = published.get(one.contract)
             # A contract that is not due shows only once there is something to publish or decide.
             if revision or one.value or one.holds or one.contract in index.due_contracts(one.period):
-                verdict, rejection = verdicts.get(one.id), rejected.get((index_name, one.contract, one.value))
+                verdict = verdicts.by_proposal.get(one.id)
                 state, problems = _judge(one, revision, verdict, installation.settings.four_eyes)
-                if state == State.READY and rejection and not verdict:
-                    state, problems = State.HELD, [f"This value, from other inputs, was rejected {rejection.signed}"]
-                found.append(Standing(one, revision, state, problems, verdict))
+                objections: list[str | None] = []
+                if one.value and state in (State.READY, State.HELD) and not (revision and revision.value == one.value):
+                    rejection = None if verdict else verdicts.of_same_value(one)
+                    objections = [
+                        f"This value, from other inputs, was rejected {rejection.signed}"
+                        if rejection
+                        else verdicts.rejected_input(one, (unrecorded or {}).get(one.contract)),
+                        None if verdict else continuing.get(one.contract),
+                    ]
+                    if any(objections):
+                        state, problems = State.HELD, [*problems, *filter(None, objections)]
+                found.append(Standing(one, revision, state, problems, verdict, any(objections)))
     return found
+
+
+def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Calculation]) -> dict[str, str]:
+    if not (periods := [calculation.period for calculation in unpublished if calculation.value]):
+        return {}
+    history = values.last_calculations_since_published(db, index.name, min(periods), max(periods))
+    by_contract = {calculation.contract: calculation for calculation in (*history, *unpublished)}
+    if not any(calculation.holds for calculation in by_contract.values()):
+        return {}
+    published = values.published(db, index.name, by_contract)
+    links = [
+        Link(c.contract, to_fixed(Decimal(value)), c.contract in published, bool(c.holds))
+        for c in sorted(by_contract.values(), key=_order)
+        if (value := published[c.contract].value if c.contract in published else c.value)
+    ]
+    return continuing_a_hold(links, Limits(index.parameters(max(periods))))
 
 
 def validate(installation: Installation, index: AnyIndex, periods: Sequence[str]) -> list[Standing]:
@@ -113,8 +146,9 @@ def _judge(
     if published:
         outcome = f"now comes to {one.value}" if one.value else "can no longer be calculated"
         return State.HELD, [f"The value was published as {published.value}, and {outcome}.", *one.cause, *problems]
-    if four_eyes and one.method in FALLBACK_METHODS:
-        problems = [*problems, f"A {one.method} value needs approval by someone who did not enter it."]
+    if four_eyes and one.value and (one.method in FALLBACK_METHODS or one.entered_by):
+        what = f"A {one.method} value" if one.method in FALLBACK_METHODS else "A special case"
+        problems = [*problems, f"{what} needs approval by someone who did not enter it."]
     if one.awaited and not one.holds:
         return State.WAITING, problems
     return (State.HELD if problems else State.READY), problems

@@ -65,7 +65,9 @@ class Verification:
             yield from _named(f"delivery {entry.id} ({entry.name})", self._delivery(db, entry))
 
     def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
-        approved = {number for number, one in decisions.verdicts(db).items() if one.action == Action.APPROVE}
+        approved = {
+            number for number, one in decisions.verdicts(decisions.in_force(db)).items() if one.action == Action.APPROVE
+        }
         counts: dict[str, int] = {}
         for one in values.all_revisions(db, index.name):
             self.checked["revisions"] += 1

@@ -53,13 +53,16 @@ def as_text(explained: Record) -> str:
         "Cause of the correction": explained["cause"] if explained["revision"] else [],
         **{INPUT_TITLES.get(name, name): _table(rows) for name, rows in inputs.items()},
         "Left out": _table(derivation["left_out"] + far_rows(derivation), headed=False),
+        "Why the data counted as complete": derivation.get("completeness", []),
         "Notes": derivation["notes"],
         "Steps": _table(derivation["steps"], headed=False),
         "Checks": explained["warnings"] or (["All passed."] if explained["value"] else []),
         "Other readings of the specification": _table(explained["other_readings"], headed=False),
         "Revisions": _table(explained["revisions"], ("revision", "value", "method", "published_at")),
         "Decisions": _table(explained["decisions"]),
-        "Deliveries": _table(explained["deliveries"], ("delivery", "name", "origin", "arrived_at", "sha256")),
+        "Deliveries": _table(
+            explained["deliveries"], ("delivery", "name", "origin", "saved_at", "arrived_at", "sha256")
+        ),
         "Parameters": list(aligned([[name, str(setting)] for name, setting in derivation["parameters"].items()])),
     }
     lines = [

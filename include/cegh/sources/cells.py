@@ -28,8 +28,16 @@ _CENTURY_NS = (946_684_800 * SECOND_NS, 4_102_444_800 * SECOND_NS)
 
 class Cells:
     def __init__(
-        self, grid: Grid, header: Header, first_row: int, positions: dict[str, int], *, short_rows: bool = False
+        self,
+        grid: Grid,
+        header: Header,
+        first_row: int,
+        positions: dict[str, int],
+        version: int,
+        *,
+        short_rows: bool = False,
     ) -> None:
+        self.version = version
         self.name, self._row_word, self._header, self._positions = grid.name, grid.row_word, header, positions
         columns, self._line_of = grid.body(first_row, len(header.headings), sorted({*positions.values()}), short_rows)
         self._columns = {field: columns[position].combine_chunks() for field, position in positions.items()}

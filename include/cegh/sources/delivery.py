@@ -1,11 +1,15 @@
 """A delivery, before and after it is read."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 from cegh.market.tables import Slice
 
 API_ORIGIN = "EEX API"
+OPENING_STATE_ORIGIN = f"{API_ORIGIN}, opening state"
+"""The state of a book at one instant, which says nothing about the changes after it."""
+READER_VERSION = 2
+"""Each delivery records it, and is for ever read by the rules of that version."""
 MADE_UP_MARK = "# made-up data"
 """How the sample generator starts each file."""
 
@@ -17,6 +21,7 @@ class Delivery:
     content: bytes
     answers: tuple[str, date] | None = None
     """The table and day that were asked for, so that an empty reply can mean "none"."""
+    saved_at: datetime | None = None
 
 
 @dataclass(frozen=True)

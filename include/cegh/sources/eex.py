@@ -1,5 +1,6 @@
 """What to ask the EEX API for, and what its silence means."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime
@@ -10,9 +11,10 @@ from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import DAY, SECOND_NS, Span, clock_of_ms, from_ns, vienna_day
 from cegh.market.contracts import MONTH, QUARTER, Spot
 from cegh.settings import Codes
-from cegh.sources.delivery import API_ORIGIN, Delivery
+from cegh.sources.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery
 from cegh.sources.eex_client import ROW_LIMIT, Client, Reply
 
+log = logging.getLogger(__name__)
 _DAY_MS = 86_400_000
 _AFTER_SPAN_NS = 15 * 60 * SECOND_NS
 
@@ -47,25 +49,37 @@ class EexSource:
     ) -> Iterator[Batch]:
         """The trades of whole days, for their late cancellations; and the books around the window.
 
-        `has_final` says whether a book of that origin was fetched after its day had ended.
+        `has_final` says whether a day's book, of that origin, need not be asked for again.
         """
+        origins = {day: f"{API_ORIGIN}, book of {day} {_clocks(span_of(day))}" for day in days}
+        wanted = [day for day in days if not has_final(origins[day], day)]
+        # Before the trades, so that a trade made meanwhile cannot look like a missing one.
+        totals = dict(self._totals(wanted))
         traded_days: set[str] = set()
         for replies in self._days_of_trades(days[0], days[-1]):
             traded_days.update(str(row.get("TrdDate")) for reply in replies for row in _records(reply))
             yield _filled(replies)
-        for day in days:
-            span = span_of(day)
-            origin = f"{API_ORIGIN}, book of {day} {from_ns(span[0]):%H:%M}-{from_ns(span[1]):%H:%M}"
-            if has_final(origin, day) or not (listed := self._listed_spot(day, calendar)):
+        for day in wanted:
+            if not (listed := self._listed_spot(day, calendar)):
                 continue
             batch = [
-                _delivery(reply, origin, ("quotes", day))
+                delivery
                 for code, contracts in listed.items()
-                for reply in self._book(day, code, span, several=len(contracts) > 1)
+                for delivery in self._book(day, code, span_of(day), origins[day], several=len(contracts) > 1)
             ]
             if str(day) not in traded_days:
                 batch += [_delivery(reply, answers=("trades", day)) for reply in self._day_of_trades(day)]
-            yield batch
+            yield batch + totals.get(day, [])
+
+    def _totals(self, days: list[date]) -> Iterator[tuple[date, Batch]]:
+        """Not every subscription has them, and no release waits for them."""
+        for day in days:
+            try:
+                reply = self.client.get(f"/stat/spot/{self._market}/{day}")
+            except SourceError as error:
+                log.info("Going on without the day's statistics. %s", error)
+                return
+            yield day, _filled([reply]) if any("NumberOfTrd" in row for row in _records(reply)) else []
 
     def trade_dates(self, market: str) -> list[date]:
         """Raises if the exchange knows no such area, because a wrong code looks like an empty day."""
@@ -115,15 +129,21 @@ class EexSource:
         wanted = {*due, *calendar.weekend_days_fixed_on(day)}
         return {code: contracts for code, contracts in sorted(listed.items()) if contracts & wanted}
 
-    def _book(self, day: date, code: str, span: Span, *, several: bool) -> Iterator[Reply]:
+    def _book(self, day: date, code: str, span: Span, origin: str, *, several: bool) -> Iterator[Delivery]:
         # EEX does not say in which zone it reads these times, so they cover both UTC and Vienna time.
         start = _ms_of_day(from_ns(span[0]).astimezone(UTC))
         end = min(_ms_of_day(from_ns(span[1])) + _AFTER_SPAN_NS // 10**6, _DAY_MS)
         path = f"/spot/{self._market}/{day}/{code}"
         # /tob gives one state, which cannot be that of several delivery days.
-        if not several:
-            yield self.client.get(f"/tob{path}", {"timeTo": clock_of_ms(start)})
-        yield from self._over_times(f"/tobs{path}", 0 if several else start, end, bounded=True)
+        opening = None if several else self.client.get(f"/tob{path}", {"timeTo": clock_of_ms(start)})
+        changes = list(self._over_times(f"/tobs{path}", 0 if several else start, end, bounded=True))
+        if opening and opening.rows:
+            yield _delivery(opening, OPENING_STATE_ORIGIN, ("quotes", day))
+        if opening and opening.rows and not any(reply.rows for reply in changes):
+            # No changes, or no answer? Only a book that ends as it began had none.
+            closing = self.client.get(f"/tob{path}", {"timeTo": clock_of_ms(min(end, _DAY_MS - 1))})
+            changes = [closing] if _states(closing) == _states(opening) else changes
+        yield from (_delivery(reply, origin, ("quotes", day)) for reply in changes)
 
     def _over_days(self, path: str, first: date, last: date, *, trades: bool = False) -> Iterator[list[Reply]]:
         """Each list of replies holds whole days."""
@@ -173,11 +193,19 @@ def _records(reply: Reply) -> list[dict[str, Any]]:
 
 
 def _delivery(reply: Reply, origin: str = API_ORIGIN, answers: tuple[str, date] | None = None) -> Delivery:
-    return Delivery(reply.request, origin, reply.content, answers)
+    return Delivery(reply.request, origin, reply.content, answers, reply.asked_at)
 
 
 def _filled(replies: list[Reply]) -> Batch:
     return [_delivery(reply) for reply in replies if reply.rows]
+
+
+def _states(reply: Reply) -> set[str]:
+    return {repr(sorted(row.items())) for row in _records(reply)}
+
+
+def _clocks(span: Span) -> str:
+    return f"{from_ns(span[0]):%H:%M}-{from_ns(span[1]):%H:%M}"
 
 
 def _ms_of_day(instant: datetime) -> int:

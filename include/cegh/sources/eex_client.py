@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from datetime import datetime
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
@@ -25,6 +26,7 @@ class Reply(NamedTuple):
     request: str
     content: bytes
     rows: list[Any]
+    asked_at: datetime
 
     @property
     def is_cut_off(self) -> bool:
@@ -32,13 +34,13 @@ class Reply(NamedTuple):
 
 
 class Client:
-    def __init__(self, settings: Settings, turn: Turn) -> None:
+    def __init__(self, settings: Settings, turn: Turn, now: Callable[[], datetime]) -> None:
         if settings.eex_token is None:
             raise SourceRefusedError(
                 "There is no EEX token. Set CEGH_EEX_TOKEN, or the password of the Airflow Connection cegh_eex."
             )
         self._settings, self._turn, self._token = settings, turn, settings.eex_token
-        self._session = requests.Session()
+        self._session, self._now = requests.Session(), now
 
     def get(self, path: str, query: dict[str, str] | None = None) -> Reply:
         request = f"{path}?{urlencode(query, safe=':')}" if query else path
@@ -59,6 +61,7 @@ class Client:
 
     def _ask(self, request: str) -> tuple[Reply | None, str, float]:
         """A reply; or why to try again, and after how many seconds. No text from outside enters a message."""
+        asked_at = self._now()
         try:
             response = self._session.get(
                 self._settings.eex_url.get_secret_value().rstrip("/") + request,
@@ -88,7 +91,7 @@ class Client:
             rows = None
         if not isinstance(rows, list | dict):
             return None, "a reply that is cut off or not JSON", 0
-        return Reply(request, content, rows if isinstance(rows, list) else [rows] if rows else []), "", 0
+        return Reply(request, content, rows if isinstance(rows, list) else [rows] if rows else [], asked_at), "", 0
 
     def _authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         request.headers["Authorization"] = f"Bearer {self._token.get_secret_value()}"

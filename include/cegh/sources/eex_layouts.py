@@ -82,12 +82,13 @@ def _spot_by_code(cells: Cells, codes: Codes, excused: Array | None = None) -> A
     return pc.if_else(products.is_null(), OTHER_PRODUCT, pc.binary_join_element_wise(products, days, " ").fill_null(""))
 
 
-def _eex_trades(cells: Cells, codes: Codes) -> Table:
-    def version(text: str) -> int | None:
-        if text and not re.fullmatch(r"[0-9]{1,9}", text):
-            raise ValueError("is not a whole number")
-        return int(text) if text else None
+def _whole_number(text: str) -> int | None:
+    if text and not re.fullmatch(r"[0-9]{1,9}", text):
+        raise ValueError("is not a whole number")
+    return int(text) if text else None
 
+
+def _eex_trades(cells: Cells, codes: Codes) -> Table:
     return {
         "contract": _spot_by_code(cells, codes, excused=cells.choice("UpdtAct", _DELETED)),
         "trade_id": cells.identifier("TrdID"),
@@ -95,7 +96,7 @@ def _eex_trades(cells: Cells, codes: Codes) -> Table:
         "price_eur_mwh": cells.number("Px", optional=True),
         "quantity_mw": cells.number("Sz", optional=True, times=codes.mw_per_lot),
         "cancelled": cells.choice("UpdtAct", _DELETED),
-        "version": cells.read("TrdVersion", version, pa.int64()),
+        "version": cells.read("TrdVersion", _whole_number, pa.int64()),
         "foreign": foreign(cells, codes, "Px"),
     }
 
@@ -120,6 +121,16 @@ def _eex_official(cells: Cells, codes: Codes) -> Table:
     return official_table(pa.repeat("ceghedi", len(rows)), contracts.take(rows), values.take(rows))
 
 
+def _eex_totals(cells: Cells, codes: Codes) -> Table:
+    _keep_listed(cells, "ShortCode", tuple(code.lower() for code in codes.spot))
+    cells.keep(cells.read("NumberOfTrd", bool, pa.bool_()))
+    return {
+        "contract": _spot_by_code(cells, codes),
+        "trading_day": cells.day("TrdDate"),
+        "number_of_trades": cells.read("NumberOfTrd", lambda text: _whole_number(text.removesuffix(".0")), pa.int64()),
+    }
+
+
 _SPOT = "DeliveryDay Start"
 _SETTLEMENT = "Px Tm UpdtAct InstrumentType ProductType"
 EEX_LAYOUTS = (
@@ -127,5 +138,6 @@ EEX_LAYOUTS = (
     Layout("EEX trades", "trades", _eex_trades, "ShortCode TrdID Tm", f"Px Sz UpdtAct TrdVersion {_SPOT}"),
     Layout("EEX spot settlements", "official", _eex_official, "TrdDate ShortCode Px", f"Tm {_SPOT}"),
     Layout("EEX book", "quotes", _eex_quotes, "ShortCode Tm", f"BidPx BidSz AskPx AskSz UpdtAct {_SPOT}"),
+    Layout("EEX spot statistics", "totals", _eex_totals, "TrdDate ShortCode NumberOfTrd", _SPOT),
     Layout("EEX sFTP", "settlements", _sftp_settlements, "trading_day Product Maturity settlement_price"),
 )

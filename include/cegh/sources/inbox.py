@@ -7,13 +7,16 @@ import stat
 import sys
 import time
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from cegh.errors import SourceError, printable
+from cegh.market.clock import from_ns
 
 QUIET_SECONDS = 2
 QUIET_SECONDS_WITHOUT_LINE_END = 30
+_UPLOAD = re.compile(r"\.(tmp|temp|part|partial|filepart|crdownload|download)$", re.IGNORECASE)
 _TEMPORARY = re.compile(
     r"^[.~#]|~$|\.(tmp|temp|part|partial|filepart|crdownload|download|swp|lock|bak)$|^(thumbs\.db|desktop\.ini)$",
     re.IGNORECASE,
@@ -27,11 +30,20 @@ class File(NamedTuple):
     size: int
 
     @property
+    def saved_at(self) -> datetime:
+        return from_ns(self.modified_ns)
+
+    @property
+    def is_upload(self) -> bool:
+        """It has the name of a transfer that is under way."""
+        return bool(_UPLOAD.search(self.name))
+
+    @property
     def version(self) -> str:
         return f"{self.modified_ns}:{self.size}"
 
 
-def files_in(folder: Path) -> list[File]:
+def files_in(folder: Path, *, uploads_too: bool = False) -> list[File]:
     """Oldest first, so that the later of two files is the later delivery."""
 
     def refuse(error: OSError) -> None:
@@ -42,9 +54,18 @@ def files_in(folder: Path) -> list[File]:
         folders[:] = [name for name in folders if not _TEMPORARY.search(name)]
         prefix = f"{Path(parent).relative_to(folder)}/".removeprefix("./")
         for name in names:
-            if not _TEMPORARY.search(name) and (file := _stat(printable(prefix + name), f"{parent}/{name}")):
+            is_wanted = not _TEMPORARY.search(name) or (uploads_too and _UPLOAD.search(name))
+            if is_wanted and (file := _stat(printable(prefix + name), f"{parent}/{name}")):
                 files.append(file)
     return sorted(files)
+
+
+def saved_at(path: Path) -> datetime | None:
+    try:
+        file = _stat("", str(path))
+    except OSError:
+        return None  # reading it will say why
+    return file.saved_at if file else None
 
 
 def _stat(name: str, path: str) -> File | None:

@@ -72,7 +72,11 @@ def _volumes(cells: Cells) -> Array:
     """In another unit they are just an extra column: only an open reading of FQ 22 needs them."""
     if cells.is_in_another_unit("volume_mwh"):
         return pa.nulls(len(cells), pa.int64())
-    return cells.number("volume_mwh", optional=True)
+    volumes = cells.number("volume_mwh", optional=True)
+    if cells.version == 1:
+        return volumes
+    # CEGH writes a dash for a day without trades. An empty cell says nothing.
+    return pc.if_else(cells.read("volume_mwh", lambda text: bool(text) and text in BLANKS, pa.bool_()), 0, volumes)
 
 
 def _settlements(cells: Cells, codes: Codes) -> Table:

@@ -16,7 +16,7 @@ from cegh.settings import Codes
 from cegh.sources import grids, official, workbooks
 from cegh.sources.archives import MB, is_workbook, unpack
 from cegh.sources.cells import Cells
-from cegh.sources.delivery import MADE_UP_MARK, Delivery, Reading
+from cegh.sources.delivery import MADE_UP_MARK, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading
 from cegh.sources.eex_layouts import EEX_LAYOUTS, OtherProductsError
 from cegh.sources.grids import Grid
 from cegh.sources.headers import Header
@@ -31,9 +31,9 @@ _DAY_IN_NAME = re.compile(r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d\.\d\d\.20\d\
 _KIND_IN_NAME = {"trades": r"(?<![a-z])(trds?|trades?)(?![a-z])", "quotes": r"(?<![a-z])(tobs?|quotes?|book)(?![a-z])"}
 
 
-def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay) -> Reading:
+def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = READER_VERSION) -> Reading:
     """All of it, or an UnreadableError."""
-    reader = _Reader(codes)
+    reader = _Reader(codes, version)
     skipped = []
     for name, content in unpack(printable(delivery.name), delivery.content):
         try:
@@ -50,19 +50,23 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay) -> Reading:
             skipped[0] if skipped else UnreadableError(f"{printable(delivery.name)} is an archive without data files.")
         )
     slices = {(one.kind, one.day): one for kind, tables in reader.tables.items() for one in cut(kind, tables, span_of)}
+    if version == 1:
+        slices = {key: replace(piece, first_stamp_ns=0) for key, piece in slices.items()}
     complete = {delivery.answers} if delivery.answers else reader.said_to_be_empty
     for kind, day in complete:
         slices[kind, day] = replace(slices.get((kind, day), Slice(kind, day)), covers_day=True)
     # The same empty table means something else for each day, and the same codes something else per setting.
     reader.digest.update(repr(sorted(complete)).encode())
+    if delivery.origin == OPENING_STATE_ORIGIN:
+        reader.digest.update(delivery.origin.encode())
     if reader.used_codes:
         reader.digest.update(codes.model_dump_json(exclude_defaults=True).encode())
     return Reading([slices[key] for key in sorted(slices)], reader.digest.hexdigest(), reader.made_up)
 
 
 class _Reader:
-    def __init__(self, codes: Codes) -> None:
-        self._codes = codes
+    def __init__(self, codes: Codes, version: int) -> None:
+        self._codes, self._version = codes, version
         self.tables: dict[str, list[Table]] = defaultdict(list)
         self.said_to_be_empty: set[tuple[str, date]] = set()
         self.digest = hashlib.sha256()
@@ -117,9 +121,8 @@ class _Reader:
         grid, first_row, header, layout = found
         self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])
         self.used_codes |= layout in EEX_LAYOUTS
-        cells = Cells(
-            grid, header, first_row, _positions(grid, first_row, header, layout), short_rows=layout.short_rows
-        )
+        positions = _positions(grid, first_row, header, layout)
+        cells = Cells(grid, header, first_row, positions, self._version, short_rows=layout.short_rows)
         if len(cells):
             self.tables[layout.kind].append(layout.read(cells, self._codes))
         else:

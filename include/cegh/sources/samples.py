@@ -66,7 +66,7 @@ class Samples:
     def trades(self, day: date) -> Iterator[str]:
         rng, level, stamp = self._rng("trades", day), self._level(day), _Stamp(day)
         for number, contract in enumerate(self._rules.spot.contracts_fixed_on(day)):
-            for count, ms in enumerate(_times(rng, self._trades_per_day)):
+            for count, ms in enumerate([*_times(rng, self._trades_per_day - 1), _CLOSE_MS]):
                 start = f"{day:%y%m%d}{number}{count:05}"
                 details = f"{contract},{_euros(level + 5 * rng.randint(-50, 50))},{rng.choice((5, 10, 10, 20, 30, 60))}"
                 luck = rng.random()

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from datetime import date, time
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,13 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cegh.market.clock import DAY, Span, from_ns, to_ns, vienna
+from cegh.market.clock import DAY, GAS_DAY_START, Span, from_ns, to_ns, vienna
 from cegh.market.contracts import delivery_start
 from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
 from cegh.sources.layouts import OTHER_PRODUCT, Table
 
-GAS_DAY_START = time(6)
-"""Rows before this may be the tail of yesterday's file, so they do not show that a day has arrived."""
 _HOUR_NS = 3600 * 10**9
+_LATEST_NS = 2**62
 
 Ints = NDArray[np.int64]
 SpanOfDay = Callable[[date], Span]
@@ -80,6 +79,7 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
         keep |= ours & (times == _greatest(group, earlier)[group])
     covers = _greatest(of_day, np.where(cancelled, 0, times))
     last_stamps = _greatest(of_day, np.where(stamped == filed, times, 0))
+    first_stamps = _LATEST_NS - _greatest(of_day, np.where(cancelled, 0, _LATEST_NS - times))
     rows = _grouped(of_day[keep], _rows(kind, table.filter(keep)))
     far = ours & ~keep
     far_ids = _grouped(group[far], table["trade_id"].filter(far).to_pylist()) if kind == "trades" else {}
@@ -94,6 +94,7 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
             rows.get(number, []),
             covers_day=int(covers[number]) >= to_ns(vienna(day, GAS_DAY_START)),
             last_stamp_ns=int(last_stamps[number]),
+            first_stamp_ns=int(first_stamps[number]) % _LATEST_NS,
             kept=spans[number],
             far_trade_ids={contract: far_ids[at] for at, contract in own if at in far_ids},
             far_quotes={contract: far_counts[at] for at, contract in own if kind == "quotes"},

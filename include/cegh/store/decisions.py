@@ -36,6 +36,6 @@ def withdrawn(in_force: Iterable[Decision]) -> set[int]:
     return {int(one.target) for one in in_force if one.action == Action.WITHDRAW}
 
 
-def verdicts(db: Connection) -> dict[int, Decision]:
+def verdicts(in_force: Iterable[Decision]) -> dict[int, Decision]:
     """The last approval or rejection of each proposal."""
-    return {int(one.target): one for one in in_force(db) if one.action in (Action.APPROVE, Action.REJECT)}
+    return {int(one.target): one for one in in_force if one.action in (Action.APPROVE, Action.REJECT)}

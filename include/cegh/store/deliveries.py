@@ -7,7 +7,7 @@ from datetime import date, datetime
 from typing import Any
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, Row, bindparam, func, insert, select
+from sqlalchemy import Connection, Row, bindparam, exists, func, insert, select
 
 from cegh.errors import StoreError
 from cegh.market.tables import ROW_TYPES, Slice
@@ -25,11 +25,27 @@ class Archived:
     size: int
     read_with: dict[str, Any]
     """What besides the bytes decided how they were read."""
+    saved_at: datetime | None = None
+    """When its file was last saved, or the API was asked; None if that is not known."""
+    given: str | None = None
+    """For `cegh load`: a name for the call, and the file's place among its arguments."""
+    replaces_id: int | None = None
+    """The delivery that came under the same name before."""
     id: int = 0
+
+    @property
+    def reader_version(self) -> int:
+        return int(self.read_with.get("reader", 1))
 
 
 _LISTED = [deliveries.c[field.name] for field in fields(Archived)]
-_FIND = select(func.max(deliveries.c.id)).where(deliveries.c.identity == bindparam("identity"))
+_ENCODED = [field.name for field in fields(Slice) if field.name not in ("kind", "day", "covers_day")]
+_FIND = select(*_LISTED).where(deliveries.c.identity == bindparam("identity")).order_by(deliveries.c.id.desc()).limit(1)
+_LAST_VERSION = (
+    select(deliveries.c.id, deliveries.c.origin, deliveries.c.identity)
+    .where(deliveries.c.name == bindparam("name"))
+    .order_by(deliveries.c.id.desc())
+)
 _ADD = insert(deliveries).returning(deliveries.c.id)
 
 
@@ -45,7 +61,7 @@ def compress(content: bytes) -> bytes:
 
 
 def encode(piece: Slice) -> str:
-    content = {name: value for name, value in vars(piece).items() if name not in ("kind", "day", "covers_day")}
+    content = {name: getattr(piece, name) for name in _ENCODED}
     content["rows"] = list(map(tuple, piece.rows))  # twice as fast as named tuples
     return to_json(content).decode()
 
@@ -57,15 +73,22 @@ def _decode(stored: Row[*tuple[Any, ...]]) -> Slice:
     return Slice(stored.kind, stored.day, covers_day=stored.covers_day, **content)
 
 
-def find(db: Connection, identity: str) -> int | None:
-    return db.scalars(_FIND, {"identity": identity}).first()
+def find(db: Connection, identity: str) -> Archived | None:
+    row = db.execute(_FIND, {"identity": identity}).first()
+    return Archived(*row) if row else None
 
 
-def is_overwritten(db: Connection, entry: Archived, identity: str) -> bool:
-    """Whether the same file last brought other content."""
-    same_file = deliveries.c.name == entry.name, deliveries.c.origin == entry.origin
-    last = select(deliveries.c.identity).where(*same_file).order_by(deliveries.c.id.desc()).limit(1)
-    return db.scalar(last) not in (None, identity)
+def last_version(db: Connection, entry: Archived) -> tuple[int | None, str | None]:
+    """The number and identity of what the same file or request last brought."""
+    with db.execute(_LAST_VERSION, {"name": entry.name}) as rows:
+        return next(((row.id, row.identity) for row in rows if row.origin == entry.origin), (None, None))
+
+
+def is_overlapped(db: Connection, delivery: int) -> bool:
+    """Whether a later delivery has any of its tables and days."""
+    later = slices.alias()
+    same = later.c.kind == slices.c.kind, later.c.day == slices.c.day, later.c.delivery_id > delivery
+    return bool(db.scalar(select(exists().where(slices.c.delivery_id == delivery, *same))))
 
 
 def add(db: Connection, entry: Archived, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]) -> int:
@@ -89,6 +112,22 @@ def listed(db: Connection, numbers: Collection[int] | None = None) -> list[Archi
     return [
         Archived(*row) for row in db.execute(query if numbers is None else query.where(deliveries.c.id.in_(numbers)))
     ]
+
+
+def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> list[Archived]:
+    """These deliveries, and those that overwrote them."""
+    wanted = deliveries.c.id.in_(numbers) | deliveries.c.replaces_id.in_(numbers)
+    return [Archived(*row) for row in db.execute(select(*_LISTED).where(wanted)) if row.id <= up_to]
+
+
+def days_of(db: Connection, numbers: Collection[int]) -> dict[int, dict[str, tuple[date, date]]]:
+    """Per delivery and table, the first and last day that it covers."""
+    key = slices.c.delivery_id, slices.c.kind
+    query = select(*key, func.min(slices.c.day), func.max(slices.c.day)).group_by(*key)
+    found: dict[int, dict[str, tuple[date, date]]] = {}
+    for delivery, kind, first, last in db.execute(query.where(slices.c.delivery_id.in_(numbers), slices.c.covers_day)):
+        found.setdefault(delivery, {})[kind] = first, last
+    return found
 
 
 def content(db: Connection, entry: Archived) -> bytes:
@@ -129,6 +168,7 @@ def days_covered(db: Connection, first: date, last: date, without: Collection[in
 
 
 def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]]:
-    """The tables and days of the deliveries in this range of numbers."""
-    query = select(slices.c.kind, slices.c.day).where(slices.c.delivery_id > after, slices.c.delivery_id <= up_to)
-    return {(kind, day) for kind, day in db.execute(query)}
+    """The tables and days of the deliveries in this range of numbers, and of those that they overwrote."""
+    replaced = select(deliveries.c.replaces_id).where(deliveries.c.id > after, deliveries.c.id <= up_to)
+    wanted = slices.c.delivery_id.between(after + 1, up_to), slices.c.delivery_id.in_(replaced)
+    return {(kind, day) for one in wanted for kind, day in db.execute(select(slices.c.kind, slices.c.day).where(one))}

@@ -50,10 +50,10 @@ def all_faults(db: Connection) -> list[Fault]:
     return list(map(Fault._make, db.execute(select(faults).order_by(faults.c.name))))
 
 
-def note_fault(store: Store, name: str, detail: str, now: datetime) -> None:
+def note_fault(store: Store, name: str, detail: str, now: datetime, since: datetime | None = None) -> None:
     with store.write() as db:
         db.execute(delete(faults).where(faults.c.name == name, faults.c.last_seen_at < now - timedelta(days=1)))
-        _put(db, faults, name, {"since": now}, detail=printable(detail), last_seen_at=now)
+        _put(db, faults, name, {"since": since or now}, detail=printable(detail), last_seen_at=now)
 
 
 def clear_fault(store: Store, name: str) -> None:
@@ -70,6 +70,11 @@ def raised_alerts(db: Connection, channel: str) -> dict[str, str]:
         row.incident: row for row in db.execute(select(alerts).where(alerts.c.channel == channel).order_by(alerts.c.id))
     }
     return {incident: row.title for incident, row in last.items() if row.event == "raised"}
+
+
+def told_warnings(db: Connection, channel: str, keys: Iterable[str]) -> set[str]:
+    wanted = alerts.c.channel == channel, alerts.c.event == "warning", alerts.c.incident.in_(keys)
+    return set(db.scalars(select(alerts.c.incident).where(*wanted)))
 
 
 def log_alerts(db: Connection, channel: str, event: str, titles: Iterable[tuple[str, str]], now: datetime) -> None:

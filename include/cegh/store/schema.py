@@ -23,7 +23,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-MIGRATIONS = ("0001",)
+MIGRATIONS = ("0001", "0002")
 """Oldest first. Listed here so that opening an up-to-date store need not import Alembic."""
 VERSION_TABLE = "cegh_version"
 
@@ -53,12 +53,15 @@ deliveries = Table(
     "deliveries",
     metadata,
     Column("id", Integer, primary_key=True),
-    *(Column(name, Text, nullable=False, index=True) for name in ("identity", "origin")),
-    *_required(Text, "name sha256 loaded_by checksum"),
+    *(Column(name, Text, nullable=False, index=True) for name in ("identity", "origin", "name")),
+    *_required(Text, "sha256 loaded_by checksum"),
     Column("arrived_at", Instant, nullable=False),
     Column("size", BigInteger, nullable=False),
     Column("read_with", JSON, nullable=False),
     Column("content_zstd", LargeBinary, nullable=False),
+    Column("saved_at", Instant),
+    Column("given", Text),
+    Column("replaces_id", Integer, index=True),
 )
 slices = Table(
     "slices",
@@ -104,9 +107,10 @@ revisions = Table(
     *_required(Text, "index_name period contract value method checksum"),
     Column("revision", Integer, nullable=False),
     Column("warnings", JSON, nullable=False),
-    Column("published_at", Instant, nullable=False),
+    Column("published_at", Instant, nullable=False, index=True),
     Column("calculation_id", ForeignKey("calculations.id"), nullable=False),
     Column("approval_id", Integer),
+    Column("by_backfill", Boolean),
     UniqueConstraint("index_name", "contract", "revision", name="uq_revisions"),
 )
 receipts = Table(

@@ -45,10 +45,12 @@ class Revision(NamedTuple):
     published_at: datetime
     calculation_id: int
     approval_id: int | None
+    by_backfill: bool | None = None
     id: int = 0
 
 
 _CALCULATION = select(*(calculations.c[field.name] for field in fields(Calculation)))
+_FAILS_A_CHECK = cast(calculations.c.holds, Text) != "[]"
 _REVISION = select(*(revisions.c[name] for name in Revision._fields))
 
 
@@ -72,8 +74,38 @@ def add_calculations(db: Connection, new: Sequence[tuple[Calculation, dict[str, 
     return [replace(one, id=number) for number, (one, _) in numbered]
 
 
-def calculations_numbered(db: Connection, numbers: Collection[int]) -> list[Calculation]:
-    return _calculations(db, _CALCULATION.where(calculations.c.id.in_(numbers)))
+def calculations_numbered(db: Connection, numbers: Collection[int], *, held_only: bool = False) -> list[Calculation]:
+    query = _CALCULATION.where(calculations.c.id.in_(numbers))
+    return _calculations(db, query.where(_FAILS_A_CHECK) if held_only else query)
+
+
+def last_calculation_id(db: Connection) -> int:
+    return db.scalar(select(func.max(calculations.c.id))) or 0
+
+
+def has_calculation_after(db: Connection, number: int, index_name: str, periods: Collection[str]) -> bool:
+    wanted = calculations.c.index_name == index_name, calculations.c.period.in_(periods)
+    return bool(db.scalar(select(exists().where(calculations.c.id > number, *wanted))))
+
+
+def last_calculation_with_value(db: Connection, index_name: str, contract: str) -> int | None:
+    wanted = calculations.c.index_name == index_name, calculations.c.contract == contract
+    return db.scalars(select(func.max(calculations.c.id)).where(*wanted, calculations.c.value.is_not(None))).first()
+
+
+def last_calculations_since_published(db: Connection, index_name: str, first: str, last: str) -> list[Calculation]:
+    """From the last period before `first` that has a published value."""
+    own = calculations.c.index_name == index_name
+    start = db.scalar(
+        select(calculations.c.period)
+        .join(revisions, revisions.c.calculation_id == calculations.c.id)
+        .where(own, calculations.c.period < first, revisions.c.index_name == index_name)
+        .where(revisions.c.contract == calculations.c.contract)
+        .order_by(calculations.c.period.desc())
+        .limit(1)
+    )
+    wanted = own, calculations.c.period.between(start or first, last)
+    return _calculations(db, _CALCULATION.where(*wanted, _is_last(calculations)))
 
 
 def last_calculations(db: Connection, index_name: str, periods: Collection[str]) -> list[Calculation]:
@@ -85,8 +117,7 @@ def unsettled_calculations(db: Connection) -> list[Calculation]:
     """The last calculation of every contract that fails a check, or whose published value is another or none."""
     same = [revisions.c[name] == calculations.c[name] for name in ("index_name", "contract", "value")]
     is_published = exists().where(*same, _is_last(revisions)).correlate(calculations)
-    fails_a_check = cast(calculations.c.holds, Text) != "[]"
-    return _calculations(db, _CALCULATION.where(fails_a_check | ~is_published, _is_last(calculations)))
+    return _calculations(db, _CALCULATION.where(_FAILS_A_CHECK | ~is_published, _is_last(calculations)))
 
 
 def calculated_periods(db: Connection, index_name: str, first: str, last: str) -> list[str]:
@@ -118,6 +149,11 @@ def published(
     """The last revision of each contract."""
     every = all_revisions(db, index_name, contracts)
     return {one.contract: one for one in every if as_of is None or one.published_at <= as_of}
+
+
+def published_by_a_run_since(db: Connection, since: datetime) -> list[Revision]:
+    wanted = revisions.c.published_at >= since, revisions.c.by_backfill.is_(False)
+    return list(map(Revision._make, db.execute(_REVISION.where(*wanted).order_by(revisions.c.id))))
 
 
 def published_contracts(db: Connection, index_name: str, period: str | None = None) -> set[str]:

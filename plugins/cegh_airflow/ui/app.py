@@ -18,6 +18,7 @@ from cegh.pipeline.installation import Installation
 from cegh.pipeline.overview import glance, history
 from cegh.pipeline.records import published_records
 from cegh.pipeline.status import incidents
+from cegh.pipeline.warnings import warnings
 from cegh.publishing.formats import VALUE_COLUMNS, as_csv
 from cegh_airflow.ui.pages import page
 from cegh_airflow.ui.workbook import as_xlsx
@@ -73,6 +74,7 @@ def overview(visit: Visiting) -> Response:
     return visit.page(
         "overview.html",
         incidents=found,
+        warnings=[warning for warning in warnings(installation) if visit.may_read(warning.dag_id or "")],
         glances={index.name: glance(installation, index, found) for index in visit.indices},
         estimates=estimates(installation),
         now=installation.now(),

@@ -40,7 +40,7 @@ def test_it_is_held_until_the_first_is_withdrawn(site, lacking):
     load(site, first, second)
     held = site("run", "ceghedi", DAY).one
     assert (held["state"], held["proposed_value"]) == ("held", from_both)
-    assert f"Delivery 3 repeats delivery 2, but lacks {lacking}" in held["problems"][0]
+    assert all(part in held["problems"][0] for part in ("0.csv", "1.csv", lacking))
     site("withdraw", 2, "--reason", "replaced")
     assert site("run", "ceghedi", DAY).one["value"] == from_second
 
@@ -52,7 +52,7 @@ def test_after_release_it_is_pointed_out(site, lacking):
     site("run", "ceghedi", DAY)
     site("load", site.file("again.csv", second))
     proposal = site("proposals").one
-    assert (proposal["published_value"], f"lacks {lacking}" in proposal["problems"][1]) == (published, True)
+    assert (proposal["published_value"], lacking in proposal["problems"][1]) == (published, True)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_a_trade_sent_again_alone_for_another_contract_holds_until_it_is_exclude
     load(site, joined(trades(*THREE), FOURTH), FOURTH.replace(DA, other))
     held = site("run", "ceghedi", DAY).one
     assert (held["state"], held["proposed_value"]) == ("held", "41.000")
-    assert f"Delivery 3 has trade 9 again, but for {other}" in held["problems"][0]
+    assert f"1.csv) has it again, but for {other}" in held["problems"][0]
     site("exclude", "trade", DA, 9, "--reason", "wrong contract")
     assert site("run", "ceghedi", DAY).one["value"] == "40.000"
 

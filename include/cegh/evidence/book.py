@@ -1,0 +1,260 @@
+"""The best bid and best ask over time, from top-of-book or order-level data."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import islice
+
+from cegh.evidence.complete import Extent, was_saved_after
+from cegh.evidence.current import END_OF_DAY, Claim, Current, Ledger
+from cegh.evidence.findings import Findings, sentence
+from cegh.market.clock import DAY, GAS_DAY_START, Span, clock_text, each_day, to_ns, vienna
+from cegh.market.data import MarketData
+from cegh.market.decisions import Action
+from cegh.market.numbers import Fixed, fixed_text
+from cegh.market.tables import ORDER_LIFE_DAYS, Order, Quote
+
+_OrderKey = tuple[str, int]
+"""An order that is changed keeps its id, and is valid from a new instant."""
+
+
+@dataclass
+class Book:
+    """One contract's changes of best bid and ask, in order of time."""
+
+    kind: str
+    changes: list[Quote]
+    deliveries: set[int]
+    foreign: set[str]
+    contested: dict[int, Quote] = field(default_factory=dict)
+    """Where one delivery has different states at one instant: the first, which was not taken."""
+    holds: list[str] = field(default_factory=list)
+    """These matter only if the book is looked at."""
+
+    def read_the_other_way(self) -> list[Quote]:
+        return [self.contested.get(quote.time_ns, quote) for quote in self.changes]
+
+
+class TopOfBook:
+    def __init__(self, data: MarketData, day: date, contract: str) -> None:
+        self._data, self._day, self._contract = data, day, contract
+        self._rows: dict[int, list[Quote]] = {}
+        self._far_rows = 0
+        self.extents: list[Extent] = []
+        for delivery, piece in data.slices("quotes", day):
+            rows = self._rows[delivery] = [row for row in piece.rows if row.contract == contract]
+            self._far_rows = max(self._far_rows, piece.far_quotes.get(contract, 0))
+            if piece.covers_day:
+                first_ns = min((row.time_ns for row in rows), default=piece.kept[1] if piece.kept else 0)
+                has_contract = bool(rows) or contract in piece.far_quotes
+                self.extents.append(Extent(delivery, has_contract, piece.says_none, first_ns, piece.last_stamp_ns))
+
+    def book(self, window: Span, findings: Findings) -> Book:
+        findings.far_rows["book changes"] = self._far_rows
+        deliveries = {delivery for delivery, rows in self._rows.items() if rows}
+        if len(self._rows) == 1 and not (self._data.withdrawn or self._data.successors(*self._rows)):
+            (rows,) = self._rows.values()
+            last, first = {row.time_ns: row for row in rows}, {row.time_ns: row for row in reversed(rows)}
+            holds: list[str] = []
+        else:
+            last, first, holds = self._merged(window)
+        changes = [last[at] for at in sorted(last)]
+        contested = {} if first == last else {at: row for at, row in first.items() if row != last[at]}
+        return Book("top-of-book", changes, deliveries, {quote.foreign for quote in changes}, contested, holds)
+
+    def _merged(self, window: Span) -> tuple[dict[int, Quote], dict[int, Quote], list[str]]:
+        ledger = Ledger[int, Quote](self._data, "quotes", self._contract)
+        first: dict[tuple[int, int], Quote] = {}
+        known: set[Quote] = set()
+        for delivery, piece in self._data.slices("quotes", self._day):
+            ledger.see(delivery, piece)
+            states: dict[int, list[Quote]] = defaultdict(list)
+            for row in self._rows[delivery]:
+                states[row.time_ns].append(row)
+            for at, rows in states.items():
+                # The states of one instant, repeated in another order, are no correction.
+                before = ledger.claims[at][-1] if at in ledger.claims else None
+                is_repeat = before is not None and before.row in rows and known.issuperset(rows)
+                first[delivery, at] = first[before.delivery, at] if before and is_repeat else rows[0]
+                ledger.add(at, (self._day, at), Claim(delivery, before.row if before and is_repeat else rows[-1]))
+            known.update(self._rows[delivery])
+            if states and delivery in ledger.stretches:
+                # Before the state in which the window finds the book, a slice keeps no rows.
+                start, end = ledger.stretches[delivery]
+                ledger.stretches[delivery] = max(start, (self._day, min(states))), end
+        currents = {at: ledger.current(at) for at in sorted(ledger.claims)}
+        opening = max((at for at in currents if at <= window[0]), default=0)
+        doubts = (self._doubt(ledger, at, c) for at, c in currents.items() if opening <= at < window[1])
+        return (
+            {at: current.rows[-1] for at, current in currents.items()},
+            {at: first[current.delivery, at] for at, current in currents.items()},
+            list(islice(filter(None, doubts), 1)),
+        )
+
+    def _doubt(self, ledger: Ledger[int, Quote], at: int, current: Current[Quote]) -> str | None:
+        if len(current.rows) > 1:
+            files = " and ".join(self._data.name(claim.delivery) for claim in ledger.claims[at])
+            return f"{sentence(files)} disagree on the book at {clock_text(at)}. Leave out the one that is wrong."
+        return ledger.doubt(at, current, _described_quote, f"withdraw delivery {current.source}")
+
+
+class Orders:
+    def __init__(self, data: MarketData, day: date, contract: str) -> None:
+        self._data, self._day, self._contract = data, day, contract
+        self._claims: dict[_OrderKey, list[Claim[Order]]] = defaultdict(list)
+        self._reach: dict[int, int] = {}
+        self._first: dict[int, int] = {}
+        start, end = to_ns(vienna(day, GAS_DAY_START)), to_ns(vienna(day + DAY))
+        for filed in each_day(day - ORDER_LIFE_DAYS * DAY, day):
+            for delivery, piece in data.slices("orders", filed):
+                for row in piece.rows:
+                    for at in (row.valid_from_ns, self._real_end(delivery, row)):
+                        if at and start <= at < end:
+                            self._reach[delivery] = max(at, self._reach.get(delivery, 0))
+                    if row.contract == contract:
+                        self._claims[row.order_id, row.valid_from_ns].append(Claim(delivery, row))
+                        self._first[delivery] = min(row.valid_from_ns, self._first.get(delivery, END_OF_DAY))
+        self.extents = [
+            Extent(delivery, delivery in self._first, False, self._first.get(delivery, 0), reach)
+            for delivery, reach in self._reach.items()
+        ] + [Extent(delivery, False, True, 0, 0) for delivery, piece in data.slices("orders", day) if piece.says_none]
+
+    def __bool__(self) -> bool:
+        return bool(self._claims)
+
+    def book(self, window: Span, near: Span, minimum_mw: Fixed, findings: Findings) -> Book:
+        """Orders under the minimum quantity are dropped before the best is found."""
+        ledger, exclusions = self._ledger(), self._data.decided(Action.EXCLUDE_ORDER, self._day, self._contract)
+        book, standing = Book("order-level", [], set(), set()), []
+        findings.far_rows["orders"] = 0
+        keys = sorted(ledger.claims)
+        for key, following in zip(keys, [*keys[1:], None], strict=True):
+            current = ledger.current(key)
+            # A row that says when the order ended knows more than one that has it still standing.
+            given = min(current.rows, key=lambda row: (row.valid_to_ns is None, repr(row)))
+            rivals = {row._replace(valid_to_ns=row.valid_to_ns or given.valid_to_ns) for row in current.rows}
+            book.deliveries.add(current.delivery)
+            order, change = given, following if following and following[0] == given.order_id else None
+            if change:
+                order = order._replace(valid_to_ns=min(order.valid_to_ns or change[1], change[1]))
+            may_count = any(_is_in_book(claim.row, window, minimum_mw) for claim in ledger.claims[key])
+            if may_count and order.order_id not in exclusions and not book.holds:
+                cut_by = ledger.current(change) if change and order != given else None
+                book.holds += filter(None, [self._doubt(ledger, key, current, order, cut_by, window)])
+            if order.valid_from_ns >= near[1] or (order.valid_to_ns or near[1]) <= near[0]:
+                findings.far_rows["orders"] += 1
+            elif order.order_id in exclusions:
+                findings.leave_out(_described_order(order), f"excluded {findings.follow(exclusions[order.order_id])}")
+            elif len(rivals) > 1:
+                book.holds.append(
+                    f"In {self._data.name(current.delivery)}, order {order.order_id} stands twice with different "
+                    f"details. Deliver the right row on its own, or {self._way_out(order)}."
+                )
+            elif order.quantity_mw < minimum_mw:
+                size = fixed_text(order.quantity_mw, 0)
+                findings.leave_out(_described_order(order), f"{size} MW is under the minimum")
+            else:
+                standing.append(order)
+        book.changes, book.foreign = list(_best_of(standing, near[0])), {order.foreign for order in standing}
+        return book
+
+    def _real_end(self, delivery: int, order: Order) -> int | None:
+        """A planned expiry is no event."""
+        return order.valid_to_ns if was_saved_after(self._data, delivery, order.valid_to_ns or 0) else None
+
+    def _ledger(self) -> Ledger[_OrderKey, Order]:
+        ledger = Ledger[_OrderKey, Order](self._data, "orders", self._contract)
+        for filed in each_day(self._day - ORDER_LIFE_DAYS * DAY, self._day):
+            for delivery, piece in self._data.slices("orders", filed):
+                ledger.see(delivery, piece)
+        for delivery, reach in self._reach.items():
+            first, last = ledger.stretches.get(delivery, ((self._day, 0), (self._day, 0)))
+            ledger.stretches[delivery] = first, last if last[0] > self._day else (self._day, reach)
+        for key, claims in self._claims.items():
+            for claim in sorted(claims, key=lambda claim: claim.delivery):
+                ledger.add(key, (self._day, key[1]), self._with_its_end(claim, claims))
+        return ledger
+
+    def _with_its_end(self, claim: Claim[Order], claims: list[Claim[Order]]) -> Claim[Order]:
+        """A snapshot that stops before the order ended does not disagree with one that saw the end."""
+        if len(claims) == 1 or self._data.rules_version == 1 or self._real_end(claim.delivery, claim.row):
+            return claim
+        for other in reversed(claims):
+            end = self._real_end(other.delivery, other.row)
+            if end and end > self._reach.get(claim.delivery, 0) and other.row == claim.row._replace(valid_to_ns=end):
+                return claim._replace(row=other.row)
+        return claim
+
+    def _doubt(
+        self,
+        ledger: Ledger[_OrderKey, Order],
+        key: _OrderKey,
+        current: Current[Order],
+        order: Order,
+        cut_by: Current[Order] | None,
+        window: Span,
+    ) -> str | None:
+        data, claims = self._data, ledger.claims[key]
+        has = f"{sentence(data.name(current.source))} has {_described_order(order)}"
+        having = {claim.delivery for claim in claims}
+        rival = next((claim.delivery for claim in claims if claim.row.buy != order.buy), None)
+        if cut_by and cut_by.rows[0].valid_from_ns < window[1]:
+            rival = rival or (
+                cut_by.delivery if cut_by.rows[0].buy != order.buy or cut_by.delivery not in having else 0
+            )
+        is_in_play = current.rival or _is_in_book(order, window, 0)
+        if is_in_play and (doubt := ledger.doubt(key, current, _described_order, self._way_out(order))):
+            return doubt
+        if rival:
+            return (
+                f"{has}, and in {data.name(rival)} that id may stand for another order. It is taken for a change of "
+                "the same one. If it is not, deliver the day's orders again with ids of their own and withdraw "
+                "these; otherwise approve the value."
+            )
+        last_seen = max(data.provenance[delivery].time_ns for delivery in having)
+        if is_in_play and not data.is_taken_as_complete and last_seen < min(order.valid_to_ns or window[1], window[1]):
+            return (
+                f"{has} as still standing, but was saved before the window ended, and no later delivery has the order. "
+                f"Deliver it with its end, {self._way_out(order)}, or approve the value made with it."
+            )
+        return None
+
+    def _way_out(self, order: Order) -> str:
+        return f"exclude it (cegh exclude order '{self._contract}' {order.order_id})"
+
+
+def _is_in_book(order: Order, window: Span, minimum_mw: Fixed) -> bool:
+    stands = order.valid_from_ns < window[1] and (order.valid_to_ns or window[1]) > window[0]
+    return stands and order.quantity_mw >= minimum_mw
+
+
+def _best_of(orders: list[Order], start_ns: int) -> Iterator[Quote]:
+    """An order that has ended leaves its heap only once it comes to the top."""
+    entering: dict[int, list[Order]] = defaultdict(list)
+    for order in orders:
+        entering[max(order.valid_from_ns, start_ns)].append(order)
+    bids: list[tuple[Fixed, Fixed, int]] = []
+    asks: list[tuple[Fixed, Fixed, int]] = []
+    for at in sorted({*entering, *(order.valid_to_ns for order in orders if order.valid_to_ns)}):
+        for order in entering.get(at, ()):
+            sign, side = (-1, bids) if order.buy else (1, asks)
+            heapq.heappush(side, (sign * order.price_eur_mwh, order.quantity_mw, order.valid_to_ns or END_OF_DAY))
+        for side in (bids, asks):
+            while side and side[0][2] <= at:
+                heapq.heappop(side)
+        bid = (-bids[0][0], bids[0][1]) if bids else (None, None)
+        yield Quote(at, "", *bid, *(asks[0][:2] if asks else (None, None)))
+
+
+def _described_quote(quote: Quote) -> str:
+    bid, ask = ("-" if price is None else fixed_text(price) for price in (quote.bid_eur_mwh, quote.ask_eur_mwh))
+    return f"the change of the book at {clock_text(quote.time_ns)} to {bid} / {ask}"
+
+
+def _described_order(order: Order) -> str:
+    until = f" to {clock_text(order.valid_to_ns)}" if order.valid_to_ns else ""
+    side = "buy" if order.buy else "sell"
+    since = clock_text(order.valid_from_ns)
+    return f"order {order.order_id}, {side} at {fixed_text(order.price_eur_mwh)} from {since}{until}"

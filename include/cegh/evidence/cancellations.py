@@ -1,0 +1,123 @@
+"""Part of "is it current?": ids can start again in each file or day, and a cancellation cancels only its own trade."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from cegh.evidence.current import Claim
+from cegh.evidence.findings import sentence
+from cegh.market.clock import DAY, clock_text, each_day
+from cegh.market.contracts import delivery_start
+from cegh.market.data import MarketData
+from cegh.market.tables import Trade
+
+UNNAMED_CANCELLATION_DAYS = 5 * DAY
+"""How far apart a cancellation and the trades that share its id are compared."""
+
+
+class _Bearer(NamedTuple):
+    """A trade that has the cancellation's id. One far from the window has no rows here."""
+
+    day: date
+    deliveries: frozenset[int]
+    rows: tuple[Trade, ...] = ()
+    is_ours: bool = False
+
+
+class Cancellations:
+    """`trades` are the claims of each of the day's trades near the window, and `far` the other ids by delivery."""
+
+    def __init__(
+        self,
+        data: MarketData,
+        day: date,
+        contract: str,
+        trades: Sequence[Sequence[Claim[Trade]]],
+        far: Mapping[int, Collection[str]],
+    ) -> None:
+        self._data, self._day, self._contract, self._trades, self._far = data, day, contract, trades, far
+        self._by_id: dict[str, list[tuple[date, Claim[Trade]]]] = defaultdict(list)
+        # However late it comes, one that names its contract is filed no later than that contract's first gas day.
+        for filed in each_day(day, max(delivery_start(contract), day + UNNAMED_CANCELLATION_DAYS)):
+            for delivery, piece in data.slices("trades", filed):
+                for row in piece.cancellations:
+                    if row.contract in (contract, ""):
+                        self._by_id[row.trade_id].append((filed, Claim(delivery, row)))
+
+    def verdict(self, claims: Sequence[Claim[Trade]], trade: Trade) -> tuple[int | None, str | None]:
+        """The delivery that cancels the trade; or else the hold, if one may."""
+        doubt = None
+        for trade_id in dict.fromkeys(claim.row.trade_id for claim in claims) if self._by_id else ():
+            for filed, cancellation in self._by_id.get(trade_id, ()):
+                if not _is_as_recent(cancellation.row, trade):
+                    continue
+                is_its_own = self._data.rules_version == 1 or self._is_its_own(filed, cancellation, claims)
+                if is_its_own:
+                    return cancellation.delivery, None
+                if is_its_own is None:
+                    doubt = (
+                        f"{sentence(self._data.name(cancellation.delivery))} cancels a trade {trade_id}, and it is not "
+                        f"certain that it means the one of {clock_text(trade.time_ns)}. If it does, exclude that "
+                        f"(cegh exclude trade '{self._contract}' {trade.trade_id}@{clock_text(trade.time_ns)}); "
+                        "otherwise approve the value made with it."
+                    )
+        return None, doubt
+
+    def of_no_known_trade(self) -> list[str]:
+        known = {claim.row.trade_id for claims in self._trades for claim in claims}.union(*self._far.values())
+        return sorted(
+            trade_id
+            for trade_id, found in self._by_id.items()
+            if trade_id not in known and any(claim.row.contract for _, claim in found)
+        )
+
+    def _is_its_own(self, filed: date, cancellation: Claim[Trade], claims: Sequence[Claim[Trade]]) -> bool | None:
+        """None if that cannot be told."""
+        row = cancellation.row
+        bearers = self._bearers(filed, row, claims)
+        if row.version is not None and claims[0].stamp is not None and len(bearers) == 1:
+            return True
+        fitting = [bearer for bearer in bearers if not bearer.rows or any(_fits(row, own) for own in bearer.rows)]
+        fitting = [b for b in fitting if any(own.time_ns == row.time_ns for own in b.rows)] or fitting
+        if not any(bearer.is_ours for bearer in fitting):
+            return False if fitting else None
+        beside = [bearer for bearer in fitting if cancellation.delivery in bearer.deliveries]
+        beside = [bearer for bearer in beside if bearer.day == filed] or beside or fitting
+        detailed = [bearer for bearer in fitting if bearer.rows and (row.price_eur_mwh or row.quantity_mw)] or fitting
+        meant = [bearer for bearer in beside if bearer in detailed] or beside + detailed
+        if not any(bearer.is_ours for bearer in meant):
+            return False
+        return len(meant) == 1 or None
+
+    def _bearers(self, filed: date, cancellation: Trade, ours: Sequence[Claim[Trade]]) -> list[_Bearer]:
+        trade_id, bearers = cancellation.trade_id, []
+        for claims in self._trades:
+            if deliveries := frozenset(claim.delivery for claim in claims if claim.row.trade_id == trade_id):
+                bearers.append(_Bearer(self._day, deliveries, tuple(c.row for c in claims), claims is ours))
+        far = frozenset(delivery for delivery, ids in self._far.items() if trade_id in ids)
+        bearers += [_Bearer(self._day, far)] if far and cancellation.version is None else []
+        last = min(filed, self._day + 2 * UNNAMED_CANCELLATION_DAYS)
+        for day in sorted({*each_day(self._day - UNNAMED_CANCELLATION_DAYS, last), filed}):
+            for delivery, piece in self._data.slices("trades", day):
+                contracts = {cancellation.contract} if cancellation.contract else set(piece.contracts)
+                contracts -= {self._contract} if day == self._day else set()
+                bearers += [
+                    _Bearer(day, frozenset([delivery]), (row,))
+                    for row in piece.rows
+                    if row.trade_id == trade_id and row.contract in contracts and not row.cancelled
+                ]
+                if any(trade_id in piece.far_trade_ids.get(contract, ()) for contract in contracts):
+                    bearers.append(_Bearer(day, frozenset([delivery])))
+        return bearers
+
+
+def _fits(cancellation: Trade, trade: Trade) -> bool:
+    """Feeds may leave a cancellation's figures empty, or write 0."""
+    figures = (cancellation.price_eur_mwh, trade.price_eur_mwh), (cancellation.quantity_mw, trade.quantity_mw)
+    return cancellation.time_ns >= trade.time_ns and all(not given or given == own for given, own in figures)
+
+
+def _is_as_recent(cancellation: Trade, trade: Trade) -> bool:
+    """The exchange may enter a trade again after deleting it, under a higher version."""
+    return cancellation.version is None or trade.version is None or cancellation.version >= trade.version

@@ -1,0 +1,234 @@
+"""Is it current? Of two rows that disagree, the later wins only when their order is certain."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Generic, NamedTuple, TypeVar
+
+from cegh.evidence.findings import sentence
+from cegh.evidence.objections import withdrawn_delivery_of
+from cegh.market.data import MarketData
+from cegh.market.tables import Row, Slice
+
+Key = TypeVar("Key", bound=Hashable)
+R = TypeVar("R", bound=Row)
+Position = tuple[date, int]
+"""A day, and the instant in nanoseconds where rows have one."""
+END_OF_DAY = 2**63
+
+
+class Claim(NamedTuple, Generic[R]):
+    delivery: int
+    row: R
+    stamp: int | None = None
+    """The source's own timestamp or version."""
+
+
+class Current(NamedTuple, Generic[R]):
+    rows: list[R]
+    """Several are a contradiction that nothing puts in order."""
+    delivery: int
+    source: int
+    """The first delivery that had it. Messages name this one, so that they stay the same as the row is repeated."""
+    rival: Claim[R] | None = None
+    """A row that disagrees, and may be the later one."""
+
+
+def is_later(data: MarketData, delivery: int, than: int) -> bool:
+    """Whether it is certain."""
+    if data.loose_files or delivery <= than:
+        return False
+    later, earlier = data.provenance[delivery], data.provenance[than]
+    if later.given and earlier.given and later.given.call == earlier.given.call:
+        return later.given.position > earlier.given.position or later.time_ns > earlier.time_ns
+    if later.saved_ns is None and earlier.saved_ns is None:
+        return True
+    if later.time_ns == earlier.time_ns:
+        return bool(later.given) or later.is_same_file(earlier)
+    return later.time_ns > earlier.time_ns
+
+
+@dataclass
+class Ledger(Generic[Key, R]):
+    """What the deliveries say about one contract in one table, by the thing that each row is about."""
+
+    data: MarketData
+    kind: str
+    contract: str
+    claims: dict[Key, list[Claim[R]]] = field(default_factory=dict)
+    positions: dict[Key, Position] = field(default_factory=dict)
+    blanks: dict[Key, list[int]] = field(default_factory=dict)
+    """The deliveries whose row for it is empty."""
+    stretches: dict[int, tuple[Position, Position]] = field(default_factory=dict)
+    """For each delivery of the table, its first and last row."""
+    far_ids: Mapping[int, Collection[str]] = field(default_factory=dict)
+    """Rows far from the window are known by their ids alone."""
+    _exports: dict[int, dict[Key, Hashable]] = field(default_factory=dict)
+
+    def add(self, key: Key, position: Position, claim: Claim[R]) -> None:
+        self.claims.setdefault(key, []).append(claim)
+        self.positions[key] = position
+
+    def see(self, delivery: int, piece: Slice) -> None:
+        """Note how far a delivery goes, whichever contracts it has."""
+        if piece.covers_day:
+            days = self.data.provenance[delivery].days.get(self.kind, (piece.day, piece.day))
+            first = days[0], piece.first_stamp_ns if days[0] == piece.day else 0
+            last = days[1], (days[1] == piece.day and piece.last_stamp_ns) or END_OF_DAY
+            self.stretches[delivery] = first, last
+
+    def current(self, key: Key) -> Current[R]:
+        claims = self.claims[key]
+        if len(claims) == 1:
+            return Current([claims[0].row], claims[0].delivery, claims[0].delivery)
+        candidates = _newest_stamps(claims)
+        survivors = [
+            claim
+            for claim in candidates
+            if not any(is_later(self.data, other.delivery, claim.delivery) for other in reversed(candidates))
+        ]
+        best = max(survivors, key=lambda claim: (self.data.provenance[claim.delivery].time_ns, claim.delivery))
+        together = [claim for claim in survivors if self.data.loose_files or claim.delivery == best.delivery]
+        rows = list({claim.row.substance: claim.row for claim in together}.values())
+        said = {row.substance for row in rows}
+        source = next(claim.delivery for claim in claims if claim.row.substance in said)
+        rival = next((claim for claim in survivors if claim.row.substance not in said), None)
+        return Current(rows, best.delivery, source, rival or self._undone(key, candidates, best))
+
+    def doubt(self, key: Key, current: Current[R], what: Callable[[R], str], way_out: str) -> str | None:
+        """Why a value that uses this row must be held. `way_out` says how to go on without the row."""
+        data, row = self.data, current.rows[0]
+        if len(data.provenance) == 1 and not data.withdrawn:
+            return None
+        if rival := current.rival:
+            return (
+                f"{sentence(data.name(current.delivery))} has {what(row)}, but {data.name(rival.delivery)} has "
+                f"{what(rival.row)}, and it is not certain which is the later word. "
+                "Deliver the right row in a new file of its own, withdraw the delivery that is wrong, "
+                "or approve the value made with the first."
+            )
+        if later := self._taken_back_by(key, row):
+            verb = "blanks" if later in self.blanks.get(key, ()) else "leaves out"
+            return (
+                f"{sentence(data.name(later))} {verb} {what(row)}, which {data.name(current.source)} has. "
+                f"If it is taken back, {way_out}; otherwise approve the value made with it."
+            )
+        if withdrawn := withdrawn_delivery_of(data, self.kind, self.positions[key][0], row):
+            return (
+                f"{sentence(data.name(current.source))} has {what(row)}, as had {data.name(withdrawn)}, which was "
+                f"withdrawn. If it is wrong, {way_out}; otherwise approve the value made with it."
+            )
+        return None
+
+    def _undone(self, key: Key, claims: list[Claim[R]], best: Claim[R]) -> Claim[R] | None:
+        """A correction, if the export that it corrected has merely been made again, mistake and all."""
+        said = best.row.substance
+        correction = next((claim for claim in reversed(claims) if claim.row.substance != said), None)
+        if correction is None or not (first := next((c for c in claims if c.row.substance == said), None)):
+            return None
+        provenance = self.data.provenance
+        is_repeat = first.delivery < correction.delivery < best.delivery and best.stamp is None
+        if not is_repeat or provenance[best.delivery].is_same_file(provenance[correction.delivery]):
+            return None
+        if self.data.is_rejected(correction.row, self.positions[key][0]):
+            return None
+        # A delivery with fewer rows than either was made to settle the matter.
+        widest = max(len(self._export(claim.delivery)) for claim in (first, correction))
+        since = (claim.delivery for claim in claims if claim.delivery > correction.delivery)
+        return None if any(len(self._export(delivery)) < widest for delivery in since) else correction
+
+    def _taken_back_by(self, key: Key, row: R) -> int | None:
+        if self.data.loose_files:
+            return None
+        having = [claim.delivery for claim in self.claims[key]]
+        backers = [claim.delivery for claim in self.claims[key] if claim.row.substance == row.substance] or having
+        successors = {later for backer in backers for later in self.data.successors(backer)}
+        position = self.positions[key]
+        for later in sorted({*self.stretches, *successors, *self.blanks.get(key, ())}.difference(having)):
+            stretch = self.stretches.get(later)
+            if later not in successors and stretch and not stretch[0][0] <= position[0] <= stretch[1][0]:
+                continue
+            if not all(self._may_follow(later, backer) for backer in backers):
+                continue
+            if (
+                later in self.blanks.get(key, ())
+                or any(self._overwrites(later, backer, position) for backer in backers)
+                or self._is_second_export(later, position)
+            ):
+                return later
+        return None
+
+    def _may_follow(self, delivery: int, other: int) -> bool:
+        if is_later(self.data, delivery, other) or is_later(self.data, other, delivery):
+            return delivery > other
+        own_ns, other_ns = (self.data.provenance[number].time_ns for number in (delivery, other))
+        # Saved at one instant, the narrower delivery is taken for the supplement.
+        return own_ns > other_ns or (own_ns == other_ns and len(self._export(delivery)) < len(self._export(other)))
+
+    def _overwrites(self, later: int, earlier: int, position: Position) -> bool:
+        """Whether the file was saved again for the same stretch, and has not moved on from this row."""
+        data = self.data
+        new, old = data.provenance[later], data.provenance[earlier]
+        if not new.is_same_file(old) or earlier not in self.stretches:
+            return False
+        old_first, old_last = self.stretches[earlier]
+        if self.kind not in new.days:
+            return not (new.days or new.is_reply or data.is_rolling(earlier, self.kind))
+        first_day, last_day = new.days[self.kind]
+        first, last = self.stretches.get(later) or ((first_day, 0), (last_day, END_OF_DAY))
+        if first > old_last or last < old_first:
+            return False
+        if position < first and (last > old_last or data.is_rolling(earlier, self.kind)):
+            return False
+        pieces = dict(data.slices(self.kind, position[0]))
+        if later not in pieces or earlier not in pieces or pieces[later].says_none:
+            return not new.is_reply
+        # One name may serve for the downloads of one contract after another.
+        return not pieces[later].contracts.isdisjoint(pieces[earlier].contracts)
+
+    def _is_second_export(self, later: int, position: Position) -> bool:
+        """One that repeats at least half of what was known for its stretch. Any other only adds or mends."""
+        if later not in self.stretches:
+            return False
+        (first, last), own = self.stretches[later], self._export(later)
+        provenance, piece = self.data.provenance[later], dict(self.data.slices(self.kind, position[0])).get(later)
+        if piece and piece.says_none:
+            return not provenance.is_reply and position[1] < provenance.time_ns
+        known = {
+            key: {claim.row.substance for claim in claims if claim.delivery != later}
+            for key, claims in self.claims.items()
+            if any(claim.delivery != later for claim in claims)
+        }
+        repeats = sum(substance in known.get(key, ()) for key, substance in own.items())
+        shared = len(known.keys() & own.keys())
+        inside = sum(first <= self.positions[key] <= last for key in known)
+        if first <= position <= last and (repeats or shared > 3) and 2 * shared >= inside:
+            return True
+        if not position[1]:
+            return False
+        # Rows with times make up a day, so an export that repeats most of it stands for all of it.
+        far = {name for delivery, names in self.far_ids.items() if delivery != later for name in names}
+        repeats += len(far.intersection(self.far_ids.get(later, ())))
+        lacks_only_this = len(known) == shared + 1 and position[1] < provenance.time_ns
+        return 2 * repeats >= len(known) + len(far) and (position <= last or lacks_only_this)
+
+    def _export(self, delivery: int) -> dict[Key, Hashable]:
+        if not self._exports:
+            self._exports = defaultdict(dict)
+            for key, claims in self.claims.items():
+                for claim in claims:
+                    self._exports[claim.delivery][key] = claim.row.substance
+        return self._exports[delivery]
+
+
+def _newest_stamps(claims: Iterable[Claim[R]]) -> list[Claim[R]]:
+    """Without rows that the source itself has superseded."""
+    claims = list(claims)
+    newest = max((claim.stamp for claim in claims if claim.stamp is not None), default=None)
+    stamped: dict[R, Claim[R]] = {}
+    for claim in claims:
+        if claim.stamp is not None and claim.stamp == newest:
+            # Fetching a stamped row again must not undo a correction that came in between.
+            stamped.setdefault(claim.row, claim)
+    return [claim for claim in claims if claim.stamp is None or stamped.get(claim.row) is claim]

@@ -1,0 +1,108 @@
+"""Part of "is it current?": rows that an operator has turned down, by a withdrawal or a rejection."""
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from datetime import date
+from typing import NamedTuple
+
+from cegh.market.data import MarketData
+from cegh.market.decisions import Decision
+from cegh.market.tables import Row
+
+_Said = tuple[str, date, Hashable]
+"""A row's table, day and substance."""
+_FEW = 2
+
+
+class Input(NamedTuple):
+    """A row that a value was made from, whatever its id and whichever delivery brought it."""
+
+    table: str
+    contract: str
+    where: str
+    figures: str
+
+    def __str__(self) -> str:
+        noun = {"settlements": "price", "trades": "trade", "book": "book"}.get(self.table, "price")
+        return f"the {noun} of {self.contract} {self.where} ({self.figures})"
+
+
+class Rejection(NamedTuple):
+    decision: Decision
+    value_name: str
+    inputs: frozenset[Input]
+
+
+def inputs_of(contract: str, tables: Mapping[str, Iterable[Mapping[str, str]]]) -> frozenset[Input]:
+    """From the tables of a derivation."""
+    places = {"trading_day": "on", "time": "at", "from": "from", "source": "from"}
+    figures = ("price_eur_mwh", "bid_eur_mwh", "ask_eur_mwh", "quantity_mw")
+    return frozenset(
+        Input(
+            table,
+            row.get("contract", contract),
+            " ".join(f"{word} {row[name]}" for name, word in places.items() if name in row),
+            ", ".join(row[name] for name in figures if name in row),
+        )
+        for table, rows in tables.items()
+        for row in rows
+    )
+
+
+def cause_of_rejection(
+    rejected: frozenset[Input], published: frozenset[Input] | None, latest: frozenset[Input]
+) -> frozenset[Input]:
+    """For a correction, what it changed. For a first value, what has been mended since; until then, all of it."""
+    return rejected - published if published is not None else (rejected - latest) or rejected
+
+
+def rejected_input(
+    inputs: frozenset[Input], rejections: Iterable[Rejection], approved_since: Mapping[int, Collection[Input]]
+) -> str | None:
+    """The hold for a value that uses what caused a rejection. `approved_since` is by the rejection's number."""
+    for decision, value_name, cause in rejections:
+        if used := sorted((cause & inputs).difference(approved_since.get(decision.id, ()))):
+            more = f" and {len(used) - 1} more rows" if len(used) > 1 else ""
+            return (
+                f"The value uses {used[0]}{more}, with which proposal {decision.target} for {value_name} was rejected "
+                f"{decision.signed}. Deliver the right row, exclude this one or withdraw its delivery; "
+                "otherwise approve the value made with it."
+            )
+    return None
+
+
+def withdrawn_delivery_of(data: MarketData, kind: str, day: date, row: Row) -> int | None:
+    for delivery in data.withdrawn:
+        if (key := ("withdrawn", delivery)) not in data.remembered:
+            data.remembered[key] = _withdrawn_rows(data, delivery)
+        if (kind, day, row.substance) in data.remembered[key]:
+            return delivery
+    return None
+
+
+def _withdrawn_rows(data: MarketData, withdrawn: int) -> set[_Said]:
+    """What it brought. Once a later delivery mends or drops some of that, only those rows were the trouble."""
+    rows: dict[_Said, Row] = {
+        (piece.kind, piece.day, row.substance): row for piece in data.withdrawn[withdrawn] for row in piece.rows
+    }
+    others: dict[int, dict[_Said, Row]] = defaultdict(dict)
+    for kind, day in {said[:2] for said in rows}:
+        for delivery, piece in data.slices(kind, day):
+            others[delivery] |= {(kind, day, row.substance): row for row in piece.rows}
+    brought = set(rows).difference(*(own for delivery, own in others.items() if delivery < withdrawn))
+    mended: set[_Said] = set()
+    for delivery, own in others.items():
+        if delivery < withdrawn or not own:
+            continue
+        lacking = rows.keys() - own.keys()
+        subjects = {(*said[:2], row.subject) for said, row in own.items()}
+        mended |= {said for said in lacking if (*said[:2], rows[said].subject) in subjects}
+        first, last = min(said[1] for said in own), max(said[1] for said in own)
+        contracts = {row.contract for row in own.values()}
+        dropped = {said for said in lacking if first <= said[1] <= last and rows[said].contract in contracts}
+        has_moved_on = data.provenance[delivery].last_day > data.provenance[withdrawn].last_day
+        if len(lacking) <= _FEW and not has_moved_on:
+            dropped = lacking
+        if len(rows) - len(lacking) >= len(dropped):
+            mended |= dropped
+    return (brought & mended) or brought

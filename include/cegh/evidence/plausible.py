@@ -1,0 +1,174 @@
+"""Is it plausible? Real markets must pass, so the limits are wide; placeholders and wrong scales must not."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from statistics import median_high, median_low
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from cegh.market.calendars import Calendar
+from cegh.market.numbers import ONE, Fixed, exact, fixed_text, round_half_away
+
+NEIGHBOUR_EXCHANGE_DAYS = 10
+HISTORY_EXCHANGE_DAYS = 2 * NEIGHBOUR_EXCHANGE_DAYS + 1
+"""Enough to know whether each possible neighbour was itself in doubt."""
+STALE_EXCHANGE_DAYS = 5
+MINIMUM_PRICE = ONE // 100
+"""What EEX gives a contract without open interest."""
+_STANDS_FOR_NONE = frozenset({MINIMUM_PRICE, 0, -ONE, -99 * ONE, -999 * ONE})
+
+
+class Parameters(BaseModel):
+    """The thresholds that every index has. Each index adds its own parameters."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    neighbour_warn_percent: Decimal = Field(default=Decimal(25), gt=0)
+    neighbour_hold_factor: Decimal = Field(default=Decimal(5), gt=1)
+    relative_tests_above_eur_mwh: Decimal = Field(default=Decimal(2), ge=0)
+    price_limit_eur_mwh: Decimal = Field(default=Decimal(2000), gt=0, lt=10**9, decimal_places=9)
+
+
+class Price(NamedTuple):
+    contract: str
+    day: date
+    eur_mwh: Fixed
+    in_doubt: bool = False
+    """For a reason that its neighbours have nothing to do with."""
+    trusted: bool = False
+    """A value made from it was approved."""
+
+
+class Limits:
+    def __init__(self, parameters: Parameters) -> None:
+        self._close = int(parameters.relative_tests_above_eur_mwh * ONE)
+        self._factor = Fraction(parameters.neighbour_hold_factor)
+        self._warn_percent = Fraction(parameters.neighbour_warn_percent)
+        self._limit = int(parameters.price_limit_eur_mwh * ONE)
+
+    def are_close(self, price: Fixed, other: Fixed) -> bool:
+        return abs(price - other) <= self._close
+
+    def is_leap(self, price: Fixed, other: Fixed) -> bool:
+        low, high = sorted((price, other))
+        factor = self._factor
+        return low > 0 and high - low > self._close and high * factor.denominator >= low * factor.numerator
+
+    def is_beyond(self, price: Fixed) -> bool:
+        return abs(price) > self._limit
+
+    def is_over(self, percent: Fraction | Decimal, price: Fixed, base: Fixed) -> bool:
+        return not self.are_close(price, base) and abs(price - base) * 100 > Fraction(percent) * abs(base)
+
+    def is_implausible(self, price: Fixed, neighbour: Fixed | None) -> bool:
+        if neighbour is None:
+            return self.is_beyond(price) or price in _STANDS_FOR_NONE
+        is_placeholder = price <= MINIMUM_PRICE and not self.are_close(price, neighbour)
+        return is_placeholder or self.is_beyond(price) or self.is_leap(price, neighbour)
+
+    def is_notable(self, price: Fixed, neighbour: Fixed) -> bool:
+        return self.is_over(self._warn_percent, price, neighbour)
+
+    def fault(self, price: Fixed, neighbour: Fixed | None, neighbour_name: str) -> str:
+        """Continues a sentence about an implausible price."""
+        if self.is_beyond(price):
+            return f"is beyond the limit of +-{fixed_text(self._limit, 0)} EUR/MWh"
+        if neighbour is None:
+            return 'may stand for "no price", and there is no other price to check it against'
+        if price <= MINIMUM_PRICE:
+            return f'may stand for "no price", as {neighbour_name} is {fixed_text(neighbour)}'
+        return f"{distance(price, neighbour, neighbour_name)}; look for a slipped decimal or another unit"
+
+
+def distance(price: Fixed, base: Fixed, base_name: str) -> str:
+    percent = f"{round_half_away(Fraction(abs(price - base) * 100, abs(base))):.1f} %" if base else "far"
+    return f"is {percent} {'above' if price > base else 'below'} {base_name}, {round_half_away(exact(base))}"
+
+
+def middle_price(price: Fixed, others: Sequence[Fixed]) -> Fixed | None:
+    """Of the two middle prices the nearer, so that one wrong price among two or three accuses nobody."""
+    usable = [other for other in others if other > MINIMUM_PRICE]
+    return min(median_low(usable), median_high(usable), key=lambda other: abs(other - price)) if usable else None
+
+
+def with_neighbours(
+    series: Sequence[Price], limits: Limits, calendar: Calendar, stand_in: Callable[[Price], Price | None]
+) -> Iterator[tuple[Price, Price | None, bool]]:
+    """Each price, its neighbour, and whether it may be a neighbour itself.
+
+    The neighbour is the last price that is not in doubt; else what `stand_in` gives; else the next price.
+    """
+    last: Price | None = None
+    for position, price in enumerate(series):
+        is_recent = last is not None and is_within_reach(last.day, price.day, calendar)
+        neighbour = last if is_recent else stand_in(price)
+        if neighbour is None and price.eur_mwh <= MINIMUM_PRICE:
+            # Placeholders must not come to vouch for each other just by lasting.
+            neighbour = last
+        is_first = neighbour is None
+        neighbour = neighbour or _next_price(series, position, limits)
+        is_sound = not price.in_doubt and not limits.is_implausible(price.eur_mwh, neighbour and neighbour.eur_mwh)
+        # Of a first price and a leap after it, either may be the wrong one. So both are held.
+        accuses_the_next = is_first and not price.in_doubt and not limits.is_implausible(price.eur_mwh, price.eur_mwh)
+        if price.trusted or is_sound or (accuses_the_next and price.eur_mwh > MINIMUM_PRICE):
+            last = price
+        yield price, neighbour, price.trusted or is_sound
+
+
+def is_within_reach(earlier: date, day: date, calendar: Calendar) -> bool:
+    return (day - earlier).days <= NEIGHBOUR_EXCHANGE_DAYS or earlier >= calendar.before(day, NEIGHBOUR_EXCHANGE_DAYS)
+
+
+def _next_price(series: Sequence[Price], position: int, limits: Limits) -> Price | None:
+    price = series[position]
+    later = [other for other in series[position + 1 :] if not other.in_doubt and not limits.is_beyond(other.eur_mwh)]
+    if price.eur_mwh > MINIMUM_PRICE:
+        return next((other for other in later[:NEIGHBOUR_EXCHANGE_DAYS] if other.eur_mwh > MINIMUM_PRICE), None)
+    # A market may slide through zero, but it does not jump out of a run of placeholders.
+    for before, other in zip([price, *later], later, strict=False):
+        if not limits.are_close(before.eur_mwh, other.eur_mwh) and other.eur_mwh > MINIMUM_PRICE:
+            return other
+        if other.eur_mwh > MINIMUM_PRICE:
+            break
+    return next((other for other in later if other.eur_mwh != price.eur_mwh), None)
+
+
+def stale_runs(series: Sequence[Price], calendar: Calendar) -> Iterator[list[Price]]:
+    run: list[Price] = []
+    for price in [*series, None]:
+        if run and not (price and price.eur_mwh == run[-1].eur_mwh and calendar.after(run[-1].day) == price.day):
+            if len(run) >= STALE_EXCHANGE_DAYS:
+                yield run
+            run = []
+        run += [price] if price else []
+
+
+class Link(NamedTuple):
+    """One value in an index's history."""
+
+    contract: str
+    value: Fixed
+    is_published: bool
+    is_held: bool
+
+
+def continuing_a_hold(history: Iterable[Link], limits: Limits) -> dict[str, str]:
+    """A wrong scale can outlast every neighbour. It stays held until one of its values is approved."""
+    holds: dict[str, str] = {}
+    base, first_held = None, None
+    for link in history:
+        if base and not link.is_published and limits.is_leap(link.value, base.value):
+            first_held = first_held or (link if link.is_held else None)
+            if first_held and not link.is_held:
+                holds[link.contract] = (
+                    f"The value {distance(link.value, base.value, f'that of {base.contract}')}, like that of "
+                    f"{first_held.contract}, which is held. Mend the data from there on, or approve one of the values."
+                )
+            if first_held:
+                continue
+        if link.is_published or not link.is_held:
+            base, first_held = link, None
+    return holds

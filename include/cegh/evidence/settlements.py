@@ -1,0 +1,316 @@
+"""The settlement prices of a window: which price counts, and what a missing one means."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+from itertools import groupby
+
+from cegh.evidence.complete import settled_at_ns, was_saved_after
+from cegh.evidence.current import Claim, Current, Ledger
+from cegh.evidence.findings import Findings, name_days, sentence
+from cegh.evidence.plausible import (
+    MINIMUM_PRICE,
+    Limits,
+    Price,
+    distance,
+    is_within_reach,
+    middle_price,
+    stale_runs,
+    with_neighbours,
+)
+from cegh.market.calendars import SATURDAY, FuturesCalendar
+from cegh.market.clock import DAY, each_day
+from cegh.market.contracts import Futures, delivery_start
+from cegh.market.data import MarketData
+from cegh.market.decisions import Action, Decision
+from cegh.market.numbers import Fixed, fixed_text
+from cegh.market.tables import Settlement
+
+LONGEST_HOLE_EXCHANGE_DAYS = 3
+_COMPARABLE_DELIVERY = 370 * DAY
+"""In a crisis, contracts years apart can truly differ severalfold."""
+
+
+@dataclass
+class Series:
+    """One contract over the exchange days of a window."""
+
+    contract: str
+    prices_eur_mwh: dict[date, Fixed] = field(default_factory=dict)
+    volumes_mwh: dict[date, Fixed] = field(default_factory=dict)
+    holes: list[date] = field(default_factory=list)
+    not_arrived: list[date] = field(default_factory=list)
+    conflicts: list[date] = field(default_factory=list)
+    hole_in: str = ""
+    """Names the delivery that shows the first hole."""
+
+
+class Settlements:
+    """The settlement rows of a run of days, and the calendar as those rows show it."""
+
+    def __init__(self, data: MarketData, calendar: FuturesCalendar, first: date, last: date) -> None:
+        self._data = data
+        self._rows: dict[str, dict[date, list[Claim[Settlement]]]] = defaultdict(lambda: defaultdict(list))
+        self._ledgers: dict[str, Ledger[date, Settlement]] = {}
+        self._histories: dict[str, dict[date, Price]] = {}
+        self._premature: dict[tuple[str, date], int] = {}
+        self._seen = Ledger[date, Settlement](data, "settlements", "")
+        priced_days = set()
+        for day in each_day(first, last):
+            for delivery, piece in data.slices("settlements", day):
+                self._seen.see(delivery, piece)
+                is_settled = was_saved_after(data, delivery, settled_at_ns(day))
+                for row in piece.rows:
+                    if not is_settled and row.stamp_ns is None:
+                        self._premature[row.contract, day] = delivery
+                        continue
+                    self._rows[row.contract][day].append(Claim(delivery, row, row.stamp_ns))
+                    if row.price_eur_mwh is not None:
+                        priced_days.add(day)
+        self.calendar = calendar.as_traded(first, priced_days)
+
+    def series(self, contract: str, first: date, last: date, limits: Limits, findings: Findings) -> Series:
+        """Sort each day into priced, hole or not arrived, and put the prices to the rules."""
+        series, ledger = Series(contract), self._ledger(contract)
+        excluded = []
+        for day in each_day(first, last):
+            current, prices = self._current(contract, day)
+            findings.deliveries.update([current.delivery] if current else [])
+            exclusions = self._follow_exclusions(contract, day, findings)
+            if not self.calendar.is_open(day):
+                if current and prices:
+                    self._set_aside_closed_day(contract, day, current, findings)
+            elif current and len(prices) > 1:
+                series.conflicts.append(day)
+                findings.holds.append(
+                    f"{sentence(self._data.name(current.delivery))} leaves {contract} with the prices "
+                    f"{' and '.join(map(fixed_text, prices))} on {day}, and nothing says which is later. "
+                    "Deliver the right one in a file of its own."
+                )
+            elif current and prices:
+                series.prices_eur_mwh[day] = prices[0]
+                self._note_volume_and_superseded(series, day, findings)
+                if doubt := ledger.doubt(day, current, partial(_described, day), _way_out(contract, day)):
+                    findings.holds.append(doubt)
+            elif excuse := self._data.decided(Action.EXCUSE, day, contract).get(""):
+                findings.leave_out(f"{contract} on {day}", f"no price; excused {findings.follow(excuse)}")
+                findings.warnings.append(f"{contract} has no price on {day}; the day was excused {excuse.signed}")
+            elif not exclusions and (delivery := self._delivery_with_hole(contract, day, current)):
+                findings.deliveries.add(delivery)
+                series.holes.append(day)
+                series.hole_in = series.hole_in or self._data.name(delivery)
+            else:
+                series.not_arrived.append(day)
+                excluded += [day] if exclusions else []
+        self._say_what_is_due(series, len(self.calendar.days(first, last)), excluded, findings)
+        self._check_prices(series, limits, findings)
+        return series
+
+    def prices(self, contract: str, day: date) -> list[Fixed]:
+        """Several are a contradiction."""
+        return self._current(contract, day)[1]
+
+    def _ledger(self, contract: str) -> Ledger[date, Settlement]:
+        if contract not in self._ledgers:
+            ledger = Ledger[date, Settlement](self._data, "settlements", contract, stretches=self._seen.stretches)
+            for day, claims in self._rows.get(contract, {}).items():
+                exclusions = self._data.decided(Action.EXCLUDE_SETTLEMENT, day, contract).values()
+                for claim in claims:
+                    # A blank without a timestamp displaces no price: it only puts it in doubt.
+                    if claim.row.price_eur_mwh is None and claim.stamp is None:
+                        ledger.blanks.setdefault(day, []).append(claim.delivery)
+                    elif not any(_is_excluded(claim, exclusion) for exclusion in exclusions):
+                        ledger.add(day, (day, 0), claim)
+            self._ledgers[contract] = ledger
+        return self._ledgers[contract]
+
+    def _current(self, contract: str, day: date) -> tuple[Current[Settlement] | None, list[Fixed]]:
+        if day not in (ledger := self._ledger(contract)).claims:
+            return None, []
+        current = ledger.current(day)
+        current.rows.sort(key=lambda row: (row.price_eur_mwh is None, not row.foreign))
+        return current, sorted({row.price_eur_mwh for row in current.rows if row.price_eur_mwh is not None})
+
+    def _follow_exclusions(self, contract: str, day: date, findings: Findings) -> bool:
+        exclusions = self._data.decided(Action.EXCLUDE_SETTLEMENT, day, contract).values()
+        for exclusion in exclusions:
+            what = f"{contract} on {day} at {fixed_text(exclusion.price_eur_mwh or 0)}"
+            findings.leave_out(what, f"excluded {findings.follow(exclusion)}")
+        return bool(exclusions)
+
+    def _note_volume_and_superseded(self, series: Series, day: date, findings: Findings) -> None:
+        for claim in self._rows[series.contract][day]:
+            if claim.row.volume_mwh is not None:
+                series.volumes_mwh[day] = claim.row.volume_mwh
+        prices = {claim.row.price_eur_mwh for claim in self._ledger(series.contract).claims[day]}
+        for price in sorted(price for price in prices if price not in (None, series.prices_eur_mwh[day])):
+            findings.leave_out(f"{series.contract} on {day} at {fixed_text(price)}", "superseded by a later price")
+
+    def _delivery_with_hole(self, contract: str, day: date, current: Current[Settlement] | None) -> int | None:
+        """One whose row is empty, or that has the contract's prices on both sides of a short gap around this day."""
+        if current:
+            return current.delivery
+        if blanks := self._ledger(contract).blanks.get(day):
+            return blanks[0]
+        priced: dict[int, list[date]] = defaultdict(list)
+        for other_day, claims in self._rows[contract].items():
+            for claim in claims:
+                if claim.row.price_eur_mwh is not None:
+                    priced[claim.delivery].append(other_day)
+        for delivery, days in priced.items():
+            if days[0] < day < days[-1]:
+                before, after = max(d for d in days if d < day), min(d for d in days if d >= day)
+                if len(self.calendar.days(before + DAY, after - DAY)) <= LONGEST_HOLE_EXCHANGE_DAYS:
+                    return delivery
+        return None
+
+    def _set_aside_closed_day(self, contract: str, day: date, current: Current[Settlement], findings: Findings) -> None:
+        findings.leave_out(f"{contract} on {day}", "not an exchange day")
+        has = f"{sentence(self._data.name(current.source))} has a price for {contract} on {day}"
+        if day.weekday() >= SATURDAY:
+            findings.warnings.append(f"{has}, a weekend day; it is ignored.")
+        else:
+            findings.holds.append(
+                f"{has}, a holiday: either the data or the calendar is wrong. "
+                "Open the day in the calendar, or approve the value without it."
+            )
+
+    def _say_what_is_due(self, series: Series, exchange_days: int, excluded: list[date], findings: Findings) -> None:
+        contract = series.contract
+        for day in excluded:
+            findings.awaited.append(
+                f"The price of {contract} on {day} is excluded. Deliver the right one, or excuse the day "
+                f"(cegh excuse {day} {contract})."
+            )
+        if days := [day for day in series.not_arrived if day not in excluded]:
+            had_before = [claims[-1].delivery for day, claims in self._rows[contract].items() if day < days[0]]
+            if delivery := self._premature.get((contract, days[0])):
+                since = f"{sentence(self._data.name(delivery))} was saved before that day was settled. "
+            else:
+                since = f"The last price before that is in {self._data.name(had_before[-1])}. " if had_before else ""
+            findings.awaited.append(
+                f"The price of {contract} has not arrived for {name_days(days)}. {since}"
+                f"Deliver it, or go on without it (cegh excuse {days[0]} {contract})."
+            )
+        elif not excluded:
+            priced = len(series.prices_eur_mwh)
+            others = "" if priced == exchange_days else "; each other day is accounted for"
+            findings.completeness.append(
+                f"{contract} has a price for {priced} of {exchange_days} exchange days{others}."
+            )
+
+    def _history(self, contract: str) -> dict[date, Price]:
+        """Also outside the window."""
+        if contract not in self._histories:
+            history = self._histories[contract] = {}
+            for day in self._ledger(contract).claims:
+                current, prices = self._current(contract, day)
+                if current and len(prices) == 1 and self.calendar.is_open(day):
+                    row = current.rows[0]
+                    in_doubt = bool(row.foreign or current.rival) or self._data.is_rejected(row, day)
+                    history[day] = Price(contract, day, prices[0], in_doubt, self._data.is_trusted(row, day))
+        return self._histories[contract]
+
+    def _sound(self, contract: str, limits: Limits) -> list[Price]:
+        """By the contract's own prices alone."""
+        judged = with_neighbours(list(self._history(contract).values()), limits, self.calendar, lambda _: None)
+        return [price for price, _, is_sound in judged if is_sound]
+
+    def _same_days_price(self, price: Price, limits: Limits, *, only_if_odd: bool) -> Price | None:
+        """The middle one of the other contracts."""
+        start = delivery_start(price.contract)
+        rows = {
+            contract: claims[price.day]
+            for contract, claims in self._rows.items()
+            if contract != price.contract and price.day in claims
+        }
+        given = (claim.row.price_eur_mwh or 0 for claims in rows.values() for claim in claims)
+        if only_if_odd and not any(limits.is_leap(price.eur_mwh, other) for other in given):
+            return None
+        near = [contract for contract in rows if abs(delivery_start(contract) - start) <= _COMPARABLE_DELIVERY]
+        others = [other for contract in near for other in self._sound(contract, limits) if other.day == price.day]
+        middle = middle_price(price.eur_mwh, [other.eur_mwh for other in others])
+        return next((other for other in others if other.eur_mwh == middle), None)
+
+    def _stand_in(self, limits: Limits, price: Price) -> Price | None:
+        before = self._sound(str(Futures.parse(price.contract) + -1), limits)
+        recent = [p for p in before if p.day <= price.day and is_within_reach(p.day, price.day, self.calendar)]
+        if recent:
+            return recent[-1]
+        return self._same_days_price(price, limits, only_if_odd=price.eur_mwh > MINIMUM_PRICE)
+
+    def _check_prices(self, series: Series, limits: Limits, findings: Findings) -> None:
+        history = list(self._history(series.contract).values())
+        faulty: list[tuple[Price, Price | None]] = []
+        for price, neighbour, _ in with_neighbours(history, limits, self.calendar, partial(self._stand_in, limits)):
+            if price.day not in series.prices_eur_mwh:
+                continue
+            other = self._same_days_price(price, limits, only_if_odd=True)
+            if other and limits.is_leap(price.eur_mwh, other.eur_mwh):
+                is_odd_anyway = neighbour and limits.is_implausible(price.eur_mwh, neighbour.eur_mwh)
+                neighbour = neighbour if is_odd_anyway else other
+            if limits.is_implausible(price.eur_mwh, neighbour and neighbour.eur_mwh):
+                faulty.append((price, neighbour))
+            elif neighbour and neighbour.day <= price.day and limits.is_notable(price.eur_mwh, neighbour.eur_mwh):
+                moved = distance(price.eur_mwh, neighbour.eur_mwh, _named(neighbour, price))
+                findings.warnings.append(f"{sentence(_priced(price))} {moved}.")
+        for trusted, group in groupby(faulty, lambda pair: pair[0].trusted):
+            (price, neighbour), *more = group
+            fault = limits.fault(price.eur_mwh, neighbour and neighbour.eur_mwh, _named(neighbour, price))
+            also = f" The same goes for {name_days([other.day for other, _ in more])}." if more else ""
+            finding = f"In {self._source(price)}, {_priced(price)} {fault}.{also}"
+            if trusted:
+                findings.warnings.append(f"{finding} A value made from it was approved.")
+            elif neighbour is None and self._data.loose_files and not limits.is_beyond(price.eur_mwh):
+                findings.warnings.append(finding)
+            else:
+                way_out = _way_out(price.contract, price.day)
+                findings.holds.append(f"{finding} Deliver the right price, {way_out}, or approve the value.")
+        self._check_market_and_staleness(series, history, findings)
+
+    def _check_market_and_staleness(self, series: Series, history: list[Price], findings: Findings) -> None:
+        foreign: dict[str, Price] = {}
+        for price in (price for price in history if price.day in series.prices_eur_mwh and price.in_doubt):
+            current, _ = self._current(price.contract, price.day)
+            if current and current.rows[0].foreign:
+                foreign.setdefault(current.rows[0].foreign, price)
+        for what, price in sorted(foreign.items()):
+            findings.holds.append(
+                f"In {self._source(price)}, {_priced(price)} has {what}; ours is CEGH VTP in EUR/MWh. "
+                "Withdraw that delivery."
+            )
+        for run in stale_runs(history, self.calendar):
+            if any(price.day in series.prices_eur_mwh for price in run):
+                days = [price.day for price in run if price.day <= max(series.prices_eur_mwh)]
+                if len(days) >= 5:
+                    findings.warnings.append(
+                        f"{series.contract} has the same price, {fixed_text(run[0].eur_mwh)}, on {name_days(days)}."
+                    )
+
+    def _source(self, price: Price) -> str:
+        return self._data.name(self._ledger(price.contract).current(price.day).source)
+
+
+def _is_excluded(claim: Claim[Settlement], exclusion: Decision) -> bool:
+    """All that was known for the day at the time, and the excluded price whenever it comes again."""
+    return claim.delivery <= int(exclusion.target) or claim.row.price_eur_mwh == exclusion.price_eur_mwh
+
+
+def _way_out(contract: str, day: date) -> str:
+    return f"exclude it and excuse the day (cegh exclude settlement {contract} {day})"
+
+
+def _described(day: date, row: Settlement) -> str:
+    price = "no price" if row.price_eur_mwh is None else f"the price {fixed_text(row.price_eur_mwh)}"
+    return f"{price} for {row.contract} on {day}"
+
+
+def _priced(price: Price) -> str:
+    return f"the price of {price.contract} on {price.day}, {fixed_text(price.eur_mwh)},"
+
+
+def _named(neighbour: Price | None, price: Price) -> str:
+    if neighbour is None:
+        return ""
+    return f"that {'' if neighbour.contract == price.contract else f'of {neighbour.contract} '}on {neighbour.day}"

@@ -1,0 +1,278 @@
+"""A day's spot trades in one contract: which rows are one trade, and which of those trades stand."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from cegh.evidence.cancellations import Cancellations
+from cegh.evidence.complete import Extent
+from cegh.evidence.current import Claim, Current, Ledger, is_later
+from cegh.evidence.findings import Findings, sentence
+from cegh.market.clock import SECOND_NS, Span, clock_text
+from cegh.market.data import MarketData
+from cegh.market.decisions import Action
+from cegh.market.numbers import Fixed, fixed_text
+from cegh.market.tables import Trade
+
+
+class QualifyingTrade(NamedTuple):
+    time_ns: int
+    trade_id: str
+    price_eur_mwh: Fixed
+    quantity_mw: Fixed
+    foreign: str
+    source: int
+
+    def shown(self) -> dict[str, str]:
+        return {
+            "trade_id": self.trade_id,
+            "time": clock_text(self.time_ns),
+            "price_eur_mwh": fixed_text(self.price_eur_mwh),
+            "quantity_mw": fixed_text(self.quantity_mw, 0),
+        }
+
+
+@dataclass(eq=False)
+class _Known:
+    """One trade, and every row about it. An id alone does not say which rows those are."""
+
+    claims: list[Claim[Trade]] = field(default_factory=list)
+    may_be_two: bool = False
+    """Another id came with the same time, price and quantity, in a delivery that repeats little else."""
+
+    def is_in(self, delivery: int) -> bool:
+        return any(claim.delivery == delivery for claim in self.claims)
+
+
+def exclusion_target(trade_id: str, time_ns: int) -> str:
+    """Names one of several trades that share an id."""
+    return f"{trade_id}@{clock_text(time_ns)}"
+
+
+def extents(data: MarketData, day: date, contract: str, window: Span) -> list[Extent]:
+    found = []
+    for delivery, piece in data.slices("trades", day):
+        ids = [row.trade_id for row in piece.rows if row.contract == contract and not row.cancelled]
+        ids += piece.far_trade_ids.get(contract, ())
+        may_be_a_part = piece.first_stamp_ns > window[0] or len(data.slices("trades", day)) > 1
+        ends = (min(map(int, ids)), max(map(int, ids))) if may_be_a_part and ids and all(map(_is_number, ids)) else None
+        if piece.covers_day:
+            found.append(Extent(delivery, bool(ids), piece.says_none, piece.first_stamp_ns, piece.last_stamp_ns, ends))
+    return found
+
+
+class Trades:
+    """`why_not` is the specification's reason for which a trade does not qualify, its time apart."""
+
+    def __init__(
+        self, data: MarketData, day: date, contract: str, window: Span, near: Span, why_not: Callable[[Trade], str]
+    ) -> None:
+        self._data, self._day, self._contract = data, day, contract
+        self._window, self._near, self._why_not = window, near, why_not
+        self._known: list[_Known] = []
+        self._far: dict[int, set[str]] = {}
+        self._exported_again: set[int] = set()
+        """Deliveries that repeat most trades under the ids they had, so that an id still names its trade."""
+        self._ledger = Ledger[_Known, Trade](data, "trades", contract, far_ids=self._far)
+        for delivery, piece in data.slices("trades", day):
+            self._ledger.see(delivery, piece)
+            far = self._far[delivery] = set(piece.far_trade_ids.get(contract, ()))
+            rows = []
+            for row in dict.fromkeys(row for row in piece.rows if row.contract == contract and not row.cancelled):
+                if row.version is None and not near[0] <= row.time_ns < near[1]:
+                    far.add(row.trade_id)
+                else:
+                    rows.append(row)
+            self._take_in(delivery, rows)
+        for trade in self._known:
+            for claim in trade.claims:
+                self._ledger.add(trade, (day, claim.row.time_ns), claim)
+
+    def qualifying(self, findings: Findings) -> list[QualifyingTrade]:
+        """Those near the window that qualify in everything but their time."""
+        currents = {trade: self._ledger.current(trade) for trade in self._known}
+        exclusions = {trade: self._exclusion(trade, findings) for trade in self._known}
+        bearers = Counter(current.rows[0].trade_id for trade, current in currents.items() if not exclusions[trade])
+        cancellations = Cancellations(self._data, self._day, self._contract, [t.claims for t in self._known], self._far)
+        far = set().union(*self._far.values())
+        qualifying, left_out = [], []
+        for trade, current in currents.items():
+            row = min(current.rows, key=lambda row: (not self._is_in_window(row), repr(row)))
+            counts = any(self._is_in_window(c.row) and not self._why_not(c.row) for c in trade.claims)
+            if self._has_moved_far(trade, current) or not self._near[0] <= row.time_ns < self._near[1]:
+                far.add(row.trade_id)
+                if counts and current.rival and (doubt := self._doubt(trade, current, bearers)):
+                    findings.holds.append(doubt)
+                continue
+            far.discard(row.trade_id)
+            findings.deliveries.add(current.delivery)
+            cancelled_by, doubt = cancellations.verdict(trade.claims, row)
+            if cancelled_by is not None:
+                why, doubt = "cancelled", None
+                findings.deliveries.add(cancelled_by)
+            elif exclusion := exclusions[trade]:
+                why, doubt = exclusion
+            elif why := self._flaw(row, current):
+                doubt = (
+                    f"In {self._data.name(current.delivery)}, trade {row.trade_id} {why}. "
+                    f"Deliver the right row on its own, or {self._way_out(row, bearers)}."
+                )
+                counts = counts or self._is_in_window(row)
+            else:
+                why = self._why_not(row)
+                is_in_play = current.rival or (not why and self._is_in_window(row))
+                doubt = (doubt or self._doubt(trade, current, bearers)) if counts and is_in_play else None
+            findings.holds += [doubt] if counts and doubt and doubt not in findings.holds else []
+            if not why and row.price_eur_mwh is not None and row.quantity_mw is not None:
+                figures = row.price_eur_mwh, row.quantity_mw
+                qualifying.append(QualifyingTrade(row.time_ns, row.trade_id, *figures, row.foreign, current.source))
+            if why or not self._is_in_window(row):
+                left_out.append((row.time_ns, _described(row), why or "outside the window"))
+        for _, what, why in sorted(left_out):
+            findings.leave_out(what, why)
+        for trade_id in cancellations.of_no_known_trade():
+            findings.leave_out(f"trade {trade_id}", "cancelled; no active row of this day has that id")
+        findings.far_rows["trades"] = len(far)
+        return sorted(qualifying)
+
+    def _take_in(self, delivery: int, rows: list[Trade]) -> None:
+        """Match each row to a known trade, by the surest sign first."""
+        known = list(self._known)
+
+        def match(sign: Callable[[Trade], Hashable], fits: Callable[[Trade, _Known], bool]) -> list[_Known]:
+            by_sign: dict[Hashable, list[_Known]] = defaultdict(list)
+            for trade in known:
+                for value in {sign(claim.row) for claim in trade.claims}:
+                    by_sign[value].append(trade)
+            matched, unmatched = [], []
+            for row in rows:
+                if found := next((trade for trade in by_sign.get(sign(row), ()) if fits(row, trade)), None):
+                    found.claims.append(Claim(delivery, row, row.version))
+                    matched.append(found)
+                else:
+                    unmatched.append(row)
+            rows[:] = unmatched
+            return matched
+
+        def is_free(_: Trade, trade: _Known) -> bool:
+            return not trade.is_in(delivery)
+
+        def has_lasting_id(row: Trade, trade: _Known) -> bool:
+            return self._data.rules_version == 1 or row.version is not None or trade.claims[0].stamp is not None
+
+        if known and rows:
+            repeated = match(lambda row: (row.trade_id, row.substance), lambda *_: True)
+            repeated += match(lambda row: row.trade_id, has_lasting_id)
+            renumbered = match(
+                lambda row: row.substance, lambda row, trade: self._may_be_renumbered(row, trade, delivery)
+            )
+            match(lambda row: (row.trade_id, row.time_ns), lambda *_: True)
+            repeated += match(_all_but_the_time, lambda row, trade: is_free(row, trade) and _is_cut(row, trade))
+            instants = {trade.claims[-1].row.time_ns for trade in repeated + renumbered}
+            for trade in repeated + renumbered:
+                trade.may_be_two = len(instants) < 2 and (trade.may_be_two or trade in renumbered)
+            if repeated and not renumbered and 2 * len(repeated) >= len(known):
+                self._exported_again.add(delivery)
+                match(lambda row: row.trade_id, is_free)
+        new: dict[Hashable, _Known] = defaultdict(_Known)
+        for row in rows:
+            by_id_alone = self._data.rules_version == 1 or row.version is not None
+            new[row.trade_id, 0 if by_id_alone else row.time_ns].claims.append(Claim(delivery, row, row.version))
+        self._known += new.values()
+
+    def _may_be_renumbered(self, row: Trade, trade: _Known, delivery: int) -> bool:
+        both_from_the_exchange = row.version is not None and trade.claims[0].stamp is not None
+        return not (self._data.rules_version == 1 or both_from_the_exchange or trade.is_in(delivery))
+
+    def _has_moved_far(self, trade: _Known, current: Current[Trade]) -> bool:
+        row = current.rows[0]
+        return row.version is None and any(
+            row.trade_id in ids
+            and is_later(self._data, delivery, current.delivery)
+            and (self._data.rules_version == 1 or (delivery in self._exported_again and not trade.is_in(delivery)))
+            for delivery, ids in self._far.items()
+        )
+
+    def _flaw(self, row: Trade, current: Current[Trade]) -> str:
+        is_also_far = row.version is None and row.trade_id in self._far[current.delivery]
+        if len(current.rows) > 1 or (is_also_far and self._data.rules_version == 1):
+            return "stands twice with different details"
+        lacks_a_figure = row.price_eur_mwh is None or row.quantity_mw is None
+        return "has no price or no quantity" if lacks_a_figure and not self._why_not(row) else ""
+
+    def _exclusion(self, trade: _Known, findings: Findings) -> tuple[str, str | None] | None:
+        """Why it is left out, and the hold if it is not certain that this trade was meant."""
+        for target, decision in self._data.decided(Action.EXCLUDE_TRADE, self._day, self._contract).items():
+            named = [known for known in self._known if any(_answers_to(c.row, target) for c in known.claims)]
+            if trade in named:
+                choices = " or ".join(exclusion_target(target, known.claims[-1].row.time_ns) for known in named)
+                doubt = (
+                    f"Decision {decision.id} excludes trade {target}, and that id stands for {len(named)} trades. "
+                    f"Revoke it and exclude {choices}, or approve the value made without them all."
+                )
+                return f"excluded {findings.follow(decision)}", doubt if len(named) > 1 else None
+        return None
+
+    def _doubt(self, trade: _Known, current: Current[Trade], bearers: Counter[str]) -> str | None:
+        data, row = self._data, current.rows[0]
+        has, way_out = f"{sentence(data.name(current.source))} has {_described(row)}", self._way_out(row, bearers)
+        if bearers[row.trade_id] > 1:
+            return (
+                f"{has}, and that id stands for another trade too. Both are counted. "
+                f"If this one is not to be, {way_out}; otherwise approve the value."
+            )
+        if trade.may_be_two:
+            again = trade.claims[-1]
+            return (
+                f"{has}, with the time, price and quantity of a trade in {data.name(again.delivery)} that has another "
+                "id. It is counted once. If they are two, deliver all the day's trades in one file; otherwise approve "
+                "the value."
+            )
+        for delivery, ids in self._far.items() if row.version is None else ():
+            is_its_own_row = trade.is_in(delivery) and delivery != current.delivery
+            if row.trade_id in ids and not is_its_own_row and not is_later(data, current.delivery, delivery):
+                return (
+                    f"{has}, and in {data.name(delivery)} that id stands for a trade far from the window. "
+                    f"If the time was mended, {way_out}; otherwise approve the value made with it."
+                )
+        for delivery, piece in data.slices("trades", self._day):
+            if is_later(data, delivery, current.delivery) and not trade.is_in(delivery):
+                for other in piece.rows:
+                    if other.trade_id == row.trade_id and other._replace(contract=row.contract) == row:
+                        return (
+                            f"{has}, and {data.name(delivery)} has it again, but for {other.contract}. "
+                            f"If it has moved, {way_out}; otherwise approve the value made with it."
+                        )
+        return self._ledger.doubt(trade, current, _described, way_out)
+
+    def _way_out(self, row: Trade, bearers: Counter[str]) -> str:
+        target = exclusion_target(row.trade_id, row.time_ns) if bearers[row.trade_id] > 1 else row.trade_id
+        return f"exclude it (cegh exclude trade '{self._contract}' {target})"
+
+    def _is_in_window(self, row: Trade) -> bool:
+        return self._window[0] <= row.time_ns < self._window[1]
+
+
+def _is_number(trade_id: str) -> bool:
+    return trade_id.isdecimal() and len(trade_id) < 20
+
+
+def _answers_to(row: Trade, target: str) -> bool:
+    return target == row.trade_id or ("@" in target and target == exclusion_target(row.trade_id, row.time_ns))
+
+
+def _all_but_the_time(row: Trade) -> Hashable:
+    return row._replace(time_ns=0)
+
+
+def _is_cut(row: Trade, trade: _Known) -> bool:
+    """A spreadsheet may drop a time's decimals, or its seconds."""
+    earlier, later = sorted((row.time_ns, trade.claims[-1].row.time_ns))
+    return any(later - later % unit == earlier for unit in (SECOND_NS, 60 * SECOND_NS))
+
+
+def _described(row: Trade) -> str:
+    at_price = "" if row.price_eur_mwh is None else f" at {fixed_text(row.price_eur_mwh)}"
+    return f"trade {row.trade_id}, {clock_text(row.time_ns)}{at_price}"

@@ -1,0 +1,419 @@
+"""Is it current? All data is made up."""
+
+import pytest
+
+from tests.support.data import (
+    DA,
+    DAY,
+    QUOTES,
+    RIGHT,
+    SETTLEMENTS,
+    TRADES,
+    WRONG,
+    february,
+    full_day,
+    indications,
+    joined,
+    orders,
+    quotes,
+    trades,
+    without_lines,
+)
+
+WHY = ("--reason", "made up")
+BAD = february(d12="48.12")
+FIX, TYPO = (february("2025-02-12", "2025-02-12", d12=price) for price in ("40.12", "48.12"))
+HELD = None
+
+
+def fm22(site, *files):
+    """Each file is (name, content, hour of 22 February at which it was saved), and is loaded before the next comes."""
+    site.at("2025-02-22 23:00")
+    for name, content, hour in files:
+        site.deliver(name, content, f"2025-02-22 {hour:02}:00")
+        site("run", "fm22", "2025-03")
+    site.at("2025-02-23 08:00")
+    return site("run", "fm22", "2025-03").one
+
+
+SETTLEMENT_CASES = {
+    "a correction": ([("a", BAD, 1), ("b", FIX, 2)], RIGHT),
+    "a second export": ([("a", BAD, 1), ("b", february(), 2)], RIGHT),
+    "a file saved again": ([("a", BAD, 1), ("a", february(), 2)], RIGHT),
+    "an older file comes later": ([("a", february(), 2), ("b", BAD, 1)], HELD),
+    "an older version is put back": ([("a", february(), 2), ("a", BAD, 1)], HELD),
+    "two files saved at one instant": ([("a", february(), 1), ("b", BAD, 1)], HELD),
+    "a third settles it": ([("a", february(), 2), ("b", BAD, 1), ("c", FIX, 3)], RIGHT),
+    "rows that agree need no order": ([("a", february(), 2), ("b", february(last="2025-02-14"), 1)], RIGHT),
+    "blanked": ([("a", BAD, 1), ("a", february(d12=""), 2)], HELD),
+    "blanked in a file of its own": ([("a", BAD, 1), ("b", SETTLEMENTS + "2025-02-12,2025-03,\n", 2)], HELD),
+    "an older blank": ([("a", february(), 2), ("b", february(d12=""), 1)], RIGHT),
+    "a blank that is filled": ([("a", february(d12=""), 1), ("b", FIX, 2)], RIGHT),
+    "deleted": ([("a", BAD, 1), ("a", february(d12=None), 2)], HELD),
+    "deleted, under another name": ([("a", BAD, 1), ("b", february(d12=None), 2)], HELD),
+    "deleted, and the old file comes later": ([("b", february(d12=None), 2), ("a", BAD, 1)], HELD),
+    "the last row deleted": ([("a", february(), 1), ("a", february(d21=None), 2)], HELD),
+    "the first row deleted": ([("a", february(), 1), ("a", february(d03=None), 2)], HELD),
+    "the only row deleted": ([("a", february(d12=None), 1), ("b", TYPO, 2), ("b", SETTLEMENTS, 3)], HELD),
+    "the whole contract deleted": (
+        [("a", february(contracts=("2025-03", "2025-04")), 1), ("a", february(contracts=("2025-04",)), 2)],
+        HELD,
+    ),
+    "deleted and put back": ([("a", february(), 1), ("a", february(d12=None), 2), ("a", february(), 3)], RIGHT),
+    "a file that moves on": ([("a", february(last="2025-02-14"), 1), ("a", february("2025-02-10"), 2)], RIGHT),
+    "a rolling file over the weekend": (
+        [("a", february(last="2025-02-14"), 1), ("a", february("2025-02-13"), 2), ("a", february("2025-02-14"), 3)],
+        RIGHT,
+    ),
+    "one name for one contract after another": (
+        [("a", february(), 1), ("a", february(contracts=("2025-Q2",)), 2)],
+        RIGHT,
+    ),
+    "corrections of two days leave out nothing": (
+        [("a", february(d11="41", d13="41"), 1), ("b", february("2025-02-11", "2025-02-13", d12=None), 2)],
+        RIGHT,
+    ),
+    "a growing export undoes a correction": (
+        [("a", february(last="2025-02-20", d12="48.12"), 1), ("fix", FIX, 2), ("a", BAD, 3)],
+        HELD,
+    ),
+    "and it is corrected again": (
+        [("a", february(last="2025-02-20", d12="48.12"), 1), ("fix", FIX, 2), ("a", BAD, 3), ("fix2", FIX, 4)],
+        RIGHT,
+    ),
+    "the old export is copied in anew": ([("a", BAD, 1), ("b", february(), 2), ("copy", BAD, 3)], HELD),
+    "a typo is mended": ([("a", february(), 1), ("b", TYPO, 2), ("c", FIX, 3)], RIGHT),
+}
+
+
+@pytest.mark.parametrize("case", SETTLEMENT_CASES)
+def test_settlements(site, case):
+    files, value = SETTLEMENT_CASES[case]
+    record = fm22(site, *files)
+    assert (record["state"], record["value"]) == ("published" if value else "held", value), record["problems"]
+    assert site("verify").status == 0
+
+
+def test_the_order_given_to_load_counts_but_not_from_one_call_to_the_next(site):
+    old, new = site.file("old.csv", february(), "2025-02-22 01:00"), site.file("new.csv", BAD, "2025-02-22 02:00")
+    site("load", new, old)
+    assert site("run", "fm22", "2025-03").one["value"] == RIGHT
+    site.set(home=site.folder / "second")
+    site("load", new)
+    site("load", old)
+    (problem,) = site("run", "fm22", "2025-03").one["problems"]
+    assert all(part in problem for part in ("old.csv", "new.csv", "48.120 for 2025-03 on 2025-02-12", "withdraw"))
+    site("withdraw", 1, *WHY)
+    assert site("run", "fm22", "2025-03").one["value"] == RIGHT
+
+
+def test_a_price_that_was_taken_back_is_excluded_and_its_day_excused(site):
+    (problem,) = fm22(site, ("a", february(d11="48"), 1), ("a", february(d11=""), 2))["problems"]
+    assert "Delivery 2 (a) blanks the price 48.000 for 2025-03 on 2025-02-11, which delivery 1 (a) has" in problem
+    site.follow(problem)
+    (problem,) = site("run", "fm22", "2025-03").one["problems"]
+    site.follow(problem)
+    assert site("run", "fm22", "2025-03").one["value"] == "208.714"  # 561.69 / 14 = 40.121
+
+
+def test_an_exclusion_brings_back_no_older_price_and_lets_the_right_one_in(site):
+    site("load", site.file("a.csv", february(d12="47")), site.file("b.csv", TYPO))
+    assert site("exclude", "settlement", "Mar-25", "12.02.2025", *WHY).status == 0
+    site.deliver("again.csv", BAD)
+    assert site("run", "fm22", "2025-03").one["state"] == "waiting for data"
+    site.deliver("fix.csv", FIX)
+    assert site("run", "fm22", "2025-03").one["value"] == RIGHT
+    assert site("decisions").one["what"] == "exclude-settlement at 48.120 (2025-03, 2025-02-12)"
+    assert "no price of 2025-04" in site("exclude", "settlement", "2025-04", "2025-02-12", *WHY).err
+
+
+def test_a_file_emptied_after_release_is_pointed_out(site):
+    fm22(site, ("a", february(d12=None), 1), ("b", FIX, 2))
+    site.deliver("b", SETTLEMENTS)
+    site("run", "fq22", "2025-Q1")
+    assert "leaves out the price 40.120" in " ".join(site("proposals").one["problems"])
+
+
+@pytest.mark.parametrize(
+    ("again", "value"),
+    [
+        (BAD.replace(",", ";"), HELD),
+        (february(last="2025-02-24", d12="48.12"), HELD),
+        (joined(february(last="2025-02-11"), february("2025-02-13")), "waits"),
+        (february(), RIGHT),
+    ],
+    ids=["other bytes", "with another day", "without the row", "mended"],
+)
+def test_what_was_withdrawn_does_not_come_back(site, again, value):
+    site("load", site.file("bad.csv", BAD))
+    site("withdraw", 1, *WHY)
+    site.deliver("again.csv", again)
+    if value == "waits":
+        site("excuse", "2025-02-12", "2025-03", *WHY)
+    record = site("run", "fm22", "2025-03").one
+    assert record["value"] == (value and RIGHT)
+    assert ("was withdrawn" in " ".join(record["problems"])) == (not value)
+
+
+def test_a_withdrawn_file_that_is_mended_in_one_month_holds_no_other(site):
+    site("load", site.file("bad.csv", joined(february("2024-10-01", "2024-10-22", ["2024-11"], d15="44"), february())))
+    site("withdraw", 1, *WHY)
+    site("load", site.file("new.csv", joined(february("2024-10-01", "2024-10-22", ["2024-11"]), february())))
+    assert site("run", "fm22", "2025-03").one["value"] == RIGHT
+
+
+REFERENCE = "175.865"  # 31 January to 27 February: 803.13 / 20 = 40.157, over 22.834
+
+
+@pytest.fixture
+def rejected(site):
+    """A typo whose correction of FM 22 was rejected."""
+    site.at("2025-02-23 08:00")
+    site.deliver("1.csv", february("2025-01-31"))
+    site("run", "fm22", "2025-03")
+    site("load", site.file("typo.csv", TYPO))
+    site("reject", site("proposals").one["proposal"], *WHY)
+    site.at("2025-02-28 08:00")
+    site.deliver("2.csv", february("2025-02-24", "2025-02-27"))
+    return site
+
+
+@pytest.mark.parametrize("way_out", ["withdraw", "replace", "export again", "approve"])
+def test_a_rejected_price_holds_the_next_index(rejected, way_out):
+    site = rejected
+    held = site("run", "fm-reference", "2025-03").one
+    assert "the price of 2025-03 on 2025-02-12 (48.120)" in held["problems"][0]
+    if way_out == "withdraw":
+        site("withdraw", 2, *WHY)
+    elif way_out == "approve":
+        site("approve", held["proposal"], *WHY)
+    else:
+        site.deliver("3.csv", FIX if way_out == "replace" else february("2025-01-31", "2025-02-27"))
+    assert site("run", "fm-reference", "2025-03").one["value"] == ("177.617" if way_out == "approve" else REFERENCE)
+
+
+def test_a_rejected_price_is_known_whatever_the_bytes(rejected):
+    rejected("withdraw", 2, *WHY)
+    rejected.deliver("3.csv", february("2025-02-10", "2025-02-27", d12="48.1200"))
+    assert "was rejected" in " ".join(rejected("run", "fm-reference", "2025-03").one["problems"])
+
+
+def test_a_rejected_first_value_holds_the_next_index_until_it_is_mended(site):
+    site.at("2025-02-22 19:00")
+    site.deliver("1.csv", february("2025-01-31", d12="48.12"))
+    record = site("run", "fm22", "2025-03").one
+    assert record["value"] == WRONG
+    site("reject", record["proposal"], *WHY)
+    site.at("2025-02-28 08:00")
+    site.deliver("2.csv", february("2025-02-24", "2025-02-27"))
+    assert site("run", "fm-reference", "2025-03").one["state"] == "held"
+    site.deliver("3.csv", FIX)
+    assert [site("run", index, "2025-03").one["value"] for index in ("fm22", "fm-reference")] == [RIGHT, REFERENCE]
+
+
+def test_a_rejection_stops_a_value_that_was_approved_before_it_and_is_not_out(site):
+    site.at("2025-02-27 19:00")
+    site.deliver("1.csv", february("2025-01-31", "2025-02-27", d12="0"))
+    first, second = (site("run", index, "2025-03").one["proposal"] for index in ("fm-reference", "fm22"))
+    assert site("approve", first, *WHY).one["state"] == "awaiting release"
+    site("reject", second, *WHY)
+    site.at("2025-02-28 08:00")
+    assert site("run", "fm-reference", "2025-03").one["state"] == "held"
+
+
+@pytest.mark.parametrize("verdict", ["approve", "reject"])
+@pytest.mark.parametrize("price", ["48.12", "481.2"])
+def test_proposals_from_one_cause_can_be_judged_one_by_one(site, verdict, price):
+    site.deliver("1.csv", february("2025-01-31", "2025-02-27"))
+    site("backfill", "fm22", "fm-reference", "--from", "2025-03", "--to", "2025-03")
+    site("load", site.file("typo.csv", TYPO.replace("48.12", price)))
+    numbers = [record["proposal"] for record in site("proposals").json]
+    assert [site(verdict, number, *WHY).status for number in numbers] == [0, 0]
+    assert (site("proposals").json, site("verify").status) == ([], 0)
+
+
+def test_a_rejected_trade_does_not_slip_out_in_another_value(site):
+    site.at(f"{DAY} 17:45")
+    site.deliver("1.csv", trades("17:16:00 40", "17:17:00 40", "17:18:00 43", "17:40:00 40"))
+    site("reject", site("run", "ceghedi", DAY).one["proposal"], *WHY)
+    site.deliver("2.csv", trades("17:19:00 40", first_id=5))
+    site.at(f"{DAY} 18:00")
+    assert site("run", "ceghedi", DAY).one["state"] == "held"
+    site("exclude", "trade", DA, 3, *WHY)
+    assert site("run", "ceghedi", DAY).one["value"] == "40.000"
+
+
+THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40"
+LATER = "17:25:00 42", "17:26:00 42", "17:27:00 42", "17:40:00 42"
+FOUR = trades(*THREE, "17:19:00 44", "17:40:00 40")
+BOOK = quotes("17:00:00 40 40.2", "17:20:00 41 41.2", "17:40:00 - -")
+NONE = f"trades-{DAY}", TRADES, 40
+QUIET = NONE, (f"quotes-{DAY}", QUOTES, 40)
+ENDED = orders("1 buy 40.3 10 17:00 17:14", "2 sell 40.4 10 17:00 17:40", "3 buy 40 10 17:14 17:40")
+# Files as (name, content, minutes after 17:00 at which it was saved); the value; and whether it is held.
+SPOT_CASES = {
+    "parts each numbered from one": ([("a", trades(*THREE), 50), ("b", trades(*LATER), 51)], "41.000", True),
+    "such parts in one file": ([("a", joined(trades(*THREE), trades(*LATER)), 50)], "41.000", True),
+    "and then the whole day": (
+        [("a", trades(*THREE), 50), ("b", trades(*LATER), 51), ("c", trades(*THREE, *LATER), 52)],
+        "41.000",
+        False,
+    ),
+    "an evening part numbered from one": (
+        [("a", FOUR, 50), ("b", trades("17:50:00 40", "17:51:00 40"), 55)],
+        "41.000",
+        True,
+    ),
+    "a morning part numbered from one": ([("a", trades("09:00:00 39"), 10), ("b", FOUR, 55)], "41.000", False),
+    "a second export, renumbered": (
+        [("a", FOUR, 50), ("b", trades(*THREE, "17:19:00 44", "17:40:00 40", first_id=101), 51)],
+        "41.000",
+        False,
+    ),
+    "renumbered by a trade that was added": (
+        [("a", FOUR, 50), ("a", trades("17:15:30 41", *THREE, "17:19:00 44", "17:40:00 40"), 51)],
+        "41.000",
+        False,
+    ),
+    "one trade again under another id": (
+        [("a", FOUR, 50), ("b", trades("17:19:00 44", first_id=9), 51)],
+        "41.000",
+        True,
+    ),
+    "times that lost their seconds": (
+        [("a", FOUR.replace(":00,DA", ":31.5,DA"), 50), ("b", FOUR, 51)],
+        "41.000",
+        False,
+    ),
+    "a trade deleted": ([("a", FOUR, 50), ("a", without_lines(FOUR, "4,"), 51)], "41.000", True),
+    "the first trade deleted": ([("a", FOUR, 50), ("b", without_lines(FOUR, "1,"), 51)], "41.000", True),
+    "all trades deleted": ([(NONE[0], FOUR, 50), (NONE[0], TRADES, 51), ("q", BOOK, 50)], "41.000", True),
+    "an older price comes later": ([("a", FOUR, 50), ("b", FOUR.replace(",44,", ",48,"), 45)], "41.000", True),
+    "an older file has the trade as OTC": (
+        [("a", FOUR, 45), ("b", FOUR.replace("44,10,active,exchange", "44,10,active,otc"), 45)],
+        "40.000",
+        True,
+    ),
+    "one name for each quarter of an hour": (
+        [("a", trades(*THREE), 20), ("a", trades(*LATER, first_id=4), 50)],
+        "41.000",
+        False,
+    ),
+    "a cancellation in the part that has its trade": (
+        [
+            ("a", trades(*THREE, "17:40:00 40"), 50),
+            ("b", trades("17:50:00 45", "17:51:00 45 10 cancelled exchange 1").replace("\n1,", "\n4,"), 55),
+        ],
+        "40.000",
+        False,
+    ),
+    "a cancellation with other figures": (
+        [("a", FOUR, 50), ("b", trades("17:50:00 45 30 cancelled exchange 4"), 55)],
+        "41.000",
+        True,
+    ),
+    "a cancellation without figures": (
+        [("a", FOUR, 50), ("b", TRADES + f"4,{DAY}T17:50,{DA},,,cancelled,exchange\n", 55)],
+        "40.000",
+        False,
+    ),
+    "an old snapshot does not revive an order": (
+        [NONE, ("a", ENDED, 45), ("b", orders("1 buy 40.3 10 17:00", "2 sell 40.4 10 17:00"), 5)],
+        "40.200",
+        False,
+    ),
+    "nor does a new copy of it, which lacks an order": (
+        [NONE, ("a", ENDED, 45), ("b", orders("1 buy 40.3 10 17:00", "2 sell 40.4 10 17:00"), 50)],
+        "40.200",
+        True,
+    ),
+    "an order that was last seen before the window": (
+        [NONE, ("a", orders("9 buy 40.3 10 16:00"), 5), ("b", orders("2 sell 40.4 10 17:10 17:40"), 50)],
+        "40.350",
+        True,
+    ),
+    "order ids that start again": (
+        [
+            NONE,
+            ("a", orders("1 buy 40 10 17:00 17:40", "2 sell 40.4 10 17:00 17:40"), 45),
+            ("b", orders("1 buy 40.2 10 17:22:30 17:40"), 50),
+        ],
+        "40.250",
+        True,
+    ),
+    "an older book comes later": ([NONE, ("a", BOOK, 50), ("b", BOOK.replace("41", "42"), 45)], "40.767", True),
+    "a corrected book": ([NONE, ("b", BOOK.replace("41", "42"), 45), ("a", BOOK, 50)], "40.767", False),
+    "an indication deleted": (
+        [*QUIET, ("i", indications(40, 40.2, 40.4), 45), ("i", indications(40, 40.2), 50)],
+        "40.200",
+        True,
+    ),
+    "an indication left out of a second export": (
+        [*QUIET, ("i", indications(40, 40.2, 40.4), 45), ("j", indications(40, 40.2), 50)],
+        "40.200",
+        True,
+    ),
+    "an indication mended": (
+        [*QUIET, ("i", indications(40.3, 40.2, 40.4), 45), ("j", indications(40), 50)],
+        "40.200",
+        False,
+    ),
+    "an older indication comes later": (
+        [*QUIET, ("i", indications(40), 50), ("j", indications(41), 45)],
+        "40.000",
+        True,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", SPOT_CASES)
+def test_spot(site, case):
+    files, value, is_held = SPOT_CASES[case]
+    site.at(f"{DAY} 17:58")
+    for name, content, minutes in files:
+        site.deliver(f"{name}.csv", content, f"{DAY} 17:{minutes:02}")
+        site("run", "ceghedi", DAY)
+    site.at(f"{DAY} 18:00")
+    record = site("run", "ceghedi", DAY).one
+    assert (record["value"] or record["proposed_value"], record["state"] == "held") == (value, is_held), record
+    assert all(".csv)" in problem for problem in record["problems"])
+
+
+def test_of_two_trades_with_one_id_either_can_be_excluded(site):
+    site("load", site.file("a.csv", FOUR), site.file("b.csv", trades("17:25:00 41", first_id=4)))
+    problem = site("run", "ceghedi", DAY).one["problems"][0]
+    assert "4@17:19:00" in problem
+    site("exclude", "trade", DA, 4, *WHY)
+    assert "that id stands for 2 trades" in site("run", "ceghedi", DAY).one["problems"][0]
+    site("revoke", 1, *WHY)
+    site.follow(problem)
+    assert site("run", "ceghedi", DAY).one["value"] == "40.250"
+
+
+@pytest.mark.parametrize(
+    ("saturday", "value"),
+    [
+        (["17:20:00 39", "18:00:00 39 10 cancelled exchange 1"], "41.000"),
+        (["10:00:00 39", "11:00:00 39 10 cancelled exchange 1"], "41.000"),
+        (["10:00:00 43", "11:00:00 43 10 cancelled exchange 1"], HELD),
+        (["11:00:00 43 10 cancelled exchange 1"], "40.333"),
+    ],
+    ids=["its own, near", "its own, far", "either", "Friday's"],
+)
+def test_ids_that_start_again_each_day(site, saturday, value):
+    monday = {"contract": "DA 2025-03-17"}
+    site.deliver(
+        "friday.csv", trades("17:15:00 43", *THREE[:2], "17:18:00 41", "17:40:00 40", day="2025-03-14", **monday)
+    )
+    site.deliver("saturday.csv", trades(*saturday, day="2025-03-15", **monday))
+    assert site("run", "ceghedi", "2025-03-14").values["DA 2025-03-17"] == value
+
+
+def test_a_withdrawn_trade_does_not_come_back_under_another_id(site):
+    site("load", site.file("day.csv", full_day()), site.file("extra.csv", trades("17:21:00 44", first_id=9)))
+    site("withdraw", 2, *WHY)
+    site.deliver("again.csv", trades("17:21:00 44", first_id=19))
+    problem = site("run", "ceghedi", DAY).one["problems"][0]
+    assert "was withdrawn" in problem
+    site.follow(problem)
+    assert site("run", "ceghedi", DAY).one["value"] == "40.000"

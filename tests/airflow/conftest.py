@@ -10,7 +10,7 @@ from cegh.sources.samples import Samples
 from scripts.local_airflow import LocalAirflow, free_port
 from tests.support.airflow import Api
 from tests.support.servers import Mailbox, Recorder
-from tests.support.site import save
+from tests.support.site import age, save
 
 
 @pytest.fixture(scope="module")
@@ -41,9 +41,9 @@ def live(tmp_path_factory, postgres):
         )
         samples, far_ahead = Samples(Rules()), datetime(2099, 1, 1, tzinfo=UTC)
         samples.write(folder / "samples", date(2023, 10, 1), date(2024, 3, 31), far_ahead)
-        samples.write(
-            folder / "samples", yesterday - timedelta(200), yesterday + timedelta(70), far_ahead, ("settlements",)
-        )
+        today = yesterday + timedelta(1)
+        samples.write(folder / "samples", today - timedelta(200), today, far_ahead, ("settlements",))
+        age(folder / "samples")
         airflow.run("cegh", "load", str(folder / "samples"))
         airflow.run("airflow", "db", "migrate")
         airflow.password("operator-2")

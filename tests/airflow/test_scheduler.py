@@ -89,8 +89,14 @@ def test_manual_runs(live):
     eventually(lambda: "[CEGH demo] The DAG cegh_fm22 failed" in live.mailbox.subjects)
 
 
-def test_the_wait_for_the_release_time_holds_no_worker(live):
-    period = f"{live.yesterday + timedelta(62):%Y-%m}"
+def test_the_wait_for_the_release_time_holds_no_worker(live, site):
+    period, later = f"{live.yesterday + timedelta(62):%Y-%m}", live.yesterday + timedelta(70)
+    # Prices of days to come, as they will have arrived by then.
+    with site:
+        site.set(home=live.home)
+        site.at(f"{later} 23:00")
+        site.text("samples", site.folder / "ahead", "--from", live.yesterday + timedelta(1))
+        site("load", *site.folder.glob("ahead/*settlements*"))
     run = live.api.trigger("cegh_fm_reference", period=period)
     live.api.await_task(run, "await_release", "up_for_reschedule")
     assert live.cegh("values", "fm-reference", "--from", period) == []

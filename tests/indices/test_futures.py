@@ -179,3 +179,15 @@ def test_a_parameter_holds_from_its_date(site):
     prices = settlements(weekdays("2024-02-01", "2024-03-22"), ["2024-03", "2024-04"])
     assert site.calc("fm22", "2024-03", prices).one["value"] == "156.063"
     assert site.calc("fm22", "2024-04", prices).one["value"] == "100.000"
+
+
+@pytest.mark.parametrize(("untraded", "value"), [("-", "100.000"), ("", None)], ids=["a dash", "an empty cell"])
+def test_a_dash_in_ceghs_volume_column_means_no_trades(site, untraded, value):
+    site.configure('[[parameters.fq22]]\nfrom = 2023-01-01\ndays_left_out = "without-volume"\n')
+    rows = [
+        f"{day};{contract};{'26;-;' + untraded if day == '2023-10-02' else '24,013;24;5'}\n"
+        for day in DAYS_OF_Q1_2024
+        for contract in QUARTERS_2024
+    ]
+    download = "Trading Day;Contract;Settlement Price;Last Price;Volume acc.\n" + "".join(rows)
+    assert site.calc("fq22", "2024-Q1", download).one["value"] == value

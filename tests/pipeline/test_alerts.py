@@ -14,6 +14,7 @@ from tests.support.data import (
     CORRECTION,
     DAY,
     FEBRUARY_2019,
+    february,
     full_day,
     joined,
     quotes,
@@ -25,13 +26,13 @@ from tests.support.data import (
 def watch(site, web):
     """One round of the watchdog at a given time. Gives the subjects of the alerts it sent."""
 
-    def round_at(when, paths=("/hook",)):
+    def round_at(when, paths=("/hook",), warned=()):
         site.at(when)
         before = len(web.calls)
         with site.open() as installation:
             catch_up(installation)
             channels = {path[1:]: partial(call, "webhook", SecretStr(web.url + path)) for path in paths}
-            send_alerts(installation, channels, "http://airflow.example")
+            send_alerts(installation, channels, "http://airflow.example", warned)
         return [one.body["subject"] for one in web.calls[before:] if one.status == 200 and one.path in paths]
 
     return round_at
@@ -211,3 +212,48 @@ def test_incidents_that_reach_nobody_are_noticed(tuesday, web):
     assert is_heard()
     tuesday.at(f"{DAY} 19:00")
     assert [is_heard(), is_heard("/broken"), is_heard("/broken", "/hook")] == [False, False, True]
+
+
+@pytest.fixture
+def stale(site):
+    """FM 22 of March 2025 has a warning, and nothing else is due."""
+    site.set(live_since="2025-02-22T12:00")
+    site.at("2025-02-22 19:00")
+    site.deliver("prices.csv", february(d10="40", d11="40", d12="40", d13="40", d14="40"))
+    return site
+
+
+def test_a_warning_is_told_once_before_release_and_only_where_it_is_wanted(stale, watch, web):
+    stale("run", "fm22", "2025-03")
+    assert watch("2025-02-22 19:01", ("/mail", "/hook"), ("mail",)) == [
+        "[CEGH] FM 22 2025-03, 208.500 %, has a warning"
+    ]
+    assert (web.calls[0].path, web.calls[0].body["event"]) == ("/mail", "warning")
+    assert "It goes out at 2025-02-23 07:55" in web.calls[0].body["text"]
+    status = stale("status")
+    assert (status.status, status.json, "has the same price" in status.err) == (0, [], True)
+    stale.at("2025-02-23 07:55")
+    stale("run", "fm22", "2025-03")
+    assert watch("2025-02-23 07:56", ("/mail", "/hook"), ("mail",)) == []
+
+
+@pytest.mark.parametrize(
+    ("command", "told"), [("run fm22 2025-03", 1), ("backfill fm22 --from 2025-03 --to 2025-03", 0)]
+)
+def test_a_value_that_goes_out_at_once_has_its_warning_told_unless_it_is_backfilled(stale, watch, command, told):
+    stale.at("2025-02-23 07:56")
+    stale(*command.split())
+    assert len(watch("2025-02-23 07:57", warned=("hook",))) == told
+
+
+def test_a_values_later_revisions_wait_for_one_that_the_website_refused(site, web):
+    site.set(website_url=f"{web.url}/in")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    web.status_for = lambda path, body: 422 if body["revision"] == 1 else 200
+    site("run", "fm22", "2019-03")
+    site("load", site.file("correction.csv", CORRECTION))
+    site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
+    assert web.taken("/in") == []
+    web.status_for = lambda path, body: 200
+    site("run", "fm22", "2019-03")
+    assert [body["revision"] for body in web.taken("/in")] == [1, 2]

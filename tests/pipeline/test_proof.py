@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from cegh.indices import futures
 from cegh.settings import Codes
 from cegh.store.deliveries import compress
 from tests.support.data import CORRECTION, DA, DAY, DAYS_OF_Q1_2024, FEBRUARY_2019, QUARTERS_2024, settlements, trades
@@ -151,3 +152,20 @@ def test_of_eexs_prices_for_one_contract_the_latest_is_the_official_one(site):
     rows = (f"{DAY},{code},2025-03-12,{price},{DAY}T{hour}:00:00Z\n" for price, hour in ((40, 19), (41, 17)))
     done = site("reconcile", site.file("official.csv", "TrdDate,ShortCode,DeliveryDay,Px,Tm\n" + "".join(rows)))
     assert [(one["official"], one["result"]) for one in done.json] == [("40.000", "match")]
+
+
+def test_verify_compares_a_derivations_inputs_with_the_archive(site, monkeypatch):
+    """The value is right, and the record's checksums fit, but it was recorded with a price that nobody delivered."""
+    with monkeypatch.context() as patch:
+        patch.setattr(futures, "fixed_text", lambda price: "19.000")
+        site.deliver("prices.csv", FEBRUARY_2019)
+        site("run", "fm22", "2019-03")
+    assert site("verify").one["difference"] == "Its derivation lists other inputs than the archive gives."
+
+
+def test_verify_finds_files_that_the_store_has_no_value_for(published):
+    (published.home / "published/fq22.txt").write_text("Q1-24 88.492 %\n")
+    assert published("verify").one == {
+        "what": "file fq22.txt",
+        "difference": "The store has no published value for it.",
+    }

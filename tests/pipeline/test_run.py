@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from cegh.pipeline import calculate
 from tests.support.data import (
     CORRECTED,
     CORRECTION,
@@ -174,3 +175,17 @@ def test_nobody_waits_for_a_saturday_or_enters_a_price_for_it(site):
     site.deliver("saturday.csv", trades("17:16:00 39", day=friday, contract=saturday))
     assert (site("run", "ceghedi", friday).status, site("status").json) == (0, [])
     assert "only from trades or orders" in site("enter", "price", saturday, "venue=40", "--reason", "none").err
+
+
+def test_what_arrives_while_a_value_is_calculated_counts(site, monkeypatch):
+    site.deliver("prices.csv", FEBRUARY_2019)
+    draft = calculate.draft
+
+    def draft_and_be_overtaken(*arguments, **options):
+        monkeypatch.setattr(calculate, "draft", draft)
+        drafted = draft(*arguments, **options)
+        site("load", site.file("correction.csv", CORRECTION))
+        return drafted
+
+    monkeypatch.setattr(calculate, "draft", draft_and_be_overtaken)
+    assert site("run", "fm22", "2019-03").one["value"] == CORRECTED

@@ -263,3 +263,61 @@ def test_source_check(site, eex):
     ]
     site.set(eex_token="expired")
     assert "Renew" in site("source", "check").json[0]["detail"]
+
+
+ONE_TRADE, BOOK = trades("17:20:00 40", "17:40:00 40"), quotes("16:50:00 41 41.2", "17:35:00 41 41.2")
+
+
+def state(site, clock):
+    site.at(f"{DAY} {clock}")
+    return site("run", "ceghedi", DAY).one
+
+
+@pytest.mark.parametrize("silent", [("trd", "trds"), ("tob", "tobs"), ("tob",), ("tobs",)], ids="+".join)
+def test_silence_about_a_listed_contract_waits_then_holds_and_is_asked_about_again(site, eex, silent):
+    eex.serve(ONE_TRADE, BOOK)
+    eex.refuse = lambda route, _: 404 if route in silent else None
+    assert [state(site, clock)["state"] for clock in ("18:00", "20:30")] == ["waiting for data", "held"]
+    site.at("2025-03-13 12:00")
+    site("backfill", "ceghedi", "--from", "2025-03-10", "--to", DAY)
+    eex.refuse = lambda *_: None
+    assert site("backfill", "ceghedi", "--from", "2025-03-10", "--to", DAY).values[DA] == "40.275"
+
+
+def test_a_book_that_ends_as_it_began_had_no_changes(site, eex):
+    eex.serve(ONE_TRADE, quotes("09:00:00 41 41.2"))
+    assert (state(site, "18:00")["value"], site("values", "ceghedi").one["warnings"]) == ("40.275", [])
+
+
+@pytest.mark.parametrize("has_statistics", [True, False])
+def test_only_the_statistics_can_say_that_there_were_no_trades(site, eex, has_statistics):
+    eex.serve(BOOK)
+    eex.has_statistics = has_statistics
+    assert state(site, "18:00")["value"] == ("41.100" if has_statistics else None)
+
+
+def test_fewer_trades_than_the_statistics_count_are_incomplete(site, eex):
+    eex.serve(full_day())
+    eex.count = lambda _: 5
+    assert "count 5 of the trades" in state(site, "18:00")["problems"][0]
+    eex.serve(trades("17:21:00 44", first_id=5))
+    assert state(site, "18:05")["value"] == "41.000"
+
+
+def test_a_reply_from_before_the_window_ended_waits_for_a_later_one(site, eex):
+    eex.serve(trades("17:16:00 40", "17:17:00 40", "17:18:00 40"))
+    assert [state(site, clock)["state"] for clock in ("17:20", "18:00")] == ["waiting for data", "published"]
+
+
+def test_an_earlier_window_fetches_the_earlier_book(site, eex):
+    eex.serve(trades("17:40:00 41"), quotes("09:00:00 39 39.2", "15:30:00 41 41.2", "16:00:00 - -", "17:35:00 - -"))
+    assert state(site, "18:00")["state"] == "held"
+    site("widen", DA, "--window-start", "15:00", "--reason", "thin market")
+    assert (record := state(site, "18:05"))["value"] == "40.100", record["problems"]
+
+
+@pytest.mark.parametrize(("version", "value"), [("2", "41.000"), ("3", "40.000")])
+def test_a_delete_cancels_no_later_version_of_its_trade(site, eex, version, value):
+    eex.serve(full_day(), trades("17:21:00 44", first_id=9))
+    eex.trades += [eex.trades[-1] | {"TrdVersion": "3"}, eex.trades[-1] | {"UpdtAct": "Delete", "TrdVersion": version}]
+    assert state(site, "18:00")["value"] == value

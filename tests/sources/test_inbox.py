@@ -126,3 +126,35 @@ def test_a_value_released_past_an_unreadable_file_says_so(site, command):
     site.deliver("correction.csv", FEBRUARY_2019.replace("18.702", "unknown"))
     site(*command.split())
     assert "unfinished or unreadable" in site("values", "fm22").one["warnings"][0]
+
+
+def test_a_file_that_changes_while_it_is_read_is_left_for_the_next_look(site, monkeypatch):
+    site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "19.702"))
+    read_file = load.read_file
+
+    def read_and_be_overwritten(path):
+        content = read_file(path)
+        save(path, FEBRUARY_2019, age=50)
+        return content
+
+    with monkeypatch.context() as patch:
+        patch.setattr(load, "read_file", read_and_be_overwritten)
+        assert site("run", "fm22", "2019-03").one["state"] == "waiting for data"
+    assert site("run", "fm22", "2019-03").one["value"] == "100.000"
+
+
+@pytest.mark.parametrize("name", ["prices.csv", "prices.csv.part"])
+def test_a_file_that_stays_open_or_unfinished_for_15_minutes_is_an_incident(site, name):
+    def incidents(clock):
+        site.at(f"2019-02-23 {clock}")
+        site("run", "fm22", "2019-03")
+        return [incident["title"] for incident in site("status").json]
+
+    site.set(live_since="2019-02-23T09:00")
+    site.at("2019-02-23 09:00")
+    path = site.deliver(name, FEBRUARY_2019, "2019-02-23 08:59:30")
+    with path.open("ab"):
+        assert (incidents("09:00"), incidents("09:14")) == ([], [])
+        assert incidents("09:16") == [f"The inbox file {name} stays unfinished"]
+    path.rename(path.with_name("prices.csv"))
+    assert incidents("09:17") == []

@@ -66,6 +66,7 @@ class Site:
     def __exit__(self, *_):
         if self._travel:
             self._travel.stop()
+            self._travel = None
 
     def set(self, **settings):
         for name, value in settings.items():

@@ -205,7 +205,7 @@ class Ledger(Generic[Key, R]):
         inside = sum(first <= self.positions[key] <= last for key in known)
         if first <= position <= last and (repeats or shared > 3) and 2 * shared >= inside:
             return True
-        if not position[1]:
+        if not position[1] or provenance.is_reply:
             return False
         # Rows with times make up a day, so an export that repeats most of it stands for all of it.
         far = {name for delivery, names in self.far_ids.items() if delivery != later for name in names}

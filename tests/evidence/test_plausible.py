@@ -192,3 +192,10 @@ def test_a_lone_trade_with_nothing_to_check_it_against(site, more, warned):
 def test_a_traded_contract_that_our_calendar_never_fixes(site, contract, warned):
     record = site.calc("ceghedi", DAY, full_day(), trades("17:20:00 40", contract=contract)).one
     assert (record["contract"], contract in " ".join(record["warnings"])) == (DA, warned)
+
+
+def test_corrections_that_share_a_doubt_are_approved_together(site):
+    site.deliver("1.csv", february("2025-01-31", "2025-02-27"))
+    site("backfill", "fm22", "fm-reference", "--from", "2025-03", "--to", "2025-03")
+    site("load", site.file("leap.csv", february("2025-02-12", "2025-02-12", d12="481.2")))
+    assert [record["revision"] for record in site("approve", "3-4", *WHY).json] == [2, 2]

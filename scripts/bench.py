@@ -19,8 +19,8 @@ from typing import NamedTuple
 import requests
 
 from cegh.indices.schedule import Rules
+from cegh.installation import utc_now
 from cegh.market.clock import DAY, vienna_day
-from cegh.pipeline.installation import utc_now
 from cegh.sources.samples import Samples
 from scripts.local_airflow import BIN, ROOT, LocalAirflow, free_port
 

@@ -10,9 +10,9 @@ from datetime import date
 
 from cegh.indices import INDICES
 from cegh.indices.schedule import Rules
+from cegh.installation import utc_now
 from cegh.market.clock import DAY, vienna_day
 from cegh.market.contracts import add_months
-from cegh.pipeline.installation import utc_now
 from cegh.sources.samples import Samples
 from scripts.local_airflow import BIN, ROOT, LocalAirflow
 

@@ -9,11 +9,11 @@ from typing import Any
 from airflow.sdk import Context
 from airflow.sdk.exceptions import AirflowFailException
 
+from cegh.destinations.formats import Record
 from cegh.errors import CeghError, DestinationError, printable
-from cegh.pipeline.alerts import Channel, message, send_alerts
-from cegh.pipeline.installation import Installation
-from cegh.pipeline.status import Incident, fault_of_dag
-from cegh.publishing.formats import Record
+from cegh.installation import Installation
+from cegh.monitoring.alerts import Channel, message, send_alerts
+from cegh.monitoring.incidents import Incident, fault_of_dag
 from cegh.settings import Settings, load_settings
 from cegh.store import housekeeping
 from cegh_airflow.addresses import base_url
@@ -27,7 +27,7 @@ class AlertedFailure(AirflowFailException):
 
 
 def channels(settings: Settings) -> dict[str, Channel]:
-    from cegh.publishing.web import call
+    from cegh.destinations.web import call
 
     found: dict[str, Channel] = {}
     if settings.alert_emails:

@@ -2,9 +2,9 @@
 
 from airflow.sdk import Asset, AssetAlias, Context
 
+from cegh.destinations.formats import Record
 from cegh.indices.base import AnyIndex
-from cegh.pipeline.installation import Installation
-from cegh.publishing.formats import Record
+from cegh.installation import Installation
 from cegh.store import values
 
 ANY_INDEX = AssetAlias("cegh_indices")

@@ -6,9 +6,9 @@ from typing import Any
 from airflow.sdk import get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
+from cegh.decisions.operator import spell_numbers
 from cegh.errors import printable
 from cegh.pipeline import backfill as bulk
-from cegh.pipeline.decide import spell_numbers
 from cegh_airflow.alerts import note_success
 from cegh_airflow.assets import ANY_INDEX, announce
 from cegh_airflow.connections import opened

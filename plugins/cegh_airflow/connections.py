@@ -8,7 +8,7 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowNotFoundExceptio
 from airflow.sdk.log import mask_secret
 
 from cegh.errors import SourceRefusedError, UsageError
-from cegh.pipeline.installation import Installation
+from cegh.installation import Installation
 from cegh.settings import Settings, load_settings
 
 # The settings that a Connection's host and password stand for.

@@ -15,15 +15,15 @@ from airflow.sdk.definitions.mappedoperator import MappedOperator
 from airflow.sdk.definitions.param import ParamsDict
 from airflow.sdk.exceptions import AirflowRescheduleException, AirflowSkipException
 
+from cegh.decisions.operator import Desk, parse_numbers, spell_numbers
+from cegh.destinations.formats import DEMO_NOTICE
 from cegh.errors import UsageError, printable
+from cegh.installation import Installation
 from cegh.market.clock import DAY
 from cegh.market.decisions import Action
 from cegh.pipeline.calculate import calculate
-from cegh.pipeline.decide import Desk, parse_numbers, spell_numbers
-from cegh.pipeline.installation import Installation
 from cegh.pipeline.run import run
 from cegh.pipeline.validate import Standing, State, open_standings, validate
-from cegh.publishing.formats import DEMO_NOTICE
 from cegh_airflow.addresses import base_url
 from cegh_airflow.alerts import note_success, notify
 from cegh_airflow.assets import ANY_INDEX, announce

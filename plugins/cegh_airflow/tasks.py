@@ -10,13 +10,13 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowRescheduleExcept
 
 from cegh.errors import SourceError, SourceRefusedError
 from cegh.indices.schedule import DailySettlements, Job
+from cegh.installation import Installation
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.estimate import settlement_gaps
-from cegh.pipeline.installation import Installation
 from cegh.pipeline.publish import FOLDER
 from cegh.pipeline.run import load, run
 from cegh.pipeline.validate import Standing, State, validate
+from cegh.reports.estimate import settlement_gaps
 from cegh_airflow.addresses import base_url
 from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify
 from cegh_airflow.assets import describe_event, index_asset

@@ -77,7 +77,7 @@ def _interval(job: Job, period: str) -> DataInterval:
 
 def _live_since() -> datetime:
     """Airflow counts a backfill as the last run, so only the store can tell an outage from history."""
-    from cegh.pipeline.installation import live_since
+    from cegh.installation import live_since
 
     try:
         return live_since(load_settings())

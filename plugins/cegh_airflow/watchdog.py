@@ -6,8 +6,8 @@ from typing import Any
 
 from airflow.sdk import get_current_context, task
 
-from cegh.pipeline.status import incidents, questions
-from cegh.pipeline.watchdog import catch_up
+from cegh.monitoring.incidents import incidents, questions
+from cegh.monitoring.watchdog import catch_up
 from cegh_airflow.alerts import AlertedFailure, alert, note_success
 from cegh_airflow.assets import ANY_INDEX, announce
 from cegh_airflow.connections import opened, with_connections
@@ -35,7 +35,7 @@ def watch() -> list[dict[str, Any]]:
 @task(trigger_rule="none_failed")
 def report() -> None:
     """Alerts, then the heartbeat. A task of its own, so that a broken channel stops no request or Asset event."""
-    from cegh.publishing.web import call
+    from cegh.destinations.web import call
 
     with opened() as installation:
         is_heard = alert(installation)

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pytest
 
-from cegh.pipeline.installation import Installation
+from cegh.installation import Installation
 from cegh.pipeline.run import run
 from cegh.store import values
 from tests.support import oracle

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cegh.pipeline.watchdog import catch_up
+from cegh.monitoring.watchdog import catch_up
 from tests.support.data import DA, DAY, FEBRUARY_2019, full_day, indications
 
 WHY = ("--reason", "made up")

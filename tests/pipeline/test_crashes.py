@@ -8,8 +8,8 @@ from itertools import count
 
 import pytest
 
+from cegh.destinations.folder import write_files
 from cegh.errors import DestinationError
-from cegh.publishing.folder import write_files
 from tests.support import crash
 from tests.support.data import FEBRUARY_2019, full_day, joined, weekdays
 

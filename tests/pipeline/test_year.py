@@ -9,14 +9,14 @@ from zoneinfo import ZoneInfo
 
 from pydantic import SecretStr
 
+from cegh.decisions.operator import Desk
+from cegh.destinations.web import call
+from cegh.installation import Installation
 from cegh.market.decisions import Action
-from cegh.pipeline.alerts import send_alerts
-from cegh.pipeline.decide import Desk
-from cegh.pipeline.installation import Installation
+from cegh.monitoring.alerts import send_alerts
+from cegh.monitoring.watchdog import catch_up
 from cegh.pipeline.run import run
 from cegh.pipeline.validate import State, open_standings
-from cegh.pipeline.watchdog import catch_up
-from cegh.publishing.web import call
 from cegh.sources.samples import Samples
 from tests.support.data import QUOTES, SETTLEMENTS, TRADES, weekdays
 

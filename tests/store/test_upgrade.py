@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from cegh.pipeline.watchdog import catch_up
+from cegh.monitoring.watchdog import catch_up
 from tests.support.data import february, full_day, indications, settlements
 
 WHY = ("--reason", "made up")

@@ -8,7 +8,7 @@ import sys
 
 from sqlalchemy import Engine, event
 
-import cegh.sources.reader  # noqa: F401  (imported once, in the fork server)
+import cegh.reading.reader  # noqa: F401  (imported once, in the fork server)
 from cegh import cli
 
 UNDISTURBED = 70

@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 import time_machine
 
 from cegh import cli
-from cegh.pipeline.installation import Installation
+from cegh.installation import Installation
 
 
 class Done(NamedTuple):

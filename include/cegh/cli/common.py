@@ -10,12 +10,12 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from cegh.destinations.formats import DEMO_NOTICE, VALUE_COLUMNS, Record, as_csv, cell_text
 from cegh.indices import INDICES
-from cegh.pipeline.installation import Installation
-from cegh.pipeline.records import standing_record
+from cegh.installation import Installation
 from cegh.pipeline.validate import Standing, State
-from cegh.publishing.derivation import aligned
-from cegh.publishing.formats import DEMO_NOTICE, VALUE_COLUMNS, Record, as_csv, cell_text
+from cegh.reports.derivation_text import aligned
+from cegh.reports.json_fields import standing_record
 
 
 class Format(StrEnum):

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from cegh.cli.common import ByOption, Format, FormatOption, finish, opened, say, show_standings, who
+from cegh.decisions.operator import Desk, parse_numbers
 from cegh.market.decisions import Action
-from cegh.pipeline.decide import Desk, parse_numbers
 from cegh.pipeline.validate import Standing, State
 
 app = typer.Typer()

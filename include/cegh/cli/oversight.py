@@ -6,16 +6,16 @@ from typing import Annotated
 
 import typer
 
+from cegh.audit import reconcile as comparison
+from cegh.audit.verify import Verification
 from cegh.cli.common import Format, FormatOption, finish, opened, say, show, show_standings
 from cegh.market.clock import spoken, vienna_day
-from cegh.pipeline import reconcile as comparison
-from cegh.pipeline.alerts import incident_record
+from cegh.monitoring.alerts import incident_record
+from cegh.monitoring.incidents import incidents
+from cegh.monitoring.warnings import warnings
 from cegh.pipeline.load import Loader
-from cegh.pipeline.records import decision_record, delivery_record
-from cegh.pipeline.status import incidents
 from cegh.pipeline.validate import State, open_standings
-from cegh.pipeline.verify import Verification
-from cegh.pipeline.warnings import warnings
+from cegh.reports.json_fields import decision_record, delivery_record
 from cegh.store import decisions as stored_decisions
 from cegh.store import deliveries as stored_deliveries
 

@@ -12,8 +12,8 @@ from cegh.cli.common import FROM, TO, Format, FormatOption, IndexArgument, say, 
 from cegh.errors import UsageError
 from cegh.indices import index_named
 from cegh.indices.ranges import periods_in_range
+from cegh.installation import utc_now
 from cegh.market.clock import iso
-from cegh.pipeline.installation import utc_now
 from cegh.settings import load_settings
 from cegh.sources.samples import Samples
 

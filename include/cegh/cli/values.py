@@ -23,23 +23,23 @@ from cegh.cli.common import (
     show_standings,
     who,
 )
+from cegh.decisions.operator import spell_numbers
+from cegh.destinations.formats import VALUE_COLUMNS
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.indices import index_named
 from cegh.indices.ranges import within_range
 from cegh.market.clock import DAY, VIENNA, from_ns, vienna
 from cegh.pipeline import backfill as bulk
-from cegh.pipeline import calc as from_files
-from cegh.pipeline import explain as explanation
+from cegh.pipeline import loose_files as from_files
 from cegh.pipeline import run as single
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.decide import spell_numbers
-from cegh.pipeline.estimate import estimates
 from cegh.pipeline.load import Loader
-from cegh.pipeline.records import published_records
-from cegh.publishing.derivation import as_text
-from cegh.publishing.formats import VALUE_COLUMNS
+from cegh.reading.spellings import parse_day, parse_time
+from cegh.reports import explanation
+from cegh.reports.derivation_text import as_text
+from cegh.reports.estimate import estimates
+from cegh.reports.json_fields import published_records
 from cegh.settings import load_settings
-from cegh.sources.spellings import parse_day, parse_time
 
 app = typer.Typer()
 Files = Annotated[list[Path], typer.Argument(metavar="FILE_OR_FOLDER...")]

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import groupby
 
+from cegh.destinations.formats import Record
 from cegh.errors import SourceError, SourceRefusedError, StoreError, UsageError
 from cegh.evidence.objections import inputs_of
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.indices.ranges import periods_in_range
+from cegh.installation import Installation
 from cegh.pipeline.calculate import chunks, draft, with_causes
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.installation import Installation
 from cegh.pipeline.load import SOURCE_DOWN, Loader
 from cegh.pipeline.publish import deliver, release
-from cegh.pipeline.records import standing_record
 from cegh.pipeline.run import Look
 from cegh.pipeline.validate import Standing, State, standings
-from cegh.publishing.formats import Record
+from cegh.reports.json_fields import standing_record
 from cegh.store.values import Revision
 
 OUTCOMES = ("new", "unchanged", "differing", "missing")

@@ -11,10 +11,10 @@ from sqlalchemy import Connection
 from cegh import __version__
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result, fingerprint
+from cegh.installation import Installation
 from cegh.market.data import RULES_VERSION
 from cegh.market.decisions import Action
 from cegh.pipeline.cause import cause_of_change
-from cegh.pipeline.installation import Installation
 from cegh.pipeline.load import Unstored
 from cegh.pipeline.market_data import Mark, days_of, market_data
 from cegh.pipeline.upgrade import OldValues

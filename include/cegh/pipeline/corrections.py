@@ -10,11 +10,11 @@ from sqlalchemy import Connection
 from cegh.indices import INDICES, index_named
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import Rules
+from cegh.installation import Installation
 from cegh.market.clock import DAY, vienna_day
 from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.pipeline.calculate import calculate
-from cegh.pipeline.installation import Installation
 from cegh.pipeline.market_data import Mark
 from cegh.pipeline.validate import Standing, validate
 from cegh.store import decisions, deliveries, housekeeping, values

@@ -19,14 +19,14 @@ from cegh.evidence.complete import settled_at_ns
 from cegh.indices import kept_span
 from cegh.indices.futures import FuturesIndex
 from cegh.indices.schedule import Job
+from cegh.installation import Installation
 from cegh.market.clock import DAY, Span, spoken, to_ns, vienna, vienna_day
 from cegh.market.data import Given, Provenance
 from cegh.market.tables import Slice
-from cegh.pipeline.installation import Installation
+from cegh.reading.archives import read_file
+from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading
 from cegh.settings import Codes
 from cegh.sources import inbox
-from cegh.sources.archives import read_file
-from cegh.sources.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading
 from cegh.store import decisions, deliveries, housekeeping, values
 from cegh.store.deliveries import Archived
 
@@ -64,7 +64,7 @@ class Unstored(NamedTuple):
 
 
 def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span], version: int = READER_VERSION) -> Reading:
-    from cegh.sources import reader  # pandas is slow to import, and most runs have nothing new to read
+    from cegh.reading import reader  # pandas is slow to import, and most runs have nothing new to read
 
     return reader.read(delivery, codes, span_of, version)
 

@@ -15,11 +15,11 @@ from cegh.market.data import RULES_VERSION, MarketData, Provenance
 from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of, read
-from cegh.pipeline.verdicts import Verdicts
+from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
-from cegh.sources.delivery import Delivery
 from cegh.store import decisions, deliveries
 from cegh.store.deliveries import Archived
+from cegh.store.verdicts import Verdicts
 
 
 class Mark(NamedTuple):

@@ -9,14 +9,14 @@ from functools import partial
 
 from sqlalchemy import Connection
 
+from cegh.destinations.folder import write_files
+from cegh.destinations.formats import index_files
 from cegh.errors import DestinationError, DestinationRefusedError
 from cegh.indices.base import AnyIndex
+from cegh.installation import Installation
 from cegh.pipeline.calculate import calculated
-from cegh.pipeline.installation import Installation
-from cegh.pipeline.records import published_records, revision_record
 from cegh.pipeline.validate import Standing, State, approved_despite, standings
-from cegh.publishing.folder import write_files
-from cegh.publishing.formats import index_files
+from cegh.reports.json_fields import published_records, revision_record
 from cegh.store import housekeeping, values
 from cegh.store.values import Revision
 
@@ -86,7 +86,7 @@ def _write_folder(installation: Installation, index: AnyIndex) -> None:
 
 
 def _post_to_website(installation: Installation) -> None:
-    from cegh.publishing.web import call
+    from cegh.destinations.web import call
 
     settings, store = installation.settings, installation.store
     assert settings.website_url is not None

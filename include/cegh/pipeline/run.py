@@ -8,8 +8,8 @@ from typing import NamedTuple
 from cegh.errors import SourceError
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import Job
+from cegh.installation import Installation
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.installation import Installation
 from cegh.pipeline.load import SOURCE_DOWN, Loader
 from cegh.pipeline.publish import deliver, release
 from cegh.pipeline.validate import Standing, State

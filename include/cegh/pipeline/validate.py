@@ -12,14 +12,14 @@ from cegh.evidence.objections import Input
 from cegh.evidence.plausible import Limits, Link, continuing_a_hold
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
+from cegh.installation import Installation
 from cegh.market.contracts import delivery_order
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
 from cegh.pipeline.calculate import FALLBACK_METHODS
-from cegh.pipeline.installation import Installation
-from cegh.pipeline.verdicts import Verdicts
 from cegh.store import values
 from cegh.store.values import Calculation, Revision
+from cegh.store.verdicts import Verdicts
 
 
 class State(StrEnum):

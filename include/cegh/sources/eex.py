@@ -10,8 +10,8 @@ from cegh.errors import SourceError, SourceRefusedError, printable
 from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import DAY, SECOND_NS, Span, clock_of_ms, from_ns, vienna_day
 from cegh.market.contracts import MONTH, QUARTER, Spot
+from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery
 from cegh.settings import Codes
-from cegh.sources.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery
 from cegh.sources.eex_client import ROW_LIMIT, Client, Reply
 
 log = logging.getLogger(__name__)

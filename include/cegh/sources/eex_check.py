@@ -9,9 +9,9 @@ from cegh.indices import kept_span
 from cegh.indices.schedule import Rules
 from cegh.market.clock import DAY
 from cegh.market.contracts import MONTH, Futures
+from cegh.reading.reader import read
 from cegh.settings import Codes
 from cegh.sources.eex import Batch, EexSource, wrong_code
-from cegh.sources.reader import read
 
 CALENDAR_DAYS = 366
 SPOT_DAYS = 5

@@ -14,7 +14,7 @@ from pathlib import Path
 from cegh.indices.schedule import Rules
 from cegh.market.clock import clock_of_ms, vienna, vienna_day
 from cegh.market.contracts import MONTH, QUARTER, Futures
-from cegh.sources.delivery import MADE_UP_MARK
+from cegh.reading.delivery import MADE_UP_MARK
 
 REAL_PRICES = "real-february-2019.csv"
 _REAL_DAYS = date(2019, 1, 29), date(2019, 2, 27)

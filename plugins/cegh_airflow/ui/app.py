@@ -7,19 +7,19 @@ from airflow.api_fastapi.core_api.security import GetUserDep, get_user, requires
 from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
+from cegh.destinations.formats import VALUE_COLUMNS, as_csv
 from cegh.errors import CeghError, StoreError
 from cegh.indices.base import AnyIndex
 from cegh.indices.ranges import within_range
+from cegh.installation import Installation
 from cegh.market.clock import vienna_day
-from cegh.pipeline.coverage import coverage
-from cegh.pipeline.estimate import estimates
-from cegh.pipeline.explain import NotCalculatedError, explain, period_to_explain
-from cegh.pipeline.installation import Installation
-from cegh.pipeline.overview import glance, history
-from cegh.pipeline.records import published_records
-from cegh.pipeline.status import incidents
-from cegh.pipeline.warnings import warnings
-from cegh.publishing.formats import VALUE_COLUMNS, as_csv
+from cegh.monitoring.incidents import incidents
+from cegh.monitoring.warnings import warnings
+from cegh.reports.coverage import coverage
+from cegh.reports.estimate import estimates
+from cegh.reports.explanation import NotCalculatedError, explain, period_to_explain
+from cegh.reports.json_fields import published_records
+from cegh.reports.overview import glance, history
 from cegh_airflow.ui.pages import page
 from cegh_airflow.ui.workbook import as_xlsx
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from cegh.destinations.formats import Record
 from cegh.market.contracts import delivery_start
-from cegh.publishing.formats import Record
 
 WIDTH, HEIGHT = 1000, 280
 LEFT, RIGHT, TOP, BOTTOM = 58, 976, 12, 250

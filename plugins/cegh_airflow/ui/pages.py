@@ -6,10 +6,10 @@ from datetime import datetime
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cegh.destinations.formats import DEMO_NOTICE
 from cegh.market.clock import VIENNA
 from cegh.market.contracts import MONTH_NAMES
-from cegh.publishing import derivation
-from cegh.publishing.formats import DEMO_NOTICE
+from cegh.reports import derivation_text as derivation
 from cegh_airflow.addresses import base_path
 from cegh_airflow.ui import charts
 

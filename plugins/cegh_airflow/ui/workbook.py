@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import xlsxwriter
 
-from cegh.publishing.formats import Record, cell_text
+from cegh.destinations.formats import Record, cell_text
 
 
 def as_xlsx(title: str, records: Sequence[Record], columns: Sequence[str]) -> bytes:

@@ -1,0 +1,1 @@
+"""Proof: replaying, verifying and reconciling what was published."""

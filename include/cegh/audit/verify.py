@@ -1,0 +1,131 @@
+"""Proving the store and the published files against the archived bytes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Table
+
+from cegh.audit.replay import Replay
+from cegh.errors import CeghError
+from cegh.indices.base import AnyIndex
+from cegh.indices.result import fingerprint
+from cegh.installation import Installation
+from cegh.market.decisions import Action
+from cegh.market.tables import Slice
+from cegh.pipeline.market_data import reread
+from cegh.pipeline.publish import expected_files
+from cegh.store import chains, decisions, deliveries, values
+from cegh.store.deliveries import Archived
+from cegh.store.values import Revision
+
+_DAMAGE = (CeghError, ValueError, LookupError, TypeError, ArithmeticError, AttributeError)
+
+
+class Difference(NamedTuple):
+    what: str
+    difference: str
+
+
+def _named(what: str, findings: Iterator[Difference | str]) -> Iterator[Difference]:
+    try:
+        for finding in findings:
+            yield Difference(what, finding) if isinstance(finding, str) else finding
+    except _DAMAGE as error:
+        yield Difference(what, f"What is stored is too damaged to check: {error!r}.")
+
+
+def _rows(db: Connection, name: str, table: Table) -> Iterator[Difference]:
+    for number in chains.broken(db, table):
+        yield Difference(f"{name} {number}", "It was altered after it was recorded, or the one before it is gone.")
+
+
+class Verification:
+    """Stored slices are first proved equal to the archive's; where they are not, the archive's are used."""
+
+    def __init__(self, installation: Installation) -> None:
+        self._installation = installation
+        self._from_archive: dict[int, list[Slice]] = {}
+        self.checked = {"deliveries": 0, "revisions": 0, "files": 0}
+
+    def differences(self) -> Iterator[Difference]:
+        """Damage that stops one part of the check stops no other."""
+        indices = self._installation.indices
+        with self._installation.store.read() as db:
+            for name, table in chains.TABLES.items():
+                yield from _named(f"the table {table.name}", _rows(db, name, table))
+            yield from _named("the deliveries", self._deliveries(db))
+            for index in indices:
+                yield from _named(f"the revisions of {index.name}", self._revisions(db, index))
+        for index in indices:
+            yield from _named(f"the files of {index.name}", self._files(index))
+
+    def _deliveries(self, db: Connection) -> Iterator[Difference]:
+        for entry in deliveries.listed(db):
+            self.checked["deliveries"] += 1
+            yield from _named(f"delivery {entry.id} ({entry.name})", self._delivery(db, entry))
+
+    def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
+        approved = {
+            number for number, one in decisions.verdicts(decisions.in_force(db)).items() if one.action == Action.APPROVE
+        }
+        counts: dict[str, int] = {}
+        for one in values.all_revisions(db, index.name):
+            self.checked["revisions"] += 1
+            what = f"{index.name} {one.contract} revision {one.revision}"
+            if one.revision != counts.get(one.contract, 0) + 1:
+                yield Difference(what, "The revision before it is gone.")
+            counts[one.contract] = one.revision
+            yield from _named(what, self._revision(db, one, approved))
+
+    def _delivery(self, db: Connection, entry: Archived) -> Iterator[str]:
+        try:
+            stored = {(piece.kind, piece.day): piece for piece in deliveries.slices_of(db, entry.id)}
+        except _DAMAGE:
+            stored = {}
+        spans = {piece.day: piece.kept for piece in stored.values() if piece.kept}
+        try:
+            pieces = reread(db, entry, lambda day: spans.get(day) or self._installation.span_of(day))
+        except _DAMAGE as error:
+            self._from_archive[entry.id] = []
+            yield str(error)
+            return
+        fresh = {(piece.kind, piece.day): piece for piece in pieces}
+        if differing := [key for key in sorted({*stored, *fresh}) if stored.get(key) != fresh.get(key)]:
+            self._from_archive[entry.id] = pieces
+            yield f"The stored {differing[0][0]} of {differing[0][1]} are not what the archived bytes say."
+
+    def _revision(self, db: Connection, one: Revision, approved: set[int]) -> Iterator[str]:
+        replay = Replay(db, one.calculation_id, self._from_archive)
+        calculation, derivation = replay.calculation, replay.derivation
+        findings = calculation.awaited + calculation.holds + calculation.warnings
+        if fingerprint(calculation.value, calculation.method, findings, derivation) != calculation.fingerprint:
+            yield "Its derivation has been altered since it was recorded."
+        if (one.approval_id or one.revision > 1 or calculation.holds) and calculation.id not in approved:
+            yield "It needed an approval, and none is on record."
+        key = (one.index_name, one.period, one.contract)
+        is_its_own = key == (calculation.index_name, calculation.period, calculation.contract)
+        result = replay.result() if is_its_own else None
+        if result is None or (str(result.value), result.method) != (one.value, one.method):
+            again = f"{result.value} ({result.method})" if result and result.value is not None else "no value"
+            yield f"It was published as {one.value} ({one.method}), but its inputs give {again}."
+        elif one.value != calculation.value:
+            yield f"It was published as {one.value}, but calculated as {calculation.value}."
+        elif result.inputs != derivation["inputs"]:
+            yield "Its derivation lists other inputs than the archive gives."
+
+    def _files(self, index: AnyIndex) -> Iterator[Difference]:
+        folder = self._installation.settings.published
+        # Under the lock, so that a run that is publishing is not mistaken for a difference.
+        with self._installation.store.write() as db:
+            expected = expected_files(db, self._installation, index)
+            found = {path.name: path.read_bytes() for path in folder.glob(f"{index.name}.*") if path.is_file()}
+        for name, content in expected.items():
+            self.checked["files"] += 1
+            if name not in found:
+                yield Difference(f"file {name}", "It is missing.")
+            elif found[name] != content:
+                pairs = zip([*content.split(b"\n"), None], [*found[name].split(b"\n"), None], strict=False)
+                line = next(number for number, (ours, theirs) in enumerate(pairs, start=1) if ours != theirs)
+                yield Difference(f"file {name}", f"It differs from the store from line {line} on.")
+        if found and not expected:
+            yield Difference(f"file {min(found)}", "The store has no published value for it.")

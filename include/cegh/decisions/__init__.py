@@ -1,0 +1,1 @@
+"""What a person does: approve, reject, enter, exclude, excuse, withdraw."""

@@ -1,0 +1,1 @@
+"""What needs a person: incidents, warnings, alerts and the watchdog."""

@@ -1,0 +1,49 @@
+"""The warnings on values that are about to go out, or have just gone out. They need nobody, but someone should know."""
+
+import hashlib
+from datetime import timedelta
+
+from cegh.indices import INDICES
+from cegh.installation import Installation
+from cegh.market.clock import spoken
+from cegh.monitoring.incidents import Incident
+from cegh.pipeline.validate import State, open_standings
+from cegh.store import values
+
+_NEWS_FOR = timedelta(days=3)
+
+
+def warnings(installation: Installation) -> list[Incident]:
+    """One per value and warning, under a key that stays the same from calculation to release."""
+    now, found = installation.now(), []
+    for standing in open_standings(installation):
+        calculation = standing.calculation
+        release_at = installation.index(calculation.index_name).deadlines(calculation.period).release_at
+        if standing.state == State.READY and not standing.verdict and now < release_at:
+            advice = f"It goes out at {spoken(release_at)} Vienna time, unless its data is mended or it is rejected."
+            found += _of(calculation, calculation.warnings, advice)
+    with installation.store.read() as db:
+        for revision in values.published_by_a_run_since(db, now - _NEWS_FOR):
+            if revision.index_name in INDICES and not revision.approval_id:
+                last = values.last_calculations(db, revision.index_name, [revision.period])
+                since = [c for c in last if (c.contract, c.value) == (revision.contract, revision.value)]
+                texts = [*revision.warnings, *(text for calculation in since for text in calculation.warnings)]
+                advice = "It is published. If it is wrong, deliver the right data: a correction is then proposed."
+                found += _of(revision, texts, advice) if since else []
+    return found
+
+
+def _of(value: values.Calculation | values.Revision, texts: list[str], advice: str) -> list[Incident]:
+    index = INDICES[value.index_name]
+    return [
+        Incident(
+            f"warning:{index.name}:{value.contract}:{hashlib.sha256(text.encode()).hexdigest()[:12]}",
+            f"{index.title} {value.contract}, {value.value} {index.unit}, has a warning",
+            text,
+            advice,
+            index.name,
+            value.period,
+            index.dag_id,
+        )
+        for text in dict.fromkeys(texts)
+    ]

@@ -1,0 +1,78 @@
+"""The names that a column goes by, in English and German."""
+
+import re
+from functools import cache
+
+from cegh.reading.spellings import tidy
+
+_OTHER_NAMES = {
+    "trading_day": "trade_date trading_date exchange_day handelstag handelsdatum börsentag date datum day tag",
+    "contract": "kontrakt contract_name delivery_period lieferperiode lieferzeitraum delivery_month liefermonat "
+    "product produkt",
+    "settlement_price": "daily_settlement_price settle_price abrechnungspreis abrechnungskurs tagesabrechnungspreis "
+    "täglicher_abrechnungspreis settlementpreis daily_settlement settlement settle price preis kurs",
+    "price": "preis kurs",
+    "volume_mwh": "volume volume_acc volumen umsatz",
+    "trade_id": "deal_id trade_no trade_number geschäfts_id geschäftsnummer handels_id trade_nr id",
+    "time": "timestamp date_time trade_time zeit zeitstempel zeitpunkt handelszeit uhrzeit",
+    "quantity_mw": "quantity size menge leistung",
+    "status": "state zustand",
+    "trade_type": "type geschäftsart handelsart art typ",
+    "bid": "best_bid bid_price geld geldkurs",
+    "bid_mw": "bid_size bid_quantity bid_qty geld_mw geldmenge",
+    "ask": "best_ask ask_price offer brief briefkurs",
+    "ask_mw": "ask_size ask_quantity ask_qty brief_mw briefmenge",
+    "order_id": "order_no order_number auftrags_id auftragsnummer id",
+    "side": "seite richtung",
+    "valid_from": "gültig_von gültig_ab",
+    "valid_to": "valid_until gültig_bis",
+    "source": "quelle",
+    "kind": "art typ type",
+    "value": "wert indexwert",
+    "time_zone": "tz zone zeitzone",
+    "currency": "währung",
+    "unit": "uom einheit unit_of_prices",
+    "area": "market_area marktgebiet",
+    "hub": "market markt",
+}
+_UNIT = re.compile(r"[(\[](.*)[)\]]$|[ _](?:in )?((?:€|eur)[/_]mwh|[^\s(\[_]+/\S+|€|euro?|utc)$")
+
+
+def _squeezed(text: str) -> str:
+    for umlaut, spelt in (("ä", "ae"), ("ö", "oe"), ("ü", "ue")):
+        text = text.replace(umlaut, spelt)
+    return re.sub(r"[\W_]", "", text)
+
+
+@cache
+def _names(field: str) -> list[str]:
+    return [_squeezed(name.lower()) for name in (field, *_OTHER_NAMES.get(field, "").split())]
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    text = tidy(heading[:200]).lower()
+    found = _UNIT.search(text)
+    if not found:
+        return _squeezed(text), ""
+    return _squeezed(text[: found.start()]), (found[1] or found[2]).removeprefix("in ")
+
+
+class Header:
+    """A row read as column names."""
+
+    def __init__(self, headings: list[str]) -> None:
+        self.headings = headings
+        self._positions: dict[str, list[int]] = {}
+        self.units = []
+        for position, heading in enumerate(headings):
+            name, unit = _name_and_unit(heading)
+            self.units.append(unit)
+            # "Bid (MW)" is bid_mw, and not the bid.
+            for key in {name + unit} if unit == "mw" else {name, name + _squeezed(unit)}:
+                self._positions.setdefault(key, []).append(position)
+            if unit == "mw" and name not in ("bid", "ask", "geld", "brief"):
+                self._positions.setdefault(name, []).append(position)
+
+    def positions(self, field: str) -> list[int]:
+        """The columns that carry the field's best-ranked name. More than one is an ambiguity."""
+        return next((self._positions[name] for name in _names(field) if name in self._positions), [])

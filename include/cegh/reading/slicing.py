@@ -1,0 +1,127 @@
+"""Cutting a market table into days, and setting aside the rows that are too far from any window to matter."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from cegh.market.clock import DAY, GAS_DAY_START, Span, from_ns, to_ns, vienna
+from cegh.market.contracts import delivery_start
+from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
+from cegh.reading.layouts.plain import OTHER_PRODUCT, Table
+
+_HOUR_NS = 3600 * 10**9
+_LATEST_NS = 2**62
+
+Ints = NDArray[np.int64]
+SpanOfDay = Callable[[date], Span]
+
+
+def cut(kind: str, tables: list[Table], span_of: SpanOfDay) -> list[Slice]:
+    table = pa.concat_tables([pa.table(one) for one in tables], promote_options="default")
+    if not table.num_rows:
+        return []
+    if kind in ("trades", "quotes"):
+        return list(_timed_slices(kind, table, span_of))
+    if kind == "orders":
+        return _order_slices(_rows(kind, table))
+    days: dict[date, list[Any]] = defaultdict(list)
+    for day, row in zip(table["trading_day"].to_pylist(), _rows(kind, table), strict=True):
+        days[day].append(row)
+    return [Slice(kind, day, rows) for day, rows in sorted(days.items())]
+
+
+def _rows(kind: str, table: Any) -> list[Any]:
+    row_type = ROW_TYPES[kind]
+    columns = [
+        table[field].to_pylist() if field in table.column_names else [row_type._field_defaults[field]] * len(table)
+        for field in row_type._fields
+    ]
+    return list(map(row_type._make, zip(*columns, strict=True)))
+
+
+def _vienna_days(times_ns: Ints) -> Ints:
+    """As ordinals. Vienna's midnight is on the hour, so one look-up serves a whole hour."""
+    positions, hours = pd.factorize(times_ns // _HOUR_NS)
+    return np.array([from_ns(int(hour) * _HOUR_NS).toordinal() for hour in hours], dtype=np.int64)[positions]
+
+
+def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
+    times = table["time_ns"].to_numpy()
+    if times[0] > times[-1] and (np.diff(times) <= 0).all():
+        # Newest first: among rows of one instant, too, the upper one is then the later.
+        table, times = table.take(np.arange(len(times))[::-1]), times[::-1]
+    encoded = table["contract"].combine_chunks().dictionary_encode()
+    contracts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    stamped = _vienna_days(times)
+    filed, cancelled, changed = stamped, np.zeros(len(times), bool), np.zeros(len(times), bool)
+    if kind == "trades":
+        cancelled = table["cancelled"].to_numpy()
+        starts = [delivery_start(c) if c not in ("", OTHER_PRODUCT) else date.max for c in contracts]
+        filed = np.where(cancelled, np.minimum(stamped, np.array([s.toordinal() for s in starts])[codes]), stamped)
+        if "version" in table.column_names:
+            changed = table["version"].fill_null(0).to_numpy() > 1
+    of_day, ordinals = pd.factorize(filed, sort=True)
+    days = [date.fromordinal(ordinal) for ordinal in ordinals.tolist()]
+    spans = [span_of(day) for day in days]
+    starts_ns, ends_ns = (np.array(bounds)[of_day] for bounds in zip(*spans, strict=True))
+    ours = np.array([contract != OTHER_PRODUCT for contract in contracts])[codes]
+    keep = (((times >= starts_ns) & (times < ends_ns)) | cancelled | changed) & ours
+    group = of_day * len(contracts) + codes
+    if kind == "quotes":
+        # The state in which the span finds the book.
+        earlier = np.where(times < starts_ns, times, 0)
+        keep |= ours & (times == _greatest(group, earlier)[group])
+    covers = _greatest(of_day, np.where(cancelled, 0, times))
+    last_stamps = _greatest(of_day, np.where(stamped == filed, times, 0))
+    first_stamps = _LATEST_NS - _greatest(of_day, np.where(cancelled, 0, _LATEST_NS - times))
+    rows = _grouped(of_day[keep], _rows(kind, table.filter(keep)))
+    far = ours & ~keep
+    far_ids = _grouped(group[far], table["trade_id"].filter(far).to_pylist()) if kind == "trades" else {}
+    far_counts: dict[Any, int] = pd.Series(group[far]).value_counts(sort=False).to_dict()
+    counted = np.array(sorted(far_counts), np.int64)
+    far_groups = _grouped(counted // len(contracts), counted.tolist())
+    for number, day in enumerate(days):
+        own = [(at, contracts[at % len(contracts)]) for at in far_groups.get(number, ())]
+        yield Slice(
+            kind,
+            day,
+            rows.get(number, []),
+            covers_day=int(covers[number]) >= to_ns(vienna(day, GAS_DAY_START)),
+            last_stamp_ns=int(last_stamps[number]),
+            first_stamp_ns=int(first_stamps[number]) % _LATEST_NS,
+            kept=spans[number],
+            far_trade_ids={contract: far_ids[at] for at, contract in own if at in far_ids},
+            far_quotes={contract: far_counts[at] for at, contract in own if kind == "quotes"},
+        )
+
+
+def _greatest(groups: Ints, values: Ints) -> Ints:
+    greatest = np.zeros(groups.max() + 1, np.int64)
+    np.maximum.at(greatest, groups, values)
+    return greatest
+
+
+def _grouped(groups: Ints, items: list[Any]) -> dict[Any, list[Any]]:
+    positions = pd.Series(groups).groupby(groups).indices
+    return {group: [items[at] for at in np.asarray(where).tolist()] for group, where in positions.items()}
+
+
+def _order_slices(orders: list[Order]) -> list[Slice]:
+    filed: dict[date, list[Order]] = defaultdict(list)
+    last_stamps: dict[date, int] = defaultdict(int)
+    covered = set()
+    for order in orders:
+        entered = from_ns(order.valid_from_ns)
+        filed[max(entered.date(), delivery_start(order.contract) - ORDER_LIFE_DAYS * DAY)].append(order)
+        if entered.time() >= GAS_DAY_START:
+            covered.add(entered.date())
+        for stamp in filter(None, (order.valid_from_ns, order.valid_to_ns)):
+            day = from_ns(stamp).date()
+            last_stamps[day] = max(last_stamps[day], stamp)
+    return [Slice("orders", day, rows, day in covered, last_stamps[day]) for day, rows in sorted(filed.items())]

@@ -1,0 +1,1 @@
+"""What people read: the overview, explanations, coverage and estimates."""

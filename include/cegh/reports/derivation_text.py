@@ -1,0 +1,75 @@
+"""An explained value as text that a person can check line by line."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from cegh.destinations.formats import Record, cell_text
+
+INPUT_TITLES = {
+    "settlements": "Settlement prices",
+    "trades": "Qualifying trades",
+    "book": "Valid stretches of the book",
+    "indications": "Chief traders' indications",
+    "other_source": "Price from another source",
+}
+
+
+def by_day(settlements: list[dict[str, str]]) -> list[dict[str, str]]:
+    """One row per day, with one column per contract."""
+    contracts = dict.fromkeys((row["contract"] for row in settlements), "")
+    days: dict[str, dict[str, str]] = {}
+    for row in settlements:
+        day = days.setdefault(row["trading_day"], {"trading_day": row["trading_day"], **contracts})
+        day[row["contract"]] = row["price_eur_mwh"]
+    return [days[day] for day in sorted(days)]
+
+
+def far_rows(derivation: dict[str, Any]) -> list[dict[str, str]]:
+    counts = derivation["far_rows"].items()
+    return [{"what": f"{kind}: {count}", "why": "far from the window"} for kind, count in counts if count]
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
+    return ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows)
+
+
+def _table(records: Sequence[Record], columns: Sequence[str] = (), *, headed: bool = True) -> list[str]:
+    if not records:
+        return []
+    columns = columns or list(records[0])
+    rows = [[cell_text(record[column]) for column in columns] for record in records]
+    return list(aligned([columns, *rows] if headed else rows))
+
+
+def as_text(explained: Record) -> str:
+    derivation = explained["derivation"]
+    value = explained["value"] or explained.get("proposed_value")
+    figure = f"{value} {explained['unit']} by {explained['method']}" if value else "no value"
+    which = f"revision {explained['revision']}" if explained["revision"] else f"proposal {explained['proposal']}"
+    inputs = {name: by_day(rows) if name == "settlements" else rows for name, rows in derivation["inputs"].items()}
+    sections = {
+        "Problems": explained["problems"],
+        "Cause of the correction": explained["cause"] if explained["revision"] else [],
+        **{INPUT_TITLES.get(name, name): _table(rows) for name, rows in inputs.items()},
+        "Left out": _table(derivation["left_out"] + far_rows(derivation), headed=False),
+        "Why the data counted as complete": derivation.get("completeness", []),
+        "Notes": derivation["notes"],
+        "Steps": _table(derivation["steps"], headed=False),
+        "Checks": explained["warnings"] or (["All passed."] if explained["value"] else []),
+        "Other readings of the specification": _table(explained["other_readings"], headed=False),
+        "Revisions": _table(explained["revisions"], ("revision", "value", "method", "published_at")),
+        "Decisions": _table(explained["decisions"]),
+        "Deliveries": _table(
+            explained["deliveries"], ("delivery", "name", "origin", "saved_at", "arrived_at", "sha256")
+        ),
+        "Parameters": list(aligned([[name, str(setting)] for name, setting in derivation["parameters"].items()])),
+    }
+    lines = [
+        f"{explained['index']} {explained['contract']}: {figure} ({explained['state']}, {which})",
+        f"Window {derivation['window_start']} to {derivation['window_end']}; "
+        f"calculated {explained['calculated_at']} by version {derivation['code_version']}",
+    ]
+    for title, content in sections.items():
+        lines += ["", title, *(f"  {line}" for line in content)] if content else []
+    return "\n".join(lines) + "\n"

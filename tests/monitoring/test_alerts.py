@@ -1,0 +1,259 @@
+"""Status, alerts and the website, over real HTTP."""
+
+from functools import partial
+
+import pytest
+from pydantic import SecretStr
+
+from cegh.destinations.web import call
+from cegh.monitoring.alerts import send_alerts
+from cegh.monitoring.incidents import incidents, questions
+from cegh.monitoring.watchdog import catch_up
+from tests.support.data import (
+    CORRECTED,
+    CORRECTION,
+    DAY,
+    FEBRUARY_2019,
+    february,
+    full_day,
+    joined,
+    quotes,
+    settlements,
+)
+
+
+@pytest.fixture
+def watch(site, web):
+    """One round of the watchdog at a given time. Gives the subjects of the alerts it sent."""
+
+    def round_at(when, paths=("/hook",), warned=()):
+        site.at(when)
+        before = len(web.calls)
+        with site.open() as installation:
+            catch_up(installation)
+            channels = {path[1:]: partial(call, "webhook", SecretStr(web.url + path)) for path in paths}
+            send_alerts(installation, channels, "http://airflow.example", warned)
+        return [one.body["subject"] for one in web.calls[before:] if one.status == 200 and one.path in paths]
+
+    return round_at
+
+
+@pytest.fixture
+def tuesday(site):
+    site.set(live_since=f"{DAY}T12:00")
+    site.at(f"{DAY} 17:40")
+    site.deliver("futures.csv", settlements([DAY], ["2025-04", "2025-Q2", "2025-Q3", "2025-Q4", "2026-Q1"]))
+    return site
+
+
+def test_a_run_that_never_started_is_alerted_once_and_cleared_once(tuesday, watch, web):
+    assert watch(f"{DAY} 18:59") == []
+    assert tuesday("status").status == 0
+    assert watch(f"{DAY} 19:00") == ["[CEGH] CEGHEDI 2025-03-11 has not been calculated"]
+    text = web.calls[0].body["text"]
+    assert "not paused, or run: cegh run ceghedi 2025-03-11" in text
+    assert "http://airflow.example/cegh/indices/ceghedi/2025-03-11" in text
+    assert (tuesday("status").status, tuesday("status").one["period"]) == (1, DAY)
+
+    tuesday("run", "ceghedi", DAY)
+    assert "No delivery has the trades" in tuesday("status").one["detail"]
+    tuesday.deliver("trades.csv", full_day())
+    assert watch(f"{DAY} 23:30") == []
+    assert tuesday("values", "ceghedi").json == []  # the watchdog does not publish for a paused DAG
+    tuesday("run", "ceghedi", DAY)
+    assert watch(f"{DAY} 23:35") == ["[CEGH] Cleared: CEGHEDI 2025-03-11 has not been calculated"]
+    assert watch(f"{DAY} 23:40") == []
+
+
+def test_a_held_value_is_alerted_at_once(tuesday, watch):
+    tuesday.at(f"{DAY} 17:45")
+    tuesday.deliver("trades.csv", full_day(4000))
+    tuesday("run", "ceghedi", DAY)
+    assert watch(f"{DAY} 17:46") == ["[CEGH] CEGHEDI 2025-03-11 is held"]
+
+
+def test_a_gap_in_the_settlements_shows_that_evening(site, watch):
+    site.set(live_since=f"{DAY}T22:00")
+    site.deliver("futures.csv", settlements([DAY], ["2025-04", "2025-Q2", "2025-Q3", "2026-Q1"]))
+    assert watch(f"{DAY} 22:59") == []
+    assert watch(f"{DAY} 23:00") == ["[CEGH] Settlement prices of 2025-03-11 are missing"]
+    assert site("status").one["detail"] == "There is no usable price for 2025-Q4."
+
+
+def test_a_checked_value_that_is_not_out_by_its_deadline_is_alerted(site, watch):
+    site.set(live_since="2019-02-22T23:30")
+    site.at("2019-02-22 23:30")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    site("run", "fm22", "2019-03")
+    assert watch("2019-02-23 07:59") == []
+    assert watch("2019-02-23 08:00") == ["[CEGH] FM 22 2019-03 is checked but not published"]
+
+
+def test_neither_history_nor_an_outage_raises_a_storm(tuesday, watch):
+    tuesday.deliver("prices.csv", FEBRUARY_2019)
+    assert tuesday("backfill", "all", "--from", "2019-01", "--to", "2019-06").status == 1
+    assert watch(f"{DAY} 17:41") == []
+    tuesday.deliver("correction.csv", CORRECTION)
+    assert [subject.partition(": ")[2] for subject in watch(f"{DAY} 17:45")] == ["published history has changed"] * 2
+    assert watch("2025-03-14 20:00") == ["[CEGH] 6 incidents"]  # four days' CEGHEDI, two of settlements
+
+
+def test_a_failing_channel_blocks_no_other_and_catches_up(tuesday, watch, web):
+    web.status_for = lambda path, body: 403 if path == "/first" else 200
+    assert len(watch(f"{DAY} 19:00", ("/first", "/second"))) == 1
+    assert watch(f"{DAY} 19:05", ("/first", "/second")) == ["[CEGH] Alerts by first fail"]
+    web.status_for = lambda path, body: 200
+    assert watch(f"{DAY} 19:10", ("/first", "/second")) == ["[CEGH] CEGHEDI 2025-03-11 has not been calculated"]
+
+
+def test_the_watchdog_publishes_a_saturday_whose_book_came_late(site, watch):
+    site.at("2025-03-14 18:00")
+    site.deliver("trades.csv", joined(*(full_day(42, "2025-03-14", c) for c in ("WE 2025-03-15", "DA 2025-03-17"))))
+    site("run", "ceghedi", "2025-03-14")
+    site.deliver("book.csv", quotes("17:00:00 41 41.2", "17:40:00 - -", day="2025-03-14", contract="SAT 2025-03-15"))
+    watch("2025-03-14 20:30")
+    assert "SAT 2025-03-15 41.100 EUR/MWh" in site.published("ceghedi.txt")
+
+
+def test_the_website_is_retried_under_one_key_and_blocks_no_other_destination(site, watch, web):
+    site.set(website_url=f"{web.url}/in?key=made-up-secret", website_token="made-up-secret")
+    site.at("2019-02-23 09:00")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    web.status_for = lambda path, body: 503 if path.startswith("/in") else 200
+    done = site("run", "fm22", "2019-03")
+    assert (done.status, site.published("fm22.txt")) == (1, "03-19 100.000 %\n")
+    assert site("status").one["title"] == "Publishing to the website fails"
+    assert "made-up-secret" not in done.err + site("status").out
+
+    web.status_for = lambda path, body: 200
+    watch("2019-02-23 09:05")
+    watch("2019-02-23 09:10")
+    assert [one.status for one in web.calls] == [503, 503, 503, 200]
+    assert len({one.headers["Idempotency-Key"] for one in web.calls}) == 1
+    assert (web.calls[-1].body["line"], web.calls[-1].headers["Authorization"]) == (
+        "03-19 100.000 %",
+        "Bearer made-up-secret",
+    )
+    assert site("status").status == 0
+
+    site("load", site.file("correction.csv", CORRECTION))
+    site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
+    assert (web.calls[-1].body["value"], web.calls[-1].body["revision"]) == (CORRECTED, 2)
+    assert web.calls[-1].headers["Idempotency-Key"] != web.calls[0].headers["Idempotency-Key"]
+
+
+def test_a_value_that_the_website_turns_down_blocks_no_other(site, web):
+    site.set(website_url=f"{web.url}/in")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    web.status_for = lambda path, body: 422 if body["index"] == "fm-reference" else 200
+    assert [site("run", index, "2019-03").status for index in ("fm-reference", "fm22")] == [1, 1]
+    assert [body["index"] for body in web.taken("/in")] == ["fm22"]
+
+
+def test_a_failing_folder_does_not_block_the_website(site, watch, web):
+    site.set(website_url=f"{web.url}/in")
+    site.at("2019-02-23 09:00")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    (site.home / "published").touch()
+    assert (site("run", "fm22", "2019-03").status, len(web.taken("/in"))) == (1, 1)
+    assert site("status").one["title"] == "Publishing to the folder (fm22) fails"
+    (site.home / "published").unlink()
+    watch("2019-02-23 09:05")
+    assert (site.published("fm22.txt"), site("status").status) == ("03-19 100.000 %\n", 0)
+
+
+def test_the_running_estimate_is_never_published(site):
+    site.at("2019-02-15 20:00")
+    site("load", site.file("prices.csv", FEBRUARY_2019))
+    estimate = site("estimate").json[0]
+    # 213.467 / 11 = 19.406
+    assert (estimate["provisional_value"], estimate["days_priced"], estimate["days_in_window"]) == ("100.952", 11, 16)
+    assert (site("values", "fm22").json, site.published()) == ([], {})
+
+
+def test_waiting_that_turns_into_a_hold_is_news(tuesday, watch):
+    tuesday.at(f"{DAY} 17:45")
+    tuesday("run", "ceghedi", DAY)
+    assert watch(f"{DAY} 19:00") == ["[CEGH] CEGHEDI 2025-03-11 is waiting for data"]
+    tuesday.deliver("trades.csv", full_day(4000))
+    assert watch(f"{DAY} 19:30") + watch(f"{DAY} 19:35") == ["[CEGH] CEGHEDI 2025-03-11 is held"]
+
+
+def test_many_corrections_make_one_question(site):
+    site.set(live_since="2025-03-17")
+    days = [(f"2025-03-{n}", f"DA 2025-03-{n + 1}") for n in (17, 18, 19, 20)]
+    for price in (40, 41):
+        site.deliver(f"{price}.csv", joined(*(full_day(price, *day) for day in days)))
+        site("backfill", "ceghedi", "--from", days[0][0], "--to", days[-1][0])
+    with site.open() as installation:
+        assert questions(incidents(installation)) == ["5-8"]
+
+
+def test_the_watchdog_puts_deleted_files_back_and_forgets_a_website_that_is_gone(site, watch):
+    site.set(live_since="2099-01-01", website_url="http://127.0.0.1:9")
+    site.at("2019-02-23 09:00")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    site("run", "fm22", "2019-03")
+    site.set(website_url="")
+    (site.home / "published/fm22.txt").unlink()
+    assert len(watch("2019-02-23 10:00")) == 1
+    assert site.published("fm22.txt") == "03-19 100.000 %\n"
+    assert watch("2019-02-24 10:00") == ["[CEGH] Cleared: Publishing to the website fails"]
+
+
+def test_incidents_that_reach_nobody_are_noticed(tuesday, web):
+    def is_heard(*paths):
+        with tuesday.open() as installation:
+            channels = {path: partial(call, "webhook", SecretStr(web.url + path)) for path in paths}
+            return send_alerts(installation, channels, "")
+
+    web.status_for = lambda path, body: 403 if path == "/broken" else 200
+    tuesday.at(f"{DAY} 18:59")
+    assert is_heard()
+    tuesday.at(f"{DAY} 19:00")
+    assert [is_heard(), is_heard("/broken"), is_heard("/broken", "/hook")] == [False, False, True]
+
+
+@pytest.fixture
+def stale(site):
+    """FM 22 of March 2025 has a warning, and nothing else is due."""
+    site.set(live_since="2025-02-22T12:00")
+    site.at("2025-02-22 19:00")
+    site.deliver("prices.csv", february(d10="40", d11="40", d12="40", d13="40", d14="40"))
+    return site
+
+
+def test_a_warning_is_told_once_before_release_and_only_where_it_is_wanted(stale, watch, web):
+    stale("run", "fm22", "2025-03")
+    assert watch("2025-02-22 19:01", ("/mail", "/hook"), ("mail",)) == [
+        "[CEGH] FM 22 2025-03, 208.500 %, has a warning"
+    ]
+    assert (web.calls[0].path, web.calls[0].body["event"]) == ("/mail", "warning")
+    assert "It goes out at 2025-02-23 07:55" in web.calls[0].body["text"]
+    status = stale("status")
+    assert (status.status, status.json, "has the same price" in status.err) == (0, [], True)
+    stale.at("2025-02-23 07:55")
+    stale("run", "fm22", "2025-03")
+    assert watch("2025-02-23 07:56", ("/mail", "/hook"), ("mail",)) == []
+
+
+@pytest.mark.parametrize(
+    ("command", "told"), [("run fm22 2025-03", 1), ("backfill fm22 --from 2025-03 --to 2025-03", 0)]
+)
+def test_a_value_that_goes_out_at_once_has_its_warning_told_unless_it_is_backfilled(stale, watch, command, told):
+    stale.at("2025-02-23 07:56")
+    stale(*command.split())
+    assert len(watch("2025-02-23 07:57", warned=("hook",))) == told
+
+
+def test_a_values_later_revisions_wait_for_one_that_the_website_refused(site, web):
+    site.set(website_url=f"{web.url}/in")
+    site.deliver("prices.csv", FEBRUARY_2019)
+    web.status_for = lambda path, body: 422 if body["revision"] == 1 else 200
+    site("run", "fm22", "2019-03")
+    site("load", site.file("correction.csv", CORRECTION))
+    site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
+    assert web.taken("/in") == []
+    web.status_for = lambda path, body: 200
+    site("run", "fm22", "2019-03")
+    assert [body["revision"] for body in web.taken("/in")] == [1, 2]

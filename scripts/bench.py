@@ -52,7 +52,7 @@ def measure(home: Path, *commands: list[str]) -> Cost:
             sys.exit(f"{' '.join(command)} failed: {done.stderr[-2000:]}")
         seconds, kilobytes = map(float, done.stderr.splitlines()[-1].split())
         costs.append(Cost(seconds, kilobytes / 1000, done.stdout))
-    return Cost(sum(one.seconds for one in costs), max(one.megabytes for one in costs), costs[-1].output)
+    return Cost(sum(cost.seconds for cost in costs), max(cost.megabytes for cost in costs), costs[-1].output)
 
 
 def typical(*contenders: Callable[[], Cost]) -> list[Cost]:
@@ -125,7 +125,7 @@ def main(work: Path) -> bool:
     report("pandas baseline", baseline)
     report("load + backfill ceghedi", spot, baseline, 2)
     published = json.loads((work / "two-years/published/ceghedi.json").read_text())
-    ours = {one["contract"]: Decimal(one["value"]) for one in published}
+    ours = {record["contract"]: Decimal(record["value"]) for record in published}
     apart = [abs(Decimal(row["value"]) - ours[row["contract"]]) for row in csv.DictReader(io.StringIO(baseline.output))]
     print(f"  {len(ours)} values; the floats differ on {sum(map(bool, apart))}, by at most {max(apart)}")
     met.append(len(apart) == len(ours) and max(apart) <= Decimal("0.001"))

@@ -56,8 +56,8 @@ def demo(airflow: LocalAirflow) -> None:
         airflow.run("airflow", "dags", "test", index.dag_id, str(index.calculation_day(period)))
         published = airflow.run("cegh", "values", index.name, "--from", period, "--to", period, "--format", "json")
         basis = "real prices" if index.name in REAL_PERIODS else "made-up data"
-        for one in json.loads(published):
-            lines.append(f"  {index.title:34} {index.line(one['contract'], one['value']):30} {basis}")
+        for record in json.loads(published):
+            lines.append(f"  {index.title:34} {index.line(record['contract'], record['value']):30} {basis}")
     print("Backfilling a made-up history ...", flush=True)
     for name, index_type in INDICES.items():
         first = add_months(today, -2) if index_type.market == "spot" else add_months(FIRST_FUTURES_DAY, 2)

@@ -8,7 +8,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from pydantic import SecretStr
 
+from cegh.monitoring.alerts import send_alerts, webhook
+from cegh.monitoring.watchdog import catch_up
 from tests.support.servers import Mailbox, Recorder
 from tests.support.site import Site
 
@@ -83,3 +86,21 @@ def web():
 def mailbox():
     with Mailbox() as box:
         yield box
+
+
+@pytest.fixture
+def watch(site, web):
+    """One round of the watchdog at a given time. Gives the subjects of the alerts it sent."""
+
+    def round_at(when, paths=("/hook",), warned=()):
+        site.at(when)
+        before = len(web.calls)
+        with site.open() as installation:
+            catch_up(installation)
+            channels = [
+                webhook(path[1:], SecretStr(web.url + path), wants_warnings=path[1:] in warned) for path in paths
+            ]
+            send_alerts(installation, channels, "http://airflow.example")
+        return [call.body["subject"] for call in web.calls[before:] if call.status == 200 and call.path in paths]
+
+    return round_at

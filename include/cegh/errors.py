@@ -17,6 +17,10 @@ class UnreadableError(UsageError):
     """A delivery of which nothing can be loaded."""
 
 
+class NotCalculatedError(CeghError):
+    """There is nothing to explain."""
+
+
 class SourceError(CeghError):
     """The source gave no usable answer; asking later may help."""
 

@@ -16,16 +16,20 @@ def utc_now() -> datetime:
 
 
 class Installation:
-    def __init__(self, settings: Settings | None = None, now: Callable[[], datetime] = utc_now) -> None:
+    def __init__(
+        self, settings: Settings | None = None, now: Callable[[], datetime] = utc_now, *, create: bool = True
+    ) -> None:
+        """Without `create`, a store that is not there is an error."""
         self.settings, self.now = settings or load_settings(), now
         self.rules = self.settings.rules
         self.indices = [index(self.rules) for index in INDICES.values()]
         self.span_of = kept_span(self.rules)
         try:
-            self.settings.inbox.mkdir(parents=True, exist_ok=True)
+            if create:
+                self.settings.inbox.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StoreError(f"{self.settings.inbox} cannot be made: {error.strerror}. Check CEGH_HOME.") from None
-        self.store = Store(self.settings.store_url, now(), demo=self.settings.demo)
+        self.store = Store(self.settings.store_url, now(), demo=self.settings.demo, create=create)
 
     def __enter__(self) -> Self:
         return self
@@ -40,6 +44,10 @@ class Installation:
 
     def index(self, name: str) -> AnyIndex:
         return index_named(name, self.rules)
+
+    def index_of(self, market: str) -> AnyIndex:
+        """Any of that market, for what they all share."""
+        return next(index for index in self.indices if index.market == market)
 
 
 def live_since(settings: Settings) -> datetime:

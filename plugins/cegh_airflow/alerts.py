@@ -9,13 +9,13 @@ from typing import Any
 from airflow.sdk import Context
 from airflow.sdk.exceptions import AirflowFailException
 
-from cegh.destinations.formats import Record
 from cegh.errors import CeghError, DestinationError, printable
 from cegh.installation import Installation
-from cegh.monitoring.alerts import Channel, message, send_alerts
-from cegh.monitoring.incidents import Incident, fault_of_dag
+from cegh.monitoring.alerts import Alert, Channel, Event, send_alerts, webhook
+from cegh.monitoring.incident import Incident
 from cegh.settings import Settings, load_settings
-from cegh.store import housekeeping
+from cegh.store import faults
+from cegh.store.faults import Failing, FaultKind
 from cegh_airflow.addresses import base_url
 from cegh_airflow.connections import with_connections
 
@@ -26,31 +26,25 @@ class AlertedFailure(AirflowFailException):
     """A failure whose cause is an incident already, so that it needs no second alert."""
 
 
-def channels(settings: Settings) -> dict[str, Channel]:
-    from cegh.destinations.web import call
-
-    found: dict[str, Channel] = {}
-    if settings.alert_emails:
-        found["e-mail"] = partial(_send_email, settings.alert_emails)
+def channels(settings: Settings) -> list[Channel]:
+    found = [Channel("e-mail", partial(_send_email, settings.alert_emails), True)] if settings.alert_emails else []
     if url := with_connections(settings, "cegh_alerts").alert_webhook_url:
-        found["webhook"] = partial(call, "alert webhook", url)
+        found.append(webhook("webhook", url, wants_warnings=settings.alert_webhook_warnings))
     return found
 
 
 def alert(installation: Installation) -> bool:
     """False if incidents reach nobody."""
-    settings = installation.settings
-    warned = ("e-mail", "webhook") if settings.alert_webhook_warnings else ("e-mail",)
-    return send_alerts(installation, channels(settings), base_url(), warned)
+    return send_alerts(installation, channels(installation.settings), base_url())
 
 
-def _send_email(recipients: str, content: Record) -> None:
+def _send_email(recipients: str, content: Alert) -> None:
     from airflow.providers.smtp.hooks.smtp import SmtpHook
 
     try:
         with SmtpHook() as smtp:
-            body = f'<p style="white-space: pre-wrap">{html.escape(content["text"])}</p>'
-            smtp.send_email_smtp(to=recipients, subject=printable(content["subject"]), html_content=body)
+            body = f'<p style="white-space: pre-wrap">{html.escape(content.text)}</p>'
+            smtp.send_email_smtp(to=recipients, subject=printable(content.subject), html_content=body)
     except Exception as error:
         raise DestinationError(f"The Connection smtp_default took no e-mail ({type(error).__name__}).") from None
 
@@ -66,7 +60,7 @@ def notify(installation: Installation, context: Context) -> None:
 
 
 def note_success(installation: Installation, context: Context) -> None:
-    housekeeping.clear_fault(installation.store, fault_of_dag(context["ti"].dag_id, backfill=False))
+    faults.clear(installation.store, Failing(FaultKind.DAG, context["ti"].dag_id))
 
 
 def alert_on_failure(context: Context) -> None:
@@ -83,8 +77,8 @@ def alert_on_failure(context: Context) -> None:
     try:
         with Installation(settings) as installation:
             if not isinstance(error, AlertedFailure):
-                fault = fault_of_dag(task.dag_id, backfill=is_backfill(context))
-                housekeeping.note_fault(installation.store, fault, detail, installation.now())
+                failing = Failing(FaultKind.BACKFILL if is_backfill(context) else FaultKind.DAG, task.dag_id)
+                faults.note(installation.store, failing, detail, installation.now())
             alert(installation)
     except CeghError as store_error:
         _alert_without_store(context, settings, "The store cannot be used", f"{detail} {store_error}")
@@ -96,9 +90,9 @@ def _alert_without_store(context: Context, settings: Settings, title: str, detai
     if is_backfill(context) or (dag_id == "cegh_watchdog" and context["dag_run"].run_after.minute >= 5):
         return
     incident = Incident("installation", title, detail, "Mend it: nothing is published until then.", dag_id=dag_id)
-    for channel in channels(settings).values():
+    for channel in channels(settings):
         try:
-            channel(message("raised", [incident], base_url(), demo=bool(settings.demo)))
+            channel.send(Alert(Event.RAISED, [incident], base_url(), bool(settings.demo)))
         except DestinationError as error:
             log.error("%s", error)
 

@@ -1,8 +1,9 @@
 """The Assets that downstream DAGs can schedule on."""
 
+from typing import Any
+
 from airflow.sdk import Asset, AssetAlias, Context
 
-from cegh.destinations.formats import Record
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.store import values
@@ -17,13 +18,13 @@ def index_asset(index_name: str) -> Asset:
     return Asset(name=f"cegh_{index_name.replace('-', '_')}", uri=f"cegh://indices/{index_name}")
 
 
-def _announced(installation: Installation, index: AnyIndex) -> Record:
+def _announced(installation: Installation, index: AnyIndex) -> dict[str, Any]:
     """The index's revisions that no event has named yet, as an event's extra."""
     with installation.store.write() as db:
-        new = values.undelivered(db, _DESTINATION, index.name)
+        new = values.unsent(db, _DESTINATION, index.name)
         values.acknowledge(db, _DESTINATION, new, installation.now())
     fields = ("period", "contract", "value", "revision")
-    named = [{field: getattr(one, field) for field in fields} for one in new[-_MOST_VALUES:]]
+    named = [{field: getattr(revision, field) for field in fields} for revision in new[-_MOST_VALUES:]]
     return {"count": len(new), "values": named, "demo": installation.store.is_demo}
 
 

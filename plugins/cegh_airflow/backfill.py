@@ -6,7 +6,7 @@ from typing import Any
 from airflow.sdk import get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
-from cegh.decisions.operator import spell_numbers
+from cegh.decisions.numbers import spell_numbers
 from cegh.errors import printable
 from cegh.pipeline import backfill as bulk
 from cegh_airflow.alerts import note_success
@@ -34,14 +34,9 @@ def backfill() -> list[dict[str, Any]]:
         report = bulk.backfill(installation, work, dry_run=form["dry_run"], progress=progress)
         note_success(installation, context)
         announce(installation, context)
-    for record in report.noteworthy:
-        log.warning(
-            "%s %s: %s. %s",
-            record["index"],
-            record["contract"],
-            record["outcome"],
-            " ".join(record["problems"] + record["new_warnings"]),
-        )
+    for value in report.values:
+        if value.is_noteworthy:
+            log.warning("%s: %s", value.outcome, " ".join([value.validation.summary, *value.new_warnings]))
     for failure in report.failures:
         log.error("%s", failure)
     log.info("%s", report.summary)

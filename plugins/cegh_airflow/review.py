@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -15,15 +15,18 @@ from airflow.sdk.definitions.mappedoperator import MappedOperator
 from airflow.sdk.definitions.param import ParamsDict
 from airflow.sdk.exceptions import AirflowRescheduleException, AirflowSkipException
 
-from cegh.decisions.operator import Desk, parse_numbers, spell_numbers
+from cegh.decisions.base import Offer, Operator, Subject, kinds_of_request
+from cegh.decisions.numbers import parse_numbers, spell_numbers
+from cegh.decisions.verdicts import Approve, Reject
 from cegh.destinations.formats import DEMO_NOTICE
 from cegh.errors import UsageError, printable
 from cegh.installation import Installation
 from cegh.market.clock import DAY
-from cegh.market.decisions import Action
+from cegh.monitoring.incident import questions
+from cegh.monitoring.incidents import of_values
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.run import run
-from cegh.pipeline.validate import Standing, State, open_standings, validate
+from cegh.pipeline.validate import State, Validation, open_validations, validate
 from cegh_airflow.addresses import base_url
 from cegh_airflow.alerts import note_success, notify
 from cegh_airflow.assets import ANY_INDEX, announce
@@ -32,26 +35,10 @@ from cegh_airflow.connections import opened
 log = logging.getLogger(__name__)
 REVIEW_DAG = "cegh_review"
 _MOST_SHOWN = 200
-# Each option, and what goes into the form's details for it.
-_ANY_MARKET = {
-    "Excuse a day": (Action.EXCUSE, "the day"),
-    "Withdraw a delivery": (Action.WITHDRAW, "its number"),
-    "Revoke a decision": (Action.REVOKE, "its number"),
-}
-_FUTURES = {
-    "Exclude a price": (Action.EXCLUDE_SETTLEMENT, "its contract and day: `2025-03; 2025-02-12`"),
-    **_ANY_MARKET,
-}
-_SPOT = {
-    "Enter indications": (Action.ENTER_INDICATION, "`member-1=40.100; member-2=40.200`"),
-    "Enter another source's price": (Action.ENTER_PRICE, "`source=40.150`"),
-    "Exclude a trade": (Action.EXCLUDE_TRADE, "its id"),
-    "Exclude an order": (Action.EXCLUDE_ORDER, "its id"),
-    "Exclude an indication": (Action.EXCLUDE_INDICATION, "its source"),
-    "Start the window earlier": (Action.START_WINDOW, "the time, like `17:00`"),
-    "Widen the spread": (Action.WIDEN_SPREAD, "the maximum, like `0.60`"),
-    **_ANY_MARKET,
-}
+
+
+def _offers(market: str) -> dict[str, Offer]:
+    return {offer.label: offer for kind in kinds_of_request() for offer in kind.offers(market)}
 
 
 def requests_for(proposals: Iterable[str], context: Context) -> list[dict[str, Any]]:
@@ -75,14 +62,16 @@ def request_review(requests: XComArg) -> MappedOperator:
     ).expand_kwargs(requests)
 
 
-def _subjects(installation: Installation, context: Context) -> list[Standing]:
+def _subjects(installation: Installation, context: Context) -> list[Validation]:
     """What the run asks about: those of its proposals that are still open, or the period a person named."""
     params, conf = context["params"], context["dag_run"].conf or {}
     if conf.get("proposals"):
         numbers = set(parse_numbers([str(conf["proposals"])]))
         still_open = (State.HELD, State.WAITING)
         return [
-            one for one in open_standings(installation) if one.calculation.id in numbers and one.state in still_open
+            validation
+            for validation in open_validations(installation)
+            if validation.calculation.id in numbers and validation.state in still_open
         ]
     index = installation.index(params["index"])
     period = index.parse_period(params["period"] or "")
@@ -98,10 +87,10 @@ class Ask(HITLOperator):
 
     def execute(self, context: Context) -> None:
         with opened() as installation:
-            standings = _subjects(installation, context)
-            if not standings:
+            validations = _subjects(installation, context)
+            if not validations:
                 raise AirflowSkipException("The proposal is settled, or its inputs have changed.")
-            self._fill_form(installation, standings, (context["dag_run"].conf or {}).get("notice"))
+            self._fill_form(installation, validations, (context["dag_run"].conf or {}).get("notice"))
         super().execute(context)
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> dict[str, Any]:
@@ -111,37 +100,39 @@ class Ask(HITLOperator):
         option, who = event["chosen_options"][0], event["responded_by_user"]["name"]
         return {"option": option, "who": who, "form": event["params_input"] or {}}
 
-    def _fill_form(self, installation: Installation, standings: list[Standing], notice: str | None) -> None:
-        first = standings[0].calculation
+    def _fill_form(self, installation: Installation, validations: list[Validation], notice: str | None) -> None:
+        first = validations[0].calculation
         index = installation.index(first.index_name)
-        one_period = len({(one.calculation.index_name, one.calculation.period) for one in standings}) == 1
-        actions = (_SPOT if index.market == "spot" else _FUTURES) if one_period else {}
+        one_period = (
+            len({(validation.calculation.index_name, validation.calculation.period) for validation in validations}) == 1
+        )
+        actions = _offers(index.market) if one_period else {}
         # The option names the proposals, which binds the answer to exactly the values and inputs shown.
-        groups = [[one] for one in standings] if one_period else [standings]
+        groups = [[validation] for validation in validations] if one_period else [validations]
         self.options = [
-            f"{verdict} {spell_numbers(one.calculation.id for one in group)}"
+            f"{verdict} {spell_numbers(validation.calculation.id for validation in group)}"
             for group in groups
             for verdict, applies in (("Approve", group[0].can_be_approved), ("Reject", group[0].state == State.HELD))
             if applies
         ] + list(actions)
         self.subject = (
-            f"{index.title} {first.period}: {standings[0].state}" if one_period else f"{len(standings)} corrections"
+            f"{index.title} {first.period}: {validations[0].state}" if one_period else f"{len(validations)} corrections"
         )
         parts = [f"**Your last answer was not recorded.** {_as_text(notice)}"] if notice else []
         parts += [DEMO_NOTICE] if installation.store.is_demo else []
-        for one in standings[:_MOST_SHOWN]:
-            calculation = one.calculation
+        for validation in validations[:_MOST_SHOWN]:
+            calculation = validation.calculation
             parts.append(f"**Proposal {calculation.id}: {calculation.contract}, {calculation.value or 'no value'}**")
-            parts.append("\n".join(f"- {_as_text(text)}" for text in one.problems + calculation.warnings))
-        if len(standings) > _MOST_SHOWN:
-            parts.append(f"And {len(standings) - _MOST_SHOWN} more: see `cegh proposals`.")
+            parts.append("\n".join(f"- {_as_text(text)}" for text in validation.problems + calculation.warnings))
+        if len(validations) > _MOST_SHOWN:
+            parts.append(f"And {len(validations) - _MOST_SHOWN} more: see `cegh proposals`.")
         page = f"{base_url()}/cegh/indices/{index.name}" + (f"/{first.period}" if one_period else "")
-        hints = "\n".join(f"- **{option}**: {hint}" for option, (_, hint) in actions.items())
+        hints = "\n".join(f"- **{option}**: {offer.hint}" for option, offer in actions.items())
         parts += [f"[See the derivation]({page})", *(["What goes into *Details*:", hints] if hints else [])]
         self.body = "\n\n".join(parts)
         form = {"reason": Param("", type="string", title="Reason", source="task")}
         if actions:
-            contracts = [one.calculation.contract for one in standings]
+            contracts = [validation.calculation.contract for validation in validations]
             form["details"] = Param(None, type=["null", "string"], title="Details", source="task")
             form["contract"] = Param(contracts[0], type="string", enum=contracts, title="Contract", source="task")
         self.params = ParamsDict(form)
@@ -184,37 +175,27 @@ def decide(answer: Any) -> list[dict[str, Any]]:
         except UsageError as error:
             log.error("The answer was not recorded. %s", error)
             return _ask_again(context, str(error))
-        for standing in after:
-            log.info("%s", standing.summary)
+        for validation in after:
+            log.info("%s", validation.summary)
         announce(installation, context)
         note_success(installation, context)
         notify(installation, context)
-    return requests_for([str(one.calculation.id) for one in after if one.state == State.HELD], context)
+        asked = questions(incident for incident in of_values(after, installation.now()) if incident.is_held)
+    return requests_for(asked, context)
 
 
-def _apply(installation: Installation, context: Context, answer: dict[str, Any]) -> list[Standing]:
+def _apply(installation: Installation, context: Context, answer: dict[str, Any]) -> Sequence[Validation]:
     form = {name: str(value or "") for name, value in answer["form"].items()}
-    desk = Desk(installation, answer["who"], form.get("reason", ""))
+    operator = Operator(installation, answer["who"], form.get("reason", ""))
     if verdict := re.fullmatch(r"(Approve|Reject) ([\d,-]+)", answer["option"]):
-        return desk.judge(Action(verdict[1].lower()), parse_numbers([verdict[2]])).standings
+        return (Approve if verdict[1] == "Approve" else Reject)([verdict[2]]).decide(operator).validations
     if not (subjects := _subjects(installation, context)):
         raise UsageError("The proposal is settled, or its inputs have changed.")
-    first, action = subjects[0].calculation, (_SPOT | _FUTURES)[answer["option"]][0]
-    index, contract = installation.index(first.index_name), form.get("contract") or first.contract
+    index, first = subjects[0].index, subjects[0].calculation
     details = [part.strip() for part in re.split(r"[;\n]", form.get("details", "")) if part.strip()]
-    if action == Action.EXCUSE:
-        desk.excuse(details, [contract] if index.market == "spot" else index.input_contracts(first.period))
-    elif action == Action.EXCLUDE_SETTLEMENT:
-        desk.exclude_settlements("".join(details[:1]), details[1:])
-    elif action == Action.START_WINDOW:
-        desk.widen(contract, " ".join(details), None)
-    elif action == Action.WIDEN_SPREAD:
-        desk.widen(contract, None, " ".join(details))
-    elif action in (Action.WITHDRAW, Action.REVOKE):
-        (desk.withdraw if action == Action.WITHDRAW else desk.revoke)(parse_numbers(details))
-    else:
-        (desk.enter if action.startswith("enter") else desk.exclude)(action, contract, details)
-    return run(installation, index, first.period).standings
+    subject = Subject(index, first.period, form.get("contract") or first.contract)
+    _offers(index.market)[answer["option"]].request(subject, details).decide(operator)
+    return run(installation, index, first.period).validations
 
 
 def _ask_again(context: Context, notice: str) -> list[dict[str, Any]]:

@@ -11,18 +11,20 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowRescheduleExcept
 from cegh.errors import SourceError, SourceRefusedError
 from cegh.indices.schedule import DailySettlements, Job
 from cegh.installation import Installation
+from cegh.monitoring.incident import questions
+from cegh.monitoring.incidents import of_values
+from cegh.monitoring.open_windows import settlement_gaps
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.publish import FOLDER
-from cegh.pipeline.run import load, run
-from cegh.pipeline.validate import Standing, State, validate
-from cegh.reports.estimate import settlement_gaps
+from cegh.pipeline.load import Loader
+from cegh.pipeline.run import run
+from cegh.pipeline.validate import State, Validation, validate
 from cegh_airflow.addresses import base_url
 from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify
 from cegh_airflow.assets import describe_event, index_asset
 from cegh_airflow.connections import opened
-from cegh_airflow.periods import period_of_run
 from cegh_airflow.review import request_review, requests_for
+from cegh_airflow.timetable import period_of_run
 
 log = logging.getLogger(__name__)
 _SLOWER_WHEN_LATE = 5
@@ -38,12 +40,12 @@ def _period(job: Job, context: Context) -> str:
     return period_of_run(job, context["params"].get("period"), dag_run.logical_date, dag_run.run_after)
 
 
-def _log(standings: Sequence[Standing]) -> str:
-    for standing in standings:
-        log.info("%s", standing.summary)
-        for warning in standing.calculation.warnings:
+def _log(validations: Sequence[Validation]) -> str:
+    for validation in validations:
+        log.info("%s", validation.summary)
+        for warning in validation.calculation.warnings:
             log.warning("%s", warning)
-    return " ".join(one.summary for one in standings if one.state != State.PUBLISHED)
+    return " ".join(validation.summary for validation in validations if validation.state != State.PUBLISHED)
 
 
 def _wait(
@@ -80,11 +82,18 @@ class Load(_IndexSensor):
         with opened(source=True) as installation:
             index = installation.index(self.index_name)
             period = _period(index, context)
-            seen_at, source_error, _ = load(installation, index, period)
+            seen_at, _, source_error = Loader(installation).try_load(index, [period])
             calculate(installation, index, [period], seen_at)
-            standings = validate(installation, index, [period])
-            if all(one.state == State.WAITING for one in standings):
-                _wait(installation, context, index, period, " ".join(one.summary for one in standings), source_error)
+            validations = validate(installation, index, [period])
+            if all(validation.state == State.WAITING for validation in validations):
+                _wait(
+                    installation,
+                    context,
+                    index,
+                    period,
+                    " ".join(validation.summary for validation in validations),
+                    source_error,
+                )
         return PokeReturnValue(True, {"period": period, "seen_at": seen_at and seen_at.isoformat()})
 
 
@@ -95,8 +104,8 @@ class Calculate(_IndexTask):
             index = installation.index(self.index_name)
             period = _period(index, context)
             calculate(installation, index, [period], datetime.fromisoformat(seen_at) if seen_at else None)
-            standings = validate(installation, index, [period])
-        return {one.calculation.contract: one.calculation.value for one in standings}
+            validations = validate(installation, index, [period])
+        return {validation.calculation.contract: validation.calculation.value for validation in validations}
 
 
 class Validate(_IndexTask):
@@ -105,11 +114,11 @@ class Validate(_IndexTask):
     def execute(self, context: Context) -> list[dict[str, Any]]:
         with opened() as installation:
             index = installation.index(self.index_name)
-            standings = validate(installation, index, [_period(index, context)])
-            _log(standings)
+            validations = validate(installation, index, [_period(index, context)])
+            _log(validations)
             notify(installation, context)
-        held = [str(one.calculation.id) for one in standings if one.state == State.HELD]
-        return [] if is_backfill(context) else requests_for(held, context)
+            asked = questions(of_values(validations, installation.now()))
+        return [] if is_backfill(context) else requests_for(asked, context)
 
 
 class AwaitRelease(_IndexSensor):
@@ -144,18 +153,15 @@ class Publish(_IndexSensor):
             index = installation.index(self.index_name)
             self.period = period = _period(index, context)
             outcome = run(installation, index, period, backfill=is_backfill(context))
-            why = _log(outcome.standings)
+            why = _log(outcome.validations)
             out = {
-                one.calculation.contract: one.published.value
-                for one in outcome.standings
-                if one.published and one.state == State.PUBLISHED
+                validation.calculation.contract: validation.published.value
+                for validation in outcome.validations
+                if validation.published and validation.state == State.PUBLISHED
             }
-            # A failing website is left to the watchdog, so that it holds up nothing downstream.
-            folder_faults = [
-                text for destination, text in outcome.undelivered.items() if destination.startswith(FOLDER)
-            ]
-            if folder_faults or not set(index.due_contracts(period)) <= set(out):
-                _wait(installation, context, index, period, " ".join([why, *folder_faults]), outcome.source_error)
+            unsent_why = [unsent.why for unsent in outcome.unsent if unsent.destination.holds_up_runs]
+            if unsent_why or not set(index.due_contracts(period)) <= set(out):
+                _wait(installation, context, index, period, " ".join([why, *unsent_why]), outcome.source_error)
             note_success(installation, context)
             notify(installation, context)
             describe_event(installation, context, index)
@@ -172,7 +178,7 @@ class LoadSettlements(BaseSensorOperator):
         with opened(source=True) as installation:
             job = DailySettlements(installation.rules)
             period = _period(job, context)
-            source_error = load(installation, job, period).error
+            source_error = Loader(installation).try_load(job, [period]).error
             propose_corrections(installation)
             day = job.calculation_day(period)
             if gaps := settlement_gaps(installation, day, day).get(day):

@@ -1,4 +1,4 @@
-"""Runs on the exchange's calendar, at each job's Vienna start time."""
+"""When runs start, on the exchange's calendar and in Vienna time, and which period each is for."""
 
 import logging
 from datetime import UTC, date, datetime, time
@@ -7,12 +7,11 @@ from typing import Any
 import pendulum
 from airflow.timetables.base import DagRunInfo, DataInterval, TimeRestriction, Timetable
 
-from cegh.errors import CeghError
+from cegh.errors import CeghError, UsageError
 from cegh.indices import JOBS
 from cegh.indices.schedule import PATIENCE, Job
-from cegh.market.clock import DAY
+from cegh.market.clock import DAY, VIENNA, vienna_day
 from cegh.settings import load_settings
-from cegh_airflow.periods import period_of_run
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +66,22 @@ class ExchangeTimetable(Timetable):
 
     def _job(self) -> Job:
         return JOBS[self.job](load_settings().rules)
+
+
+def period_of_run(job: Job, asked: object, logical_date: datetime | None, run_after: datetime) -> str:
+    """Never from the run id or the data interval: neither means the same in every kind of run."""
+    if asked:
+        return job.parse_period(str(asked))
+    if logical_date is None:
+        return job.latest_started(run_after)
+    day = vienna_day(logical_date)
+    if time() not in (logical_date.astimezone(UTC).time(), logical_date.astimezone(VIENNA).time()):
+        # A moment, such as the "now" that the trigger form fills in: a period that has not started is not meant.
+        return job.latest_started(run_after, day)
+    # Midnight names a day: the period calculated on it, or else the last before it.
+    if period := next(job.periods_back_from(day), None):
+        return period
+    raise UsageError(f"{job.name} has no period on or before {day}: it starts in {job.first_day.year}.")
 
 
 def _interval(job: Job, period: str) -> DataInterval:

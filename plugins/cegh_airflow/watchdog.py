@@ -6,7 +6,9 @@ from typing import Any
 
 from airflow.sdk import get_current_context, task
 
-from cegh.monitoring.incidents import incidents, questions
+from cegh.destinations.web import call
+from cegh.monitoring.incident import questions
+from cegh.monitoring.incidents import incidents
 from cegh.monitoring.watchdog import catch_up
 from cegh_airflow.alerts import AlertedFailure, alert, note_success
 from cegh_airflow.assets import ANY_INDEX, announce
@@ -35,8 +37,6 @@ def watch() -> list[dict[str, Any]]:
 @task(trigger_rule="none_failed")
 def report() -> None:
     """Alerts, then the heartbeat. A task of its own, so that a broken channel stops no request or Asset event."""
-    from cegh.destinations.web import call
-
     with opened() as installation:
         is_heard = alert(installation)
         # No heartbeat goes out either, so that the outside monitor speaks in our place.

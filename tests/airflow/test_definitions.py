@@ -16,8 +16,7 @@ from airflow.timetables.base import DataInterval, TimeRestriction
 from cegh.indices import INDICES, JOBS
 from cegh.indices.schedule import Rules
 from cegh_airflow.alerts import alert_on_failure
-from cegh_airflow.periods import period_of_run
-from cegh_airflow.timetable import ExchangeTimetable
+from cegh_airflow.timetable import ExchangeTimetable, period_of_run
 from tests.support.airflow import INDEX_DAGS
 from tests.support.data import weekdays
 
@@ -77,9 +76,9 @@ def walk(job, first, last):
 )
 def test_2011_to_2035_has_one_run_per_due_day(site, job, clock, runs):
     walked = walk(job, "2011-01-01", "2035-12-31")
-    days = [str(one.logical_date.date()) for one in walked]
+    days = [str(run.logical_date.date()) for run in walked]
     assert days == sorted(set(days))
-    assert [one.run_after.in_tz("Europe/Vienna").format("YYYY-MM-DD HH:mm") for one in walked] == [
+    assert [run.run_after.in_tz("Europe/Vienna").format("YYYY-MM-DD HH:mm") for run in walked] == [
         f"{d} {clock}" for d in days
     ]
     if runs:

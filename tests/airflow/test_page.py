@@ -80,7 +80,8 @@ def test_every_route_refuses_a_caller_who_is_not_signed_in(filled):
 
 def test_from_the_overview_to_a_derivation(page):
     frame = open_from_navigation(page)
-    expect(frame.locator(".banner")).to_contain_text("made-up data")
+    expect(frame.locator("p.banner")).to_contain_text("made-up data")
+    expect(frame.locator(".warning-note")).to_contain_text("40.425 EUR/MWh, has a warning")
     expect(frame.locator("#ceghedi .badge")).to_have_text("held")
     expect(frame.locator("#fq22 .provisional, #fm-reference .provisional").first).to_contain_text(
         re.compile(r"\d+ of \d+ days")

@@ -22,12 +22,19 @@ from tests.support.site import save
 
 
 def alerts_about(live, key):
-    return [alert["event"] for alert in live.web.taken("/alerts") for one in alert["incidents"] if one["key"] == key]
+    return [
+        alert["event"]
+        for alert in live.web.taken("/alerts")
+        for incident in alert["incidents"]
+        if incident["key"] == key
+    ]
 
 
 def announced(live):
     events = live.api("assets/events?limit=100")["asset_events"]
-    return [(one["contract"], one["value"], one["revision"]) for event in events for one in event["extra"]["values"]]
+    return [
+        (value["contract"], value["value"], value["revision"]) for event in events for value in event["extra"]["values"]
+    ]
 
 
 def test_every_scheduled_dag_has_a_next_run(live):
@@ -62,7 +69,9 @@ def test_a_native_backfill_has_both_end_dates_and_agrees_with_bulk_and_single_ru
     )
     assert [live.api.outcome(run) for run in live.api.runs("cegh_fm22", "backfill")] == ["success"] * 3
     periods = ["2024-02", "2024-03", "2024-04"]
-    native = [(one["value"], one["derivation"]) for period in periods for one in live.cegh("explain", "fm22", period)]
+    native = [
+        (record["value"], record["derivation"]) for period in periods for record in live.cegh("explain", "fm22", period)
+    ]
     for commands in (
         [("backfill", "fm22", "--from", periods[0], "--to", periods[-1])],
         [("run", "fm22", p) for p in periods],
@@ -70,7 +79,9 @@ def test_a_native_backfill_has_both_end_dates_and_agrees_with_bulk_and_single_ru
         site.set(home=site.folder / commands[0][0], demo="true")
         site("load", live.home.parent / "samples")
         assert {site(*command).status for command in commands} == {0}
-        assert [(one["value"], one["derivation"]) for p in periods for one in site("explain", "fm22", p).json] == native
+        assert [
+            (record["value"], record["derivation"]) for p in periods for record in site("explain", "fm22", p).json
+        ] == native
 
 
 def test_manual_runs(live):
@@ -81,7 +92,7 @@ def test_manual_runs(live):
     )
     now = datetime.now().astimezone()
     schedule = live.cegh("schedule", "fq22", "--from", now.year - 1, "--to", now.year + 1)
-    started = [one for one in schedule if datetime.fromisoformat(one["runs_at"]) <= now]
+    started = [record for record in schedule if datetime.fromisoformat(record["runs_at"]) <= now]
     live.api.await_task(latest, "load", "success")
     assert live.api.xcom(latest, "load")["period"] == started[-1]["period"]
     assert [live.api.outcome(run) for run in (old, wrong, daily)] == ["failed", "failed", "success"]
@@ -120,7 +131,7 @@ def test_decisions_through_the_api_with_four_eyes(live):
     Api(live.airflow.url, "operator-2", live.airflow.password("operator-2")).answer(question, "Approve", reason="seen")
     (explained,) = live.cegh("explain", "ceghedi", DAY)
     assert (explained["contract"], explained["value"], explained["state"]) == (DA, "40.150", "published")
-    assert [one["who"] for one in explained["decisions"]] == ["admin", "admin", "operator-2"]
+    assert [decision["who"] for decision in explained["decisions"]] == ["admin", "admin", "operator-2"]
 
 
 def test_the_bulk_backfill_dag_and_a_request_that_goes_stale(live):
@@ -170,7 +181,7 @@ def test_a_backfills_corrections_are_approved_together(live):
     live.cegh("load", save(live.home / "corrections.csv", SETTLEMENTS + changes))
     live.api.trigger("cegh_backfill", **{"index": "fm22", "from": "2024-02", "to": "2024-04", "reason": "corrections"})
     assert live.api.answer(live.api.question("2 corrections"), "Approve", reason="confirmed") == "success"
-    assert [one["revision"] for one in live.cegh("values", "fm22", *months)] == [2, 1, 2]
+    assert [record["revision"] for record in live.cegh("values", "fm22", *months)] == [2, 1, 2]
 
 
 def test_a_dead_heartbeat_is_alerted_once_and_stops_no_request(live):

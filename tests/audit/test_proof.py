@@ -98,7 +98,7 @@ GRID = "Since 2018\n\n\t2018\t2019\n<b>March</b>\t\t84,011\n<b>April</b>\t\t70,0
 )
 def test_reconcile(published, official, results):
     done = published("reconcile", published.file("official.txt", official))
-    assert ([one["result"] for one in done.json], done.status) == (results, int(set(results) != {"match"}))
+    assert ([record["result"] for record in done.json], done.status) == (results, int(set(results) != {"match"}))
     assert len(published("deliveries").json) == 1
 
 
@@ -137,7 +137,7 @@ def test_reconcile_tries_fq22s_readings(site):
         ("99.950", ["monthly_rounding = ceiling, final_price = rounded"]),
         ("99.000", []),
     ):
-        assert site("reconcile", site.file("lines.txt", f"Q1-24 {official} %\n")).one["would_match"] == readings
+        assert site("reconcile", site.file("lines.txt", f"Q1-24 {official} %\n")).only["would_match"] == readings
 
 
 def test_a_misspelt_month_in_a_grid_is_refused(site):
@@ -151,7 +151,7 @@ def test_of_eexs_prices_for_one_contract_the_latest_is_the_official_one(site):
     (code,) = (code for code, product in Codes().spot.items() if product == "DA")
     rows = (f"{DAY},{code},2025-03-12,{price},{DAY}T{hour}:00:00Z\n" for price, hour in ((40, 19), (41, 17)))
     done = site("reconcile", site.file("official.csv", "TrdDate,ShortCode,DeliveryDay,Px,Tm\n" + "".join(rows)))
-    assert [(one["official"], one["result"]) for one in done.json] == [("40.000", "match")]
+    assert [(record["official"], record["result"]) for record in done.json] == [("40.000", "match")]
 
 
 def test_verify_compares_a_derivations_inputs_with_the_archive(site, monkeypatch):
@@ -160,12 +160,12 @@ def test_verify_compares_a_derivations_inputs_with_the_archive(site, monkeypatch
         patch.setattr(futures, "fixed_text", lambda price: "19.000")
         site.deliver("prices.csv", FEBRUARY_2019)
         site("run", "fm22", "2019-03")
-    assert site("verify").one["difference"] == "Its derivation lists other inputs than the archive gives."
+    assert site("verify").only["difference"] == "Its derivation lists other inputs than the archive gives."
 
 
 def test_verify_finds_files_that_the_store_has_no_value_for(published):
     (published.home / "published/fq22.txt").write_text("Q1-24 88.492 %\n")
-    assert published("verify").one == {
+    assert published("verify").only == {
         "what": "file fq22.txt",
         "difference": "The store has no published value for it.",
     }

@@ -29,7 +29,7 @@ def test_calc_prints_each_format_and_stores_nothing(site):
 
 
 def test_schedule(site):
-    assert site("schedule", "fq22", "--from", "2024-Q1", "--to", "2024-Q1").one == {
+    assert site("schedule", "fq22", "--from", "2024-Q1", "--to", "2024-Q1").only == {
         "period": "2024-Q1",
         "contracts": ["2024-Q1", "2024-Q2", "2024-Q3", "2024-Q4"],
         "window_start": "2023-10-02",
@@ -53,13 +53,13 @@ def test_schedule(site):
     ],
 )
 def test_in_a_range_months_are_delivery_periods_and_dates_are_calculation_days(site, index, start, end, periods):
-    assert [one["period"] for one in site("schedule", index, "--from", start, "--to", end).json] == periods
+    assert [record["period"] for record in site("schedule", index, "--from", start, "--to", end).json] == periods
 
 
 def test_operators_can_change_the_times(site):
     site.configure('[times.ceghedi]\nruns_at = "22:15"\nalert_at = "23:30"\ndue_by = "08:00 +1"\n')
-    one = site("schedule", "ceghedi", "--from", "2025-07-01", "--to", "2025-07-01").one
-    assert (one["runs_at"], one["due_by"]) == ("2025-07-01T22:15:00+02:00", "2025-07-02T08:00:00+02:00")
+    record = site("schedule", "ceghedi", "--from", "2025-07-01", "--to", "2025-07-01").only
+    assert (record["runs_at"], record["due_by"]) == ("2025-07-01T22:15:00+02:00", "2025-07-02T08:00:00+02:00")
 
 
 @pytest.mark.parametrize(

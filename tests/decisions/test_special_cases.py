@@ -11,7 +11,7 @@ WHY = ("--reason", "thin market", "--by", "operator-1")
 def thin(site):
     site.deliver("trades.csv", trades("15:59:00 39", "16:10:00 40", "16:20:00 41", "17:10:00 42", "17:40:00 41"))
     site.deliver("book.csv", quotes("09:00:00 40 40.6", "17:40:00 - -"))
-    assert "cegh widen" in site("run", "ceghedi", DAY).one["problems"][0]
+    assert "cegh widen" in site("run", "ceghedi", DAY).only["problems"][0]
     return site
 
 
@@ -25,7 +25,7 @@ def thin(site):
 )
 def test_the_value_carries_a_warning_and_replays(thin, options, value, warning):
     thin("widen", DA, *options, *WHY)
-    record = thin("run", "ceghedi", DAY).one
+    record = thin("run", "ceghedi", DAY).only
     assert (record["value"], warning in record["warnings"][0]) == (value, True)
     assert "by operator-1: thin market" in record["warnings"][0]
     assert thin("verify").status == 0
@@ -33,9 +33,9 @@ def test_the_value_carries_a_warning_and_replays(thin, options, value, warning):
 
 def test_four_eyes_applies(thin):
     thin.set(four_eyes="true")
-    held = thin("widen", DA, "--spread", "0.6", *WHY).one
+    held = thin("widen", DA, "--spread", "0.6", *WHY).only
     assert (held["state"], thin("approve", held["proposal"], *WHY).status) == ("held", 2)
-    assert thin("approve", held["proposal"], "--reason", "seen", "--by", "operator-2").one["value"] == "40.300"
+    assert thin("approve", held["proposal"], "--reason", "seen", "--by", "operator-2").only["value"] == "40.300"
 
 
 def test_it_is_for_one_contract_only_and_can_be_revoked(site):
@@ -45,7 +45,7 @@ def test_it_is_for_one_contract_only_and_can_be_revoked(site):
         site.deliver(f"{contract}.csv", full_day(price, friday, contract) + early)
     site("widen", "WE 2025-03-15", "--window-start", "17:00", *WHY)
     assert site("run", "ceghedi", friday).values == {"WE 2025-03-15": "39.000", "DA 2025-03-17": "40.000"}
-    assert site("revoke", 1, *WHY).one["proposed_value"] == "38.000"
+    assert site("revoke", 1, *WHY).only["proposed_value"] == "38.000"
 
 
 @pytest.mark.parametrize(

@@ -174,8 +174,8 @@ def is_calling(pid, port):
     for process in descendants(pid):
         try:
             if any(
-                one.raddr and one.raddr.port == port and one.status == "ESTABLISHED"
-                for one in process.net_connections()
+                socket.raddr and socket.raddr.port == port and socket.status == "ESTABLISHED"
+                for socket in process.net_connections()
             ):
                 return True
         except psutil.NoSuchProcess:

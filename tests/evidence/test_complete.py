@@ -115,7 +115,7 @@ DAYS = {
 
 def outcome(site, when):
     site.at(f"{DAY} {when}")
-    record = site("run", "ceghedi", DAY).one
+    record = site("run", "ceghedi", DAY).only
     return record["state"] if record["state"] != "published" else WARN if record["warnings"] else OUT
 
 
@@ -132,10 +132,10 @@ def test_each_wait_names_the_file_and_its_way_out_works(site, case):
     for number, (content, saved) in enumerate(DAYS[case][0]):
         site.deliver(f"{number}-{DAY}.csv", content, f"{DAY} {saved}")
     site.at(f"{DAY} 20:30")
-    problem = site("run", "ceghedi", DAY).one["problems"][0]
+    problem = site("run", "ceghedi", DAY).only["problems"][0]
     assert f"-{DAY}.csv), saved at {DAY}" in problem
     site.follow(problem)
-    assert "excused by" in " ".join(site("run", "ceghedi", DAY).one["warnings"])
+    assert "excused by" in " ".join(site("run", "ceghedi", DAY).only["warnings"])
 
 
 def test_one_contracts_file_does_not_vouch_for_anothers(site):
@@ -162,8 +162,8 @@ def test_the_same_bytes_saved_again_after_the_window_end_the_wait(site, name):
 def test_a_saved_time_that_cannot_be_true_is_unknown_and_the_arrival_stands_in(site, saved, known):
     site.deliver("trades.csv", full_day(), f"{DAY} {saved}")
     assert outcome(site, "18:00") == OUT
-    assert site("deliveries").one["saved_at"] == (f"{DAY}T17:50:00+01:00" if known else None)
-    (why,) = site("explain", "ceghedi", DAY).one["derivation"]["completeness"]
+    assert site("deliveries").only["saved_at"] == (f"{DAY}T17:50:00+01:00" if known else None)
+    (why,) = site("explain", "ceghedi", DAY).only["derivation"]["completeness"]
     when = f"saved at {DAY} 17:50" if known else f"which arrived at {DAY} 18:00"
     assert (
         why == f"Delivery 1 (trades.csv), {when}, reaches 17:40:00, past the window, with the trades of {DA} on {DAY}."
@@ -186,16 +186,16 @@ def test_a_row_saved_before_its_day_was_settled_is_neither_a_price_nor_a_hole(si
 
     site.at("2023-12-23 08:00")
     site.deliver("quarters.csv", prices(last_price), "2023-12-22 12:00")
-    record = site("run", "fq22", "2024-Q1").one
+    record = site("run", "fq22", "2024-Q1").only
     assert (record["state"], "saved before that day was settled" in record["problems"][0]) == (WAIT, True)
     site.deliver("quarters.csv", prices(24.013), "2023-12-22 19:00")
-    assert site("run", "fq22", "2024-Q1").one["value"] == "100.000"
+    assert site("run", "fq22", "2024-Q1").only["value"] == "100.000"
 
 
 def test_a_missing_price_names_the_last_file_and_its_way_out_works(site):
     site.deliver("february.csv", february(d21=None))
-    (problem,) = site("run", "fm22", "2025-03").one["problems"]
+    (problem,) = site("run", "fm22", "2025-03").only["problems"]
     assert "2025-02-21. The last price before that is in delivery 1 (february.csv)." in problem
     site.follow(problem)
-    assert site("run", "fm22", "2025-03").one["value"] == "208.677"  # 561.59 / 14 = 40.114
-    assert "14 of 15 exchange days" in site("explain", "fm22", "2025-03").one["derivation"]["completeness"][0]
+    assert site("run", "fm22", "2025-03").only["value"] == "208.677"  # 561.59 / 14 = 40.114
+    assert "14 of 15 exchange days" in site("explain", "fm22", "2025-03").only["derivation"]["completeness"][0]

@@ -33,7 +33,7 @@ def fm22(site, *files):
         site.deliver(name, content, f"2025-02-22 {hour:02}:00")
         site("run", "fm22", "2025-03")
     site.at("2025-02-23 08:00")
-    return site("run", "fm22", "2025-03").one
+    return site("run", "fm22", "2025-03").only
 
 
 SETTLEMENT_CASES = {
@@ -97,33 +97,33 @@ def test_settlements(site, case):
 def test_the_order_given_to_load_counts_but_not_from_one_call_to_the_next(site):
     old, new = site.file("old.csv", february(), "2025-02-22 01:00"), site.file("new.csv", BAD, "2025-02-22 02:00")
     site("load", new, old)
-    assert site("run", "fm22", "2025-03").one["value"] == RIGHT
+    assert site("run", "fm22", "2025-03").only["value"] == RIGHT
     site.set(home=site.folder / "second")
     site("load", new)
     site("load", old)
-    (problem,) = site("run", "fm22", "2025-03").one["problems"]
+    (problem,) = site("run", "fm22", "2025-03").only["problems"]
     assert all(part in problem for part in ("old.csv", "new.csv", "48.120 for 2025-03 on 2025-02-12", "withdraw"))
     site("withdraw", 1, *WHY)
-    assert site("run", "fm22", "2025-03").one["value"] == RIGHT
+    assert site("run", "fm22", "2025-03").only["value"] == RIGHT
 
 
 def test_a_price_that_was_taken_back_is_excluded_and_its_day_excused(site):
     (problem,) = fm22(site, ("a", february(d11="48"), 1), ("a", february(d11=""), 2))["problems"]
     assert "Delivery 2 (a) blanks the price 48.000 for 2025-03 on 2025-02-11, which delivery 1 (a) has" in problem
     site.follow(problem)
-    (problem,) = site("run", "fm22", "2025-03").one["problems"]
+    (problem,) = site("run", "fm22", "2025-03").only["problems"]
     site.follow(problem)
-    assert site("run", "fm22", "2025-03").one["value"] == "208.714"  # 561.69 / 14 = 40.121
+    assert site("run", "fm22", "2025-03").only["value"] == "208.714"  # 561.69 / 14 = 40.121
 
 
 def test_an_exclusion_brings_back_no_older_price_and_lets_the_right_one_in(site):
     site("load", site.file("a.csv", february(d12="47")), site.file("b.csv", TYPO))
     assert site("exclude", "settlement", "Mar-25", "12.02.2025", *WHY).status == 0
     site.deliver("again.csv", BAD)
-    assert site("run", "fm22", "2025-03").one["state"] == "waiting for data"
+    assert site("run", "fm22", "2025-03").only["state"] == "waiting for data"
     site.deliver("fix.csv", FIX)
-    assert site("run", "fm22", "2025-03").one["value"] == RIGHT
-    assert site("decisions").one["what"] == "exclude-settlement at 48.120 (2025-03, 2025-02-12)"
+    assert site("run", "fm22", "2025-03").only["value"] == RIGHT
+    assert site("decisions").only["what"] == "exclude-settlement at 48.120 (2025-03, 2025-02-12)"
     assert "no price of 2025-04" in site("exclude", "settlement", "2025-04", "2025-02-12", *WHY).err
 
 
@@ -131,7 +131,7 @@ def test_a_file_emptied_after_release_is_pointed_out(site):
     fm22(site, ("a", february(d12=None), 1), ("b", FIX, 2))
     site.deliver("b", SETTLEMENTS)
     site("run", "fq22", "2025-Q1")
-    assert "leaves out the price 40.120" in " ".join(site("proposals").one["problems"])
+    assert "leaves out the price 40.120" in " ".join(site("proposals").only["problems"])
 
 
 @pytest.mark.parametrize(
@@ -150,7 +150,7 @@ def test_what_was_withdrawn_does_not_come_back(site, again, value):
     site.deliver("again.csv", again)
     if value == "waits":
         site("excuse", "2025-02-12", "2025-03", *WHY)
-    record = site("run", "fm22", "2025-03").one
+    record = site("run", "fm22", "2025-03").only
     assert record["value"] == (value and RIGHT)
     assert ("was withdrawn" in " ".join(record["problems"])) == (not value)
 
@@ -159,7 +159,7 @@ def test_a_withdrawn_file_that_is_mended_in_one_month_holds_no_other(site):
     site("load", site.file("bad.csv", joined(february("2024-10-01", "2024-10-22", ["2024-11"], d15="44"), february())))
     site("withdraw", 1, *WHY)
     site("load", site.file("new.csv", joined(february("2024-10-01", "2024-10-22", ["2024-11"]), february())))
-    assert site("run", "fm22", "2025-03").one["value"] == RIGHT
+    assert site("run", "fm22", "2025-03").only["value"] == RIGHT
 
 
 REFERENCE = "175.865"  # 31 January to 27 February: 803.13 / 20 = 40.157, over 22.834
@@ -172,7 +172,7 @@ def rejected(site):
     site.deliver("1.csv", february("2025-01-31"))
     site("run", "fm22", "2025-03")
     site("load", site.file("typo.csv", TYPO))
-    site("reject", site("proposals").one["proposal"], *WHY)
+    site("reject", site("proposals").only["proposal"], *WHY)
     site.at("2025-02-28 08:00")
     site.deliver("2.csv", february("2025-02-24", "2025-02-27"))
     return site
@@ -181,7 +181,7 @@ def rejected(site):
 @pytest.mark.parametrize("way_out", ["withdraw", "replace", "export again", "approve"])
 def test_a_rejected_price_holds_the_next_index(rejected, way_out):
     site = rejected
-    held = site("run", "fm-reference", "2025-03").one
+    held = site("run", "fm-reference", "2025-03").only
     assert "the price of 2025-03 on 2025-02-12 (48.120)" in held["problems"][0]
     if way_out == "withdraw":
         site("withdraw", 2, *WHY)
@@ -189,36 +189,36 @@ def test_a_rejected_price_holds_the_next_index(rejected, way_out):
         site("approve", held["proposal"], *WHY)
     else:
         site.deliver("3.csv", FIX if way_out == "replace" else february("2025-01-31", "2025-02-27"))
-    assert site("run", "fm-reference", "2025-03").one["value"] == ("177.617" if way_out == "approve" else REFERENCE)
+    assert site("run", "fm-reference", "2025-03").only["value"] == ("177.617" if way_out == "approve" else REFERENCE)
 
 
 def test_a_rejected_price_is_known_whatever_the_bytes(rejected):
     rejected("withdraw", 2, *WHY)
     rejected.deliver("3.csv", february("2025-02-10", "2025-02-27", d12="48.1200"))
-    assert "was rejected" in " ".join(rejected("run", "fm-reference", "2025-03").one["problems"])
+    assert "was rejected" in " ".join(rejected("run", "fm-reference", "2025-03").only["problems"])
 
 
 def test_a_rejected_first_value_holds_the_next_index_until_it_is_mended(site):
     site.at("2025-02-22 19:00")
     site.deliver("1.csv", february("2025-01-31", d12="48.12"))
-    record = site("run", "fm22", "2025-03").one
+    record = site("run", "fm22", "2025-03").only
     assert record["value"] == WRONG
     site("reject", record["proposal"], *WHY)
     site.at("2025-02-28 08:00")
     site.deliver("2.csv", february("2025-02-24", "2025-02-27"))
-    assert site("run", "fm-reference", "2025-03").one["state"] == "held"
+    assert site("run", "fm-reference", "2025-03").only["state"] == "held"
     site.deliver("3.csv", FIX)
-    assert [site("run", index, "2025-03").one["value"] for index in ("fm22", "fm-reference")] == [RIGHT, REFERENCE]
+    assert [site("run", index, "2025-03").only["value"] for index in ("fm22", "fm-reference")] == [RIGHT, REFERENCE]
 
 
 def test_a_rejection_stops_a_value_that_was_approved_before_it_and_is_not_out(site):
     site.at("2025-02-27 19:00")
     site.deliver("1.csv", february("2025-01-31", "2025-02-27", d12="0"))
-    first, second = (site("run", index, "2025-03").one["proposal"] for index in ("fm-reference", "fm22"))
-    assert site("approve", first, *WHY).one["state"] == "awaiting release"
+    first, second = (site("run", index, "2025-03").only["proposal"] for index in ("fm-reference", "fm22"))
+    assert site("approve", first, *WHY).only["state"] == "awaiting release"
     site("reject", second, *WHY)
     site.at("2025-02-28 08:00")
-    assert site("run", "fm-reference", "2025-03").one["state"] == "held"
+    assert site("run", "fm-reference", "2025-03").only["state"] == "held"
 
 
 @pytest.mark.parametrize("verdict", ["approve", "reject"])
@@ -235,12 +235,12 @@ def test_proposals_from_one_cause_can_be_judged_one_by_one(site, verdict, price)
 def test_a_rejected_trade_does_not_slip_out_in_another_value(site):
     site.at(f"{DAY} 17:45")
     site.deliver("1.csv", trades("17:16:00 40", "17:17:00 40", "17:18:00 43", "17:40:00 40"))
-    site("reject", site("run", "ceghedi", DAY).one["proposal"], *WHY)
+    site("reject", site("run", "ceghedi", DAY).only["proposal"], *WHY)
     site.deliver("2.csv", trades("17:19:00 40", first_id=5))
     site.at(f"{DAY} 18:00")
-    assert site("run", "ceghedi", DAY).one["state"] == "held"
+    assert site("run", "ceghedi", DAY).only["state"] == "held"
     site("exclude", "trade", DA, 3, *WHY)
-    assert site("run", "ceghedi", DAY).one["value"] == "40.000"
+    assert site("run", "ceghedi", DAY).only["value"] == "40.000"
 
 
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40"
@@ -374,20 +374,20 @@ def test_spot(site, case):
         site.deliver(f"{name}.csv", content, f"{DAY} 17:{minutes:02}")
         site("run", "ceghedi", DAY)
     site.at(f"{DAY} 18:00")
-    record = site("run", "ceghedi", DAY).one
+    record = site("run", "ceghedi", DAY).only
     assert (record["value"] or record["proposed_value"], record["state"] == "held") == (value, is_held), record
     assert all(".csv)" in problem for problem in record["problems"])
 
 
 def test_of_two_trades_with_one_id_either_can_be_excluded(site):
     site("load", site.file("a.csv", FOUR), site.file("b.csv", trades("17:25:00 41", first_id=4)))
-    problem = site("run", "ceghedi", DAY).one["problems"][0]
+    problem = site("run", "ceghedi", DAY).only["problems"][0]
     assert "4@17:19:00" in problem
     site("exclude", "trade", DA, 4, *WHY)
-    assert "that id stands for 2 trades" in site("run", "ceghedi", DAY).one["problems"][0]
+    assert "that id stands for 2 trades" in site("run", "ceghedi", DAY).only["problems"][0]
     site("revoke", 1, *WHY)
     site.follow(problem)
-    assert site("run", "ceghedi", DAY).one["value"] == "40.250"
+    assert site("run", "ceghedi", DAY).only["value"] == "40.250"
 
 
 @pytest.mark.parametrize(
@@ -413,7 +413,7 @@ def test_a_withdrawn_trade_does_not_come_back_under_another_id(site):
     site("load", site.file("day.csv", full_day()), site.file("extra.csv", trades("17:21:00 44", first_id=9)))
     site("withdraw", 2, *WHY)
     site.deliver("again.csv", trades("17:21:00 44", first_id=19))
-    problem = site("run", "ceghedi", DAY).one["problems"][0]
+    problem = site("run", "ceghedi", DAY).only["problems"][0]
     assert "was withdrawn" in problem
     site.follow(problem)
-    assert site("run", "ceghedi", DAY).one["value"] == "40.000"
+    assert site("run", "ceghedi", DAY).only["value"] == "40.000"

@@ -59,35 +59,35 @@ PASSES = {
 @pytest.mark.parametrize("case", HOLDS)
 def test_what_holds_a_futures_index(site, case):
     site("load", *(site.file(f"{n}.csv", content) for n, content in enumerate(HOLDS[case])))
-    record = site("run", "fm22", "2025-03").one
+    record = site("run", "fm22", "2025-03").only
     assert record["state"] == "held"
     assert all(part in record["problems"][0] for part in (".csv)", "2025-03 on 2025-02-", "cegh exclude settlement"))
 
 
 @pytest.mark.parametrize("case", PASSES)
 def test_what_does_not(site, case):
-    record = site.calc("fm22", "2025-03", *PASSES[case]).one
+    record = site.calc("fm22", "2025-03", *PASSES[case]).only
     assert (record["value"], record["warnings"]) == (RIGHT, [])
 
 
 @pytest.mark.parametrize("step", [-1, 1])
 def test_a_slide_through_zero_passes(site, step):
     prices = settlements(DAYS, ["2025-03"], lambda day, _: f"{3.2 + step * (DAYS.index(day) - 7):.1f}")
-    assert site.calc("fm22", "2025-03", prices).one["value"] == "16.647"  # 3.2 / 19.223
+    assert site.calc("fm22", "2025-03", prices).only["value"] == "16.647"  # 3.2 / 19.223
 
 
 def test_a_quarter_at_the_minimum_price(site):
     prices = settlements(DAYS_OF_Q1_2024, QUARTERS_2024, lambda day, c: "0.01" if c == "2024-Q4" else varying(day))
     assert (
         "the price of 2024-Q4 on 2023-10-02, 0.010, may stand"
-        in site.calc("fq22", "2024-Q1", prices).one["problems"][0]
+        in site.calc("fq22", "2024-Q1", prices).only["problems"][0]
     )
 
 
 @pytest.mark.parametrize(("days", "warnings"), [(4, 0), (5, 1)])
 def test_one_price_on_five_days_running(site, days, warnings):
     prices = february(**{f"d{day[-2:]}": "40.5" for day in DAYS[3 : 3 + days]})
-    assert len(site.calc("fm22", "2025-03", prices).one["warnings"]) == warnings
+    assert len(site.calc("fm22", "2025-03", prices).only["warnings"]) == warnings
 
 
 def test_approving_a_value_makes_its_prices_trusted(site):
@@ -95,12 +95,12 @@ def test_approving_a_value_makes_its_prices_trusted(site):
         return f"{240 if day >= '2025-02-20' else 40}.{day[-2:]}"
 
     site.deliver("prices.csv", settlements(weekdays("2025-01-31", "2025-03-21"), ["2025-03", "2025-04"], level))
-    held = site("run", "fm22", "2025-03").one
-    assert site("run", "fm-reference", "2025-03").one["state"] == "held"
+    held = site("run", "fm22", "2025-03").only
+    assert site("run", "fm-reference", "2025-03").only["state"] == "held"
     site("approve", held["proposal"], *WHY)
-    record = site("run", "fm-reference", "2025-03").one
+    record = site("run", "fm-reference", "2025-03").only
     assert (record["state"], "was approved" in record["warnings"][0]) == ("published", True)
-    assert (site("run", "fm22", "2025-03").one["state"], site("verify").status) == ("published", 0)
+    assert (site("run", "fm22", "2025-03").only["state"], site("verify").status) == ("published", 0)
 
 
 def spot_days(site, prices, first="2025-01-06"):
@@ -151,13 +151,13 @@ MANY = [f"17:{minute}:00 40 100" for minute in range(16, 29)]
     ],
 )
 def test_what_holds_a_ceghedi(site, files, named):
-    problem = site.calc("ceghedi", DAY, *files).one["problems"][-1]
+    problem = site.calc("ceghedi", DAY, *files).only["problems"][-1]
     assert (named in problem, ".csv" in problem) == (True, True), problem
 
 
 def test_a_neighbour_is_at_most_ten_exchange_days_back(site):
     assert (
-        site.calc("ceghedi", DAY, full_day(400), full_day(40, "2025-02-24", "DA 2025-02-25")).one["value"] == "400.000"
+        site.calc("ceghedi", DAY, full_day(400), full_day(40, "2025-02-24", "DA 2025-02-25")).only["value"] == "400.000"
     )
 
 
@@ -168,13 +168,13 @@ def test_without_a_neighbour_the_same_days_other_contract_serves(site):
 
 def test_a_placeholder_with_nothing_to_check_it_against_is_held(site):
     site.deliver("trades.csv", full_day(0))
-    assert site("run", "ceghedi", DAY).one["state"] == "held"
+    assert site("run", "ceghedi", DAY).only["state"] == "held"
 
 
 def test_the_way_out_of_a_placeholder_trade_works(site):
     site.deliver("trades.csv", trades(*MANY, "17:29:00 0", "17:40:00 40"))
-    site.follow(site("run", "ceghedi", DAY).one["problems"][0])
-    assert site("run", "ceghedi", DAY).one["value"] == "40.000"
+    site.follow(site("run", "ceghedi", DAY).only["problems"][0])
+    assert site("run", "ceghedi", DAY).only["value"] == "40.000"
 
 
 @pytest.mark.parametrize(
@@ -182,7 +182,7 @@ def test_the_way_out_of_a_placeholder_trade_works(site):
     [([QUOTES], True), ([trades("17:35:00 49", first_id=2)], False), ([indications(49, kind="external")], False)],
 )
 def test_a_lone_trade_with_nothing_to_check_it_against(site, more, warned):
-    record = site.calc("ceghedi", DAY, trades("17:20:00 49"), *more).one
+    record = site.calc("ceghedi", DAY, trades("17:20:00 49"), *more).only
     assert (record["value"], bool(record["warnings"])) == ("49.000", warned)
 
 
@@ -190,7 +190,7 @@ def test_a_lone_trade_with_nothing_to_check_it_against(site, more, warned):
     ("contract", "warned"), [("WE 2025-03-14", True), ("DA 2025-03-15", True), ("WE 2025-03-15", False)]
 )
 def test_a_traded_contract_that_our_calendar_never_fixes(site, contract, warned):
-    record = site.calc("ceghedi", DAY, full_day(), trades("17:20:00 40", contract=contract)).one
+    record = site.calc("ceghedi", DAY, full_day(), trades("17:20:00 40", contract=contract)).only
     assert (record["contract"], contract in " ".join(record["warnings"])) == (DA, warned)
 
 

@@ -38,11 +38,11 @@ def load(site, *contents):
 def test_it_is_held_until_the_first_is_withdrawn(site, lacking):
     first, second, from_both, from_second = EXPORTS[lacking]
     load(site, first, second)
-    held = site("run", "ceghedi", DAY).one
+    held = site("run", "ceghedi", DAY).only
     assert (held["state"], held["proposed_value"]) == ("held", from_both)
     assert all(part in held["problems"][0] for part in ("0.csv", "1.csv", lacking))
     site("withdraw", 2, "--reason", "replaced")
-    assert site("run", "ceghedi", DAY).one["value"] == from_second
+    assert site("run", "ceghedi", DAY).only["value"] == from_second
 
 
 @pytest.mark.parametrize("lacking", EXPORTS)
@@ -51,7 +51,7 @@ def test_after_release_it_is_pointed_out(site, lacking):
     load(site, first)
     site("run", "ceghedi", DAY)
     site("load", site.file("again.csv", second))
-    proposal = site("proposals").one
+    proposal = site("proposals").only
     assert (proposal["published_value"], lacking in proposal["problems"][1]) == (published, True)
 
 
@@ -67,17 +67,17 @@ def test_after_release_it_is_pointed_out(site, lacking):
 )
 def test_other_deliveries_hold_nothing(site, later, value):
     load(site, joined(trades(*THREE), FOURTH), later)
-    assert site("run", "ceghedi", DAY).one["value"] == value
+    assert site("run", "ceghedi", DAY).only["value"] == value
 
 
 @pytest.mark.parametrize("other", [f"WD {DAY}", "WE 2025-03-15"])
 def test_a_trade_sent_again_alone_for_another_contract_holds_until_it_is_excluded(site, other):
     load(site, joined(trades(*THREE), FOURTH), FOURTH.replace(DA, other))
-    held = site("run", "ceghedi", DAY).one
+    held = site("run", "ceghedi", DAY).only
     assert (held["state"], held["proposed_value"]) == ("held", "41.000")
     assert f"1.csv) has it again, but for {other}" in held["problems"][0]
     site("exclude", "trade", DA, 9, "--reason", "wrong contract")
-    assert site("run", "ceghedi", DAY).one["value"] == "40.000"
+    assert site("run", "ceghedi", DAY).only["value"] == "40.000"
 
 
 @pytest.mark.parametrize(
@@ -91,10 +91,10 @@ def test_a_trade_sent_again_alone_for_another_contract_holds_until_it_is_exclude
 )
 def test_an_id_that_another_contract_shares_holds_nothing(site, deliveries):
     load(site, trades(*THREE), *deliveries)
-    assert site("run", "ceghedi", DAY).one["value"] == "41.000"
+    assert site("run", "ceghedi", DAY).only["value"] == "41.000"
 
 
 def test_a_cancellation_of_no_known_trade_shows_in_the_derivation(site):
     load(site, trades(*THREE, "19:00:00 44 10 cancelled exchange X7"))
     site("run", "ceghedi", DAY)
-    assert "trade X7" in [one["what"] for one in site("explain", "ceghedi", DAY).one["derivation"]["left_out"]]
+    assert "trade X7" in [row["what"] for row in site("explain", "ceghedi", DAY).only["derivation"]["left_out"]]

@@ -90,7 +90,7 @@ BRANCHES = {
 @pytest.mark.parametrize("case", BRANCHES)
 def test_branches(site, case):
     files, value, method = BRANCHES[case]
-    record = site.calc("ceghedi", DAY, *files).one
+    record = site.calc("ceghedi", DAY, *files).only
     warnings = [warning for warning in record["warnings"] if "to check it against" not in warning]
     assert (record["value"], record["method"], bool(warnings)) == (value, method, method == "chief-trader")
 
@@ -113,19 +113,19 @@ def test_branches(site, case):
 )
 def test_holds(site, files, cause):
     done = site.calc("ceghedi", DAY, *files)
-    assert (done.status, done.one["value"]) == (1, None)
-    assert cause in " ".join(done.one["problems"])
+    assert (done.status, done.only["value"]) == (1, None)
+    assert cause in " ".join(done.only["problems"])
 
 
 @pytest.mark.parametrize(("price", "warnings"), [("42.000", 0), ("42.001", 1), ("48.000", 1)])
 def test_distance_from_the_market_price(site, price, warnings):
-    record = site.calc("ceghedi", DAY, trades(f"17:20:00 {price}"), indications(40, kind="external")).one
+    record = site.calc("ceghedi", DAY, trades(f"17:20:00 {price}"), indications(40, kind="external")).only
     assert (record["value"], len(record["warnings"])) == (price, warnings)
 
 
 def test_one_wild_day_does_not_hold_the_next(site):
     days = full_day(40), full_day(400, "2025-03-10", "DA 2025-03-11"), full_day(41, "2025-03-07", "DA 2025-03-10")
-    record = site.calc("ceghedi", DAY, *days).one
+    record = site.calc("ceghedi", DAY, *days).only
     assert (record["value"], record["warnings"]) == ("40.000", [])
 
 
@@ -146,12 +146,12 @@ def test_each_contract_of_a_friday_stands_alone(site):
 
 def test_the_plain_average_is_an_open_reading(site):
     site.configure('[[parameters.ceghedi]]\nfrom = 2025-01-01\naverage_trade_price = "plain"\n')
-    assert site.calc("ceghedi", DAY, TWO).one["value"] == "40.150"
+    assert site.calc("ceghedi", DAY, TWO).only["value"] == "40.150"
 
 
 @pytest.mark.parametrize("newest_first", [False, True])
 def test_of_simultaneous_book_rows_the_last_counts_and_is_pointed_out(site, newest_first):
     rows = ["16:00:00 39 39.2", "17:00:00 40 40.2", "17:00:00 41 41.2"]
-    record = site.calc("ceghedi", DAY, quotes(*(rows[::-1] if newest_first else rows))).one
+    record = site.calc("ceghedi", DAY, quotes(*(rows[::-1] if newest_first else rows))).only
     assert record["value"] == "41.100"
     assert "one instant" in record["warnings"][0]

@@ -1,7 +1,9 @@
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 
+from cegh.indices import INDICES
 from tests.support import oracle
 from tests.support.data import (
     CORRECTION,
@@ -75,26 +77,26 @@ def test_the_reference_window_at_the_year_end(site):
 )
 def test_what_holds_fm22(site, prices, cause):
     done = site.calc("fm22", "2019-03", prices)
-    assert (done.status, done.one["value"]) == (1, None)
-    assert cause in " ".join(done.one["problems"])
+    assert (done.status, done.only["value"]) == (1, None)
+    assert cause in " ".join(done.only["problems"])
 
 
 def test_the_files_given_to_calc_have_no_order(site):
-    assert site.calc("fm22", "2019-03", FEBRUARY_2019, CORRECTION).one["value"] is None
-    assert site.calc("fm22", "2019-03", FEBRUARY_2019, FEBRUARY_2019).one["value"] == "100.000"
+    assert site.calc("fm22", "2019-03", FEBRUARY_2019, CORRECTION).only["value"] is None
+    assert site.calc("fm22", "2019-03", FEBRUARY_2019, FEBRUARY_2019).only["value"] == "100.000"
 
 
 def test_prices_on_both_sides_in_different_files_do_not_make_a_hole(site):
     halves = FEBRUARY_2019.split("2019-02-12,2019-03,18.702\n")
-    assert "has not arrived" in site.calc("fm22", "2019-03", halves[0], SETTLEMENTS + halves[1]).one["problems"][0]
+    assert "has not arrived" in site.calc("fm22", "2019-03", halves[0], SETTLEMENTS + halves[1]).only["problems"][0]
 
 
 def test_a_weekend_price_is_ignored_and_a_holiday_price_holds(site):
-    weekend = site.calc("fm22", "2019-03", FEBRUARY_2019 + "2019-02-09,2019-03,50\n").one
+    weekend = site.calc("fm22", "2019-03", FEBRUARY_2019 + "2019-02-09,2019-03,50\n").only
     assert weekend["value"] == "100.000"
     assert "weekend" in weekend["warnings"][0]
     april = settlements(weekdays("2025-04-01", "2025-04-22", ["2025-04-21"]), ["2025-05"])
-    assert "2025-04-18, a holiday" in site.calc("fm22", "2025-05", april).one["problems"][0]
+    assert "2025-04-18, a holiday" in site.calc("fm22", "2025-05", april).only["problems"][0]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +108,7 @@ def test_moves_between_neighbours(site, before, after, warnings, held):
     prices = settlements(
         weekdays("2024-02-01", "2024-02-22"), ["2024-03"], lambda d, _: before if d < "2024-02-12" else after
     )
-    record = site.calc("fm22", "2024-03", prices).one
+    record = site.calc("fm22", "2024-03", prices).only
     moves = [warning for warning in record["warnings"] if "has the same price" not in warning]
     assert (len(moves), record["value"] is None) == (warnings, held)
 
@@ -115,8 +117,8 @@ def test_before_november_2020_the_data_decides_on_doubtful_days(site):
     # Whit Monday, 10 June 2019, has no prices; Corpus Christi, 20 June, has.
     days = weekdays("2019-06-01", "2019-06-25", ["2019-06-10"])
     site.deliver("june.csv", settlements(days, ["2019-07"], lambda day, _: 21.4 if day == "2019-06-20" else 20))
-    assert site("run", "fm22", "2019-07").one["value"] == "104.562"  # 14 days, mean 20.100
-    notes = site("explain", "fm22", "2019-07").one["derivation"]["notes"]
+    assert site("run", "fm22", "2019-07").only["value"] == "104.562"  # 14 days, mean 20.100
+    notes = site("explain", "fm22", "2019-07").only["derivation"]["notes"]
     assert "2019-06-10 has no prices, so it was closed" in notes[0]
     assert "2019-06-20 has prices, so it was open" in notes[1]
 
@@ -125,8 +127,8 @@ def test_closed_days_before_november_2020_move_the_last_trading_day(site):
     closed = ["2018-12-24", "2018-12-25", "2018-12-26", "2018-12-31", "2019-01-01"]
     january = settlements(weekdays("2018-11-30", "2018-12-27", closed), ["2019-01"], "22.834")
     later = settlements(["2018-12-28", "2019-01-02"], ["2019-02"])
-    assert site.calc("fm-reference", "2019-01", january, later).one["value"] == "100.000"
-    assert "2018-12-28" in site.calc("fm-reference", "2019-01", january).one["problems"][0]
+    assert site.calc("fm-reference", "2019-01", january, later).only["value"] == "100.000"
+    assert "2018-12-28" in site.calc("fm-reference", "2019-01", january).only["problems"][0]
 
 
 def by_month(day, contract):
@@ -135,7 +137,9 @@ def by_month(day, contract):
 
 def test_fq22_averages_months_and_not_days(site):
     # The twelve monthly means average 29.5; a pooled mean would be lower, as December is short.
-    assert site.calc("fq22", "2024-Q1", settlements(DAYS_OF_Q1_2024, QUARTERS_2024, by_month)).one["value"] == "122.850"
+    assert (
+        site.calc("fq22", "2024-Q1", settlements(DAYS_OF_Q1_2024, QUARTERS_2024, by_month)).only["value"] == "122.850"
+    )
 
 
 @pytest.mark.parametrize(("holes", "value"), [(1, "122.850"), (3, "122.850"), (4, None)])
@@ -144,14 +148,14 @@ def test_fq22_leaves_out_up_to_three_holes_a_month(site, holes, value):
     prices = settlements(
         DAYS_OF_Q1_2024, QUARTERS_2024, lambda d, c: None if d in empty and c == "2024-Q3" else by_month(d, c)
     )
-    record = site.calc("fq22", "2024-Q1", prices).one
+    record = site.calc("fq22", "2024-Q1", prices).only
     assert record["value"] == value
     assert "2024-Q3 has no price" in record["warnings"][-1]
 
 
 def test_fq22_waits_for_a_last_day_that_has_only_partly_arrived(site):
     prices = without_lines(settlements(DAYS_OF_Q1_2024, QUARTERS_2024), "2023-12-22,2024-Q4")
-    (problem,) = site.calc("fq22", "2024-Q1", prices).one["problems"]
+    (problem,) = site.calc("fq22", "2024-Q1", prices).only["problems"]
     assert problem.startswith("The price of 2024-Q4 has not arrived for 2023-12-22.")
 
 
@@ -163,22 +167,22 @@ def test_fq22_waits_for_a_last_day_that_has_only_partly_arrived(site):
 def test_fq22s_open_readings_on_rounding(site, reading, value):
     site.configure(f"[[parameters.fq22]]\nfrom = 2023-01-01\n{reading}\n")
     prices = settlements(DAYS_OF_Q1_2024, QUARTERS_2024, lambda day, _: "24.0012" if day > "2023-12" else "24.0002")
-    assert site.calc("fq22", "2024-Q1", prices).one["value"] == value
+    assert site.calc("fq22", "2024-Q1", prices).only["value"] == value
 
 
 def test_fq22_can_leave_out_days_on_which_the_front_quarter_did_not_trade(site):
     site.configure('[[parameters.fq22]]\nfrom = 2023-01-01\ndays_left_out = "without-volume"\n')
     plain = settlements(DAYS_OF_Q1_2024, QUARTERS_2024, lambda d, _: 26 if d == "2023-10-02" else 24.013)
-    assert "volume_mwh" in site.calc("fq22", "2024-Q1", plain).one["problems"][0]
+    assert "volume_mwh" in site.calc("fq22", "2024-Q1", plain).only["problems"][0]
     volumes = plain.replace("price", "price,volume_mwh").replace("24.013", "24.013,5").replace(",26", ",26,7")
-    assert site.calc("fq22", "2024-Q1", volumes.replace("Q1,26,7", "Q1,26,0")).one["value"] == "100.000"
+    assert site.calc("fq22", "2024-Q1", volumes.replace("Q1,26,7", "Q1,26,0")).only["value"] == "100.000"
 
 
 def test_a_parameter_holds_from_its_date(site):
     site.configure("[[parameters.fm22]]\nfrom = 2024-03-01\nreference_price_eur_mwh = 30.000\n")
     prices = settlements(weekdays("2024-02-01", "2024-03-22"), ["2024-03", "2024-04"])
-    assert site.calc("fm22", "2024-03", prices).one["value"] == "156.063"
-    assert site.calc("fm22", "2024-04", prices).one["value"] == "100.000"
+    assert site.calc("fm22", "2024-03", prices).only["value"] == "156.063"
+    assert site.calc("fm22", "2024-04", prices).only["value"] == "100.000"
 
 
 @pytest.mark.parametrize(("untraded", "value"), [("-", "100.000"), ("", None)], ids=["a dash", "an empty cell"])
@@ -190,4 +194,12 @@ def test_a_dash_in_ceghs_volume_column_means_no_trades(site, untraded, value):
         for contract in QUARTERS_2024
     ]
     download = "Trading Day;Contract;Settlement Price;Last Price;Volume acc.\n" + "".join(rows)
-    assert site.calc("fq22", "2024-Q1", download).one["value"] == value
+    assert site.calc("fq22", "2024-Q1", download).only["value"] == value
+
+
+def test_an_index_module_written_for_release_1_0_0_still_works(site, monkeypatch):
+    module = {"__name__": "own_index"}
+    exec((Path(__file__).parent / "released_fm22.py.txt").read_text(), module)
+    monkeypatch.setitem(INDICES, "fm22", module["Fm22"])
+    site.deliver("prices.csv", FEBRUARY_2019)
+    assert site("run", "fm22", "2019-03").only["value"] == "100.000"

@@ -24,7 +24,7 @@ ticks = st.integers(0, 10).map(lambda n: n * 50 + n % 2)
 
 def calculate(name, period, *files):
     readings = [read(Delivery("test", "", text.encode()), Codes(), kept_span(Rules())) for text in files]
-    slices = [(n, piece) for n, one in enumerate(readings, start=1) for piece in one.slices]
+    slices = [(n, piece) for n, reading in enumerate(readings, start=1) for piece in reading.slices]
     data = MarketData(slices, {n: Provenance(str(n)) for n in range(1, len(files) + 1)}, loose_files=True)
     (result,) = index_named(name, Rules()).calculate(period, data)
     return None if result.value is None else (str(result.value), result.method)

@@ -53,4 +53,4 @@ def test_contracts_fixed_on_a_day(day, contracts):
 def test_operators_open_and_close_days_in_the_settings(site):
     site.configure("[calendar.futures]\nclosed = [2024-12-31]\n[calendar.spot]\nopened = [2024-05-06]\n")
     assert "2024-05-06" in site("calendar", "spot", 2024).json
-    assert site("schedule", "fm-reference", "--from", "2025-01", "--to", "2025-01").one["window_end"] == "2024-12-27"
+    assert site("schedule", "fm-reference", "--from", "2025-01", "--to", "2025-01").only["window_end"] == "2024-12-27"

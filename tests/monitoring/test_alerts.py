@@ -1,16 +1,12 @@
-"""Status, alerts and the website, over real HTTP."""
-
-from functools import partial
+"""Status and alerts, over real HTTP."""
 
 import pytest
 from pydantic import SecretStr
 
-from cegh.destinations.web import call
-from cegh.monitoring.alerts import send_alerts
-from cegh.monitoring.incidents import incidents, questions
-from cegh.monitoring.watchdog import catch_up
+from cegh.monitoring.alerts import send_alerts, webhook
+from cegh.monitoring.incident import questions
+from cegh.monitoring.incidents import incidents
 from tests.support.data import (
-    CORRECTED,
     CORRECTION,
     DAY,
     FEBRUARY_2019,
@@ -20,22 +16,6 @@ from tests.support.data import (
     quotes,
     settlements,
 )
-
-
-@pytest.fixture
-def watch(site, web):
-    """One round of the watchdog at a given time. Gives the subjects of the alerts it sent."""
-
-    def round_at(when, paths=("/hook",), warned=()):
-        site.at(when)
-        before = len(web.calls)
-        with site.open() as installation:
-            catch_up(installation)
-            channels = {path[1:]: partial(call, "webhook", SecretStr(web.url + path)) for path in paths}
-            send_alerts(installation, channels, "http://airflow.example", warned)
-        return [one.body["subject"] for one in web.calls[before:] if one.status == 200 and one.path in paths]
-
-    return round_at
 
 
 @pytest.fixture
@@ -53,10 +33,10 @@ def test_a_run_that_never_started_is_alerted_once_and_cleared_once(tuesday, watc
     text = web.calls[0].body["text"]
     assert "not paused, or run: cegh run ceghedi 2025-03-11" in text
     assert "http://airflow.example/cegh/indices/ceghedi/2025-03-11" in text
-    assert (tuesday("status").status, tuesday("status").one["period"]) == (1, DAY)
+    assert (tuesday("status").status, tuesday("status").only["period"]) == (1, DAY)
 
     tuesday("run", "ceghedi", DAY)
-    assert "No delivery has the trades" in tuesday("status").one["detail"]
+    assert "No delivery has the trades" in tuesday("status").only["detail"]
     tuesday.deliver("trades.csv", full_day())
     assert watch(f"{DAY} 23:30") == []
     assert tuesday("values", "ceghedi").json == []  # the watchdog does not publish for a paused DAG
@@ -77,7 +57,7 @@ def test_a_gap_in_the_settlements_shows_that_evening(site, watch):
     site.deliver("futures.csv", settlements([DAY], ["2025-04", "2025-Q2", "2025-Q3", "2026-Q1"]))
     assert watch(f"{DAY} 22:59") == []
     assert watch(f"{DAY} 23:00") == ["[CEGH] Settlement prices of 2025-03-11 are missing"]
-    assert site("status").one["detail"] == "There is no usable price for 2025-Q4."
+    assert site("status").only["detail"] == "There is no usable price for 2025-Q4."
 
 
 def test_a_checked_value_that_is_not_out_by_its_deadline_is_alerted(site, watch):
@@ -115,62 +95,6 @@ def test_the_watchdog_publishes_a_saturday_whose_book_came_late(site, watch):
     assert "SAT 2025-03-15 41.100 EUR/MWh" in site.published("ceghedi.txt")
 
 
-def test_the_website_is_retried_under_one_key_and_blocks_no_other_destination(site, watch, web):
-    site.set(website_url=f"{web.url}/in?key=made-up-secret", website_token="made-up-secret")
-    site.at("2019-02-23 09:00")
-    site.deliver("prices.csv", FEBRUARY_2019)
-    web.status_for = lambda path, body: 503 if path.startswith("/in") else 200
-    done = site("run", "fm22", "2019-03")
-    assert (done.status, site.published("fm22.txt")) == (1, "03-19 100.000 %\n")
-    assert site("status").one["title"] == "Publishing to the website fails"
-    assert "made-up-secret" not in done.err + site("status").out
-
-    web.status_for = lambda path, body: 200
-    watch("2019-02-23 09:05")
-    watch("2019-02-23 09:10")
-    assert [one.status for one in web.calls] == [503, 503, 503, 200]
-    assert len({one.headers["Idempotency-Key"] for one in web.calls}) == 1
-    assert (web.calls[-1].body["line"], web.calls[-1].headers["Authorization"]) == (
-        "03-19 100.000 %",
-        "Bearer made-up-secret",
-    )
-    assert site("status").status == 0
-
-    site("load", site.file("correction.csv", CORRECTION))
-    site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
-    assert (web.calls[-1].body["value"], web.calls[-1].body["revision"]) == (CORRECTED, 2)
-    assert web.calls[-1].headers["Idempotency-Key"] != web.calls[0].headers["Idempotency-Key"]
-
-
-def test_a_value_that_the_website_turns_down_blocks_no_other(site, web):
-    site.set(website_url=f"{web.url}/in")
-    site.deliver("prices.csv", FEBRUARY_2019)
-    web.status_for = lambda path, body: 422 if body["index"] == "fm-reference" else 200
-    assert [site("run", index, "2019-03").status for index in ("fm-reference", "fm22")] == [1, 1]
-    assert [body["index"] for body in web.taken("/in")] == ["fm22"]
-
-
-def test_a_failing_folder_does_not_block_the_website(site, watch, web):
-    site.set(website_url=f"{web.url}/in")
-    site.at("2019-02-23 09:00")
-    site.deliver("prices.csv", FEBRUARY_2019)
-    (site.home / "published").touch()
-    assert (site("run", "fm22", "2019-03").status, len(web.taken("/in"))) == (1, 1)
-    assert site("status").one["title"] == "Publishing to the folder (fm22) fails"
-    (site.home / "published").unlink()
-    watch("2019-02-23 09:05")
-    assert (site.published("fm22.txt"), site("status").status) == ("03-19 100.000 %\n", 0)
-
-
-def test_the_running_estimate_is_never_published(site):
-    site.at("2019-02-15 20:00")
-    site("load", site.file("prices.csv", FEBRUARY_2019))
-    estimate = site("estimate").json[0]
-    # 213.467 / 11 = 19.406
-    assert (estimate["provisional_value"], estimate["days_priced"], estimate["days_in_window"]) == ("100.952", 11, 16)
-    assert (site("values", "fm22").json, site.published()) == ([], {})
-
-
 def test_waiting_that_turns_into_a_hold_is_news(tuesday, watch):
     tuesday.at(f"{DAY} 17:45")
     tuesday("run", "ceghedi", DAY)
@@ -204,7 +128,7 @@ def test_the_watchdog_puts_deleted_files_back_and_forgets_a_website_that_is_gone
 def test_incidents_that_reach_nobody_are_noticed(tuesday, web):
     def is_heard(*paths):
         with tuesday.open() as installation:
-            channels = {path: partial(call, "webhook", SecretStr(web.url + path)) for path in paths}
+            channels = [webhook(path, SecretStr(web.url + path)) for path in paths]
             return send_alerts(installation, channels, "")
 
     web.status_for = lambda path, body: 403 if path == "/broken" else 200
@@ -244,16 +168,3 @@ def test_a_value_that_goes_out_at_once_has_its_warning_told_unless_it_is_backfil
     stale.at("2025-02-23 07:56")
     stale(*command.split())
     assert len(watch("2025-02-23 07:57", warned=("hook",))) == told
-
-
-def test_a_values_later_revisions_wait_for_one_that_the_website_refused(site, web):
-    site.set(website_url=f"{web.url}/in")
-    site.deliver("prices.csv", FEBRUARY_2019)
-    web.status_for = lambda path, body: 422 if body["revision"] == 1 else 200
-    site("run", "fm22", "2019-03")
-    site("load", site.file("correction.csv", CORRECTION))
-    site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
-    assert web.taken("/in") == []
-    web.status_for = lambda path, body: 200
-    site("run", "fm22", "2019-03")
-    assert [body["revision"] for body in web.taken("/in")] == [1, 2]

@@ -30,15 +30,15 @@ def outcomes(done):
 
 def test_bulk_and_single_runs_in_any_order_give_the_same_values_and_derivations(filled):
     def explained():
-        records = [one for index, period in periods for one in filled("explain", index, period).json]
-        return [(one["contract"], one["value"], one["warnings"], one["derivation"]) for one in records]
+        records = [record for index, period in periods for record in filled("explain", index, period).json]
+        return [(record["contract"], record["value"], record["warnings"], record["derivation"]) for record in records]
 
     done = filled("backfill", "all", *RANGE)
     # 12 exchange days fix 18 contracts; each futures index has one period.
     assert (done.status, outcomes(done)) == (0, "21 new, 0 unchanged, 0 differing, 0 missing")
-    periods = sorted({(one["index"], one["period"]) for one in done.json})
+    periods = sorted({(record["index"], record["period"]) for record in done.json})
     bulk = explained()
-    assert {"orders", "trades-and-orders", "settlements"} <= {one["method"] for one in done.json}
+    assert {"orders", "trades-and-orders", "settlements"} <= {record["method"] for record in done.json}
     assert outcomes(filled("backfill", "all", *RANGE)) == "0 new, 21 unchanged, 0 differing, 0 missing"
 
     filled.set(home=filled.folder / "single")
@@ -54,14 +54,17 @@ def test_differences_are_listed_by_a_dry_run_and_approved_together(filled):
     filled.deliver("corrections.csv", SETTLEMENTS + "2024-11-05,2024-12,30\n2025-01-07,2025-02,30\n")
     files, deliveries = filled.published(), filled("deliveries").json
     dry = filled("backfill", "fm22", *months, "--dry-run")
-    assert (dry.status, [one["outcome"] for one in dry.json]) == (1, ["differing", "unchanged", "differing"])
+    assert (dry.status, [record["outcome"] for record in dry.json]) == (1, ["differing", "unchanged", "differing"])
     assert (filled("proposals").json, filled("deliveries").json) == ([], deliveries)
 
     real = filled("backfill", "fm22", *months)
     assert (filled.published(), filled("values", "fm22").values) == (files, before)
-    assert [one["proposed_value"] for one in real.json] == [one["proposed_value"] for one in dry.json]
+    assert [record["proposed_value"] for record in real.json] == [record["proposed_value"] for record in dry.json]
     numbers = real.err.split("cegh approve ")[1].split()[0]
-    assert [one["revision"] for one in filled("approve", numbers, "--reason", "EEX corrected both").json] == [2, 2]
+    assert [record["revision"] for record in filled("approve", numbers, "--reason", "EEX corrected both").json] == [
+        2,
+        2,
+    ]
 
 
 def test_a_dry_run_publishes_nothing(filled):

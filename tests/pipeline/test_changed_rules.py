@@ -17,14 +17,14 @@ def watch(site):
 def test_a_value_of_a_day_that_was_closed_cannot_be_approved(site):
     site.deliver("trades.csv", full_day(60))
     site.deliver("external.csv", indications(40, kind="external"))
-    proposal = site("run", "ceghedi", DAY).one["proposal"]
+    proposal = site("run", "ceghedi", DAY).only["proposal"]
     site.configure(CLOSED)
     assert (site("approve", proposal, *WHY).status, site("proposals").json, site.published()) == (2, [], {})
 
 
 def test_closing_a_day_makes_its_contract_due_on_the_day_before(site):
     def incidents():
-        return [one["title"] for one in site("status").json if one["index"]]
+        return [record["title"] for record in site("status").json if record["index"]]
 
     site.set(live_since="2025-03-10T12:00")
     site.at(f"{DAY} 19:05")
@@ -48,7 +48,9 @@ def test_opening_a_day_hands_it_the_next_contract(site, was_published):
     site.configure(f"[calendar.spot]\nopened = [{monday}]\n")
     site.deliver("monday.csv", full_day(42, monday, tuesday))
     records = site("backfill", "ceghedi", "--from", thursday, "--to", monday).json
-    assert [(one["contract"], one["outcome"], one["value"] or one["proposed_value"]) for one in records] == [
+    assert [
+        (record["contract"], record["outcome"], record["value"] or record["proposed_value"]) for record in records
+    ] == [
         ("WE 2025-04-18", "unchanged", "40.000"),
         (f"DA {monday}", "new", "40.000"),
         (tuesday, "differing" if was_published else "new", "42.000"),
@@ -60,7 +62,7 @@ def test_what_was_published_for_a_closed_day_can_still_be_explained(site):
     site.deliver("trades.csv", full_day())
     site("run", "ceghedi", DAY)
     site.configure(CLOSED)
-    assert (site("explain", "ceghedi", DAY, "--revision", 1).one["value"], site("verify").status) == ("40.000", 0)
+    assert (site("explain", "ceghedi", DAY, "--revision", 1).only["value"], site("verify").status) == ("40.000", 0)
 
 
 def test_a_parameter_that_reaches_into_the_past_proposes_corrections_until_it_is_taken_back(site):
@@ -68,7 +70,7 @@ def test_a_parameter_that_reaches_into_the_past_proposes_corrections_until_it_is
     site("run", "fm22", "2019-03")
     site.configure("[[parameters.fm22]]\nfrom = 2019-01-01\nreference_price_eur_mwh = 20\n")
     watch(site)
-    assert site("proposals").one["proposed_value"] == "96.115"  # 19.223 / 20
+    assert site("proposals").only["proposed_value"] == "96.115"  # 19.223 / 20
     site.configure("")
     watch(site)
-    assert (site("proposals").json, site("values", "fm22").one["revision"]) == ([], 1)
+    assert (site("proposals").json, site("values", "fm22").only["revision"]) == ([], 1)

@@ -39,7 +39,7 @@ def survive(site, disaster, attempts, status, new_database=None, website=None):
         assert ended == status
         assert_whole(site.published())
         again = site("run", "fm22", "2019-03")
-        assert (again.status, again.one["value"], again.one["revision"]) == (0, "100.000", 1)
+        assert (again.status, again.only["value"], again.only["revision"]) == (0, "100.000", 1)
         assert sorted(site.published()) == ["fm22.csv", "fm22.json", "fm22.txt"]
         assert site.published("fm22.txt") == "03-19 100.000 %\n"
         assert (len(site("deliveries").json), site("verify").status, site("status").status) == (1, 0, 0)
@@ -107,5 +107,5 @@ def test_eight_runs_at_once(either_site, same):
         assert_whole(files)
     expected = [f"{contract} {40 + n}.000 EUR/MWh" for n, contract in enumerate(contracts[: 1 if same else 8])]
     assert site.published("ceghedi.txt").splitlines() == expected
-    assert {one["revision"] for one in site("values", "ceghedi").json} == {1}
+    assert {record["revision"] for record in site("values", "ceghedi").json} == {1}
     assert (len(site("deliveries").json), site("verify").status) == (1, 0)

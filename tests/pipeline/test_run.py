@@ -24,7 +24,7 @@ def test_a_run_publishes_three_files_and_running_again_changes_nothing(either_si
     site.deliver("prices.csv", FEBRUARY_2019)
     first = site("run", "fm22", "2019-03")
     site("run", "fm-reference", "2019-03")
-    assert (first.status, first.one["revision"], first.one["unit"]) == (0, 1, "%")
+    assert (first.status, first.only["revision"], first.only["unit"]) == (0, 1, "%")
     assert (site.published("fm22.txt"), site.published("fm-reference.txt")) == (
         "03-19 100.000 %\n",
         "Mar-19 84.011 %\n",
@@ -42,7 +42,7 @@ def test_a_run_publishes_three_files_and_running_again_changes_nothing(either_si
 def test_a_value_that_fails_a_check_is_held(site):
     site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "187.02"))
     done = site("run", "fm22", "2019-03")
-    assert (done.status, done.one["value"], done.one["state"], site.published()) == (1, None, "held", {})
+    assert (done.status, done.only["value"], done.only["state"], site.published()) == (1, None, "held", {})
 
 
 def test_nothing_goes_out_before_the_release_time_and_a_last_minute_change_counts(site, web):
@@ -50,15 +50,15 @@ def test_nothing_goes_out_before_the_release_time_and_a_last_minute_change_count
     site.at("2019-02-22 19:00")
     site.deliver("prices.csv", FEBRUARY_2019)
     early = site("run", "fm22", "2019-03")
-    assert (early.status, early.one["value"], "2019-02-23T07:55:00+01:00" in early.err) == (0, "100.000", True)
+    assert (early.status, early.only["value"], "2019-02-23T07:55:00+01:00" in early.err) == (0, "100.000", True)
     site.at("2019-02-23 07:54:50")
     site("run", "fm22", "2019-03")
     assert (site("values", "fm22").json, site.published(), web.calls) == ([], {}, [])
-    assert site("explain", "fm22", "2019-03").one["value"] == "100.000"
+    assert site("explain", "fm22", "2019-03").only["value"] == "100.000"
 
     site.deliver("correction.csv", CORRECTION)
     site.at("2019-02-23 07:55")
-    record = site("run", "fm22", "2019-03").one
+    record = site("run", "fm22", "2019-03").only
     assert (record["value"], record["revision"], len(web.calls)) == (CORRECTED, 1, 1)
 
 
@@ -68,12 +68,12 @@ def test_a_last_minute_change_is_checked_too(site):
     site("run", "fm22", "2019-03")
     site.deliver("slip.csv", SETTLEMENTS + "2019-02-12,2019-03,187.02\n")
     site.at("2019-02-23 07:55")
-    assert (site("run", "fm22", "2019-03").one["state"], site.published()) == ("held", {})
+    assert (site("run", "fm22", "2019-03").only["state"], site.published()) == ("held", {})
 
 
 def test_late_is_not_empty(site):
     def problems():
-        return " ".join(site("run", "ceghedi", DAY).one["problems"])
+        return " ".join(site("run", "ceghedi", DAY).only["problems"])
 
     site.at(f"{DAY} 18:00")
     assert f"No delivery has the trades of {DA} on {DAY}" in problems()
@@ -91,7 +91,7 @@ def test_late_is_not_empty(site):
     site.at(f"{DAY} 20:29")
     assert "only up to 17:20:00. At 20:30 the value goes out with a warning" in problems()
     site.at(f"{DAY} 20:30")
-    record = site("run", "ceghedi", DAY).one
+    record = site("run", "ceghedi", DAY).only
     assert (record["value"], "may be incomplete" in record["warnings"][-1]) == ("40.000", True)
 
 
@@ -139,7 +139,7 @@ def test_a_changed_window_reads_the_archive_again(site):
     site.configure("[[parameters.ceghedi]]\nfrom = 2025-03-01\nwindow_start = 12:00:00\nwindow_end = 12:15:00\n")
     assert site("run", "ceghedi", DAY).values == {DA: "31.000"}
     site.configure("")
-    assert site("explain", "ceghedi", DAY).one["derivation"]["parameters"]["window_start"] == "12:00:00"
+    assert site("explain", "ceghedi", DAY).only["derivation"]["parameters"]["window_start"] == "12:00:00"
     assert site("verify").status == 0
 
 
@@ -188,4 +188,4 @@ def test_what_arrives_while_a_value_is_calculated_counts(site, monkeypatch):
         return drafted
 
     monkeypatch.setattr(calculate, "draft", draft_and_be_overtaken)
-    assert site("run", "fm22", "2019-03").one["value"] == CORRECTED
+    assert site("run", "fm22", "2019-03").only["value"] == CORRECTED

@@ -9,14 +9,13 @@ from zoneinfo import ZoneInfo
 
 from pydantic import SecretStr
 
-from cegh.decisions.operator import Desk
-from cegh.destinations.web import call
+from cegh.decisions.base import Operator
+from cegh.decisions.verdicts import Approve
 from cegh.installation import Installation
-from cegh.market.decisions import Action
-from cegh.monitoring.alerts import send_alerts
+from cegh.monitoring.alerts import send_alerts, webhook
 from cegh.monitoring.watchdog import catch_up
 from cegh.pipeline.run import run
-from cegh.pipeline.validate import State, open_standings
+from cegh.pipeline.validate import State, open_validations
 from cegh.sources.samples import Samples
 from tests.support.data import QUOTES, SETTLEMENTS, TRADES, weekdays
 
@@ -61,7 +60,7 @@ def test_every_due_value_is_released_once_in_its_window_or_alerted(site, web):
         )
 
     def dag_run(name, period, release_at, due_by):
-        states = {one.state for one in run(installation, installation.index(name), period).standings}
+        states = {validation.state for validation in run(installation, installation.index(name), period).validations}
         if states != {State.PUBLISHED} and clock[0] < due_by + timedelta(days=3):
             again = release_at if clock[0] < release_at else clock[0] + timedelta(minutes=50)
             plan(again, dag_run, name, period, release_at, due_by)
@@ -69,14 +68,16 @@ def test_every_due_value_is_released_once_in_its_window_or_alerted(site, web):
     def watchdog():
         catch_up(installation)
         before = len(web.taken("/alerts"))
-        send_alerts(installation, {"webhook": partial(call, "webhook", SecretStr(f"{web.url}/alerts"))}, "")
+        send_alerts(installation, [webhook("webhook", SecretStr(f"{web.url}/alerts"))], "")
         for message in web.taken("/alerts")[before:]:
             for incident in message["incidents"]:
                 alerted.setdefault((incident["index"], incident["period"]), []).append((message["event"], clock[0]))
 
     def approve():
-        numbers = [one.calculation.id for one in open_standings(installation) if one.is_plain_correction]
-        Desk(installation, "operator-1", "EEX confirmed it").judge(Action.APPROVE, numbers)
+        numbers = [
+            validation.calculation.id for validation in open_validations(installation) if validation.is_plain_correction
+        ]
+        Approve(list(map(str, numbers))).decide(Operator(installation, "operator-1", "EEX confirmed it"))
 
     for day in weekdays("2024-12-31", "2025-12-31", FUTURES_HOLIDAYS):
         plan(at(day, LATE_FUTURES.get(day, 18.75)), deliver, "settlements", SETTLEMENTS, day)
@@ -97,14 +98,16 @@ def test_every_due_value_is_released_once_in_its_window_or_alerted(site, web):
             action()
 
     posted = web.taken("/site")
-    assert set(Counter((one["index"], one["contract"], one["revision"]) for one in posted).values()) == {1}
-    assert [(one["index"], one["contract"]) for one in posted if one["revision"] > 1] == [("fm22", "2025-07")]
+    assert set(Counter((record["index"], record["contract"], record["revision"]) for record in posted).values()) == {1}
+    assert [(record["index"], record["contract"]) for record in posted if record["revision"] > 1] == [
+        ("fm22", "2025-07")
+    ]
     late = set()
     for name, period, _, release_at, due_by in due():
         out = [
-            datetime.fromisoformat(one["published_at"])
-            for one in posted
-            if (one["index"], one["period"], one["revision"]) == (name, period, 1)
+            datetime.fromisoformat(record["published_at"])
+            for record in posted
+            if (record["index"], record["period"], record["revision"]) == (name, period, 1)
         ]
         assert all(when >= release_at for when in out)
         if not out or max(out) > due_by:
@@ -116,6 +119,6 @@ def test_every_due_value_is_released_once_in_its_window_or_alerted(site, web):
     in_time = {("ceghedi", "2025-03-28"), ("fm22", "2025-06"), ("fm22", "2025-07")}
     assert set(alerted) == late | in_time | {(None, day) for day in LATE_FUTURES}
     # 52 weekends; and a Day contract for each of 253 exchange days but the lost one, and for New Year's Day.
-    contracts = Counter(one["contract"][:2] for one in posted if one["index"] == "ceghedi")
+    contracts = Counter(record["contract"][:2] for record in posted if record["index"] == "ceghedi")
     assert contracts == {"WE": 52, "DA": 253}
     assert site("verify").status == 0

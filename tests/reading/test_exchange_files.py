@@ -89,31 +89,31 @@ PACKED = {
 
 @pytest.mark.parametrize("way", PACKED)
 def test_recognised_by_content(site, way):
-    assert site.calc("fm22", "2019-03", PACKED[way]).one["value"] == "100.000"
+    assert site.calc("fm22", "2019-03", PACKED[way]).only["value"] == "100.000"
 
 
 def test_the_later_timestamp_wins_whatever_the_order(site):
     change = CLOUD + cloud_row("2019-02-12", "2019-03", "19.702", action="CHANGE", hour=20)
-    assert site.calc("fm22", "2019-03", change, tar_of(CLOUD_DAYS)).one["value"] == CORRECTED
+    assert site.calc("fm22", "2019-03", change, tar_of(CLOUD_DAYS)).only["value"] == CORRECTED
 
 
 def test_our_code_in_another_area_holds(site):
     prices = CLOUD + "".join(cloud_row(*row, area="TTF") for row in ROWS)
-    assert "the market area 'TTF'" in site.calc("fm22", "2019-03", prices).one["problems"][0]
+    assert "the market area 'TTF'" in site.calc("fm22", "2019-03", prices).only["problems"][0]
 
 
 def test_saved_spot_replies(site):
     dealt = trades("17:15:00 40", "17:20:00 40.3 20", "17:21:00 45", "23:00:00 45 10 cancelled exchange 3")
     lone_object = reply("quotes", quotes("17:00:00.123456 41 41.2"))[1:-1]
-    assert site.calc("ceghedi", DAY, reply("trades", dealt), lone_object).one["value"] == "40.425"
+    assert site.calc("ceghedi", DAY, reply("trades", dealt), lone_object).only["value"] == "40.425"
 
 
 def test_a_trade_without_a_price_holds_only_inside_the_window(site):
     rows = json.loads(reply("trades", full_day()))
     del rows[3]["Px"], rows[0]["Currency"], rows[0]["DeliveryDay"], rows[1]["Start"]
-    assert site.calc("ceghedi", DAY, json.dumps(rows)).one["value"] == "40.000"
+    assert site.calc("ceghedi", DAY, json.dumps(rows)).only["value"] == "40.000"
     del rows[0]["Sz"]
-    assert "trade 1 has no price or no quantity" in site.calc("ceghedi", DAY, json.dumps(rows)).one["problems"][0]
+    assert "trade 1 has no price or no quantity" in site.calc("ceghedi", DAY, json.dumps(rows)).only["problems"][0]
 
 
 @pytest.mark.parametrize(
@@ -199,7 +199,7 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(seed, edits):
 def test_fields_that_go_missing_from_replies(site):
     (state,) = json.loads(reply("quotes", quotes("17:00:00 41 41.2")))
     del state["BidSz"]
-    record = site.calc("ceghedi", DAY, trades("17:20:00 40"), json.dumps(state)).one
+    record = site.calc("ceghedi", DAY, trades("17:20:00 40"), json.dumps(state)).only
     assert (record["value"], "has no size" in record["warnings"][0]) == ("40.000", True)
     settlement = {"ShortCode": "CEGHVTPDA", "DeliveryDay": "2025-03-12", "Tm": f"{DAY}T16:10:00Z", "UpdtAct": "New"}
     assert site.calc("ceghedi", DAY, json.dumps(settlement)).status == 2

@@ -84,13 +84,13 @@ SAVED = {
 @pytest.mark.parametrize("way", SAVED)
 def test_settlements(site, way):
     done = site.calc("fm22", "2019-03", SAVED[way])
-    assert (done.one["value"], done.one["warnings"]) == ("100.000", [])
+    assert (done.only["value"], done.only["warnings"]) == ("100.000", [])
 
 
 @pytest.mark.parametrize("spelling", ["Q{q}/24", "q{q} 2024", "Q{q}-24", "2024Q{q}", "{q}. Quartal 2024", "{q}Q24"])
 def test_quarters(site, spelling):
     prices = settlements(DAYS_OF_Q1_2024, [spelling.format(q=quarter[-1]) for quarter in QUARTERS_2024], "24.013")
-    assert site.calc("fq22", "2024-Q1", prices).one["value"] == "100.000"
+    assert site.calc("fq22", "2024-Q1", prices).only["value"] == "100.000"
 
 
 GERMAN_TRADES = (
@@ -130,12 +130,12 @@ COLUMNS = ["trade_id", "time", "contract", "price", "quantity_mw", "status", "tr
     ids=["german", "utc", "pm", "zone column", "notes", "day and time", "zone name", "day and time cells", "workbook"],
 )
 def test_trades(site, content):
-    assert site.calc("ceghedi", DAY, content).one["value"] == "40.200"
+    assert site.calc("ceghedi", DAY, content).only["value"] == "40.200"
 
 
 def test_sizes_headed_with_their_unit(site):
     book = quotes("17:00:00 41 41.2").replace("bid,bid_mw,ask,ask_mw", "Bid (EUR/MWh),Bid (MW),Ask (EUR/MWh),Ask (MW)")
-    assert site.calc("ceghedi", DAY, book).one["value"] == "41.100"
+    assert site.calc("ceghedi", DAY, book).only["value"] == "41.100"
 
 
 @pytest.mark.parametrize(
@@ -149,14 +149,16 @@ def test_sizes_headed_with_their_unit(site):
     ],
 )
 def test_another_unit_or_market_holds_wherever_the_file_states_it(site, content, problem):
-    record = site.calc(*(("ceghedi", DAY) if "bid" in content else ("fm22", "2019-03")), content).one
+    record = site.calc(*(("ceghedi", DAY) if "bid" in content else ("fm22", "2019-03")), content).only
     assert (record["value"], problem in record["problems"][0]) == (None, True)
 
 
 def test_an_id_is_the_same_without_its_leading_zeros(site):
     padded = trades("17:16:00 40", "17:20:00 44 10 active exchange 000123")
-    assert site.calc("ceghedi", DAY, padded, padded.replace("000123", "123")).one["value"] == "42.000"
-    assert site.calc("ceghedi", DAY, padded, trades("19:00:00 44 10 cancelled exchange 123.0")).one["value"] == "40.000"
+    assert site.calc("ceghedi", DAY, padded, padded.replace("000123", "123")).only["value"] == "42.000"
+    assert (
+        site.calc("ceghedi", DAY, padded, trades("19:00:00 44 10 cancelled exchange 123.0")).only["value"] == "40.000"
+    )
 
 
 def damaged_inside(book):

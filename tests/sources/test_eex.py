@@ -47,7 +47,7 @@ def test_all_four_indices_are_the_same_as_through_files(site, eex, zone, empty_s
         through_api, through_files = site("run", index, period), site("calc", index, period, folder)
         assert (through_api.status, through_files.status) == (0, 0)
         assert through_api.values == through_files.values
-        assert {one["state"] for one in through_api.json} == {"published"}
+        assert {record["state"] for record in through_api.json} == {"published"}
     assert site("verify").status == 0
 
 
@@ -86,7 +86,7 @@ def test_passing_faults_are_retried(site, eex, fault):
     eex.serve(FEBRUARY_2019)
     eex.faults = [fault, fault]
     done = site("run", "fm22", "2019-03")
-    assert (done.one["value"], done.one["warnings"]) == ("100.000", [])
+    assert (done.only["value"], done.only["warnings"]) == ("100.000", [])
     assert eex.requests[0] == eex.requests[2]
 
 
@@ -136,7 +136,7 @@ def test_a_reply_of_60000_rows_is_split(site, eex):
         for day in weekdays("2019-02-01", "2019-02-28")
     ]
     eex.settlements += far * 3500
-    assert site("run", "fm22", "2019-03").one["value"] == "100.000"
+    assert site("run", "fm22", "2019-03").only["value"] == "100.000"
     assert sum("G8BM" in request for request in eex.requests) == 5
 
 
@@ -165,9 +165,9 @@ def test_a_year_of_settlements_takes_a_few_calls(site, eex):
 
 def test_not_there_yet_and_no_data_and_wrong_code(site, eex):
     eex.serve(full_day(day="2025-03-10", contract="DA 2025-03-11"), FEBRUARY_2019)
-    assert site("run", "ceghedi", DAY).one["state"] == "waiting for data"
+    assert site("run", "ceghedi", DAY).only["state"] == "waiting for data"
     eex.list_spot(DA, DAY)
-    assert "No trade or order qualifies" in site("run", "ceghedi", DAY).one["problems"][0]
+    assert "No trade or order qualifies" in site("run", "ceghedi", DAY).only["problems"][0]
     for codes, index, period, message in (
         ('{"spot": {"ATDA": "DA"}}', "ceghedi", DAY, "does not list the code ATDA, only CEGHVTPDA"),
         ('{"month": "G8XX"}', "fm22", "2019-03", "does not list the code G8XX, only G8BM"),
@@ -195,7 +195,7 @@ def test_asking_again_stores_nothing_new_and_a_change_row_is_a_correction(site, 
     site("run", "fm22", "2019-03")
     assert site("deliveries").json == before
     eex.serve(CORRECTION)
-    assert site("run", "fm22", "2019-03").one["proposed_value"] == CORRECTED
+    assert site("run", "fm22", "2019-03").only["proposed_value"] == CORRECTED
 
 
 def test_the_next_days_run_sees_a_late_cancellation_and_the_official_value(site, eex):
@@ -204,17 +204,17 @@ def test_the_next_days_run_sees_a_late_cancellation_and_the_official_value(site,
     eex.serve(trades("23:00:00 43 10 cancelled exchange 3"), full_day(40, "2025-03-12", "DA 2025-03-13"))
     eex.official = [eex.listed["spot"][0] | {"Px": 40.0, "Tm": f"{DAY}T17:00:00Z"}]
     assert site("run", "ceghedi", "2025-03-12").status == 0
-    assert site("proposals").one["proposed_value"] == "40.000"
-    assert site("reconcile").one["difference"] == "1.000"
+    assert site("proposals").only["proposed_value"] == "40.000"
+    assert site("reconcile").only["difference"] == "1.000"
 
 
 def test_if_the_source_is_down_at_release_the_checked_value_goes_out_with_a_warning(site, eex):
     eex.serve(FEBRUARY_2019)
     site.at("2019-02-22 19:00")
-    assert site("run", "fm22", "2019-03").one["state"] == "awaiting release"
+    assert site("run", "fm22", "2019-03").only["state"] == "awaiting release"
     site.at("2019-02-23 07:55")
     eex.faults = [503] * 4
-    record = site("run", "fm22", "2019-03").one
+    record = site("run", "fm22", "2019-03").only
     assert (record["state"], record["value"]) == ("published", "100.000")
     assert "could not be asked again" in record["warnings"][0]
 
@@ -225,7 +225,7 @@ def test_a_source_that_is_down_does_not_run_out_the_wait_for_late_rows(site, eex
     site("run", "ceghedi", DAY)
     site.at(f"{DAY} 20:31")
     eex.faults = [503] * 8
-    assert site("run", "ceghedi", DAY).one["state"] == "waiting for data"
+    assert site("run", "ceghedi", DAY).only["state"] == "waiting for data"
 
 
 def test_a_backfill_goes_on_past_a_day_that_the_api_fails_on_and_resumes(site, eex):
@@ -233,7 +233,7 @@ def test_a_backfill_goes_on_past_a_day_that_the_api_fails_on_and_resumes(site, e
         eex.serve(full_day(40, f"2025-03-{day}", f"DA 2025-03-{day + 1}"))
     eex.trades[4]["Tm"] = "yesterday"
     done = site("backfill", "ceghedi", "--from", "2025-03-10", "--to", "2025-03-13")
-    assert [one["outcome"] for one in done.json] == ["new", "missing", "new", "new"]
+    assert [record["outcome"] for record in done.json] == ["new", "missing", "new", "new"]
     eex.trades[4]["Tm"] = f"{DAY}T16:16:00Z"
     eex.requests.clear()
     assert site("backfill", "ceghedi", "--from", "2025-03-10", "--to", "2025-03-13").status == 0
@@ -256,7 +256,7 @@ def test_source_check(site, eex):
     eex.listed["spot"][0]["ShortCode"] = "CEGHVTPBH"
     done = site("source", "check")
     assert done.status == 1
-    assert [one["detail"].split(" under")[0] for one in done.json if not one["ok"]] == [
+    assert [record["detail"].split(" under")[0] for record in done.json if not record["ok"]] == [
         "2025-03-11 is open only for us",
         "2025-04 ends on 2025-03-31 at EEX, and on 2025-03-28 for us",
         "on 2025-03-10 EEX lists no DA 2025-03-11",
@@ -270,7 +270,7 @@ ONE_TRADE, BOOK = trades("17:20:00 40", "17:40:00 40"), quotes("16:50:00 41 41.2
 
 def state(site, clock):
     site.at(f"{DAY} {clock}")
-    return site("run", "ceghedi", DAY).one
+    return site("run", "ceghedi", DAY).only
 
 
 @pytest.mark.parametrize("silent", [("trd", "trds"), ("tob", "tobs"), ("tob",), ("tobs",)], ids="+".join)
@@ -286,7 +286,7 @@ def test_silence_about_a_listed_contract_waits_then_holds_and_is_asked_about_aga
 
 def test_a_book_that_ends_as_it_began_had_no_changes(site, eex):
     eex.serve(ONE_TRADE, quotes("09:00:00 41 41.2"))
-    assert (state(site, "18:00")["value"], site("values", "ceghedi").one["warnings"]) == ("40.275", [])
+    assert (state(site, "18:00")["value"], site("values", "ceghedi").only["warnings"]) == ("40.275", [])
 
 
 @pytest.mark.parametrize("has_statistics", [True, False])

@@ -18,7 +18,7 @@ def test_a_restored_store_verifies(either_site, request):
     site.deliver("prices.csv", FEBRUARY_2019)
     site("run", "fm22", "2019-03")
     site("load", site.file("correction.csv", CORRECTION))
-    site("approve", site("proposals").one["proposal"], "--reason", "confirmed")
+    site("approve", site("proposals").only["proposal"], "--reason", "confirmed")
     shutil.copytree(site.home / "published", restored / "published")
     with site.open() as installation:
         url = installation.settings.store_url
@@ -32,4 +32,4 @@ def test_a_restored_store_verifies(either_site, request):
         site.set(database_url=new)
     site.set(home=restored)
     assert (site("verify").status, site("values", "fm22").values) == (0, {"2019-03": CORRECTED})
-    assert site("load", site.file("more.csv", CORRECTION + "\n")).one["delivery"] == 3
+    assert site("load", site.file("more.csv", CORRECTION + "\n")).only["delivery"] == 3

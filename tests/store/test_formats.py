@@ -39,7 +39,9 @@ def test_a_store_of_an_earlier_release_opens_whole(site, dump):
         db.executescript(dump.read_text())
     for command, expected in json.loads(dump.with_suffix(".json").read_text()).items():
         found = site(*command.split()).json
-        assert [{field: one[field] for field in old} for one, old in zip(found, expected, strict=True)] == expected
+        assert [
+            {field: record[field] for field in old} for record, old in zip(found, expected, strict=True)
+        ] == expected
     for index, period in (
         ("fm22", "2019-03"),
         ("fq22", "2024-Q1"),

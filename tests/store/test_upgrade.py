@@ -41,7 +41,7 @@ def held(site):
 
 def test_it_verifies_under_the_rules_of_its_time(old):
     assert "8 revisions, 9 files: no differences" in old("verify").err
-    assert old("explain", "ceghedi", "2025-03-05").one["value"] == "42.000"
+    assert old("explain", "ceghedi", "2025-03-05").only["value"] == "42.000"
 
 
 def test_neither_new_data_nor_new_rules_nor_running_again_reopens_its_values(old):
@@ -56,8 +56,8 @@ def test_neither_new_data_nor_new_rules_nor_running_again_reopens_its_values(old
 
 def test_what_was_decided_or_asked_before_still_holds(old):
     old.at("2025-03-23 08:00")
-    assert old("run", "fm22", "2025-04").one["state"] == "published"
-    assert old("approve", 10, *WHY).one["value"] == "40.100"
+    assert old("run", "fm22", "2025-04").only["state"] == "published"
+    assert old("approve", 10, *WHY).only["value"] == "40.100"
 
 
 def test_news_about_an_old_value_is_still_pointed_out(old):

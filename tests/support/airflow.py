@@ -8,6 +8,8 @@ from urllib.parse import quote
 import pytest
 import requests
 
+from scripts.local_airflow import ROOT
+
 INDEX_DAGS = ("cegh_eod", "cegh_fm22", "cegh_fq22", "cegh_fm_reference")
 SCHEDULED_DAGS = (*INDEX_DAGS, "cegh_settlements", "cegh_watchdog")
 
@@ -40,8 +42,8 @@ class Api:
         assert reply.ok, reply.text
         return reply.json()
 
-    def await_dags(self):
-        eventually(lambda: len(self("dags")["dags"]) == 8)
+    def await_dags(self, count=None):
+        eventually(lambda: len(self("dags")["dags"]) == (count or len(list((ROOT / "dags").glob("*.py")))))
 
     def trigger(self, dag_id, logical_date=None, **conf):
         run = self(f"dags/{dag_id}/dagRuns", "POST", logical_date=logical_date, conf=conf)
@@ -68,13 +70,13 @@ class Api:
 
         def find():
             found = self("dags/cegh_review/dagRuns/~/hitlDetails?response_received=false&state=awaiting_input")
-            return next((one for one in found["hitl_details"] if one["subject"].startswith(subject)), None)
+            return next((request for request in found["hitl_details"] if request["subject"].startswith(subject)), None)
 
         question = eventually(find)
         return question | {"run": f"dags/cegh_review/dagRuns/{quote(question['task_instance']['dag_run_id'])}"}
 
     def answer(self, question, option, **form):
-        chosen = next(one for one in question["options"] if one.startswith(option))
+        chosen = next(offered for offered in question["options"] if offered.startswith(option))
         request = f"{question['run']}/taskInstances/ask/-1/hitlDetails"
         return self.answer_by(question, lambda: self(request, "PATCH", chosen_options=[chosen], params_input=form))
 

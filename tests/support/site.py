@@ -29,7 +29,7 @@ class Done(NamedTuple):
         return json.loads(self.out)
 
     @property
-    def one(self):
+    def only(self):
         (record,) = self.json
         return record
 

@@ -1,6 +1,7 @@
 """Comparing our published values with official ones."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from itertools import groupby
@@ -10,18 +11,30 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from cegh.audit.replay import Replay
-from cegh.destinations.formats import Record
 from cegh.errors import UsageError, printable
 from cegh.installation import Installation
 from cegh.market.numbers import fixed_text
 from cegh.market.tables import Slice
-from cegh.pipeline.load import read
 from cegh.reading.archives import read_file
-from cegh.reading.delivery import Delivery
+from cegh.reading.delivery import Delivery, read
 from cegh.store import decisions, deliveries, values
 
 OfficialValues = dict[tuple[str, str], set[str]]
 """By index and contract. A delivery that contradicts itself has several, and each is compared."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    index: str
+    contract: str
+    official: str
+    value: str | None
+    result: str
+    """`match`, `differs` or `missing`."""
+    difference: str | None
+    would_match: list[str]
+    """The other readings of the specification that give the official value."""
+    demo: bool
 
 
 def _official_values(slices: Iterable[Slice]) -> OfficialValues:
@@ -41,7 +54,7 @@ def stored_official_values(db: Connection) -> OfficialValues:
     return official
 
 
-def reconcile(installation: Installation, path: Path | None) -> Iterator[Record]:
+def reconcile(installation: Installation, path: Path | None) -> Iterator[Comparison]:
     """Against a file, which is not stored; or against the official values that were loaded."""
     with installation.store.read() as db:
         if path:
@@ -54,12 +67,10 @@ def reconcile(installation: Installation, path: Path | None) -> Iterator[Record]
         published = {name: values.published(db, name) for name in {name for name, _ in official}}
         for name, contract, theirs in ((*key, value) for key in official for value in sorted(official[key])):
             ours = published[name].get(contract)
-            record: Record = {"index": name, "contract": contract, "official": theirs, "value": ours and ours.value}
-            record |= {"result": "missing", "difference": None, "would_match": [], "demo": installation.store.is_demo}
-            if ours and ours.value == theirs:
-                record["result"] = "match"
-            elif ours:
+            result, difference, would_match = "match" if ours else "missing", None, []
+            if ours and ours.value != theirs:
+                result, difference = "differs", str(Decimal(ours.value) - Decimal(theirs))
                 readings = Replay(db, ours.calculation_id).other_readings()
-                record["would_match"] = [one["reading"] for one in readings if one["value"] == theirs]
-                record |= {"result": "differs", "difference": str(Decimal(ours.value) - Decimal(theirs))}
-            yield record
+                would_match = [other.reading for other in readings if other.value == theirs]
+            value = ours.value if ours else None
+            yield Comparison(name, contract, theirs, value, result, difference, would_match, installation.store.is_demo)

@@ -1,15 +1,20 @@
 """A recorded calculation again, from the data, decisions and rules of its time."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cegh.destinations.formats import Record
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import Mark, index_as_recorded, market_data
+from cegh.pipeline.market_data import Snapshot, index_as_recorded, market_data
 from cegh.store import values
+
+
+class OtherReading(NamedTuple):
+    reading: str
+    value: str
 
 
 class Replay:
@@ -19,17 +24,19 @@ class Replay:
         (self.calculation,) = values.calculations_numbered(db, [number])
         self.derivation = values.derivation(db, number)
         self._index = index_as_recorded(self.calculation.index_name, self.derivation)
-        mark = Mark(self.calculation.last_delivery_id, self.calculation.last_decision_id)
-        known = {delivery: pieces for delivery, pieces in (instead or {}).items() if delivery <= mark.last_delivery_id}
-        days, version = self._index.data_days(self.calculation.period), self.derivation.get("rules_version", 1)
-        self._data = market_data(db, self._index, days, mark, instead=known, rules_version=version)
+        snapshot = Snapshot(self.calculation.last_delivery_id, self.calculation.last_decision_id)
+        known = {
+            delivery: pieces for delivery, pieces in (instead or {}).items() if delivery <= snapshot.last_delivery_id
+        }
+        days, version = self._index.data_days(self.calculation.period), self.derivation.rules_version
+        self._data = market_data(db, self._index, days, snapshot, instead=known, rules_version=version)
 
     def result(self, read_as: AnyIndex | None = None) -> Result | None:
-        one = self.calculation
-        results = (read_as or self._index).calculate(one.period, self._data, one.seen_at)
-        return next((result for result in results if result.contract == one.contract), None)
+        calculation = self.calculation
+        results = (read_as or self._index).calculate(calculation.period, self._data, calculation.seen_at)
+        return next((result for result in results if result.contract == calculation.contract), None)
 
-    def other_readings(self) -> Iterator[Record]:
+    def other_readings(self) -> Iterator[OtherReading]:
         """Each other reading of the specification that gives another value from the same data, simplest first."""
         if not self.calculation.value:
             return
@@ -42,4 +49,4 @@ class Replay:
             value = str(result.value)
             if not any(value == same and fewer.items() <= changed.items() for fewer, same in given):
                 given.append((changed, value))
-                yield {"reading": ", ".join(f"{name} = {choice}" for name, choice in changed.items()), "value": value}
+                yield OtherReading(", ".join(f"{name} = {choice}" for name, choice in changed.items()), value)

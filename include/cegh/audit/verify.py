@@ -6,16 +6,15 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Table
 
 from cegh.audit.replay import Replay
+from cegh.destinations.folder import Folder
 from cegh.errors import CeghError
 from cegh.indices.base import AnyIndex
-from cegh.indices.result import fingerprint
 from cegh.installation import Installation
 from cegh.market.decisions import Action
 from cegh.market.tables import Slice
 from cegh.pipeline.market_data import reread
-from cegh.pipeline.publish import expected_files
 from cegh.store import chains, decisions, deliveries, values
-from cegh.store.deliveries import Archived
+from cegh.store.deliveries import ArchivedDelivery
 from cegh.store.values import Revision
 
 _DAMAGE = (CeghError, ValueError, LookupError, TypeError, ArithmeticError, AttributeError)
@@ -66,18 +65,20 @@ class Verification:
 
     def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
         approved = {
-            number for number, one in decisions.verdicts(decisions.in_force(db)).items() if one.action == Action.APPROVE
+            number
+            for number, decision in decisions.verdicts(decisions.in_force(db)).items()
+            if decision.action == Action.APPROVE
         }
         counts: dict[str, int] = {}
-        for one in values.all_revisions(db, index.name):
+        for revision in values.all_revisions(db, index.name):
             self.checked["revisions"] += 1
-            what = f"{index.name} {one.contract} revision {one.revision}"
-            if one.revision != counts.get(one.contract, 0) + 1:
+            what = f"{index.name} {revision.contract} revision {revision.revision}"
+            if revision.revision != counts.get(revision.contract, 0) + 1:
                 yield Difference(what, "The revision before it is gone.")
-            counts[one.contract] = one.revision
-            yield from _named(what, self._revision(db, one, approved))
+            counts[revision.contract] = revision.revision
+            yield from _named(what, self._revision(db, revision, approved))
 
-    def _delivery(self, db: Connection, entry: Archived) -> Iterator[str]:
+    def _delivery(self, db: Connection, entry: ArchivedDelivery) -> Iterator[str]:
         try:
             stored = {(piece.kind, piece.day): piece for piece in deliveries.slices_of(db, entry.id)}
         except _DAMAGE:
@@ -94,30 +95,32 @@ class Verification:
             self._from_archive[entry.id] = pieces
             yield f"The stored {differing[0][0]} of {differing[0][1]} are not what the archived bytes say."
 
-    def _revision(self, db: Connection, one: Revision, approved: set[int]) -> Iterator[str]:
-        replay = Replay(db, one.calculation_id, self._from_archive)
+    def _revision(self, db: Connection, revision: Revision, approved: set[int]) -> Iterator[str]:
+        replay = Replay(db, revision.calculation_id, self._from_archive)
         calculation, derivation = replay.calculation, replay.derivation
-        findings = calculation.awaited + calculation.holds + calculation.warnings
-        if fingerprint(calculation.value, calculation.method, findings, derivation) != calculation.fingerprint:
+        if (
+            derivation.fingerprint(calculation.value, calculation.method, calculation.findings)
+            != calculation.fingerprint
+        ):
             yield "Its derivation has been altered since it was recorded."
-        if (one.approval_id or one.revision > 1 or calculation.holds) and calculation.id not in approved:
+        if (revision.approval_id or revision.revision > 1 or calculation.holds) and calculation.id not in approved:
             yield "It needed an approval, and none is on record."
-        key = (one.index_name, one.period, one.contract)
+        key = (revision.index_name, revision.period, revision.contract)
         is_its_own = key == (calculation.index_name, calculation.period, calculation.contract)
         result = replay.result() if is_its_own else None
-        if result is None or (str(result.value), result.method) != (one.value, one.method):
+        if result is None or (str(result.value), result.method) != (revision.value, revision.method):
             again = f"{result.value} ({result.method})" if result and result.value is not None else "no value"
-            yield f"It was published as {one.value} ({one.method}), but its inputs give {again}."
-        elif one.value != calculation.value:
-            yield f"It was published as {one.value}, but calculated as {calculation.value}."
-        elif result.inputs != derivation["inputs"]:
+            yield f"It was published as {revision.value} ({revision.method}), but its inputs give {again}."
+        elif revision.value != calculation.value:
+            yield f"It was published as {revision.value}, but calculated as {calculation.value}."
+        elif result.inputs != derivation.inputs:
             yield "Its derivation lists other inputs than the archive gives."
 
     def _files(self, index: AnyIndex) -> Iterator[Difference]:
         folder = self._installation.settings.published
         # Under the lock, so that a run that is publishing is not mistaken for a difference.
         with self._installation.store.write() as db:
-            expected = expected_files(db, self._installation, index)
+            expected = Folder(self._installation, index).expected_files(db)
             found = {path.name: path.read_bytes() for path in folder.glob(f"{index.name}.*") if path.is_file()}
         for name, content in expected.items():
             self.checked["files"] += 1

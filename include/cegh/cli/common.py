@@ -10,12 +10,12 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from cegh.destinations.formats import DEMO_NOTICE, VALUE_COLUMNS, Record, as_csv, cell_text
+from cegh.destinations.formats import DEMO_NOTICE, VALUE_COLUMNS, as_csv, cell_text
 from cegh.indices import INDICES
 from cegh.installation import Installation
-from cegh.pipeline.validate import Standing, State
+from cegh.pipeline.validate import State, Validation
 from cegh.reports.derivation_text import aligned
-from cegh.reports.json_fields import standing_record
+from cegh.reports.json_fields import Json, of_validation
 
 
 class Format(StrEnum):
@@ -32,7 +32,7 @@ PeriodArgument = Annotated[
 _RANGE = "Months, quarters and years mean delivery periods; dates mean calculation days. Included."
 FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE)
 ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
-STANDING_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
+VALIDATION_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
 _SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice")
 _NOT_IN_TABLES = ("demo", "key", *_SENTENCES)
 
@@ -60,7 +60,7 @@ def opened() -> Iterator[Installation]:
         yield installation
 
 
-def show(records: Sequence[Record], columns: Sequence[str], style: Format) -> None:
+def show(records: Sequence[Json], columns: Sequence[str], style: Format) -> None:
     """A table leaves out empty columns, and puts sentences under their row."""
     if style == Format.JSON:
         print(json.dumps(records, indent=2))
@@ -78,10 +78,9 @@ def show(records: Sequence[Record], columns: Sequence[str], style: Format) -> No
                     print(f"    {column.removesuffix('s').replace('_', ' ')}: {sentence}")
 
 
-def show_standings(installation: Installation, standings: Sequence[Standing], style: Format) -> None:
-    indices = {index.name: index for index in installation.indices}
-    records = [standing_record(installation, indices[one.calculation.index_name], one) for one in standings]
-    show(records, STANDING_COLUMNS, style)
+def show_validations(installation: Installation, validations: Sequence[Validation], style: Format) -> None:
+    records = [of_validation(validation, demo=installation.store.is_demo) for validation in validations]
+    show(records, VALIDATION_COLUMNS, style)
     for record in records:
         if record["state"] == State.READY:
             say(f"{record['contract']} is checked. A run publishes it from {record['release_at']} on.")

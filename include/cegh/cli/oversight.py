@@ -8,14 +8,13 @@ import typer
 
 from cegh.audit import reconcile as comparison
 from cegh.audit.verify import Verification
-from cegh.cli.common import Format, FormatOption, finish, opened, say, show, show_standings
+from cegh.cli.common import Format, FormatOption, finish, opened, say, show, show_validations
 from cegh.market.clock import spoken, vienna_day
-from cegh.monitoring.alerts import incident_record
+from cegh.monitoring.incident import INCIDENT_FIELDS
 from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings
-from cegh.pipeline.load import Loader
-from cegh.pipeline.validate import State, open_standings
-from cegh.reports.json_fields import decision_record, delivery_record
+from cegh.pipeline.validate import State, open_validations
+from cegh.reports.json_fields import of_decision, of_delivery
 from cegh.store import decisions as stored_decisions
 from cegh.store import deliveries as stored_deliveries
 
@@ -33,7 +32,7 @@ def status(style: FormatOption = Format.TABLE) -> None:
             say(f"Nothing needs a person. Live since {spoken(installation.live_since)} Vienna time.")
         for warning in warnings(installation):
             say(f"{warning.title}: {warning.detail}")
-    show(list(map(incident_record, found)), ("key", "title", "index", "period", "detail", "advice"), style)
+    show([incident.as_json() for incident in found], INCIDENT_FIELDS, style)
     finish(not found)
 
 
@@ -42,7 +41,7 @@ def verify(style: FormatOption = Format.TABLE) -> None:
     """Check the archive, recalculate every revision from it, and compare the published files."""
     with opened() as installation:
         verification = Verification(installation)
-        differences = [one._asdict() for one in verification.differences()]
+        differences = [difference._asdict() for difference in verification.differences()]
     show(differences, ("what", "difference"), style)
     checked = ", ".join(f"{count} {what}" for what, count in verification.checked.items())
     say(f"Checked {checked}: {len(differences) or 'no'} differences.")
@@ -56,7 +55,7 @@ def reconcile(
 ) -> None:
     """Compare the published values with official ones."""
     with opened() as installation:
-        records = list(comparison.reconcile(installation, file))
+        records = list(map(vars, comparison.reconcile(installation, file)))
     show(records, ("index", "contract", "value", "official", "result", "difference", "would_match", "demo"), style)
     counts = Counter(record["result"] for record in records)
     say(f"{counts['match']} match, {counts['differs']} differ, {counts['missing']} missing")
@@ -67,8 +66,12 @@ def reconcile(
 def proposals(style: FormatOption = Format.TABLE) -> None:
     """List the held values and proposed corrections."""
     with opened() as installation:
-        held = [one for one in open_standings(installation) if one.state in (State.HELD, State.REJECTED)]
-        show_standings(installation, held, style)
+        held = [
+            validation
+            for validation in open_validations(installation)
+            if validation.state in (State.HELD, State.REJECTED)
+        ]
+        show_validations(installation, held, style)
     if not held:
         say("Nothing is held.")
 
@@ -78,7 +81,9 @@ def deliveries(style: FormatOption = Format.TABLE) -> None:
     """List the archived deliveries."""
     with opened() as installation, installation.store.read() as db:
         withdrawn = stored_decisions.withdrawn(stored_decisions.in_force(db))
-        records = [delivery_record(one) | {"withdrawn": one.id in withdrawn} for one in stored_deliveries.listed(db)]
+        records = [
+            of_delivery(delivery) | {"withdrawn": delivery.id in withdrawn} for delivery in stored_deliveries.listed(db)
+        ]
     show(records, ("delivery", "name", "origin", "arrived_at", "size", "withdrawn", "sha256", "saved_at"), style)
 
 
@@ -86,17 +91,18 @@ def deliveries(style: FormatOption = Format.TABLE) -> None:
 def decisions(style: FormatOption = Format.TABLE) -> None:
     """List operators' decisions."""
     with opened() as installation, installation.store.read() as db:
-        records = list(map(decision_record, stored_decisions.listed(db)))
+        records = list(map(of_decision, stored_decisions.listed(db)))
     show(records, ("decision", "what", "who", "when", "reason"), style)
 
 
 @source.command()
 def check(style: FormatOption = Format.TABLE) -> None:
     """Try the token and codes, and compare our calendars and contracts with the exchange's."""
+    from cegh.sources.eex import requests_of
     from cegh.sources.eex_check import check_source  # brings in pandas and requests
 
     with opened() as installation:
         today = vienna_day(installation.now())
-        findings = list(check_source(Loader(installation).eex(), installation.rules, today))
-    show([one._asdict() for one in findings], ("check", "ok", "detail"), style)
-    finish(all(one.ok for one in findings))
+        findings = list(check_source(requests_of(installation), installation.rules, today))
+    show([finding._asdict() for finding in findings], ("check", "ok", "detail"), style)
+    finish(all(finding.ok for finding in findings))

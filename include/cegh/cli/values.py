@@ -1,7 +1,6 @@
 """Commands that make and show values."""
 
 import sys
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +8,8 @@ import typer
 
 from cegh.cli.common import (
     FROM,
-    STANDING_COLUMNS,
     TO,
+    VALIDATION_COLUMNS,
     ByOption,
     Format,
     FormatOption,
@@ -20,25 +19,21 @@ from cegh.cli.common import (
     opened,
     say,
     show,
-    show_standings,
+    show_validations,
     who,
 )
-from cegh.decisions.operator import spell_numbers
+from cegh.decisions.numbers import spell_numbers
 from cegh.destinations.formats import VALUE_COLUMNS
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.indices import index_named
-from cegh.indices.ranges import within_range
-from cegh.market.clock import DAY, VIENNA, from_ns, vienna
 from cegh.pipeline import backfill as bulk
-from cegh.pipeline import loose_files as from_files
+from cegh.pipeline import loose_files
 from cegh.pipeline import run as single
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import Loader
-from cegh.reading.spellings import parse_day, parse_time
-from cegh.reports import explanation
+from cegh.reports import explanation, json_fields, listings
 from cegh.reports.derivation_text import as_text
 from cegh.reports.estimate import estimates
-from cegh.reports.json_fields import published_records
 from cegh.settings import load_settings
 
 app = typer.Typer()
@@ -50,7 +45,8 @@ def calc(index: IndexArgument, period: PeriodArgument, files: Files, style: Form
     """Calculate and check a period from files. Stores nothing."""
     settings = load_settings()
     chosen = index_named(index, settings.rules)
-    records = from_files.calc(chosen, chosen.parse_period(period), files, settings.eex_codes)
+    period, deliveries = chosen.parse_period(period), loose_files.deliveries_in(files)
+    records = list(map(vars, loose_files.calculate(chosen, period, deliveries, settings.eex_codes)))
     show(records, ("index", "period", "contract", "value", "unit", "method", "warnings", "problems"), style)
     finish(all(record["value"] for record in records))
 
@@ -60,7 +56,7 @@ def load(files: Files, by: ByOption = None, style: FormatOption = Format.TABLE) 
     """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
     records, unreadable = [], False
     with opened() as installation:
-        for path, loaded in Loader(installation).files(files, printable(who(by))):
+        for path, loaded in Loader(installation).load_files(files, printable(who(by))):
             if isinstance(loaded, UnreadableError):
                 say(f"Error: {loaded}")
                 unreadable = True
@@ -82,7 +78,7 @@ def run(index: IndexArgument, period: PeriodArgument, style: FormatOption = Form
     with opened() as installation:
         chosen = installation.index(index)
         outcome = single.run(installation, chosen, chosen.parse_period(period))
-        show_standings(installation, outcome.standings, style)
+        show_validations(installation, outcome.validations, style)
     finish(outcome.is_done)
 
 
@@ -100,11 +96,9 @@ def backfill(
         total = sum(len(periods) for _, periods in work)
         with typer.progressbar(length=total, label=f"Backfilling {total} periods", file=sys.stderr) as bar:
             report = bulk.backfill(installation, work, dry_run=dry_run, progress=bar.update)
-    show(
-        report.noteworthy if style == Format.TABLE else report.records,
-        ("outcome", *STANDING_COLUMNS, "new_warnings"),
-        style,
-    )
+    shown = [value for value in report.values if value.is_noteworthy or style != Format.TABLE]
+    records = [json_fields.of_backfilled(value, demo=installation.store.is_demo) for value in shown]
+    show(records, ("outcome", *VALIDATION_COLUMNS, "new_warnings"), style)
     for failure in report.failures:
         say(f"Error: {failure}")
     if (proposals := report.plain_corrections) and not dry_run:
@@ -124,11 +118,9 @@ def values(
     style: FormatOption = Format.TABLE,
 ) -> None:
     """Print the published values."""
-    with opened() as installation, installation.store.read() as db:
+    with opened() as installation:
         chosen = installation.index(index)
-        is_wanted = within_range(chosen, start, end)
-        records = published_records(db, installation, chosen, _instant(as_of) if as_of else None)
-    records = [record for record in records if is_wanted(record["period"])]
+        records = list(map(vars, listings.published(installation, chosen, start, end, as_of)))
     show(records, VALUE_COLUMNS, style)
     if not records:
         say(f"No such value of {chosen.name} has been published.")
@@ -143,13 +135,12 @@ def explain(
 ) -> None:
     """Show how a value came about. As CSV, the steps of its formula."""
     with opened() as installation:
-        chosen = installation.index(index)
-        period = explanation.period_to_explain(installation, chosen, period)
-        explained = explanation.explain(installation, chosen, period, revision)
+        explanations = explanation.explain(installation, installation.index(index), period, revision)
     if style == Format.TABLE:
-        print("\n".join(map(as_text, explained)), end="")
+        print("\n".join(map(as_text, explanations)), end="")
     else:
-        steps = [one | step for one in explained for step in one["derivation"]["steps"]]
+        explained = list(map(json_fields.of_explanation, explanations))
+        steps = [value | step for value in explained for step in value["derivation"]["steps"]]
         columns = ("index", "contract", "state", "revision", "step", "result", "demo")
         show(explained if style == Format.JSON else steps, columns, style)
 
@@ -158,17 +149,6 @@ def explain(
 def estimate(style: FormatOption = Format.TABLE) -> None:
     """Print each futures index so far in its open window. Provisional, and never published."""
     with opened() as installation:
-        records = estimates(installation)
+        records = list(map(vars, estimates(installation)))
     columns = ("index", "period", "provisional_value", "unit", "days_priced", "days_in_window", "window_end", "demo")
     show(records, columns, style)
-
-
-def _instant(text: str) -> datetime:
-    try:
-        if ":" not in text:
-            return vienna(parse_day(text, None) + DAY) - datetime.resolution
-        # Times are printed to the second, so a whole second includes all of it.
-        ns = parse_time(text, None, VIENNA)
-        return from_ns(ns if ns % 10**9 else ns + 10**9 - 1)
-    except ValueError as error:
-        raise UsageError(f"--as-of '{printable(text)}' {error}.") from None

@@ -5,11 +5,18 @@ import io
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
-from cegh.indices.base import AnyIndex
+from sqlalchemy import Connection
 
-Record = dict[str, Any]
+from cegh.indices.base import AnyIndex
+from cegh.market.clock import iso
+from cegh.market.contracts import contract_order
+from cegh.store import values
+from cegh.store.values import Revision
+
 DEMO_NOTICE = "Demo store: values may come from made-up data. Not for invoicing."
 VALUE_COLUMNS = (
     "index",
@@ -28,9 +35,43 @@ _FORMULA_START = re.compile(r"\s*[=+@-]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
+@dataclass(frozen=True)
+class PublishedValue:
+    """A revision as the public sees it. These are its JSON fields."""
+
+    index: str
+    period: str
+    contract: str
+    value: str
+    unit: str
+    method: str
+    warnings: list[str]
+    problems: list[str]
+    revision: int
+    published_at: str
+    demo: bool
+
+
+def published_value(index: AnyIndex, revision: Revision, *, demo: bool) -> PublishedValue:
+    return PublishedValue(
+        index.name, revision.period, revision.contract, revision.value, index.unit, revision.method,
+        revision.warnings, [], revision.revision, iso(revision.published_at), demo,
+    )  # fmt: skip
+
+
+def published_values(
+    db: Connection, index: AnyIndex, as_of: datetime | None = None, *, demo: bool
+) -> list[PublishedValue]:
+    revisions = values.published(db, index.name, as_of=as_of).values()
+    in_order = sorted(revisions, key=lambda revision: contract_order(revision.period, revision.contract))
+    return [published_value(index, revision, demo=demo) for revision in in_order]
+
+
 def cell_text(value: object) -> str:
     if isinstance(value, list):
-        return " ".join(map(str, value)) if all(str(one).endswith(".") for one in value) else "; ".join(map(str, value))
+        return (
+            " ".join(map(str, value)) if all(str(part).endswith(".") for part in value) else "; ".join(map(str, value))
+        )
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -45,10 +86,11 @@ def as_csv(records: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
     return stream.getvalue()
 
 
-def index_files(index: AnyIndex, records: Sequence[Record], *, demo: bool) -> dict[str, bytes]:
+def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: bool) -> dict[str, bytes]:
     """The three files of an index, from the last revision of each of its values."""
     lines = [f"# {DEMO_NOTICE}"] if demo else []
-    lines += [index.line(record["contract"], record["value"]) for record in records]
+    lines += [index.line(value.contract, value.value) for value in published]
+    records = list(map(vars, published))
     text, as_json = "".join(f"{line}\n" for line in lines), json.dumps(records).replace('}, {"index"', '},\n {"index"')
     contents = zip(EXTENSIONS, (text, as_csv(records, VALUE_COLUMNS), f"{as_json}\n"), strict=True)
     return {f"{index.name}.{extension}": content.encode() for extension, content in contents}

@@ -2,10 +2,7 @@
 
 import logging
 
-import requests
 from pydantic import SecretStr
-from requests.adapters import HTTPAdapter
-from urllib3.util.retry import Retry
 
 from cegh.errors import DestinationError, DestinationRefusedError
 
@@ -20,6 +17,11 @@ def call(
     what: str, url: SecretStr, body: object = None, *, token: SecretStr | None = None, idempotency_key: str = ""
 ) -> None:
     """POST the body as JSON, or GET without one. Only a 2xx status is an acknowledgement."""
+    # Slow to import, and most commands call nobody.
+    import requests
+    from requests.adapters import HTTPAdapter
+    from urllib3.util.retry import Retry
+
     headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
     if token:
         headers["Authorization"] = f"Bearer {token.get_secret_value()}"

@@ -107,6 +107,12 @@ class Settlements:
         self._check_prices(series, limits, findings)
         return series
 
+    def standing(self) -> list[Price]:
+        """Each exchange day's prices, but for those that are contradicted, rejected or not in EUR/MWh."""
+        days = {contract: self._history(contract) for contract in sorted(self._rows)}
+        prices = (price for history in days.values() for price in history.values())
+        return sorted((price for price in prices if not price.in_doubt), key=lambda price: price.day)
+
     def prices(self, contract: str, day: date) -> list[Fixed]:
         """Several are a contradiction."""
         return self._current(contract, day)[1]

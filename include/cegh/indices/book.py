@@ -60,7 +60,7 @@ def stretches_of(changes: Iterable[Quote], span: Span, minimum_mw: Fixed, maximu
 
 
 def within(stretches: list[Stretch], span: Span) -> list[Stretch]:
-    inside = [one for one in stretches if one.end_ns > span[0] and one.start_ns < span[1]]
+    inside = [stretch for stretch in stretches if stretch.end_ns > span[0] and stretch.start_ns < span[1]]
     inside[0] = inside[0]._replace(start_ns=span[0])
     inside[-1] = inside[-1]._replace(end_ns=span[1])
     return inside

@@ -15,7 +15,7 @@ from cegh.evidence.plausible import HISTORY_EXCHANGE_DAYS, Limits, Price, is_wit
 from cegh.evidence.spot import Criteria, SpotEvidence, SpotParameters
 from cegh.indices.base import Index
 from cegh.indices.book import SIZE_UNKNOWN, Stretch, stretches_of, time_weighted_bid_and_ask, valid_ns, within
-from cegh.indices.result import Result
+from cegh.indices.result import Drawing, Result
 from cegh.indices.schedule import DailyJob, Times
 from cegh.market.clock import DAY, SECOND_NS, Span, iso, span_of, vienna
 from cegh.market.contracts import Spot, delivery_start
@@ -125,10 +125,7 @@ class Assessment:
     def _describe_book(self) -> None:
         """Put the book into the derivation, and say if the order of simultaneous rows decides its mid."""
         stretches, seconds = self.stretches, fixed_text(valid_ns(self.stretches), 0)
-        self.result.drawing = lambda: {
-            "valid_seconds": seconds,
-            "stretches": [one.shown() | {"invalid": one.fault} for one in stretches],
-        }
+        self.result.drawing = lambda: Drawing(seconds, [s.shown() | {"invalid": s.fault} for s in stretches])
         if self.trades_suffice:
             self.result.leave_out("the book", f"{len(self.trades)} qualifying trades are enough")
             return
@@ -140,7 +137,7 @@ class Assessment:
             f"The book ({self.book.kind} data) was valid for {seconds} seconds; "
             f"{self.parameters.minimum_book_seconds} are needed."
         )
-        if any(one.fault == SIZE_UNKNOWN for one in stretches):
+        if any(stretch.fault == SIZE_UNKNOWN for stretch in stretches):
             self.result.warnings.append("For part of the window a best price has no size, so that time does not count.")
         if self.book.contested:
             other = stretches_of(self.book.read_the_other_way(), self.window, *self.limits)

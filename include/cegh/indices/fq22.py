@@ -53,15 +53,15 @@ class Fq22(FuturesIndex[Fq22Parameters]):
         """Section 3: monthly averages, then quarterly averages, then the average of the four."""
         round_up = round_ceiling if parameters.monthly_rounding == "ceiling" else round_half_away
         quarterly_averages = []
-        for one in series:
+        for quarter in series:
             monthly_averages = []
-            for month, days in groupby(one.prices_eur_mwh, _month):
-                prices = [one.prices_eur_mwh[day] for day in days]
+            for month, days in groupby(quarter.prices_eur_mwh, _month):
+                prices = [quarter.prices_eur_mwh[day] for day in days]
                 monthly_averages.append(Fraction(round_up(mean(prices))))
-                result.step(f"{one.contract}: average of {len(prices)} prices in {month}", mean(prices))
-                result.step(f"{one.contract}: {month} rounded to 3 decimals", monthly_averages[-1])
+                result.step(f"{quarter.contract}: average of {len(prices)} prices in {month}", mean(prices))
+                result.step(f"{quarter.contract}: {month} rounded to 3 decimals", monthly_averages[-1])
             quarterly_averages.append(average(monthly_averages))
-            result.step(f"{one.contract}: quarterly average", quarterly_averages[-1])
+            result.step(f"{quarter.contract}: quarterly average", quarterly_averages[-1])
         price = average(quarterly_averages)
         result.step("Average of the 4 quarterly values", price)
         if parameters.final_price == "rounded":
@@ -74,24 +74,24 @@ class Fq22(FuturesIndex[Fq22Parameters]):
         if parameters.days_left_out == "without-volume":
             _leave_out_untraded_days(series, result)
         usable = True
-        for one in series:
-            for day in one.holes:
-                result.leave_out(f"{one.contract} on {day}", "the source has no price (section 3.3)")
-            if one.holes:
+        for quarter in series:
+            for day in quarter.holes:
+                result.leave_out(f"{quarter.contract} on {day}", "the source has no price (section 3.3)")
+            if quarter.holes:
                 result.warnings.append(
-                    f"{one.contract} has no price on {name_days(one.holes)}; the month's other days are used."
+                    f"{quarter.contract} has no price on {name_days(quarter.holes)}; the month's other days are used."
                 )
-            for month, holes in Counter(map(_month, one.holes)).items():
+            for month, holes in Counter(map(_month, quarter.holes)).items():
                 if holes > parameters.most_holes_per_month:
-                    first = next(day for day in one.holes if _month(day) == month)
+                    first = next(day for day in quarter.holes if _month(day) == month)
                     result.holds.append(
-                        f"{sentence(one.hole_in)} leaves {one.contract} without a price on {holes} days of {month}, "
-                        f"and more than {parameters.most_holes_per_month} are too many. Deliver the prices, or excuse "
-                        f"the days (cegh excuse {first} {one.contract})."
+                        f"{sentence(quarter.hole_in)} leaves {quarter.contract} without a price on {holes} days of "
+                        f"{month}, and more than {parameters.most_holes_per_month} are too many. Deliver the prices, "
+                        f"or excuse the days (cegh excuse {first} {quarter.contract})."
                     )
-            if len(set(map(_month, [*one.prices_eur_mwh, *one.not_arrived, *one.conflicts]))) < 3:
+            if len(set(map(_month, [*quarter.prices_eur_mwh, *quarter.not_arrived, *quarter.conflicts]))) < 3:
                 result.holds.append(
-                    f"{one.contract} has a month without any price. Deliver one, or there is no average."
+                    f"{quarter.contract} has a month without any price. Deliver one, or there is no average."
                 )
                 usable = False
         return usable
@@ -111,7 +111,7 @@ def _leave_out_untraded_days(series: list[Series], result: Result) -> None:
     untraded = [day for day, volume in front.volumes_mwh.items() if volume == 0]
     for day in untraded:
         result.leave_out(f"all contracts on {day}", f"{front.contract} did not trade (section 3.3)")
-        for one in series:
-            one.prices_eur_mwh.pop(day, None)
+        for quarter in series:
+            quarter.prices_eur_mwh.pop(day, None)
     if untraded:
         result.warnings.append(f"{front.contract} did not trade on {name_days(untraded)}; the other days are used.")

@@ -72,38 +72,43 @@ class FuturesIndex(Index[P], Generic[P]):
 
     def apply_fallback(self, series: list[Series], parameters: P, result: Result) -> bool:
         """Deal with holes, and say whether the formula can be applied. Here there is no fallback."""
-        for one in series:
-            if one.holes:
+        for contract_series in series:
+            contract, holes = contract_series.contract, contract_series.holes
+            if holes:
                 result.holds.append(
-                    f"{sentence(one.hole_in)} has no price for {one.contract} on {name_days(one.holes)}, and "
+                    f"{sentence(contract_series.hole_in)} has no price for {contract} on {name_days(holes)}, and "
                     f"{self.title} has no fallback. Deliver the price, or go on without it "
-                    f"(cegh excuse {one.holes[0]} {one.contract})."
+                    f"(cegh excuse {holes[0]} {contract})."
                 )
-            elif not (one.prices_eur_mwh or one.not_arrived or one.conflicts):
+            elif not (contract_series.prices_eur_mwh or contract_series.not_arrived or contract_series.conflicts):
                 result.holds.append(
-                    f"Every day of {one.contract} is excused, so there is nothing to average. Deliver a price."
+                    f"Every day of {contract} is excused, so there is nothing to average. Deliver a price."
                 )
-        return all(one.prices_eur_mwh and not one.holes for one in series)
+        return all(contract_series.prices_eur_mwh and not contract_series.holes for contract_series in series)
 
     def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
         parameters = self.parameters(period)
         result, series, _ = self._gather(period, data, date.max)
         usable = self.apply_fallback(series, parameters, result)
         result.inputs["settlements"] = [
-            {"trading_day": str(day), "contract": one.contract, "price_eur_mwh": fixed_text(price)}
-            for one in series
-            for day, price in one.prices_eur_mwh.items()
+            {"trading_day": str(day), "contract": contract_series.contract, "price_eur_mwh": fixed_text(price)}
+            for contract_series in series
+            for day, price in contract_series.prices_eur_mwh.items()
         ]
-        if usable and not any(one.not_arrived or one.conflicts for one in series):
+        if usable and not any(contract_series.not_arrived or contract_series.conflicts for contract_series in series):
             result.value, result.method = self._index_value(series, parameters, result), "settlements"
         return [result]
 
     def progress(self, period: str, data: MarketData, today: date) -> Progress:
         parameters = self.parameters(period)
         result, series, calendar = self._gather(period, data, today)
-        priced = set.intersection(*(set(one.prices_eur_mwh) for one in series))
+        priced = set.intersection(*(set(contract_series.prices_eur_mwh) for contract_series in series))
         self.apply_fallback(series, parameters, result)
-        value = self._index_value(series, parameters, result) if all(one.prices_eur_mwh for one in series) else None
+        value = (
+            self._index_value(series, parameters, result)
+            if all(contract_series.prices_eur_mwh for contract_series in series)
+            else None
+        )
         days = calendar.days(*self.assessment_period(Futures.parse(period), calendar))
         return Progress(value, len(priced), len(days), series, calendar)
 
@@ -144,7 +149,7 @@ class FuturesIndex(Index[P], Generic[P]):
                 yield str(front)
             front += 1
 
-    def day_for_delivery(self, day: date, *, last: bool) -> date:
+    def day_for_gas_day(self, day: date, *, last: bool) -> date:
         return self.assessment_period(Futures.containing(day, self.months), self.rules.futures)[1]
 
     def parse_period(self, text: str) -> str:

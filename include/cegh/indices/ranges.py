@@ -25,7 +25,7 @@ def _bound(job: Job, text: str, *, last: bool) -> date:
             f"'{printable(text)}' is not a date, month, quarter or year of this century: "
             "write 2024-03-22, 2024-03, 2024-Q1 or 2024."
         ) from None
-    return job.day_for_delivery((delivery + 1).delivery_start - DAY if last else delivery.delivery_start, last=last)
+    return job.day_for_gas_day((delivery + 1).delivery_start - DAY if last else delivery.delivery_start, last=last)
 
 
 def _days(job: Job, start: str | None, end: str | None) -> tuple[date, date]:

@@ -12,6 +12,14 @@ from cegh.evidence.findings import Findings
 from cegh.market.numbers import fraction_text
 
 
+@dataclass(frozen=True)
+class Drawing:
+    """The whole book of the window, used or not."""
+
+    valid_seconds: str
+    stretches: list[dict[str, str]]
+
+
 @dataclass
 class Result(Findings):
     """Filled in step by step as an index is calculated."""
@@ -23,27 +31,34 @@ class Result(Findings):
     method: str | None = None
     inputs: dict[str, list[dict[str, str]]] = field(default_factory=dict)
     """Tables of what the value was made from."""
-    drawing: Callable[[], dict[str, Any]] | None = None
-    """Gives the whole book of the window, used or not, for a chart. Not stored: the archive gives it again."""
+    drawing: Callable[[], Drawing] | None = None
+    """For a chart. Not stored: the archive gives it again."""
     steps: list[dict[str, str]] = field(default_factory=list)
 
     def step(self, what: str, figure: Fraction | Decimal) -> None:
         self.steps.append({"step": what, "result": fraction_text(Fraction(figure))})
 
-    def derivation(self) -> dict[str, Any]:
-        return {
-            "window_start": self.window[0],
-            "window_end": self.window[1],
-            "inputs": self.inputs,
-            "left_out": self.left_out,
-            "far_rows": self.far_rows,
-            "steps": self.steps,
-            "notes": self.notes,
-            "completeness": self.completeness,
-        }
 
+@dataclass(frozen=True)
+class Derivation:
+    """How a value came about, and all that is needed to make it again. Fields added later have defaults."""
 
-def fingerprint(value: str | None, method: str | None, findings: list[str], derivation: dict[str, Any]) -> str:
-    """Changes exactly when an approver would be shown something else that bears on the value."""
-    shown = [derivation[part] for part in ("inputs", "left_out", "steps", "notes")]
-    return hashlib.sha256(json.dumps([value, method, findings, shown]).encode()).hexdigest()
+    window_start: str
+    window_end: str
+    inputs: dict[str, list[dict[str, str]]]
+    left_out: list[dict[str, str]]
+    far_rows: dict[str, int]
+    steps: list[dict[str, str]]
+    notes: list[str]
+    parameters: dict[str, Any]
+    calendar: dict[str, list[str]]
+    code_version: str
+    deliveries: list[int]
+    decisions: list[int]
+    completeness: list[str] = field(default_factory=list)
+    rules_version: int = 1
+
+    def fingerprint(self, value: str | None, method: str | None, findings: list[str]) -> str:
+        """Changes exactly when an approver would be shown something else that bears on the value."""
+        shown = [self.inputs, self.left_out, self.steps, self.notes]
+        return hashlib.sha256(json.dumps([value, method, findings, shown]).encode()).hexdigest()

@@ -84,7 +84,7 @@ class Job(ABC):
         """The canonical name of a period that exists, or a UsageError."""
 
     @abstractmethod
-    def day_for_delivery(self, day: date, *, last: bool) -> date:
+    def day_for_gas_day(self, day: date, *, last: bool) -> date:
         """The calculation day that bounds a range whose first or last delivery day this is."""
 
     def deadlines(self, period: str) -> Deadlines:
@@ -120,7 +120,7 @@ class DailyJob(Job):
     def calculation_day(self, period: str) -> date:
         return date.fromisoformat(period)
 
-    def day_for_delivery(self, day: date, *, last: bool) -> date:
+    def day_for_gas_day(self, day: date, *, last: bool) -> date:
         return day
 
     def parse_period(self, text: str) -> str:

@@ -70,6 +70,6 @@ def delivery_start(contract: str) -> date:
     return date.fromisoformat(day) if product in SPOT_PRODUCTS else Futures.parse(contract).delivery_start
 
 
-def delivery_order(period: str, contract: str) -> tuple[str, str, str]:
+def contract_order(period: str, contract: str) -> tuple[str, str, str]:
     """The key that sorts an index's values: by period, and within it by the start of delivery."""
     return period, contract.rpartition(" ")[2], contract

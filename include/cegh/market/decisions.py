@@ -37,6 +37,10 @@ class Decision:
     id: int = 0
 
     @property
+    def can_be_revoked(self) -> bool:
+        return self.action not in (Action.APPROVE, Action.REVOKE)
+
+    @property
     def signed(self) -> str:
         return f"by {self.who}: {self.reason}"
 

@@ -1,102 +1,125 @@
-"""Telling people: once when an incident begins, and once when it clears."""
+"""Telling people: once when an incident begins and once when it clears, and once of a warning."""
 
 import logging
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
 from urllib.parse import quote
 
-from cegh.destinations.formats import DEMO_NOTICE, Record
+from pydantic import SecretStr
+
+from cegh.destinations.formats import DEMO_NOTICE
+from cegh.destinations.web import call
 from cegh.errors import DestinationError
 from cegh.indices import INDICES
 from cegh.installation import Installation
-from cegh.monitoring.incidents import Incident, incidents
+from cegh.monitoring.incident import Incident
+from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings
-from cegh.store import housekeeping
+from cegh.store import faults, housekeeping
+from cegh.store.faults import Failing, FaultKind
 
 log = logging.getLogger(__name__)
 MOST_SINGLE_ALERTS = 3
 """More news than this at one time goes out as one message."""
 _MOST_IN_A_DIGEST = 50
 
-Channel = Callable[[Record], None]
-"""Sends a message, or raises a DestinationError."""
+
+class Event(StrEnum):
+    RAISED = "raised"
+    CLEARED = "cleared"
+    WARNING = "warning"
 
 
-def link(incident: Incident, base_url: str) -> str:
-    base = base_url.rstrip("/")
-    if incident.index and incident.period:
-        return f"{base}/cegh/indices/{incident.index}/{quote(incident.period)}"
-    return f"{base}/dags/{incident.dag_id}" if incident.dag_id and not incident.index else f"{base}/cegh/"
+@dataclass(frozen=True)
+class Alert:
+    event: Event
+    about: Sequence[Incident]
+    base_url: str
+    demo: bool
+
+    @property
+    def subject(self) -> str:
+        count = f"{len(self.about)} {'warnings' if self.event == Event.WARNING else 'incidents'}"
+        what = self.about[0].title if len({incident.title for incident in self.about}) == 1 else count
+        return f"[CEGH{' demo' if self.demo else ''}] {'Cleared: ' if self.event == Event.CLEARED else ''}{what}"
+
+    @property
+    def text(self) -> str:
+        shown, more = self.about[:_MOST_IN_A_DIGEST], len(self.about) - _MOST_IN_A_DIGEST
+        parts = ["\n".join(filter(None, [i.title, i.detail, i.advice, self.link(i)])) for i in shown]
+        parts += [f"And {more} more; see cegh status."] if more > 0 else []
+        return "\n\n".join([self.subject, *parts, *([DEMO_NOTICE] if self.demo else [])])
+
+    def link(self, incident: Incident) -> str:
+        base = self.base_url.rstrip("/")
+        if incident.index and incident.period:
+            return f"{base}/cegh/indices/{incident.index}/{quote(incident.period)}"
+        return f"{base}/dags/{incident.dag_id}" if incident.dag_id and not incident.index else f"{base}/cegh/"
 
 
-def incident_record(incident: Incident) -> Record:
-    fields = ("key", "title", "index", "period", "detail", "advice")
-    return {field: getattr(incident, field) for field in fields}
+class Channel(NamedTuple):
+    name: str
+    send: Callable[[Alert], None]
+    """Raises a DestinationError."""
+    wants_warnings: bool = False
 
 
-def message(event: str, about: Sequence[Incident], base_url: str, *, demo: bool) -> Record:
-    is_one = len({one.title for one in about}) == 1
-    subject = about[0].title if is_one else f"{len(about)} {'warnings' if event == 'warning' else 'incidents'}"
-    subject = f"[CEGH{' demo' if demo else ''}] {'Cleared: ' if event == 'cleared' else ''}{subject}"
-    shown = about[:_MOST_IN_A_DIGEST]
-    parts = ["\n".join(filter(None, [one.title, one.detail, one.advice, link(one, base_url)])) for one in shown]
-    parts += [f"And {len(about) - len(shown)} more; see cegh status."] if len(about) > len(shown) else []
-    parts += [DEMO_NOTICE] if demo else []
-    records = [incident_record(one) | {"link": link(one, base_url)} for one in shown]
-    return {"event": event, "subject": subject, "text": "\n\n".join([subject, *parts]), "incidents": records}
+def webhook(name: str, url: SecretStr, *, wants_warnings: bool = False) -> Channel:
+    def send(alert: Alert) -> None:
+        about = [incident.as_json() | {"link": alert.link(incident)} for incident in alert.about[:_MOST_IN_A_DIGEST]]
+        body = {"event": str(alert.event), "subject": alert.subject, "text": alert.text, "incidents": about}
+        call("alert webhook", url, body)
+
+    return Channel(name, send, wants_warnings)
 
 
-def send_alerts(
-    installation: Installation, channels: Mapping[str, Channel], base_url: str, warned: Collection[str] = ()
-) -> bool:
-    """Bring each channel up to date; one that fails is tried again next time. False if incidents reach nobody.
-
-    `warned` names the channels that are told of warnings too.
-    """
+def send_alerts(installation: Installation, channels: Iterable[Channel], base_url: str) -> bool:
+    """Bring each channel up to date; one that fails is tried again next time. False if incidents reach nobody."""
     is_heard = True
     # If another process is at it, it or the next watchdog run will say the same.
     with suppress(housekeeping.LeaseTakenError), housekeeping.lease(installation.store, "alerts", 300, wait=30):
         current = {incident.key: incident for incident in incidents(installation)}
         is_heard = not current
-        for name, channel in channels.items():
+        for channel in channels:
+            failing = Failing(FaultKind.ALERTS, channel.name)
             try:
-                _update(installation, name, channel, current, base_url)
-                if name in warned:
-                    _warn(installation, name, channel, base_url)
+                for event, about in _news(
+                    installation, channel, {k: i for k, i in current.items() if k != str(failing)}
+                ):
+                    channel.send(Alert(event, about, base_url, installation.store.is_demo))
+                    # Logged after sending: a crash in between repeats an alert rather than loses it.
+                    with installation.store.write() as db:
+                        titles = [(incident.key, incident.title) for incident in about]
+                        housekeeping.log_alerts(db, channel.name, event, titles, installation.now())
             except DestinationError as error:
                 log.warning("%s", error)
-                housekeeping.note_fault(installation.store, f"alerts:{name}", str(error), installation.now())
+                faults.note(installation.store, failing, str(error), installation.now())
             else:
-                housekeeping.clear_fault(installation.store, f"alerts:{name}")
+                faults.clear(installation.store, failing)
                 is_heard = True
     return is_heard
 
 
-def _update(
-    installation: Installation, name: str, channel: Channel, current: Mapping[str, Incident], base_url: str
-) -> None:
+def _news(
+    installation: Installation, channel: Channel, current: Mapping[str, Incident]
+) -> list[tuple[Event, list[Incident]]]:
+    warned = warnings(installation) if channel.wants_warnings else []
     with installation.store.read() as db:
-        told = housekeeping.raised_alerts(db, name)
+        told = housekeeping.raised_alerts(db, channel.name)
+        told_warnings = housekeeping.told_warnings(db, channel.name, [warning.key for warning in warned])
     # Waiting for data that turns into waiting for a decision is news: nothing more happens by itself.
-    untold = [one for key, one in current.items() if key not in told or (one.is_held and told[key] != one.title)]
-    raised = [one for one in untold if one.key != f"alerts:{name}"]
+    raised = [i for key, i in current.items() if key not in told or (i.is_held and told[key] != i.title)]
     cleared = [_cleared(key, title) for key, title in told.items() if key not in current]
-    for event, news in (("raised", raised), ("cleared", cleared)):
-        for about in [news] if len(news) > MOST_SINGLE_ALERTS else [[one] for one in news]:
-            # Logged after sending: a crash in between repeats an alert rather than loses it.
-            channel(message(event, about, base_url, demo=installation.store.is_demo))
-            with installation.store.write() as db:
-                housekeeping.log_alerts(db, name, event, [(one.key, one.title) for one in about], installation.now())
-
-
-def _warn(installation: Installation, name: str, channel: Channel, base_url: str) -> None:
-    current = warnings(installation)
-    with installation.store.read() as db:
-        told = housekeeping.told_warnings(db, name, [warning.key for warning in current])
-    if news := [warning for warning in current if warning.key not in told]:
-        channel(message("warning", news, base_url, demo=installation.store.is_demo))
-        with installation.store.write() as db:
-            housekeeping.log_alerts(db, name, "warning", [(one.key, one.title) for one in news], installation.now())
+    news = [
+        (event, about)
+        for event, found in ((Event.RAISED, raised), (Event.CLEARED, cleared))
+        for about in ([found] if len(found) > MOST_SINGLE_ALERTS else [[incident] for incident in found])
+    ]
+    untold = [warning for warning in warned if warning.key not in told_warnings]
+    return [*news, (Event.WARNING, untold)] if untold else news
 
 
 def _cleared(key: str, title: str) -> Incident:

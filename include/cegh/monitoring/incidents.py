@@ -1,155 +1,166 @@
-"""What needs a person right now, from comparing the calendar with the store."""
+"""The one list of what needs a person. Status, the page, alerts and review requests all read it.
+
+A kind of incident is one function under `@kind_of_incident`.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
-from cegh.decisions.operator import spell_numbers
+from cegh.destinations.base import destinations_of
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import DailySettlements
 from cegh.installation import Installation
 from cegh.market.clock import DAY, spoken, vienna_day
-from cegh.pipeline.publish import FOLDER, WEBSITE
-from cegh.pipeline.validate import Standing, State, open_standings
-from cegh.reports.estimate import settlement_gaps
-from cegh.store import housekeeping, values
+from cegh.monitoring.incident import Incident, period_key
+from cegh.monitoring.open_windows import settlement_gaps
+from cegh.pipeline.validate import State, Validation, open_validations
+from cegh.store import faults, values
+from cegh.store.faults import Fault, FaultKind
 
 _GRACE = timedelta(minutes=15)
-_MOST_SINGLE_CORRECTIONS = 3
 _GAPS_LOOK_BACK = 100 * DAY
 
 
-class _FaultKind(NamedTuple):
+class _Wording(NamedTuple):
     title: str
     advice: str
     unreported_for: timedelta = timedelta()
 
 
-# By the first word of a fault's name.
 _FAULTS = {
-    "source": _FaultKind("The source fails ({})", "Check token, codes and network with cegh source check.", _GRACE),
-    "unreadable": _FaultKind("The inbox file {} cannot be read", "Mend the file, or move it out of the inbox."),
-    "unfinished": _FaultKind(
+    FaultKind.SOURCE: _Wording(
+        "The source fails ({})", "Check token, codes and network with cegh source check.", _GRACE
+    ),
+    FaultKind.UNREADABLE: _Wording("The inbox file {} cannot be read", "Mend the file, or move it out of the inbox."),
+    FaultKind.UNFINISHED: _Wording(
         "The inbox file {} stays unfinished", "Close it or finish its upload, or move it out of the inbox.", _GRACE
     ),
-    "destination": _FaultKind("Publishing to the {} fails", "Mend the destination; the watchdog keeps trying."),
-    "alerts": _FaultKind("Alerts by {} fail", "Check that channel's Airflow Connection; they are sent again."),
-    "dag": _FaultKind("The DAG {} failed", "Read the task's log, mend the cause and clear the task."),
-    "backfill": _FaultKind("Backfill runs of {} failed", "See its failed runs; cegh backfill --dry-run lists gaps."),
+    FaultKind.DESTINATION: _Wording("Publishing to the {} fails", "Mend the destination; the watchdog keeps trying."),
+    FaultKind.ALERTS: _Wording("Alerts by {} fail", "Check that channel's Airflow Connection; they are sent again."),
+    FaultKind.DAG: _Wording("The DAG {} failed", "Read the task's log, mend the cause and clear the task."),
+    FaultKind.BACKFILL: _Wording(
+        "Backfill runs of {} failed", "See its failed runs; cegh backfill --dry-run lists gaps."
+    ),
 }
 
 
-@dataclass(frozen=True)
-class Incident:
-    key: str
-    """Stays the same for as long as the incident lasts."""
-    title: str
-    detail: str
-    advice: str
-    index: str | None = None
-    period: str | None = None
-    dag_id: str | None = None
-    undecided: tuple[Standing, ...] = ()
-    """What an operator should be asked about."""
+class Situation:
+    """What several kinds of incident look at, read once."""
 
-    @property
-    def is_held(self) -> bool:
-        return any(one.state == State.HELD for one in self.undecided)
+    def __init__(self, installation: Installation) -> None:
+        self.installation, self.now = installation, installation.now()
 
+    @cached_property
+    def open_validations(self) -> list[Validation]:
+        return open_validations(self.installation)
 
-def questions(found: Sequence[Incident]) -> list[str]:
-    """The numbers of the proposals to ask about, one text per question. Many corrections make one question."""
-    undecided = [one for incident in found for one in incident.undecided if one.state != State.REJECTED]
-    asked = [str(one.calculation.id) for one in undecided if not one.is_plain_correction]
-    corrections: dict[str, list[int]] = defaultdict(list)
-    for one in undecided:
-        if one.is_plain_correction:
-            corrections[one.calculation.index_name].append(one.calculation.id)
-    for numbers in corrections.values():
-        asked += [spell_numbers(numbers)] if len(numbers) > _MOST_SINGLE_CORRECTIONS else map(str, numbers)
-    return asked
+    @cached_property
+    def faults(self) -> list[Fault]:
+        with self.installation.store.read() as db:
+            return [fault for fault in faults.listed(db) if self.now <= fault.last_seen_at + faults.FORGOTTEN_AFTER]
+
+    def first_live_period(self, index: AnyIndex) -> str:
+        return next(index.periods_due_after(self.installation.live_since))
 
 
-def fault_of_dag(dag_id: str, *, backfill: bool) -> str:
-    return f"{'backfill' if backfill else 'dag'}:{dag_id}"
+_Kind = Callable[[Situation], Iterable[Incident]]
+_KINDS: list[_Kind] = []
 
 
-def period_key(index_name: str, period: str) -> str:
-    return f"period:{index_name}:{period}"
+def kind_of_incident(find: _Kind) -> _Kind:
+    _KINDS.append(find)
+    return find
 
 
 def incidents(installation: Installation) -> list[Incident]:
-    now, standings = installation.now(), open_standings(installation)
-    found: list[Incident] = []
-    for index in installation.indices:
-        found += _of_index(installation, index, [s for s in standings if s.calculation.index_name == index.name], now)
-    return [*found, *_settlement_gaps(installation, now), *_faults(installation, now)]
+    situation = Situation(installation)
+    return [incident for find in _KINDS for incident in find(situation)]
 
 
-def _of_index(
-    installation: Installation, index: AnyIndex, standings: list[Standing], now: datetime
-) -> Iterator[Incident]:
-    by_period: dict[str, list[Standing]] = defaultdict(list)
-    for standing in standings:
-        by_period[standing.calculation.period].append(standing)
-    with installation.store.read() as db:
-        published = values.published_contracts(db, index.name)
-    first_live = next(index.periods_due_after(installation.live_since))
-    for period in index.periods(index.calculation_day(first_live), vienna_day(now)):
-        is_done = period not in by_period and published.issuperset(index.due_contracts(period))
-        if not is_done and (incident := _of_period(index, period, by_period[period], now)):
-            yield incident
-    # One incident for all of history, so that a backfill raises no storm.
-    history = [s for s in standings if s.calculation.period < first_live and s.is_correction and s.state == State.HELD]
-    if history:
-        yield Incident(
-            f"history:{index.name}",
-            f"{index.title}: published history has changed",
-            f"Published values in question: {len(history)}. The first: {history[0].summary}",
-            "List them with cegh proposals, then approve or reject them.",
-            index.name,
-            dag_id=index.dag_id,
-            undecided=tuple(one for one in history if one.is_plain_correction),
-        )
+def of_values(validations: Iterable[Validation], now: datetime) -> list[Incident]:
+    """The incidents of these values' periods, live or not: for a run that has just worked on them."""
+    by_period: dict[tuple[str, str], list[Validation]] = defaultdict(list)
+    for validation in validations:
+        if validation.state != State.PUBLISHED:
+            by_period[validation.index.name, validation.calculation.period].append(validation)
+    return list(filter(None, (_of_period(own[0].index, period, own, now) for (_, period), own in by_period.items())))
 
 
-def _of_period(index: AnyIndex, period: str, standings: list[Standing], now: datetime) -> Incident | None:
+@kind_of_incident
+def _due_periods(situation: Situation) -> Iterator[Incident]:
+    by_period: dict[tuple[str, str], list[Validation]] = defaultdict(list)
+    for validation in situation.open_validations:
+        by_period[validation.index.name, validation.calculation.period].append(validation)
+    for index in situation.installation.indices:
+        with situation.installation.store.read() as db:
+            published = values.published_contracts(db, index.name)
+        for period in index.periods(
+            index.calculation_day(situation.first_live_period(index)), vienna_day(situation.now)
+        ):
+            own = by_period.get((index.name, period), [])
+            is_done = not own and published.issuperset(index.due_contracts(period))
+            if not is_done and (incident := _of_period(index, period, own, situation.now)):
+                yield incident
+
+
+def _of_period(index: AnyIndex, period: str, validations: list[Validation], now: datetime) -> Incident | None:
     times = index.deadlines(period)
-    held = [one for one in standings if one.state in (State.HELD, State.REJECTED)]
-    waiting = [one for one in standings if one.state == State.WAITING and now >= times.alert_at]
-    ready = [one for one in standings if one.state == State.READY]
+    held = [v for v in validations if v.state in (State.HELD, State.REJECTED)]
+    waiting = [v for v in validations if v.state == State.WAITING and now >= times.alert_at]
+    is_ready = any(v.state == State.READY for v in validations)
     run_it = f"see that the DAG {index.dag_id} is running and not paused, or run: cegh run {index.name} {period}"
     if held:
-        fails_no_check = all(one.is_correction and not (one.calculation.holds or one.is_objected_to) for one in held)
+        fails_no_check = all(v.is_correction and not (v.calculation.holds or v.is_objected_to) for v in held)
         what = "has a proposed correction" if fails_no_check else "is held"
         advice = "Answer its request under Required Actions in Airflow, or see cegh proposals."
     elif waiting:
         what, advice = "is waiting for data", f"Get the missing data delivered; then {run_it}"
-    elif ready and now >= (times.alert_at if times.alert_at > times.release_at else times.due_by):
+    elif is_ready and now >= (times.alert_at if times.alert_at > times.release_at else times.due_by):
         what, advice = "is checked but not published", f"Please {run_it}"
-    elif not standings and now >= times.alert_at:
+    elif not validations and now >= times.alert_at:
         what, advice = "has not been calculated", f"Please {run_it}"
     else:
         return None
-    details = [one.summary for one in standings] or [f"Its run should have started at {spoken(times.runs_at)}."]
-    if not all(one.is_correction for one in standings) or not standings:
+    details = [v.summary for v in validations] or [f"Its run should have started at {spoken(times.runs_at)}."]
+    if not all(v.is_correction for v in validations) or not validations:
         details.append(f"It {'was' if now >= times.due_by else 'is'} due by {spoken(times.due_by)} Vienna time.")
-    undecided = tuple(held + waiting)
-    title = f"{index.title} {period} {what}"
-    return Incident(
-        period_key(index.name, period), title, " ".join(details), advice, index.name, period, index.dag_id, undecided
-    )
+    title, key = f"{index.title} {period} {what}", period_key(index.name, period)
+    return Incident(key, title, " ".join(details), advice, index.name, period, index.dag_id, tuple(held + waiting))
 
 
-def _settlement_gaps(installation: Installation, now: datetime) -> Iterator[Incident]:
-    job, today = DailySettlements(installation.rules), vienna_day(now)
-    for day, contracts in settlement_gaps(
-        installation, max(vienna_day(installation.live_since), today - _GAPS_LOOK_BACK), today
-    ).items():
+@kind_of_incident
+def _changed_history(situation: Situation) -> Iterator[Incident]:
+    """One incident for all of an index's history, so that a backfill raises no storm."""
+    for index in situation.installation.indices:
+        first_live = situation.first_live_period(index)
+        changed = [
+            validation
+            for validation in situation.open_validations
+            if validation.index.name == index.name and validation.calculation.period < first_live
+            if validation.is_correction and validation.state == State.HELD
+        ]
+        if changed:
+            yield Incident(
+                f"history:{index.name}",
+                f"{index.title}: published history has changed",
+                f"Published values in question: {len(changed)}. The first: {changed[0].summary}",
+                "List them with cegh proposals, then approve or reject them.",
+                index.name,
+                dag_id=index.dag_id,
+                undecided=tuple(validation for validation in changed if validation.is_plain_correction),
+            )
+
+
+@kind_of_incident
+def _missing_settlements(situation: Situation) -> Iterator[Incident]:
+    installation, today = situation.installation, vienna_day(situation.now)
+    job, since = DailySettlements(installation.rules), max(vienna_day(installation.live_since), today - _GAPS_LOOK_BACK)
+    for day, contracts in settlement_gaps(installation, since, today).items():
         times = job.deadlines(str(day))
-        if times.due_by > installation.live_since and now >= times.alert_at:
+        if times.due_by > installation.live_since and situation.now >= times.alert_at:
             yield Incident(
                 period_key(job.name, str(day)),
                 f"Settlement prices of {day} are missing",
@@ -160,21 +171,24 @@ def _settlement_gaps(installation: Installation, now: datetime) -> Iterator[Inci
             )
 
 
-def _faults(installation: Installation, now: datetime) -> Iterator[Incident]:
-    with installation.store.read() as db:
-        # One not seen for a day is forgotten: what failed was switched off, or other incidents cover it.
-        faults = [fault for fault in housekeeping.all_faults(db) if now <= fault.last_seen_at + DAY]
-        destinations = [FOLDER, WEBSITE] if installation.settings.website_url else [FOLDER]
-        behind = {name: values.count_undelivered(db, name, now - _GRACE) for name in destinations}
-    for fault in faults:
-        kind, _, subject = fault.name.partition(":")
-        title, advice, grace = _FAULTS[kind]
-        if fault.last_seen_at >= fault.since + grace:
-            dag_id = subject if kind in ("dag", "backfill") else None
-            yield Incident(fault.name, title.format(subject), fault.detail, advice, dag_id=dag_id)
-    for name, count in behind.items():
-        if count and not any(fault.name.startswith(f"destination:{name}") for fault in faults):
-            advice = "See that the DAG cegh_watchdog is running; it delivers them."
+@kind_of_incident
+def _lasting_faults(situation: Situation) -> Iterator[Incident]:
+    for failing, detail, since, last_seen_at in situation.faults:
+        title, advice, grace = _FAULTS[failing.kind]
+        if last_seen_at >= since + grace:
+            dag_id = failing.subject if failing.kind in (FaultKind.DAG, FaultKind.BACKFILL) else None
+            yield Incident(str(failing), title.format(failing.subject), detail, advice, dag_id=dag_id)
+
+
+@kind_of_incident
+def _destinations_behind(situation: Situation) -> Iterator[Incident]:
+    installation, failing = situation.installation, {fault.failing for fault in situation.faults}
+    destinations = destinations_of(installation, installation.indices)
+    for name in sorted({d.name for d in destinations} - {d.name for d in destinations if d.failing in failing}):
+        with installation.store.read() as db:
+            count = values.count_unsent(db, name, situation.now - _GRACE)
+        if count:
+            advice = "See that the DAG cegh_watchdog is running; it sends them."
             yield Incident(
                 f"behind:{name}", f"The {name} is behind", f"Published values that it lacks: {count}.", advice
             )

@@ -6,8 +6,8 @@ from datetime import timedelta
 from cegh.indices import INDICES
 from cegh.installation import Installation
 from cegh.market.clock import spoken
-from cegh.monitoring.incidents import Incident
-from cegh.pipeline.validate import State, open_standings
+from cegh.monitoring.incident import Incident
+from cegh.pipeline.validate import State, open_validations
 from cegh.store import values
 
 _NEWS_FOR = timedelta(days=3)
@@ -16,10 +16,10 @@ _NEWS_FOR = timedelta(days=3)
 def warnings(installation: Installation) -> list[Incident]:
     """One per value and warning, under a key that stays the same from calculation to release."""
     now, found = installation.now(), []
-    for standing in open_standings(installation):
-        calculation = standing.calculation
+    for validation in open_validations(installation):
+        calculation = validation.calculation
         release_at = installation.index(calculation.index_name).deadlines(calculation.period).release_at
-        if standing.state == State.READY and not standing.verdict and now < release_at:
+        if validation.state == State.READY and not validation.verdict and now < release_at:
             advice = f"It goes out at {spoken(release_at)} Vienna time, unless its data is mended or it is rejected."
             found += _of(calculation, calculation.warnings, advice)
     with installation.store.read() as db:

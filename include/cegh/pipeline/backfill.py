@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from enum import StrEnum
 from itertools import groupby
 
-from cegh.destinations.formats import Record
 from cegh.errors import SourceError, SourceRefusedError, StoreError, UsageError
 from cegh.evidence.objections import inputs_of
 from cegh.indices import INDICES
@@ -15,35 +15,53 @@ from cegh.indices.ranges import periods_in_range
 from cegh.installation import Installation
 from cegh.pipeline.calculate import chunks, draft, with_causes
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.load import SOURCE_DOWN, Loader
-from cegh.pipeline.publish import deliver, release
-from cegh.pipeline.run import Look
-from cegh.pipeline.validate import Standing, State, standings
-from cegh.reports.json_fields import standing_record
+from cegh.pipeline.load import SOURCE_DOWN, Loader, Loading
+from cegh.pipeline.publish import release, send
+from cegh.pipeline.validate import State, Validation, validations_of
 from cegh.store.values import Revision
 
-OUTCOMES = ("new", "unchanged", "differing", "missing")
 _MOST_FAILURES_IN_A_ROW = 3
+
+
+class Change(StrEnum):
+    NEW = "new"
+    UNCHANGED = "unchanged"
+    DIFFERING = "differing"
+    MISSING = "missing"
+
+
+@dataclass(frozen=True)
+class Backfilled:
+    validation: Validation
+    outcome: Change
+
+    @property
+    def new_warnings(self) -> list[str]:
+        """On a value that went out without them, and with nobody looking."""
+        published, calculation = self.validation.published, self.validation.calculation
+        if not published or published.approval_id or published.value != calculation.value:
+            return []
+        return [warning for warning in calculation.warnings if warning not in published.warnings]
+
+    @property
+    def is_noteworthy(self) -> bool:
+        return self.outcome in (Change.DIFFERING, Change.MISSING) or bool(self.new_warnings)
 
 
 @dataclass
 class Report:
-    records: list[Record] = field(default_factory=list)
-    """One per value, with its `outcome`."""
+    values: list[Backfilled] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
-    plain_corrections: list[int] = field(default_factory=list)
-    """The proposals that differ from a published value and fail no check: fit to be approved together."""
+
+    @property
+    def plain_corrections(self) -> list[int]:
+        """The proposals that differ from a published value and fail no check: fit to be approved together."""
+        return [value.validation.calculation.id for value in self.values if value.validation.is_plain_correction]
 
     @property
     def counts(self) -> dict[str, int]:
-        counted = Counter(record["outcome"] for record in self.records)
-        return {outcome: counted[outcome] for outcome in OUTCOMES}
-
-    @property
-    def noteworthy(self) -> list[Record]:
-        return [
-            record for record in self.records if record["outcome"] in ("differing", "missing") or record["new_warnings"]
-        ]
+        counted = Counter(value.outcome for value in self.values)
+        return {str(outcome): counted[outcome] for outcome in Change}
 
     @property
     def summary(self) -> str:
@@ -51,7 +69,7 @@ class Report:
 
     @property
     def is_done(self) -> bool:
-        return not (self.failures or self.counts["differing"] or self.counts["missing"])
+        return not (self.failures or self.counts[Change.DIFFERING] or self.counts[Change.MISSING])
 
 
 def plan(installation: Installation, names: Sequence[str], start: str, end: str) -> list[tuple[AnyIndex, list[str]]]:
@@ -59,7 +77,7 @@ def plan(installation: Installation, names: Sequence[str], start: str, end: str)
     now = installation.now()
     work = []
     for index in map(installation.index, INDICES if "all" in names else dict.fromkeys(names)):
-        periods = [p for p in periods_in_range(index, start, end) if index.deadlines(p).runs_at <= now]
+        periods = [period for period in periods_in_range(index, start, end) if index.deadlines(period).runs_at <= now]
         work += [(index, periods)] if periods else []
     if not work:
         raise UsageError(f"No period from {start} to {end} has been due yet. See cegh schedule.")
@@ -79,12 +97,12 @@ def backfill(
         seen_at = installation.now()
         unloaded = _load(loader, index, periods, report)
         for failed, group in groupby(periods, unloaded.__contains__):
-            look = Look(None, None, SOURCE_DOWN) if failed else Look(seen_at, None, loader.warning)
+            loading = Loading(None, SOURCE_DOWN) if failed else Loading(seen_at, loader.source.warning)
             for chunk in chunks(index, list(group)):
-                _add_values(report, installation, index, chunk, look, loader if dry_run else None)
+                _add_values(report, installation, index, chunk, loading, loader)
                 progress(len(chunk))
         if not dry_run:
-            report.failures += deliver(installation, [index]).values()
+            report.failures += [unsent.why for unsent in send(installation, [index])]
     if not dry_run:
         propose_corrections(installation)
     return report
@@ -97,7 +115,7 @@ def _load(loader: Loader, index: AnyIndex, periods: list[str], report: Report) -
     while ranges and failures_in_a_row < _MOST_FAILURES_IN_A_ROW:
         part = ranges.pop()
         try:
-            loader.source(index, part)
+            loader.load(index, part)
             failures_in_a_row = 0
         except SourceError as error:
             if isinstance(error, SourceRefusedError):
@@ -111,56 +129,44 @@ def _load(loader: Loader, index: AnyIndex, periods: list[str], report: Report) -
     if ranges:
         report.failures.append(f"The source keeps failing, so {index.name} was not loaded from {ranges[-1][0]} on.")
     else:
-        loader.look_back(index, periods)
+        loader.source.look_back(index, periods)
     return unloaded.union(*ranges)
 
 
 def _add_values(
-    report: Report,
-    installation: Installation,
-    index: AnyIndex,
-    periods: list[str],
-    look: Look,
-    dry_run: Loader | None,
+    report: Report, installation: Installation, index: AnyIndex, periods: list[str], loading: Loading, loader: Loader
 ) -> None:
     try:
-        if dry_run:
-            found, new = _preview(installation, index, periods, look.seen_at, dry_run), list[Revision]()
+        if loader.dry_run:
+            found, new = _preview(installation, index, periods, loading.seen_at, loader), list[Revision]()
         else:
-            found, new = release(installation, index, periods, look.seen_at, look.warning, backfill=True)
+            found, new = release(installation, index, periods, loading.seen_at, loading.warning, backfill=True)
     except Exception as error:
         if isinstance(error, StoreError):
             raise
         if len(periods) == 1:
             report.failures.append(f"{index.name} {periods[0]} could not be calculated: {error!r}.")
         for period in periods if len(periods) > 1 else ():
-            _add_values(report, installation, index, [period], look, dry_run)
+            _add_values(report, installation, index, [period], loading, loader)
         return
     released = {revision.contract for revision in new}
-    for standing in found:
-        if standing.calculation.contract in released or standing.state == State.READY:
-            outcome = "new"
-        elif standing.state == State.PUBLISHED:
-            outcome = "unchanged"
+    for validation in found:
+        if validation.calculation.contract in released or validation.state == State.READY:
+            outcome = Change.NEW
+        elif validation.state == State.PUBLISHED:
+            outcome = Change.UNCHANGED
         else:
-            outcome = "differing" if standing.published and standing.calculation.value else "missing"
-        record = standing_record(installation, index, standing) | {"outcome": outcome}
-        if outcome == "unchanged" and standing.published and standing.published.value == standing.calculation.value:
-            record["new_warnings"] = [
-                warning
-                for warning in standing.calculation.warnings
-                if warning not in standing.published.warnings and not standing.published.approval_id
-            ]
-        report.records.append(record | {"new_warnings": record.get("new_warnings", [])})
-        report.plain_corrections += [standing.calculation.id] if standing.is_plain_correction else []
+            outcome = Change.DIFFERING if validation.published and validation.calculation.value else Change.MISSING
+        report.values.append(Backfilled(validation, outcome))
 
 
 def _preview(
     installation: Installation, index: AnyIndex, periods: list[str], seen_at: datetime | None, loader: Loader
-) -> list[Standing]:
+) -> list[Validation]:
     with installation.store.read() as db:
         unstored = list(loader.unstored.values())
         _, drafts = draft(db, installation, index, periods, seen_at, unstored=unstored, backfill=True)
-        new = with_causes(db, index, [one for one in drafts if not one.calculation.id])
-        inputs = {one.contract: inputs_of(one.contract, derivation["inputs"]) for one, derivation in new}
-        return standings(db, installation, [one for one, _ in drafts if one.id] + [one for one, _ in new], inputs)
+        recorded = [calculation for calculation, _ in drafts if calculation.id]
+        new = with_causes(db, index, [drafted for drafted in drafts if not drafted.calculation.id])
+        inputs = {calculation.contract: inputs_of(calculation.contract, how.inputs) for calculation, how in new}
+        return validations_of(db, installation, recorded + [calculation for calculation, _ in new], inputs)

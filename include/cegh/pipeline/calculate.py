@@ -4,19 +4,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from cegh import __version__
 from cegh.indices.base import AnyIndex
-from cegh.indices.result import Result, fingerprint
+from cegh.indices.result import Derivation, Result
 from cegh.installation import Installation
 from cegh.market.data import RULES_VERSION
 from cegh.market.decisions import Action
 from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.load import Unstored
-from cegh.pipeline.market_data import Mark, days_of, market_data
+from cegh.pipeline.market_data import Snapshot, days_of, market_data
 from cegh.pipeline.upgrade import OldValues
 from cegh.store import decisions, deliveries, values
 from cegh.store.values import Calculation
@@ -28,7 +28,7 @@ _CHUNK_DAYS = 120
 
 class Draft(NamedTuple):
     calculation: Calculation
-    derivation: dict[str, Any]
+    derivation: Derivation
 
 
 def chunks(index: AnyIndex, periods: Sequence[str]) -> Iterator[list[str]]:
@@ -53,13 +53,13 @@ def draft(
     *,
     unstored: Sequence[Unstored] = (),
     backfill: bool = False,
-) -> tuple[Mark, list[Draft]]:
+) -> tuple[Snapshot, list[Draft]]:
     """Each contract's current calculation. One that is on record already has its number; a new one has none.
 
     Without `seen_at`, the source was not asked again, so time has not moved on for data that may be incomplete.
     """
-    mark, now = Mark.now(db), installation.now()
-    data = market_data(db, index, days_of(index, periods), mark, unstored=unstored)
+    snapshot, now = Snapshot.now(db), installation.now()
+    data = market_data(db, index, days_of(index, periods), snapshot, unstored=unstored)
     last = {calculation.contract: calculation for calculation in values.last_calculations(db, index.name, periods)}
     verdicts, old_values = decisions.verdicts(decisions.in_force(db)), OldValues(db, recheck=backfill)
     drafts = []
@@ -71,12 +71,12 @@ def draft(
         gone = {c for c in before if index.belongs_to(c, period)} - {result.contract for result in results}
         for result in [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]:
             value = None if result.value is None else str(result.value)
-            derivation = result.derivation() | _circumstances(index, period, result)
+            derivation = _derivation(index, period, result)
             calculation = Calculation(
                 index.name, period, result.contract,
-                fingerprint(value, result.method, result.problems + result.warnings, derivation),
+                derivation.fingerprint(value, result.method, result.problems + result.warnings),
                 value, result.method, result.awaited, result.holds, result.warnings,
-                cause=[], entered_by=_entered_by(db, result), calculated_at=now, seen_at=seen, **mark._asdict(),
+                cause=[], entered_by=_entered_by(db, result), calculated_at=now, seen_at=seen, **snapshot._asdict(),
             )  # fmt: skip
             if (old := before.get(result.contract)) and (
                 old.fingerprint == calculation.fingerprint
@@ -85,12 +85,12 @@ def draft(
             ):
                 calculation = old
             drafts.append(Draft(calculation, derivation))
-    return mark, drafts
+    return snapshot, drafts
 
 
-def has_only_lost_doubts(old: Calculation, new: Calculation, derivation: dict[str, Any]) -> bool:
+def has_only_lost_doubts(old: Calculation, new: Calculation, derivation: Derivation) -> bool:
     """A verdict on one value can answer the doubts about another. What was decided on that one then still holds."""
-    is_same = fingerprint(new.value, new.method, old.awaited + old.holds + old.warnings, derivation) == old.fingerprint
+    is_same = derivation.fingerprint(new.value, new.method, old.findings) == old.fingerprint
     return is_same and {*new.awaited, *new.holds} <= {*old.awaited, *old.holds}
 
 
@@ -106,9 +106,9 @@ def calculated(
     """The periods' current calculations, under the store's lock: nothing can arrive while the caller acts on them."""
     with installation.store.read() as db:
         recorded = values.last_calculation_id(db)
-        mark, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
+        snapshot, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
     with installation.store.write() as db:
-        if Mark.now(db) != mark or values.has_calculation_after(db, recorded, index.name, periods):
+        if Snapshot.now(db) != snapshot or values.has_calculation_after(db, recorded, index.name, periods):
             _, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
         new = values.add_calculations(db, with_causes(db, index, [d for d in drafts if not d.calculation.id]))
         numbered = {calculation.contract: calculation for calculation in new}
@@ -122,7 +122,7 @@ def calculate(installation: Installation, index: AnyIndex, periods: Sequence[str
 
 
 def with_causes(db: Connection, index: AnyIndex, drafts: list[Draft]) -> list[Draft]:
-    published = values.published(db, index.name, [one.calculation.contract for one in drafts])
+    published = values.published(db, index.name, [drafted.calculation.contract for drafted in drafts])
     explained = []
     for calculation, derivation in drafts:
         revision = published.get(calculation.contract)
@@ -132,25 +132,34 @@ def with_causes(db: Connection, index: AnyIndex, drafts: list[Draft]) -> list[Dr
     return explained
 
 
-def _circumstances(index: AnyIndex, period: str, result: Result) -> dict[str, Any]:
-    return {
-        "parameters": index.parameters(period).model_dump(mode="json"),
-        "calendar": {name: sorted(map(str, days)) for name, days in vars(index.calendar).items()},
-        "code_version": __version__,
-        "rules_version": RULES_VERSION,
-        "deliveries": sorted(result.deliveries),
-        "decisions": sorted(result.decisions),
-    }
+def _derivation(index: AnyIndex, period: str, result: Result) -> Derivation:
+    return Derivation(
+        *result.window,
+        inputs=result.inputs,
+        left_out=result.left_out,
+        far_rows=result.far_rows,
+        steps=result.steps,
+        notes=result.notes,
+        parameters=index.parameters(period).model_dump(mode="json"),
+        calendar={name: sorted(map(str, days)) for name, days in vars(index.calendar).items()},
+        code_version=__version__,
+        deliveries=sorted(result.deliveries),
+        decisions=sorted(result.decisions),
+        completeness=result.completeness,
+        rules_version=RULES_VERSION,
+    )
 
 
 def _entered_by(db: Connection, result: Result) -> list[str]:
     """For a fallback value or a special case: whoever made a decision that it follows, or loaded its indications."""
-    followed = [one for one in decisions.listed(db) if one.id in result.decisions] if result.decisions else []
-    if result.method not in FALLBACK_METHODS and not any(one.action in _SPECIAL_CASES for one in followed):
+    followed = (
+        [decision for decision in decisions.listed(db) if decision.id in result.decisions] if result.decisions else []
+    )
+    if result.method not in FALLBACK_METHODS and not any(decision.action in _SPECIAL_CASES for decision in followed):
         return []
-    people = {one.who for one in followed}
-    loaded = [one for one in deliveries.listed(db, result.deliveries) if one.loaded_by]
-    for one in loaded:
-        if any(kind == "indications" for kind, _ in deliveries.days_touched(db, one.id - 1, one.id)):
-            people.add(one.loaded_by)
+    people = {decision.who for decision in followed}
+    loaded = [delivery for delivery in deliveries.listed(db, result.deliveries) if delivery.loaded_by]
+    for delivery in loaded:
+        if any(kind == "indications" for kind, _ in deliveries.days_touched(db, delivery.id - 1, delivery.id)):
+            people.add(delivery.loaded_by)
     return sorted(people)

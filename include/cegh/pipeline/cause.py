@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from cegh.indices.result import Derivation
 from cegh.store import decisions, deliveries, values
 
 _MOST_LINES = 6
@@ -12,27 +13,27 @@ _KEY_FIELDS = ("contract", "trading_day", "trade_id", "source", "from")
 _NOUNS = {"settlements": "price of", "trades": "trade", "book": "book from", "other_source": "price from"}
 
 
-def cause_of_change(db: Connection, published_calculation: int, new: Mapping[str, Any]) -> list[str]:
+def cause_of_change(db: Connection, published_calculation: int, new: Derivation) -> list[str]:
     old = values.derivation(db, published_calculation)
-    changes = list(_changed_inputs(old["inputs"], new["inputs"]))
+    changes = list(_changed_inputs(old.inputs, new.inputs))
     if len(changes) > _MOST_LINES:
         changes[_MOST_LINES:] = [f"{len(changes) - _MOST_LINES} more inputs changed."]
-    for name, setting in new["parameters"].items():
-        if old["parameters"].get(name, setting) != setting:
-            changes.append(f"The parameter {name} changed from {old['parameters'][name]} to {setting}.")
-    if old["calendar"] != new["calendar"]:
+    for name, setting in new.parameters.items():
+        if old.parameters.get(name, setting) != setting:
+            changes.append(f"The parameter {name} changed from {old.parameters[name]} to {setting}.")
+    if old.calendar != new.calendar:
         changes.append("The calendar was changed.")
-    arrived = deliveries.listed(db, set(new["deliveries"]) - set(old["deliveries"]))
-    changes += [f"Delivery {one.id} ({one.name}) is used now." for one in arrived[-_MOST_LINES:]]
+    arrived = deliveries.listed(db, set(new.deliveries) - set(old.deliveries))
+    changes += [f"Delivery {delivery.id} ({delivery.name}) is used now." for delivery in arrived[-_MOST_LINES:]]
     in_force = decisions.in_force(db)
-    for number in sorted(decisions.withdrawn(in_force) & set(old["deliveries"])):
+    for number in sorted(decisions.withdrawn(in_force) & set(old.deliveries)):
         changes.append(f"Delivery {number} was withdrawn.")
     changes += [
-        f"Decision {one.id}: {one.what} {one.signed}"
-        for one in in_force
-        if one.id in {*new["decisions"]} - {*old["decisions"]}
+        f"Decision {decision.id}: {decision.what} {decision.signed}"
+        for decision in in_force
+        if decision.id in {*new.decisions} - {*old.decisions}
     ]
-    return changes or [f"The inputs are the same; the published value is from version {old['code_version']}."]
+    return changes or [f"The inputs are the same; the published value is from version {old.code_version}."]
 
 
 def _changed_inputs(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:

@@ -15,8 +15,8 @@ from cegh.market.clock import DAY, vienna_day
 from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.pipeline.calculate import calculate
-from cegh.pipeline.market_data import Mark
-from cegh.pipeline.validate import Standing, validate
+from cegh.pipeline.market_data import Snapshot
+from cegh.pipeline.validate import Validation, validate
 from cegh.store import decisions, deliveries, housekeeping, values
 
 log = logging.getLogger(__name__)
@@ -24,31 +24,31 @@ _SWEPT, _SWEPT_UNDER = "swept_to", "swept_under_rules"
 _LONGEST_WINDOW = 400 * DAY
 
 
-def propose_corrections(installation: Installation) -> list[Standing]:
+def propose_corrections(installation: Installation) -> list[Validation]:
     """Calculate again whatever may have changed since the last look. Publishes nothing."""
     rules = _described(installation.rules)
     with installation.store.read() as db:
-        swept, mark = _swept(db), Mark.now(db)
+        swept, snapshot = _swept(db), Snapshot.now(db)
         if housekeeping.fact(db, _SWEPT_UNDER) not in (None, rules):
             last = vienna_day(installation.now()) + _LONGEST_WINDOW
             affected = [(index, _calculated(db, index, index.first_day, last)) for index in installation.indices]
-        elif swept != mark:
-            touched = _touched(db, installation.rules, swept, mark)
-            affected = [(index, _affected(db, index, touched, mark)) for index in installation.indices]
+        elif swept != snapshot:
+            touched = _touched(db, installation.rules, swept, snapshot)
+            affected = [(index, _affected(db, index, touched, snapshot)) for index in installation.indices]
         else:
             return []
-    standings = []
+    validations = []
     for index, periods in affected:
         calculate(installation, index, periods, None)
-        standings += validate(installation, index, periods) if periods else []
+        validations += validate(installation, index, periods) if periods else []
     # Moved on last, so that a crash repeats the work rather than skips it.
     with installation.store.write() as db:
-        housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(mark, _swept(db)))))
+        housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(snapshot, _swept(db)))))
         housekeeping.set_fact(db, _SWEPT_UNDER, rules)
-    for standing in standings:
-        if standing.is_correction:
-            log.warning("Proposal %s: %s", standing.calculation.id, standing.summary)
-    return standings
+    for validation in validations:
+        if validation.is_correction:
+            log.warning("Proposal %s: %s", validation.calculation.id, validation.summary)
+    return validations
 
 
 def _described(rules: Rules) -> str:
@@ -63,14 +63,14 @@ def _calculated(db: Connection, index: AnyIndex, first: date, last: date) -> lis
     return sorted(set(periods).intersection(known))
 
 
-def _swept(db: Connection) -> Mark:
-    return Mark(*map(int, (housekeeping.fact(db, _SWEPT) or "0 0").split()))
+def _swept(db: Connection) -> Snapshot:
+    return Snapshot(*map(int, (housekeeping.fact(db, _SWEPT) or "0 0").split()))
 
 
-def _touched(db: Connection, rules: Rules, swept: Mark, mark: Mark) -> set[tuple[str, date]]:
-    touched = deliveries.days_touched(db, swept.last_delivery_id, mark.last_delivery_id)
-    made = {one.id: one for one in decisions.listed(db)}
-    for number in range(swept.last_decision_id + 1, mark.last_decision_id + 1):
+def _touched(db: Connection, rules: Rules, swept: Snapshot, snapshot: Snapshot) -> set[tuple[str, date]]:
+    touched = deliveries.days_touched(db, swept.last_delivery_id, snapshot.last_delivery_id)
+    made = {decision.id: decision for decision in decisions.listed(db)}
+    for number in range(swept.last_decision_id + 1, snapshot.last_decision_id + 1):
         decision = made.get(number)
         if decision and decision.action == Action.REVOKE:
             decision = made[int(decision.target)]
@@ -87,7 +87,7 @@ def _touched(db: Connection, rules: Rules, swept: Mark, mark: Mark) -> set[tuple
     return touched
 
 
-def _affected(db: Connection, index: AnyIndex, touched: set[tuple[str, date]], mark: Mark) -> list[str]:
+def _affected(db: Connection, index: AnyIndex, touched: set[tuple[str, date]], snapshot: Snapshot) -> list[str]:
     days = sorted({day for kind, day in touched if kind in KINDS_OF_MARKET[index.market]})
     if not days:
         return []
@@ -97,4 +97,10 @@ def _affected(db: Connection, index: AnyIndex, touched: set[tuple[str, date]], m
         if (at := bisect_left(days, first)) < len(days) and days[at] <= last:
             affected.append(period)
     calculations = values.last_calculations(db, index.name, affected)
-    return sorted({one.period for one in calculations if (one.last_delivery_id, one.last_decision_id) != mark})
+    return sorted(
+        {
+            calculation.period
+            for calculation in calculations
+            if (calculation.last_delivery_id, calculation.last_decision_id) != snapshot
+        }
+    )

@@ -2,27 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from sqlalchemy import Connection
 
 from cegh.indices import index_named
 from cegh.indices.base import AnyIndex
+from cegh.indices.result import Derivation
 from cegh.indices.schedule import Rules
 from cegh.market.calendars import FuturesCalendar, SpotCalendar
 from cegh.market.clock import Span
 from cegh.market.data import RULES_VERSION, MarketData, Provenance
 from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET, Slice
-from cegh.pipeline.load import Unstored, provenance_of, read
-from cegh.reading.delivery import Delivery
+from cegh.pipeline.load import Unstored, provenance_of
+from cegh.reading.delivery import Delivery, read
 from cegh.settings import Codes
 from cegh.store import decisions, deliveries
-from cegh.store.deliveries import Archived
+from cegh.store.deliveries import ArchivedDelivery
 from cegh.store.verdicts import Verdicts
 
 
-class Mark(NamedTuple):
+class Snapshot(NamedTuple):
     """A moment in the store's life. Since nothing is ever changed, two numbers pin down all that was known."""
 
     last_delivery_id: int
@@ -33,7 +34,7 @@ class Mark(NamedTuple):
         return cls(deliveries.last_id(db), decisions.last_id(db))
 
 
-def reread(db: Connection, entry: Archived, span_of: Callable[[date], Span]) -> list[Slice]:
+def reread(db: Connection, entry: ArchivedDelivery, span_of: Callable[[date], Span]) -> list[Slice]:
     """A delivery's slices, from its archived bytes and by the reader of its time."""
     answers = entry.read_with["answers"]
     asked = answers and (answers[0], date.fromisoformat(answers[1]))
@@ -45,19 +46,19 @@ def market_data(
     db: Connection,
     index: AnyIndex,
     days: tuple[date, date],
-    mark: Mark,
+    snapshot: Snapshot,
     *,
     instead: Mapping[int, Sequence[Slice]] | None = None,
     unstored: Sequence[Unstored] = (),
     rules_version: int = RULES_VERSION,
 ) -> MarketData:
     """`instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored."""
-    in_force, kinds = decisions.in_force(db, mark.last_decision_id), KINDS_OF_MARKET[index.market]
-    extra = dict(enumerate(unstored, start=mark.last_delivery_id + 1))
+    in_force, kinds = decisions.in_force(db, snapshot.last_decision_id), KINDS_OF_MARKET[index.market]
+    extra = dict(enumerate(unstored, start=snapshot.last_delivery_id + 1))
     given = {**(instead or {}), **{number: delivery.slices for number, delivery in extra.items()}}
 
     def slices_between(first: date, last: date) -> list[tuple[int, Slice]]:
-        found = list(deliveries.slices_between(db, kinds, first, last, mark.last_delivery_id, given))
+        found = list(deliveries.slices_between(db, kinds, first, last, snapshot.last_delivery_id, given))
         return found + [(n, piece) for n, pieces in given.items() for piece in pieces if first <= piece.day <= last]
 
     found = slices_between(*days)
@@ -73,7 +74,7 @@ def market_data(
 
     # A changed parameter or a special case may need rows that were left in the archive.
     narrow = {n for n, piece in found if days[0] <= piece.day <= days[1] and not _is_wide_enough(piece, span_of)}
-    entries = deliveries.with_successors(db, {delivery for delivery, _ in found}, mark.last_delivery_id)
+    entries = deliveries.with_successors(db, {delivery for delivery, _ in found}, snapshot.last_delivery_id)
     if widened := {entry.id: reread(db, entry, span_of) for entry in entries if entry.id in narrow}:
         wanted = {piece.day for _, piece in found}
         found = [(delivery, piece) for delivery, piece in found if delivery not in widened]
@@ -96,10 +97,10 @@ def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:
     return index.data_days(min(periods))[0], index.data_days(max(periods))[1]
 
 
-def index_as_recorded(index_name: str, derivation: Mapping[str, Any]) -> AnyIndex:
-    changes = {name: frozenset(map(date.fromisoformat, days)) for name, days in derivation["calendar"].items()}
+def index_as_recorded(index_name: str, derivation: Derivation) -> AnyIndex:
+    changes = {name: frozenset(map(date.fromisoformat, days)) for name, days in derivation.calendar.items()}
     rules = Rules(FuturesCalendar(**changes), SpotCalendar(**changes))
-    return index_named(index_name, rules).with_parameters(derivation["parameters"])
+    return index_named(index_name, rules).with_parameters(derivation.parameters)
 
 
 def _is_wide_enough(piece: Slice, span_of: Callable[[date], Span]) -> bool:

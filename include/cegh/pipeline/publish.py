@@ -1,28 +1,25 @@
-"""Step four: record the values whose time has come, and bring them to each destination."""
+"""Step four: record the values whose time has come, and send them to each destination."""
 
-import hashlib
 import logging
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
-from functools import partial
+from typing import NamedTuple
 
-from sqlalchemy import Connection
-
-from cegh.destinations.folder import write_files
-from cegh.destinations.formats import index_files
-from cegh.errors import DestinationError, DestinationRefusedError
+from cegh.destinations.base import Destination, destinations_of
+from cegh.errors import DestinationError
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.pipeline.calculate import calculated
-from cegh.pipeline.validate import Standing, State, approved_despite, standings
-from cegh.reports.json_fields import published_records, revision_record
-from cegh.store import housekeeping, values
+from cegh.pipeline.validate import State, Validation, approved_despite, validations_of
+from cegh.store import faults, values
 from cegh.store.values import Revision
 
 log = logging.getLogger(__name__)
-FOLDER, WEBSITE = "folder", "website"
-_WEBSITE_SECONDS = 60
+
+
+class Unsent(NamedTuple):
+    destination: Destination
+    why: str
 
 
 def release(
@@ -33,85 +30,48 @@ def release(
     warning: str | None = None,
     *,
     backfill: bool = False,
-) -> tuple[list[Standing], list[Revision]]:
+) -> tuple[list[Validation], list[Revision]]:
     """Calculate and validate once more, and record what may go out. Gives where all stand, and what is new."""
     with calculated(installation, index, periods, seen_at, backfill=backfill) as (db, calculations):
-        now, new = installation.now(), []
-        for standing in (found := standings(db, installation, calculations)):
-            one = standing.calculation
-            if standing.state == State.READY and now >= index.deadlines(one.period).release_at:
-                assert one.value is not None and one.method is not None
-                number = standing.published.revision + 1 if standing.published else 1
-                warnings = [*one.warnings, *map(approved_despite, one.holds), *filter(None, [warning])]
-                key, approval = (
-                    (index.name, one.period, one.contract),
-                    standing.verdict.id if standing.verdict else None,
-                )
-                new.append(Revision(*key, number, one.value, one.method, warnings, now, one.id, approval, backfill))
+        now, found = installation.now(), validations_of(db, installation, calculations)
+        due = [v for v in found if v.state == State.READY and now >= index.deadlines(v.calculation.period).release_at]
+        new = [_revision(validation, now, warning, backfill=backfill) for validation in due]
         values.add_revisions(db, new)
-        return (standings(db, installation, calculations) if new else found), new
+        return (validations_of(db, installation, calculations) if new else found), new
 
 
-def deliver(installation: Installation, indices: Sequence[AnyIndex]) -> dict[str, str]:
-    """Bring every destination up to date. Gives those that failed, and why; one failure does not stop the others."""
-    attempts: dict[str, Callable[[], None]] = {
-        f"{FOLDER} ({index.name})": partial(_write_folder, installation, index) for index in indices
-    }
-    if installation.settings.website_url:
-        attempts[WEBSITE] = partial(_post_to_website, installation)
-    failures = {}
-    for destination, attempt in attempts.items():
+def _revision(validation: Validation, now: datetime, warning: str | None, *, backfill: bool) -> Revision:
+    calculation, published, verdict = validation.calculation, validation.published, validation.verdict
+    assert calculation.value is not None and calculation.method is not None
+    return Revision(
+        calculation.index_name,
+        calculation.period,
+        calculation.contract,
+        published.revision + 1 if published else 1,
+        calculation.value,
+        calculation.method,
+        [*calculation.warnings, *map(approved_despite, calculation.holds), *filter(None, [warning])],
+        now,
+        calculation.id,
+        verdict.id if verdict else None,
+        backfill,
+    )
+
+
+def send(installation: Installation, indices: Sequence[AnyIndex]) -> list[Unsent]:
+    return send_to(installation, destinations_of(installation, indices))
+
+
+def send_to(installation: Installation, destinations: Iterable[Destination]) -> list[Unsent]:
+    """One destination's failure does not stop the others."""
+    unsent = []
+    for destination in destinations:
         try:
-            attempt()
+            destination.send()
         except DestinationError as error:
             log.warning("%s", error)
-            housekeeping.note_fault(installation.store, f"destination:{destination}", str(error), installation.now())
-            failures[destination] = str(error)
+            faults.note(installation.store, destination.failing, str(error), installation.now())
+            unsent.append(Unsent(destination, str(error)))
         else:
-            housekeeping.clear_fault(installation.store, f"destination:{destination}")
-    return failures
-
-
-def expected_files(db: Connection, installation: Installation, index: AnyIndex) -> dict[str, bytes]:
-    records = published_records(db, installation, index)
-    return index_files(index, records, demo=installation.store.is_demo) if records else {}
-
-
-def _write_folder(installation: Installation, index: AnyIndex) -> None:
-    # Under the lock, so that a slower writer cannot put older files over newer ones.
-    with installation.store.write() as db:
-        write_files(installation.settings.published, expected_files(db, installation, index))
-        written = values.undelivered(db, FOLDER, index.name)
-        values.acknowledge(db, FOLDER, written, installation.now())
-
-
-def _post_to_website(installation: Installation) -> None:
-    from cegh.destinations.web import call
-
-    settings, store = installation.settings, installation.store
-    assert settings.website_url is not None
-    with store.read() as db:
-        pending = values.undelivered(db, WEBSITE)
-    indices = {index.name: index for index in installation.indices}
-    # Newest period first, so that a backfill's backlog never delays today's value.
-    pending.sort(key=lambda one: (-indices[one.index_name].calculation_day(one.period).toordinal(), one.revision))
-    refused: dict[tuple[str, str], str] = {}
-    stop_at = time.monotonic() + _WEBSITE_SECONDS
-    for one in pending:
-        if time.monotonic() > stop_at:
-            log.warning("The website has more values to come; the watchdog or the next run sends them.")
-            break
-        if (one.index_name, one.contract) in refused:
-            continue
-        index = indices[one.index_name]
-        body = revision_record(installation, index, one) | {"line": index.line(one.contract, one.value)}
-        key = hashlib.sha256(f"{store.id} {one.index_name} {one.contract} {one.revision} {one.value}".encode())
-        try:
-            call("website", settings.website_url, body, token=settings.website_token, idempotency_key=key.hexdigest())
-        except DestinationRefusedError as error:
-            refused[one.index_name, one.contract] = f"{error} It did not take {one.index_name} {one.contract}."
-            continue
-        with store.write() as db:
-            values.acknowledge(db, WEBSITE, [one], installation.now())
-    if refused:
-        raise DestinationError(next(iter(refused.values())))
+            faults.clear(installation.store, destination.failing)
+    return unsent

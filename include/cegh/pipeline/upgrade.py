@@ -6,7 +6,7 @@ from sqlalchemy import Connection
 
 from cegh.indices.result import Result
 from cegh.market.decisions import Action
-from cegh.pipeline.market_data import Mark, index_as_recorded, market_data
+from cegh.pipeline.market_data import Snapshot, index_as_recorded, market_data
 from cegh.store import decisions, housekeeping, values
 from cegh.store.values import Calculation
 
@@ -17,7 +17,7 @@ class OldValues:
     def __init__(self, db: Connection, *, recheck: bool) -> None:
         self._db, self._recheck = db, recheck
         self._last_calculation, *swept = map(int, (housekeeping.fact(db, "upgraded_at") or "0 0 0").split())
-        self._upgraded_at = Mark(*swept)
+        self._upgraded_at = Snapshot(*swept)
         self._verdicts = decisions.verdicts(decisions.in_force(db)) if self._last_calculation else {}
 
     def still_stands(self, old: Calculation, result: Result, seen_at: datetime) -> bool:
@@ -31,11 +31,11 @@ class OldValues:
         if not (verdict or (out and out.value == old.value)):
             return False
         derivation = values.derivation(self._db, old.id)
-        if not result.problems and (str(result.value), result.inputs) == (old.value, derivation["inputs"]):
+        if not result.problems and (str(result.value), result.inputs) == (old.value, derivation.inputs):
             return True
         index = index_as_recorded(old.index_name, derivation)
-        mark = Mark(*map(max, self._upgraded_at, (old.last_delivery_id, old.last_decision_id)))
-        then = index.calculate(old.period, market_data(self._db, index, index.data_days(old.period), mark), seen_at)
+        snapshot = Snapshot(*map(max, self._upgraded_at, (old.last_delivery_id, old.last_decision_id)))
+        then = index.calculate(old.period, market_data(self._db, index, index.data_days(old.period), snapshot), seen_at)
         return any(_outcome(earlier) == _outcome(result) for earlier in then)
 
 

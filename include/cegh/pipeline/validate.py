@@ -13,7 +13,7 @@ from cegh.evidence.plausible import Limits, Link, continuing_a_hold
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
-from cegh.market.contracts import delivery_order
+from cegh.market.contracts import contract_order
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
 from cegh.pipeline.calculate import FALLBACK_METHODS
@@ -31,7 +31,10 @@ class State(StrEnum):
 
 
 @dataclass(frozen=True)
-class Standing:
+class Validation:
+    """Where one value stands."""
+
+    index: AnyIndex
     calculation: Calculation
     published: Revision | None
     state: State
@@ -60,37 +63,48 @@ class Standing:
         return " ".join([f"{start}: {self.state}.", *self.problems])
 
 
-def standings(
+def validations_of(
     db: Connection,
     installation: Installation,
     calculations: Sequence[Calculation],
     unrecorded: Mapping[str, frozenset[Input]] | None = None,
-) -> list[Standing]:
+) -> list[Validation]:
     """`unrecorded` has the inputs, by contract, of calculations that are not in the store."""
     verdicts, found = Verdicts(db), []
-    for index_name, group in groupby(sorted(calculations, key=_order), lambda one: one.index_name):
+    for index_name, group in groupby(sorted(calculations, key=_order), lambda calculation: calculation.index_name):
         index = installation.index(index_name)
-        own = [one for one in group if index.belongs_to(one.contract, one.period)]
-        published = values.published(db, index_name, [one.contract for one in own])
-        continuing = _continuing_a_hold(db, index, [one for one in own if one.contract not in published])
-        for one in own:
-            revision = published.get(one.contract)
+        own = [calculation for calculation in group if index.belongs_to(calculation.contract, calculation.period)]
+        published = values.published(db, index_name, [calculation.contract for calculation in own])
+        continuing = _continuing_a_hold(
+            db, index, [calculation for calculation in own if calculation.contract not in published]
+        )
+        for calculation in own:
+            revision = published.get(calculation.contract)
             # A contract that is not due shows only once there is something to publish or decide.
-            if revision or one.value or one.holds or one.contract in index.due_contracts(one.period):
-                verdict = verdicts.by_proposal.get(one.id)
-                state, problems = _judge(one, revision, verdict, installation.settings.four_eyes)
+            if (
+                revision
+                or calculation.value
+                or calculation.holds
+                or calculation.contract in index.due_contracts(calculation.period)
+            ):
+                verdict = verdicts.by_proposal.get(calculation.id)
+                state, problems = _judge(calculation, revision, verdict, installation.settings.four_eyes)
                 objections: list[str | None] = []
-                if one.value and state in (State.READY, State.HELD) and not (revision and revision.value == one.value):
-                    rejection = None if verdict else verdicts.of_same_value(one)
+                if (
+                    calculation.value
+                    and state in (State.READY, State.HELD)
+                    and not (revision and revision.value == calculation.value)
+                ):
+                    rejection = None if verdict else verdicts.of_same_value(calculation)
                     objections = [
                         f"This value, from other inputs, was rejected {rejection.signed}"
                         if rejection
-                        else verdicts.rejected_input(one, (unrecorded or {}).get(one.contract)),
-                        None if verdict else continuing.get(one.contract),
+                        else verdicts.rejected_input(calculation, (unrecorded or {}).get(calculation.contract)),
+                        None if verdict else continuing.get(calculation.contract),
                     ]
                     if any(objections):
                         state, problems = State.HELD, [*problems, *filter(None, objections)]
-                found.append(Standing(one, revision, state, problems, verdict, any(objections)))
+                found.append(Validation(index, calculation, revision, state, problems, verdict, any(objections)))
     return found
 
 
@@ -110,45 +124,55 @@ def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Ca
     return continuing_a_hold(links, Limits(index.parameters(max(periods))))
 
 
-def validate(installation: Installation, index: AnyIndex, periods: Sequence[str]) -> list[Standing]:
+def validate(installation: Installation, index: AnyIndex, periods: Sequence[str]) -> list[Validation]:
     with installation.store.read() as db:
-        return standings(db, installation, values.last_calculations(db, index.name, periods))
+        return validations_of(db, installation, values.last_calculations(db, index.name, periods))
 
 
-def open_standings(installation: Installation) -> list[Standing]:
+def open_validations(installation: Installation) -> list[Validation]:
     """Every calculated value that is not out as calculated."""
     with installation.store.read() as db:
-        unsettled = [one for one in values.unsettled_calculations(db) if one.index_name in INDICES]
-        return [one for one in standings(db, installation, unsettled) if one.state != State.PUBLISHED]
+        unsettled = [
+            calculation for calculation in values.unsettled_calculations(db) if calculation.index_name in INDICES
+        ]
+        return [
+            validation
+            for validation in validations_of(db, installation, unsettled)
+            if validation.state != State.PUBLISHED
+        ]
 
 
 def approved_despite(hold: str) -> str:
     return f"Approved despite: {hold}"
 
 
-def _order(one: Calculation) -> tuple[str, str, str, str]:
-    return one.index_name, *delivery_order(one.period, one.contract)
+def _order(calculation: Calculation) -> tuple[str, str, str, str]:
+    return calculation.index_name, *contract_order(calculation.period, calculation.contract)
 
 
 def _judge(
-    one: Calculation, published: Revision | None, verdict: Decision | None, four_eyes: bool
+    calculation: Calculation, published: Revision | None, verdict: Decision | None, four_eyes: bool
 ) -> tuple[State, list[str]]:
-    problems = one.awaited + one.holds
-    if published and published.value == one.value:
-        unseen = [hold for hold in one.holds if approved_despite(hold) not in published.warnings]
+    problems = calculation.awaited + calculation.holds
+    if published and published.value == calculation.value:
+        unseen = [hold for hold in calculation.holds if approved_despite(hold) not in published.warnings]
         if unseen and not verdict:
-            return State.HELD, [f"The value is still {one.value} as published, but now fails a check.", *unseen]
+            return State.HELD, [f"The value is still {calculation.value} as published, but now fails a check.", *unseen]
         return State.PUBLISHED, []
     if verdict and verdict.action == Action.APPROVE:
         return State.READY, []
     if verdict:
         return (State.PUBLISHED, []) if published else (State.REJECTED, [f"Rejected {verdict.signed}", *problems])
     if published:
-        outcome = f"now comes to {one.value}" if one.value else "can no longer be calculated"
-        return State.HELD, [f"The value was published as {published.value}, and {outcome}.", *one.cause, *problems]
-    if four_eyes and one.value and (one.method in FALLBACK_METHODS or one.entered_by):
-        what = f"A {one.method} value" if one.method in FALLBACK_METHODS else "A special case"
+        outcome = f"now comes to {calculation.value}" if calculation.value else "can no longer be calculated"
+        return State.HELD, [
+            f"The value was published as {published.value}, and {outcome}.",
+            *calculation.cause,
+            *problems,
+        ]
+    if four_eyes and calculation.value and (calculation.method in FALLBACK_METHODS or calculation.entered_by):
+        what = f"A {calculation.method} value" if calculation.method in FALLBACK_METHODS else "A special case"
         problems = [*problems, f"{what} needs approval by someone who did not enter it."]
-    if one.awaited and not one.holds:
+    if calculation.awaited and not calculation.holds:
         return State.WAITING, problems
     return (State.HELD if problems else State.READY), problems

@@ -1,9 +1,12 @@
 """A delivery, before and after it is read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from cegh.market.clock import Span
 from cegh.market.tables import Slice
+from cegh.settings import Codes
 
 API_ORIGIN = "EEX API"
 OPENING_STATE_ORIGIN = f"{API_ORIGIN}, opening state"
@@ -30,3 +33,10 @@ class Reading:
     identity: str
     """The same for two deliveries exactly if loading the second would add nothing."""
     made_up: bool
+
+
+def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span], version: int = READER_VERSION) -> Reading:
+    """All of it, or an UnreadableError."""
+    from cegh.reading import reader  # pandas is slow to import, and most runs have nothing new to read
+
+    return reader.read(delivery, codes, span_of, version)

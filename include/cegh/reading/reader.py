@@ -50,7 +50,9 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = RE
         raise (
             skipped[0] if skipped else UnreadableError(f"{printable(delivery.name)} is an archive without data files.")
         )
-    slices = {(one.kind, one.day): one for kind, tables in reader.tables.items() for one in cut(kind, tables, span_of)}
+    slices = {
+        (piece.kind, piece.day): piece for kind, tables in reader.tables.items() for piece in cut(kind, tables, span_of)
+    }
     if version == 1:
         slices = {key: replace(piece, first_stamp_ns=0) for key, piece in slices.items()}
     complete = {delivery.answers} if delivery.answers else reader.said_to_be_empty

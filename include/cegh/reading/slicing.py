@@ -23,7 +23,7 @@ SpanOfDay = Callable[[date], Span]
 
 
 def cut(kind: str, tables: list[Table], span_of: SpanOfDay) -> list[Slice]:
-    table = pa.concat_tables([pa.table(one) for one in tables], promote_options="default")
+    table = pa.concat_tables([pa.table(table) for table in tables], promote_options="default")
     if not table.num_rows:
         return []
     if kind in ("trades", "quotes"):

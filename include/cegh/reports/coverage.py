@@ -8,7 +8,7 @@ from enum import StrEnum
 from cegh.indices.futures import Progress
 from cegh.installation import Installation
 from cegh.market.clock import each_day, vienna_day
-from cegh.reports.estimate import windows
+from cegh.monitoring.open_windows import windows
 from cegh.store import decisions, deliveries
 
 
@@ -28,9 +28,9 @@ def coverage(installation: Installation, market: str, year: int) -> dict[date, t
     with installation.store.read() as db:
         covered = deliveries.days_covered(db, first, last, decisions.withdrawn(decisions.in_force(db)))
     found = () if market == "spot" else windows(installation, first, min(last, today), published_too=True)
-    progress = [one for _, _, one in found]
+    progress = [window for _, _, window in found]
     holes, lacking = _futures_gaps(progress)
-    for traded in (one.calendar for one in progress):
+    for traded in (window.calendar for window in progress):
         calendar = replace(calendar, opened=calendar.opened | traded.opened, closed=calendar.closed | traded.closed)
     days = {}
     for day in each_day(first, last):
@@ -51,7 +51,7 @@ def coverage(installation: Installation, market: str, year: int) -> dict[date, t
 def _futures_gaps(progress: list[Progress]) -> tuple[dict[date, set[str]], dict[date, set[str]]]:
     holes: dict[date, set[str]] = defaultdict(set)
     lacking: dict[date, set[str]] = defaultdict(set)
-    for series in (series for one in progress for series in one.series):
+    for series in (series for window in progress for series in window.series):
         for gaps, days in ((holes, series.holes), (lacking, series.not_arrived + series.conflicts)):
             for day in days:
                 gaps[day].add(series.contract)

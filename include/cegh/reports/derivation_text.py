@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from cegh.destinations.formats import Record, cell_text
+from cegh.destinations.formats import cell_text
+from cegh.reports.explanation import Explanation
+from cegh.reports.json_fields import Json, of_explanation
 
 INPUT_TITLES = {
     "settlements": "Settlement prices",
@@ -34,7 +36,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     return ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows)
 
 
-def _table(records: Sequence[Record], columns: Sequence[str] = (), *, headed: bool = True) -> list[str]:
+def _table(records: Sequence[Json], columns: Sequence[str] = (), *, headed: bool = True) -> list[str]:
     if not records:
         return []
     columns = columns or list(records[0])
@@ -42,7 +44,8 @@ def _table(records: Sequence[Record], columns: Sequence[str] = (), *, headed: bo
     return list(aligned([columns, *rows] if headed else rows))
 
 
-def as_text(explained: Record) -> str:
+def as_text(explanation: Explanation) -> str:
+    explained = of_explanation(explanation)
     derivation = explained["derivation"]
     value = explained["value"] or explained.get("proposed_value")
     figure = f"{value} {explained['unit']} by {explained['method']}" if value else "no value"
@@ -53,7 +56,7 @@ def as_text(explained: Record) -> str:
         "Cause of the correction": explained["cause"] if explained["revision"] else [],
         **{INPUT_TITLES.get(name, name): _table(rows) for name, rows in inputs.items()},
         "Left out": _table(derivation["left_out"] + far_rows(derivation), headed=False),
-        "Why the data counted as complete": derivation.get("completeness", []),
+        "Why the data counted as complete": derivation["completeness"],
         "Notes": derivation["notes"],
         "Steps": _table(derivation["steps"], headed=False),
         "Checks": explained["warnings"] or (["All passed."] if explained["value"] else []),

@@ -1,59 +1,36 @@
-"""The futures indices while their windows are open: the value so far, and the days that are missing."""
+"""The futures indices so far in their open windows. Provisional and unchecked: never stored, never published."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from datetime import date
-from typing import Any
+from dataclasses import dataclass
 
-from cegh.destinations.formats import Record
-from cegh.indices.futures import FuturesIndex, Progress
 from cegh.installation import Installation
-from cegh.market.clock import DAY, vienna_day
-from cegh.pipeline.market_data import Mark, days_of, market_data
-from cegh.store import values
-
-_LONGEST_WINDOW = 100 * DAY
+from cegh.market.clock import vienna_day
+from cegh.monitoring.open_windows import windows
 
 
-def windows(
-    installation: Installation, since: date, until: date, *, published_too: bool = False
-) -> Iterator[tuple[FuturesIndex[Any], str, Progress]]:
-    """Each period that is calculated on or after `since`, and whose window has begun by `until`."""
-    for index in installation.indices:
-        if not isinstance(index, FuturesIndex):
-            continue
-        periods = [one for one in index.periods(since, until + _LONGEST_WINDOW) if index.window(one)[0] <= until]
-        with installation.store.read() as db:
-            published = {} if published_too else values.published(db, index.name, periods)
-            if not (periods := [period for period in periods if period not in published]):
-                continue
-            data = market_data(db, index, days_of(index, periods), Mark.now(db))
-        yield from ((index, period, index.progress(period, data, until)) for period in periods)
+@dataclass(frozen=True)
+class Estimate:
+    index: str
+    period: str
+    provisional_value: str | None
+    unit: str
+    days_priced: int
+    days_in_window: int
+    window_end: str
+    demo: bool
 
 
-def estimates(installation: Installation) -> list[Record]:
-    """Provisional and unchecked: never stored, never published."""
+def estimates(installation: Installation) -> list[Estimate]:
     today = vienna_day(installation.now())
     return [
-        {
-            "index": index.name,
-            "period": period,
-            "provisional_value": None if progress.value is None else str(progress.value),
-            "unit": index.unit,
-            "days_priced": progress.days_priced,
-            "days_in_window": progress.days_in_window,
-            "window_end": str(index.window(period)[1]),
-            "demo": installation.store.is_demo,
-        }
+        Estimate(
+            index.name,
+            period,
+            None if progress.value is None else str(progress.value),
+            index.unit,
+            progress.days_priced,
+            progress.days_in_window,
+            str(index.window(period)[1]),
+            installation.store.is_demo,
+        )
         for index, period, progress in windows(installation, today, today)
     ]
-
-
-def settlement_gaps(installation: Installation, since: date, until: date) -> dict[date, list[str]]:
-    """Per day, the contracts whose lack of a price will stop an index that is not out yet."""
-    gaps: dict[date, set[str]] = defaultdict(set)
-    for index, _, progress in windows(installation, since, until):
-        for series in progress.series:
-            for day in series.not_arrived + series.conflicts + ([] if index.leaves_out_holes else series.holes):
-                gaps[day].add(series.contract)
-    return {day: sorted(contracts) for day, contracts in sorted(gaps.items())}

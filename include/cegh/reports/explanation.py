@@ -1,24 +1,36 @@
 """A value with everything that went into it."""
 
+from dataclasses import dataclass
 from functools import partial
 
 from sqlalchemy import Connection
 
-from cegh.audit.replay import Replay
-from cegh.destinations.formats import Record
-from cegh.errors import CeghError
+from cegh.audit.replay import OtherReading, Replay
+from cegh.destinations.formats import PublishedValue, published_value
+from cegh.errors import NotCalculatedError
 from cegh.indices.base import AnyIndex
+from cegh.indices.result import Derivation, Drawing
 from cegh.installation import Installation
-from cegh.market.clock import iso
-from cegh.market.contracts import delivery_order
-from cegh.market.decisions import Action
-from cegh.pipeline.validate import State, validate
-from cegh.reports.json_fields import decision_record, delivery_record, revision_record, standing_record
+from cegh.market.contracts import contract_order
+from cegh.market.decisions import Action, Decision
+from cegh.pipeline.validate import State, Validation, validate
 from cegh.store import decisions, deliveries, values
+from cegh.store.deliveries import ArchivedDelivery
+from cegh.store.values import Calculation
 
 
-class NotCalculatedError(CeghError):
-    """There is nothing to explain."""
+@dataclass(frozen=True)
+class Explanation:
+    subject: PublishedValue | Validation
+    """A revision, or a calculation that is still open."""
+    revisions: list[PublishedValue]
+    calculation: Calculation
+    derivation: Derivation
+    book: Drawing | None
+    other_readings: list[OtherReading]
+    decisions: list[Decision]
+    deliveries: list[ArchivedDelivery]
+    demo: bool
 
 
 def period_to_explain(installation: Installation, index: AnyIndex, text: str) -> str:
@@ -28,46 +40,45 @@ def period_to_explain(installation: Installation, index: AnyIndex, text: str) ->
     return text if is_on_record else index.parse_period(text)
 
 
-def explain(installation: Installation, index: AnyIndex, period: str, revision: int | None = None) -> list[Record]:
+def explain(installation: Installation, index: AnyIndex, period: str, revision: int | None = None) -> list[Explanation]:
     """Per contract, its published value and any calculation that is still open; or just the revision asked for."""
-    explained = []
-    standings = {one.calculation.contract: one for one in validate(installation, index, [period])}
+    period, demo, explained = period_to_explain(installation, index, period), installation.store.is_demo, []
+    validations = {found.calculation.contract: found for found in validate(installation, index, [period])}
     with installation.store.read() as db:
-        contracts = values.published_contracts(db, index.name, period).union(standings)
-        for contract in sorted(contracts, key=partial(delivery_order, period)):
+        contracts = values.published_contracts(db, index.name, period).union(validations)
+        for contract in sorted(contracts, key=partial(contract_order, period)):
             history = values.all_revisions(db, index.name, [contract])
-            revisions = [revision_record(installation, index, one) for one in history]
-            shown = [
-                (record | {"state": "published" if one is history[-1] else "superseded"}, one.calculation_id)
-                for one, record in zip(history, revisions, strict=True)
-                if one.revision == (revision or len(history))
-            ]
-            if (standing := standings.get(contract)) and standing.state != State.PUBLISHED and not revision:
-                shown.append((standing_record(installation, index, standing), standing.calculation.id))
-            explained += [record | _background(db, number) | {"revisions": revisions} for record, number in shown]
+            revisions = [published_value(index, earlier, demo=demo) for earlier in history]
+            for shown, recorded in zip(revisions, history, strict=True):
+                if shown.revision == (revision or len(history)):
+                    explained.append(_explanation(db, shown, revisions, recorded.calculation_id, demo=demo))
+            if (validation := validations.get(contract)) and validation.state != State.PUBLISHED and not revision:
+                explained.append(_explanation(db, validation, revisions, validation.calculation.id, demo=demo))
     if not explained:
         advice = f"has not been calculated; try cegh run {index.name} {period}"
         raise NotCalculatedError(f"{index.name} {period} {f'has no revision {revision}' if contracts else advice}.")
     return explained
 
 
-def _background(db: Connection, number: int) -> Record:
+def _explanation(
+    db: Connection, subject: PublishedValue | Validation, revisions: list[PublishedValue], number: int, *, demo: bool
+) -> Explanation:
     replay = Replay(db, number)
-    calculation, derivation, result = replay.calculation, replay.derivation, replay.result()
-    verdicts = (Action.APPROVE, Action.REJECT)
+    derivation, result = replay.derivation, replay.result()
     bearing = [
-        one
-        for one in decisions.listed(db)
-        if one.id in derivation["decisions"] or (one.action in verdicts and one.target == str(number))
+        decision
+        for decision in decisions.listed(db)
+        if decision.id in derivation.decisions
+        or (decision.action in (Action.APPROVE, Action.REJECT) and decision.target == str(number))
     ]
-    return {
-        "calculated_at": iso(calculation.calculated_at),
-        "cause": calculation.cause,
-        "derivation": {
-            part: content for part, content in derivation.items() if part not in ("deliveries", "decisions")
-        },
-        "book": result.drawing() if result and result.drawing else None,
-        "other_readings": list(replay.other_readings()),
-        "decisions": list(map(decision_record, bearing)),
-        "deliveries": list(map(delivery_record, deliveries.listed(db, derivation["deliveries"]))),
-    }
+    return Explanation(
+        subject,
+        revisions,
+        replay.calculation,
+        derivation,
+        result.drawing() if result and result.drawing else None,
+        list(replay.other_readings()),
+        bearing,
+        deliveries.listed(db, derivation.deliveries),
+        demo,
+    )

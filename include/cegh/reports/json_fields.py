@@ -1,81 +1,86 @@
-"""Values as the JSON objects that commands, files, the website and the API all give."""
+"""Records as the JSON objects that the commands, the routes and the Python API give. docs/interface.md lists them."""
 
-from datetime import datetime
+from typing import Any
 
-from sqlalchemy import Connection
-
-from cegh.destinations.formats import Record
-from cegh.indices.base import AnyIndex
-from cegh.installation import Installation
+from cegh.destinations.formats import published_value
 from cegh.market.clock import iso
-from cegh.market.contracts import delivery_order
 from cegh.market.decisions import Decision
-from cegh.pipeline.validate import Standing, State
-from cegh.store import values
-from cegh.store.deliveries import Archived
-from cegh.store.values import Revision
+from cegh.pipeline.backfill import Backfilled
+from cegh.pipeline.validate import State, Validation
+from cegh.reports.explanation import Explanation
+from cegh.store.deliveries import ArchivedDelivery
+
+Json = dict[str, Any]
 
 
-def revision_record(installation: Installation, index: AnyIndex, one: Revision) -> Record:
-    return {
-        "index": index.name,
-        "period": one.period,
-        "contract": one.contract,
-        "value": one.value,
-        "unit": index.unit,
-        "method": one.method,
-        "warnings": one.warnings,
-        "problems": [],
-        "revision": one.revision,
-        "published_at": iso(one.published_at),
-        "demo": installation.store.is_demo,
-    }
-
-
-def published_records(
-    db: Connection, installation: Installation, index: AnyIndex, as_of: datetime | None = None
-) -> list[Record]:
-    revisions = values.published(db, index.name, as_of=as_of).values()
-    in_order = sorted(revisions, key=lambda one: delivery_order(one.period, one.contract))
-    return [revision_record(installation, index, one) for one in in_order]
-
-
-def standing_record(installation: Installation, index: AnyIndex, standing: Standing) -> Record:
+def of_validation(validation: Validation, *, demo: bool) -> Json:
     """`value` is given only if it is out or will go out; a held one is `proposed_value`."""
-    one, published = standing.calculation, standing.published
-    is_out = standing.state == State.PUBLISHED
-    record = {
+    index, calculation, published = validation.index, validation.calculation, validation.published
+    is_out = validation.state == State.PUBLISHED
+    fields = {
         "index": index.name,
-        "period": one.period,
-        "contract": one.contract,
-        "value": one.value if standing.state == State.READY else None,
+        "period": calculation.period,
+        "contract": calculation.contract,
+        "value": calculation.value if validation.state == State.READY else None,
         "unit": index.unit,
-        "method": one.method,
-        "warnings": one.warnings,
-        "problems": standing.problems,
+        "method": calculation.method,
+        "warnings": calculation.warnings,
+        "problems": validation.problems,
         "revision": None,
         "published_at": None,
-        "demo": installation.store.is_demo,
-        "state": str(standing.state),
-        "release_at": iso(index.deadlines(one.period).release_at),
-        "proposal": None if is_out or not one.id else one.id,
-        "proposed_value": one.value if standing.can_be_approved else None,
+        "demo": demo,
+        "state": str(validation.state),
+        "release_at": iso(index.deadlines(calculation.period).release_at),
+        "proposal": None if is_out or not calculation.id else calculation.id,
+        "proposed_value": calculation.value if validation.can_be_approved else None,
         "published_value": published.value if published else None,
     }
-    return record | revision_record(installation, index, published) if published and is_out else record
+    return fields | vars(published_value(index, published, demo=demo)) if published and is_out else fields
 
 
-def delivery_record(one: Archived) -> Record:
-    return {
-        "delivery": one.id,
-        "name": one.name,
-        "origin": f"{one.origin} by {one.loaded_by}" if one.loaded_by else one.origin,
-        "arrived_at": iso(one.arrived_at),
-        "saved_at": one.saved_at and iso(one.saved_at),
-        "size": one.size,
-        "sha256": one.sha256,
+def of_backfilled(value: Backfilled, *, demo: bool) -> Json:
+    more = {"outcome": str(value.outcome), "new_warnings": value.new_warnings}
+    return of_validation(value.validation, demo=demo) | more
+
+
+def of_explanation(explanation: Explanation) -> Json:
+    subject, calculation = explanation.subject, explanation.calculation
+    if isinstance(subject, Validation):
+        fields = of_validation(subject, demo=explanation.demo)
+    else:
+        fields = vars(subject) | {"state": "published" if subject is explanation.revisions[-1] else "superseded"}
+    listed_apart = ("deliveries", "decisions")
+    return fields | {
+        "calculated_at": iso(calculation.calculated_at),
+        "cause": calculation.cause,
+        "derivation": {
+            part: content for part, content in vars(explanation.derivation).items() if part not in listed_apart
+        },
+        "book": explanation.book and vars(explanation.book),
+        "other_readings": [reading._asdict() for reading in explanation.other_readings],
+        "decisions": list(map(of_decision, explanation.decisions)),
+        "deliveries": list(map(of_delivery, explanation.deliveries)),
+        "revisions": list(map(vars, explanation.revisions)),
     }
 
 
-def decision_record(one: Decision) -> Record:
-    return {"decision": one.id, "what": one.what, "who": one.who, "when": iso(one.decided_at), "reason": one.reason}
+def of_delivery(delivery: ArchivedDelivery) -> Json:
+    return {
+        "delivery": delivery.id,
+        "name": delivery.name,
+        "origin": f"{delivery.origin} by {delivery.loaded_by}" if delivery.loaded_by else delivery.origin,
+        "arrived_at": iso(delivery.arrived_at),
+        "saved_at": delivery.saved_at and iso(delivery.saved_at),
+        "size": delivery.size,
+        "sha256": delivery.sha256,
+    }
+
+
+def of_decision(decision: Decision) -> Json:
+    return {
+        "decision": decision.id,
+        "what": decision.what,
+        "who": decision.who,
+        "when": iso(decision.decided_at),
+        "reason": decision.reason,
+    }

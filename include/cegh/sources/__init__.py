@@ -1,1 +1,1 @@
-"""Bytes in, market tables out: the inbox, the EEX API and the file layouts."""
+"""Where bytes come from. The setting `source` names a module here, whose `SOURCE` is a subclass of `base.Source`."""

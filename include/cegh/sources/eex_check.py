@@ -11,7 +11,7 @@ from cegh.market.clock import DAY
 from cegh.market.contracts import MONTH, Futures
 from cegh.reading.reader import read
 from cegh.settings import Codes
-from cegh.sources.eex import Batch, EexSource, wrong_code
+from cegh.sources.eex_requests import Batch, Requests, wrong_code
 
 CALENDAR_DAYS = 366
 SPOT_DAYS = 5
@@ -23,7 +23,7 @@ class Finding(NamedTuple):
     detail: str
 
 
-def check_source(source: EexSource, rules: Rules, today: date) -> Iterator[Finding]:
+def check_source(source: Requests, rules: Rules, today: date) -> Iterator[Finding]:
     for market, checks in (("derivatives", _futures), ("spot", _spot)):
         try:
             dates = [day for day in source.trade_dates(market) if today - CALENDAR_DAYS * DAY <= day <= today]
@@ -44,14 +44,16 @@ def _finding(check: str, faults: list[str], agreed: str) -> Finding:
 def _has_data(check: str, batches: Iterator[Batch], codes: Codes, rules: Rules) -> Finding:
     """Reads the replies as a load would, and stores nothing."""
     try:
-        slices = [piece for batch in batches for one in batch for piece in read(one, codes, kept_span(rules)).slices]
+        slices = [
+            piece for batch in batches for delivery in batch for piece in read(delivery, codes, kept_span(rules)).slices
+        ]
     except UnreadableError as error:
         return Finding(check, False, str(error))
     rows = sum(len(piece.rows) for piece in slices)
     return _finding(check, [] if rows else ["nothing was delivered for the last days"], f"{rows} rows read")
 
 
-def _futures(source: EexSource, rules: Rules, dates: list[date]) -> Iterator[Finding]:
+def _futures(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Finding]:
     ours, theirs = set(rules.futures.days(dates[0], dates[-1])), set(dates)
     faults = [f"{day} is open only {'for us' if day in ours else 'at EEX'}" for day in sorted(ours ^ theirs)]
     yield _finding("futures calendar", faults, f"agrees from {dates[0]} to {dates[-1]}")
@@ -74,7 +76,7 @@ def _futures(source: EexSource, rules: Rules, dates: list[date]) -> Iterator[Fin
     yield _has_data("settlements", source.settlements(dates[-1] - 7 * DAY, dates[-1]), source.codes, rules)
 
 
-def _spot(source: EexSource, rules: Rules, dates: list[date]) -> Iterator[Finding]:
+def _spot(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Finding]:
     # Spot trades around the clock, so EEX may list more dates than there are exchange days.
     ours = rules.spot.days(dates[0], dates[-1])
     faults = [f"{day} is open only for us" for day in ours if day not in dates]

@@ -1,129 +1,63 @@
-"""Finding the files in a folder that are finished."""
+"""The inbox: a folder into which files are delivered."""
 
-import os
-import re
-import signal
-import stat
-import sys
-import time
-from collections.abc import Mapping
-from datetime import datetime
+import logging
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-from cegh.errors import SourceError, printable
-from cegh.market.clock import from_ns
+from cegh.errors import UnreadableError
+from cegh.indices.schedule import Job
+from cegh.market.clock import spoken
+from cegh.reading.archives import read_file
+from cegh.reading.delivery import Delivery
+from cegh.sources import files
+from cegh.sources.base import Source
+from cegh.store import faults, housekeeping
+from cegh.store.faults import Failing, FaultKind
 
-QUIET_SECONDS = 2
-QUIET_SECONDS_WITHOUT_LINE_END = 30
-_UPLOAD = re.compile(r"\.(tmp|temp|part|partial|filepart|crdownload|download)$", re.IGNORECASE)
-_TEMPORARY = re.compile(
-    r"^[.~#]|~$|\.(tmp|temp|part|partial|filepart|crdownload|download|swp|lock|bak)$|^(thumbs\.db|desktop\.ini)$",
-    re.IGNORECASE,
-)
-
-
-class File(NamedTuple):
-    modified_ns: int
-    name: str
-    path: str
-    size: int
-
-    @property
-    def saved_at(self) -> datetime:
-        return from_ns(self.modified_ns)
-
-    @property
-    def is_upload(self) -> bool:
-        """It has the name of a transfer that is under way."""
-        return bool(_UPLOAD.search(self.name))
-
-    @property
-    def version(self) -> str:
-        return f"{self.modified_ns}:{self.size}"
+log = logging.getLogger(__name__)
+_PASSED_OVER = "At release, a file in the inbox was unfinished or unreadable, and its data was not used."
 
 
-def files_in(folder: Path, *, uploads_too: bool = False) -> list[File]:
-    """Oldest first, so that the later of two files is the later delivery."""
+class Inbox(Source):
+    is_watched = True
 
-    def refuse(error: OSError) -> None:
-        raise SourceError(f"The folder {printable(str(error.filename))} cannot be read: {error.strerror}.")
+    def load(self, job: Job, periods: Sequence[str]) -> None:
+        """An unreadable file stays where it is, is reported, and stops nothing."""
+        listed = files.files_in(self.installation.settings.inbox, uploads_too=True)
+        with self.installation.store.read() as db:
+            known = housekeeping.known_files(db)
+            earlier = {fault.failing for fault in faults.listed(db, FaultKind.UNREADABLE, FaultKind.UNFINISHED)}
+        ready, unfinished = files.finished([file for file in listed if not file.is_upload], known)
+        failing: dict[Failing, str] = {}
+        for file in ready:
+            try:
+                unfinished += [] if self._take(file) else [file]
+            except UnreadableError as error:
+                log.warning("%s", error)
+                failing[Failing(FaultKind.UNREADABLE, file.name)] = str(error)
+        for file in unfinished:
+            log.warning("%s, or a file before it, is still being written; it is left for the next look.", file.name)
+            failing[Failing(FaultKind.UNFINISHED, file.name)] = "It is open for writing, or keeps changing."
+        self.warning = _PASSED_OVER if failing else None
+        for what, detail in failing.items():
+            self.intake.note(what, detail)
+        uploads = {Failing(FaultKind.UNFINISHED, file.name): file.saved_at for file in listed if file.is_upload}
+        for what, since in uploads.items():
+            self.intake.note(what, f"It has had this temporary name since {spoken(since)} Vienna time.", since)
+        for mended in earlier - {*failing, *uploads}:
+            self.intake.clear(mended)
 
-    files = []
-    for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = [name for name in folders if not _TEMPORARY.search(name)]
-        prefix = f"{Path(parent).relative_to(folder)}/".removeprefix("./")
-        for name in names:
-            is_wanted = not _TEMPORARY.search(name) or (uploads_too and _UPLOAD.search(name))
-            if is_wanted and (file := _stat(printable(prefix + name), f"{parent}/{name}")):
-                files.append(file)
-    return sorted(files)
-
-
-def saved_at(path: Path) -> datetime | None:
-    try:
-        file = _stat("", str(path))
-    except OSError:
-        return None  # reading it will say why
-    return file.saved_at if file else None
-
-
-def _stat(name: str, path: str) -> File | None:
-    try:
-        status = os.stat(path)  # noqa: PTH116  (a Path for each of ten thousand files is slow)
-    except FileNotFoundError:
-        return None
-    is_regular = stat.S_ISREG(status.st_mode)
-    return File(status.st_mtime_ns, name, path, status.st_size) if is_regular else None
-
-
-def finished(files: list[File], known: Mapping[str, str]) -> tuple[list[File], list[File]]:
-    """Of the files not yet known in this version: those that are complete, and those still being written."""
-    new = [file for file in files if known.get(file.name) != file.version]
-    if new:
-        time.sleep(min(max(QUIET_SECONDS - _age(new[-1]), 0), QUIET_SECONDS))
-    ready: list[File] = []
-    for file in new:
-        if is_unchanged(file) and not _is_being_written(file):
-            ready.append(file)
-        elif abs(_age(file)) < 2 * QUIET_SECONDS_WITHOUT_LINE_END:
-            # It may be whole after all, and must then not outrank the files saved after it.
-            break
-    return ready, sorted(set(new) - set(ready))
+    def _take(self, file: files.File) -> bool:
+        delivery = Delivery(file.name, "inbox", read_file(Path(file.path)), saved_at=file.saved_at)
+        # Reading takes time, and what was overwritten meanwhile must not come in after its successor.
+        if not (loaded := self.intake.take([delivery], partial(files.is_unchanged, file))):
+            return False
+        log.info("%s: %s", file.name, loaded[0])
+        if not self.intake.dry_run:
+            with self.installation.store.write() as db:
+                housekeeping.remember_file(db, file.name, file.version)
+        return True
 
 
-def is_unchanged(file: File) -> bool:
-    return _stat(file.name, file.path) == file
-
-
-def _age(file: File) -> float:
-    return time.time() - file.modified_ns / 1e9
-
-
-def _is_being_written(file: File) -> bool:
-    try:
-        with Path(file.path).open("rb") as stream:
-            if _has_writer(stream.fileno()):
-                return True
-            is_text = not stream.read(2).startswith((b"PK", b"\x1f\x8b", b"\xd0\xcf", b"[", b"{"))
-            stream.seek(max(file.size - 1, 0))
-            # A price cut off after "18.7" looks whole, so text without a last line end must rest longer.
-            may_be_cut = is_text and stream.read(1) not in (b"\n", b"\r", b"\0")
-    except OSError:
-        return False  # reading it will say why
-    return may_be_cut and abs(_age(file)) < QUIET_SECONDS_WITHOUT_LINE_END
-
-
-def _has_writer(descriptor: int) -> bool:
-    """Linux refuses a read lease on a file that is open for writing."""
-    if sys.platform != "linux":
-        return False
-    import fcntl
-
-    try:
-        fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)  # the default signal of a broken lease would kill us
-        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
-        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+SOURCE = Inbox

@@ -22,12 +22,20 @@ _ADVISORY_LOCK = 0xCE64
 class Store:
     """Made and migrated on first use. Whether it is a demo store is settled then, for good."""
 
-    def __init__(self, url: str, now: datetime, *, demo: bool | None = None) -> None:
+    def __init__(self, url: str, now: datetime, *, demo: bool | None = None, create: bool = True) -> None:
         self._engine = _engine(url)
+        address = self._engine.url
+        is_file = address.get_backend_name() == "sqlite"
+        self.place = str(address.database if is_file else address.set(query={}, drivername="postgresql"))
+        """Without any password."""
         try:
-            with self.read() as db:
-                is_current = self._version(db) == schema.MIGRATIONS[-1]
-            if not is_current:
+            version = None
+            if create or not is_file or Path(self.place).exists():
+                with self.read() as db:
+                    version = self._version(db)
+            if version is None and not create:
+                raise StoreError(f"There is no store at {self.place}. Check CEGH_HOME and the setting database_url.")
+            if version != schema.MIGRATIONS[-1]:
                 self._make_or_migrate(now, demo=bool(demo))
             with self.read() as db:
                 facts: dict[str, str] = {row.name: row.value for row in db.execute(select(schema.facts))}

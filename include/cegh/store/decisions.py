@@ -27,15 +27,17 @@ def listed(db: Connection) -> list[Decision]:
 
 def in_force(db: Connection, up_to: int | None = None) -> list[Decision]:
     """Those not revoked, as things stood at decision number `up_to`."""
-    made = [one for one in listed(db) if up_to is None or one.id <= up_to]
-    revoked = {one.target for one in made if one.action == Action.REVOKE}
-    return [one for one in made if str(one.id) not in revoked]
+    made = [decision for decision in listed(db) if up_to is None or decision.id <= up_to]
+    revoked = {decision.target for decision in made if decision.action == Action.REVOKE}
+    return [decision for decision in made if str(decision.id) not in revoked]
 
 
 def withdrawn(in_force: Iterable[Decision]) -> set[int]:
-    return {int(one.target) for one in in_force if one.action == Action.WITHDRAW}
+    return {int(decision.target) for decision in in_force if decision.action == Action.WITHDRAW}
 
 
 def verdicts(in_force: Iterable[Decision]) -> dict[int, Decision]:
     """The last approval or rejection of each proposal."""
-    return {int(one.target): one for one in in_force if one.action in (Action.APPROVE, Action.REJECT)}
+    return {
+        int(decision.target): decision for decision in in_force if decision.action in (Action.APPROVE, Action.REJECT)
+    }

@@ -16,7 +16,7 @@ from cegh.store.schema import deliveries, slices
 
 
 @dataclass(frozen=True)
-class Archived:
+class ArchivedDelivery:
     name: str
     origin: str
     loaded_by: str
@@ -38,7 +38,7 @@ class Archived:
         return int(self.read_with.get("reader", 1))
 
 
-_LISTED = [deliveries.c[field.name] for field in fields(Archived)]
+_LISTED = [deliveries.c[field.name] for field in fields(ArchivedDelivery)]
 _ENCODED = [field.name for field in fields(Slice) if field.name not in ("kind", "day", "covers_day")]
 _FIND = select(*_LISTED).where(deliveries.c.identity == bindparam("identity")).order_by(deliveries.c.id.desc()).limit(1)
 _LAST_VERSION = (
@@ -73,12 +73,12 @@ def _decode(stored: Row[*tuple[Any, ...]]) -> Slice:
     return Slice(stored.kind, stored.day, covers_day=stored.covers_day, **content)
 
 
-def find(db: Connection, identity: str) -> Archived | None:
+def find(db: Connection, identity: str) -> ArchivedDelivery | None:
     row = db.execute(_FIND, {"identity": identity}).first()
-    return Archived(*row) if row else None
+    return ArchivedDelivery(*row) if row else None
 
 
-def last_version(db: Connection, entry: Archived) -> tuple[int | None, str | None]:
+def last_version(db: Connection, entry: ArchivedDelivery) -> tuple[int | None, str | None]:
     """The number and identity of what the same file or request last brought."""
     with db.execute(_LAST_VERSION, {"name": entry.name}) as rows:
         return next(((row.id, row.identity) for row in rows if row.origin == entry.origin), (None, None))
@@ -91,13 +91,21 @@ def is_overlapped(db: Connection, delivery: int) -> bool:
     return bool(db.scalar(select(exists().where(slices.c.delivery_id == delivery, *same))))
 
 
-def add(db: Connection, entry: Archived, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]) -> int:
+def add(
+    db: Connection, entry: ArchivedDelivery, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]
+) -> int:
     (row,) = linked(db, deliveries, [vars(entry) | {"identity": identity, "content_zstd": compressed}])
     number: int = db.execute(_ADD, row).scalar_one()
     if encoded:
         rows = [
-            {"kind": one.kind, "day": one.day, "delivery_id": number, "covers_day": one.covers_day, "content": text}
-            for one, text in encoded
+            {
+                "kind": piece.kind,
+                "day": piece.day,
+                "delivery_id": number,
+                "covers_day": piece.covers_day,
+                "content": text,
+            }
+            for piece, text in encoded
         ]
         db.execute(insert(slices), rows)
     return number
@@ -107,17 +115,18 @@ def last_id(db: Connection) -> int:
     return db.scalar(select(func.max(deliveries.c.id))) or 0
 
 
-def listed(db: Connection, numbers: Collection[int] | None = None) -> list[Archived]:
+def listed(db: Connection, numbers: Collection[int] | None = None) -> list[ArchivedDelivery]:
     query = select(*_LISTED).order_by(deliveries.c.id)
     return [
-        Archived(*row) for row in db.execute(query if numbers is None else query.where(deliveries.c.id.in_(numbers)))
+        ArchivedDelivery(*row)
+        for row in db.execute(query if numbers is None else query.where(deliveries.c.id.in_(numbers)))
     ]
 
 
-def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> list[Archived]:
+def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> list[ArchivedDelivery]:
     """These deliveries, and those that overwrote them."""
     wanted = deliveries.c.id.in_(numbers) | deliveries.c.replaces_id.in_(numbers)
-    return [Archived(*row) for row in db.execute(select(*_LISTED).where(wanted)) if row.id <= up_to]
+    return [ArchivedDelivery(*row) for row in db.execute(select(*_LISTED).where(wanted)) if row.id <= up_to]
 
 
 def days_of(db: Connection, numbers: Collection[int]) -> dict[int, dict[str, tuple[date, date]]]:
@@ -130,7 +139,7 @@ def days_of(db: Connection, numbers: Collection[int]) -> dict[int, dict[str, tup
     return found
 
 
-def content(db: Connection, entry: Archived) -> bytes:
+def content(db: Connection, entry: ArchivedDelivery) -> bytes:
     """The bytes as they arrived, or a StoreError."""
     import pyarrow
 
@@ -171,4 +180,8 @@ def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]
     """The tables and days of the deliveries in this range of numbers, and of those that they overwrote."""
     replaced = select(deliveries.c.replaces_id).where(deliveries.c.id > after, deliveries.c.id <= up_to)
     wanted = slices.c.delivery_id.between(after + 1, up_to), slices.c.delivery_id.in_(replaced)
-    return {(kind, day) for one in wanted for kind, day in db.execute(select(slices.c.kind, slices.c.day).where(one))}
+    return {
+        (kind, day)
+        for condition in wanted
+        for kind, day in db.execute(select(slices.c.kind, slices.c.day).where(condition))
+    }

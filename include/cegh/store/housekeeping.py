@@ -1,31 +1,22 @@
-"""Passing state: which inbox files are known, what is failing, who was alerted, whose turn it is."""
+"""Passing state: which inbox files are known, who was alerted, whose turn it is."""
 
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
-from typing import NamedTuple
+from datetime import datetime
 
-from sqlalchemy import Connection, Table, delete, insert, select, update
+from sqlalchemy import Connection, Table, insert, select, update
 
-from cegh.errors import printable
 from cegh.store.database import Store
-from cegh.store.schema import alerts, facts, faults, inbox_files, leases
-
-
-class Fault(NamedTuple):
-    name: str
-    detail: str
-    since: datetime
-    last_seen_at: datetime
+from cegh.store.schema import alerts, facts, inbox_files, leases
 
 
 class LeaseTakenError(Exception):
     """Someone else holds the lease for longer than we would wait."""
 
 
-def _put(db: Connection, table: Table, name: str, if_new: dict[str, object] | None = None, **values: object) -> None:
+def put(db: Connection, table: Table, name: str, if_new: dict[str, object] | None = None, **values: object) -> None:
     if not db.execute(update(table).where(table.c.name == name).values(**values)).rowcount:
         db.execute(insert(table).values(name=name, **values, **(if_new or {})))
 
@@ -35,7 +26,7 @@ def fact(db: Connection, name: str) -> str | None:
 
 
 def set_fact(db: Connection, name: str, value: str) -> None:
-    _put(db, facts, name, value=value)
+    put(db, facts, name, value=value)
 
 
 def known_files(db: Connection) -> dict[str, str]:
@@ -43,25 +34,7 @@ def known_files(db: Connection) -> dict[str, str]:
 
 
 def remember_file(db: Connection, name: str, version: str) -> None:
-    _put(db, inbox_files, name, version=version)
-
-
-def all_faults(db: Connection) -> list[Fault]:
-    return list(map(Fault._make, db.execute(select(faults).order_by(faults.c.name))))
-
-
-def note_fault(store: Store, name: str, detail: str, now: datetime, since: datetime | None = None) -> None:
-    with store.write() as db:
-        db.execute(delete(faults).where(faults.c.name == name, faults.c.last_seen_at < now - timedelta(days=1)))
-        _put(db, faults, name, {"since": since or now}, detail=printable(detail), last_seen_at=now)
-
-
-def clear_fault(store: Store, name: str) -> None:
-    with store.read() as db:
-        if db.scalar(select(faults.c.name).where(faults.c.name == name)) is None:
-            return
-    with store.write() as db:
-        db.execute(delete(faults).where(faults.c.name == name))
+    put(db, inbox_files, name, version=version)
 
 
 def raised_alerts(db: Connection, channel: str) -> dict[str, str]:
@@ -95,7 +68,7 @@ def lease(store: Store, name: str, seconds: float, *, wait: float) -> Iterator[C
         with store.write() as db:
             held = db.execute(select(leases).where(leases.c.name == name)).first()
             if held is None or held.until <= time.time():
-                _put(db, leases, name, holder=holder, until=time.time() + seconds)
+                put(db, leases, name, holder=holder, until=time.time() + seconds)
                 break
         if time.time() >= give_up or (not held.holder and held.until > give_up):
             raise LeaseTakenError(name)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Select, Table, Text, cast, exists, func, insert, select
 
+from cegh.errors import StoreError
+from cegh.indices.result import Derivation
 from cegh.store.chains import linked
 from cegh.store.schema import calculations, derivations, receipts, revisions
 
@@ -32,6 +34,10 @@ class Calculation:
     last_delivery_id: int
     last_decision_id: int
     id: int = 0
+
+    @property
+    def findings(self) -> list[str]:
+        return self.awaited + self.holds + self.warnings
 
 
 class Revision(NamedTuple):
@@ -64,14 +70,14 @@ def _calculations(db: Connection, query: Select[*tuple[Any, ...]]) -> list[Calcu
     return [Calculation(*row) for row in db.execute(query.order_by(calculations.c.id))]
 
 
-def add_calculations(db: Connection, new: Sequence[tuple[Calculation, dict[str, Any]]]) -> list[Calculation]:
+def add_calculations(db: Connection, new: Sequence[tuple[Calculation, Derivation]]) -> list[Calculation]:
     if not new:
         return []
-    rows = linked(db, calculations, (vars(one) for one, _ in new))
+    rows = linked(db, calculations, (vars(calculation) for calculation, _ in new))
     statement = insert(calculations).returning(calculations.c.id, sort_by_parameter_order=True)
     numbered = list(zip(db.scalars(statement, rows), new, strict=True))
-    db.execute(insert(derivations), [{"calculation_id": number, "content": how} for number, (_, how) in numbered])
-    return [replace(one, id=number) for number, (one, _) in numbered]
+    db.execute(insert(derivations), [{"calculation_id": number, "content": vars(how)} for number, (_, how) in numbered])
+    return [replace(calculation, id=number) for number, (calculation, _) in numbered]
 
 
 def calculations_numbered(db: Connection, numbers: Collection[int], *, held_only: bool = False) -> list[Calculation]:
@@ -125,13 +131,17 @@ def calculated_periods(db: Connection, index_name: str, first: str, last: str) -
     return sorted(db.scalars(select(calculations.c.period).where(*wanted).distinct()))
 
 
-def derivation(db: Connection, calculation_id: int) -> dict[str, Any]:
-    return db.scalar(select(derivations.c.content).where(derivations.c.calculation_id == calculation_id)) or {}
+def derivation(db: Connection, calculation_id: int) -> Derivation:
+    content = db.scalar(select(derivations.c.content).where(derivations.c.calculation_id == calculation_id))
+    try:
+        return Derivation(**content)
+    except TypeError:
+        raise StoreError(f"The derivation of calculation {calculation_id} is missing or damaged.") from None
 
 
 def add_revisions(db: Connection, new: Sequence[Revision]) -> None:
     if new:
-        db.execute(insert(revisions), linked(db, revisions, (one._asdict() for one in new)))
+        db.execute(insert(revisions), linked(db, revisions, (revision._asdict() for revision in new)))
 
 
 def all_revisions(db: Connection, index_name: str, contracts: Collection[str] | None = None) -> list[Revision]:
@@ -148,7 +158,7 @@ def published(
 ) -> dict[str, Revision]:
     """The last revision of each contract."""
     every = all_revisions(db, index_name, contracts)
-    return {one.contract: one for one in every if as_of is None or one.published_at <= as_of}
+    return {revision.contract: revision for revision in every if as_of is None or revision.published_at <= as_of}
 
 
 def published_by_a_run_since(db: Connection, since: datetime) -> list[Revision]:
@@ -174,22 +184,22 @@ def _lacks_receipt(destination: str) -> ColumnElement[bool]:
     return ~exists().where(receipts.c.destination == destination, receipts.c.revision_id == revisions.c.id)
 
 
-def undelivered(db: Connection, destination: str, index_name: str | None = None) -> list[Revision]:
+def unsent(db: Connection, destination: str, index_name: str | None = None) -> list[Revision]:
     query = _REVISION.where(_lacks_receipt(destination)).order_by(revisions.c.id)
     return list(
         map(Revision._make, db.execute(query.where(revisions.c.index_name == index_name) if index_name else query))
     )
 
 
-def count_undelivered(db: Connection, destination: str, published_before: datetime) -> int:
+def count_unsent(db: Connection, destination: str, published_before: datetime) -> int:
     wanted = _lacks_receipt(destination), revisions.c.published_at < published_before
     return db.scalar(select(func.count()).select_from(revisions).where(*wanted)) or 0
 
 
-def acknowledge(db: Connection, destination: str, delivered: Sequence[Revision], now: datetime) -> None:
-    if not delivered:
+def acknowledge(db: Connection, destination: str, sent: Sequence[Revision], now: datetime) -> None:
+    if not sent:
         return
-    numbers = [one.id for one in delivered]
+    numbers = [revision.id for revision in sent]
     among = receipts.c.revision_id.between(min(numbers), max(numbers))
     known = set(db.scalars(select(receipts.c.revision_id).where(receipts.c.destination == destination, among)))
     if new := [number for number in numbers if number not in known]:

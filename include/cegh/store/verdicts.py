@@ -67,7 +67,7 @@ class Verdicts:
         for _, calculation in self._judged(Action.APPROVE, held_only=True):
             out = values.published(self._db, calculation.index_name, [calculation.contract]).get(calculation.contract)
             # Release 1.0.0 showed its approvers fewer doubts.
-            is_current = "rules_version" in values.derivation(self._db, calculation.id)
+            is_current = values.derivation(self._db, calculation.id).rules_version > 1
             if out and out.value == calculation.value and is_current:
                 prices = _settlement_prices(self._inputs_of(calculation.id, calculation.contract))
                 trusted |= prices or {
@@ -103,7 +103,7 @@ class Verdicts:
 
     def _inputs_of(self, number: int, contract: str) -> frozenset[Input]:
         if number not in self._inputs:
-            self._inputs[number] = inputs_of(contract, values.derivation(self._db, number).get("inputs", {}))
+            self._inputs[number] = inputs_of(contract, values.derivation(self._db, number).inputs)
         return self._inputs[number]
 
 

@@ -8,18 +8,18 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from cegh.destinations.formats import VALUE_COLUMNS, as_csv
-from cegh.errors import CeghError, StoreError
+from cegh.errors import CeghError, NotCalculatedError, StoreError
 from cegh.indices.base import AnyIndex
-from cegh.indices.ranges import within_range
 from cegh.installation import Installation
 from cegh.market.clock import vienna_day
 from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings
 from cegh.reports.coverage import coverage
 from cegh.reports.estimate import estimates
-from cegh.reports.explanation import NotCalculatedError, explain, period_to_explain
-from cegh.reports.json_fields import published_records
-from cegh.reports.overview import glance, history
+from cegh.reports.explanation import explain, period_to_explain
+from cegh.reports.json_fields import of_explanation
+from cegh.reports.listings import published
+from cegh.reports.overview import history, summary
 from cegh_airflow.ui.pages import page
 from cegh_airflow.ui.workbook import as_xlsx
 
@@ -47,7 +47,7 @@ class Visit:
 
     def index(self, name: str) -> AnyIndex:
         index = self.installation.index(name)
-        if index.name not in {one.name for one in self.indices}:
+        if index.name not in {index.name for index in self.indices}:
             raise HTTPException(403, f"You need read access to the DAG {index.dag_id}.")
         return index
 
@@ -69,13 +69,13 @@ RevisionNumber = Annotated[int | None, Query(ge=1)]
 def overview(visit: Visiting) -> Response:
     installation = visit.installation
     found = incidents(installation)
-    readable = set(filter(visit.may_read, {one.dag_id or "cegh_watchdog" for one in found}))
-    found = [one for one in found if (one.dag_id or "cegh_watchdog") in readable]
+    readable = set(filter(visit.may_read, {incident.dag_id or "cegh_watchdog" for incident in found}))
+    found = [incident for incident in found if (incident.dag_id or "cegh_watchdog") in readable]
     return visit.page(
         "overview.html",
         incidents=found,
         warnings=[warning for warning in warnings(installation) if visit.may_read(warning.dag_id or "")],
-        glances={index.name: glance(installation, index, found) for index in visit.indices},
+        summaries={index.name: summary(installation, index, found) for index in visit.indices},
         estimates=estimates(installation),
         now=installation.now(),
     )
@@ -94,10 +94,10 @@ def data_coverage(visit: Visiting, year: Year = None) -> Response:
 def index_history(visit: Visiting, name: str, year: Year = None) -> Response:
     index = visit.index(name)
     records = history(visit.installation, index)
-    years = sorted({int(record["period"][:4]) for record in records})
+    years = sorted({int(record.period[:4]) for record in records})
     # A daily index is shown a year at a time.
     year = year or (years[-1] if years and len(records) > 400 else None)
-    shown = [record for record in records if year is None or record["period"].startswith(str(year))]
+    shown = [record for record in records if year is None or record.period.startswith(str(year))]
     return visit.page(
         "history.html", index=index, records=shown, years=years, year=year, everything=len(records) <= 400
     )
@@ -108,7 +108,7 @@ def one_value(visit: Visiting, name: str, period: str, revision: RevisionNumber 
     index = visit.index(name)
     period = period_to_explain(visit.installation, index, period)
     try:
-        explained = explain(visit.installation, index, period, revision)
+        explained = list(map(of_explanation, explain(visit.installation, index, period, revision)))
     except NotCalculatedError:
         if revision:
             raise
@@ -119,7 +119,7 @@ def one_value(visit: Visiting, name: str, period: str, revision: RevisionNumber 
 @app.get("/download/{name}.{extension}")
 def download(visit: Visiting, name: str, extension: Literal["csv", "xlsx"]) -> Response:
     index = visit.index(name)
-    records = history(visit.installation, index)
+    records = list(map(vars, history(visit.installation, index)))
     headers = {"Content-Disposition": f'attachment; filename="{index.name}.{extension}"'}
     if extension == "csv":
         return Response(as_csv(records, _DOWNLOAD_COLUMNS), media_type="text/csv", headers=headers)
@@ -133,19 +133,12 @@ def api_values(
     start: Annotated[str | None, Query(alias="from")] = None,
     end: Annotated[str | None, Query(alias="to")] = None,
 ) -> Response:
-    index = visit.index(name)
-    is_wanted = within_range(index, start, end)
-    with visit.installation.store.read() as db:
-        return JSONResponse(
-            [one for one in published_records(db, visit.installation, index) if is_wanted(one["period"])]
-        )
+    return JSONResponse(list(map(vars, published(visit.installation, visit.index(name), start, end))))
 
 
 @app.get("/api/indices/{name}/derivations/{period}")
 def api_derivations(visit: Visiting, name: str, period: str, revision: RevisionNumber = None) -> Response:
-    index = visit.index(name)
-    period = period_to_explain(visit.installation, index, period)
-    return JSONResponse(explain(visit.installation, index, period, revision))
+    return JSONResponse(list(map(of_explanation, explain(visit.installation, visit.index(name), period, revision))))
 
 
 @app.exception_handler(HTTPException)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from cegh.destinations.formats import Record
+from cegh.destinations.formats import PublishedValue
 from cegh.market.contracts import delivery_start
 
 WIDTH, HEIGHT = 1000, 280
@@ -41,7 +41,8 @@ def _path(points: Sequence[tuple[float, float]]) -> str:
     return " ".join(f"{x},{y}" for x, y in points)
 
 
-def sparkline(values: Sequence[float]) -> str:
+def sparkline(figures: Sequence[str]) -> str:
+    values = list(map(float, figures))
     x, y = Scale(0, len(values) - 1, 2, 118), Scale(min(values), max(values), 34, 2)
     return _path([(x(position), y(value)) for position, value in enumerate(values)])
 
@@ -54,10 +55,10 @@ def _over_days(days: Sequence[date], values: Sequence[float]) -> tuple[Scale, Sc
     return x, y, {"levels": levels, "labels": labels}
 
 
-def history_chart(records: Sequence[Record]) -> dict[str, Any]:
-    days = [delivery_start(record["contract"]) for record in records]
-    x, y, axes = _over_days(days, [float(record["value"]) for record in records])
-    points = [(x(day.toordinal()), y(record["value"])) for day, record in zip(days, records, strict=True)]
+def history_chart(records: Sequence[PublishedValue]) -> dict[str, Any]:
+    days = [delivery_start(record.contract) for record in records]
+    x, y, axes = _over_days(days, [float(record.value) for record in records])
+    points = [(x(day.toordinal()), y(record.value)) for day, record in zip(days, records, strict=True)]
     return axes | {"line": _path(points), "points": list(zip(points, records, strict=True))}
 
 
@@ -78,28 +79,31 @@ def _seconds(clock: str) -> float:
 def window_chart(derivation: dict[str, Any], book: dict[str, Any], value: str | None) -> dict[str, Any] | None:
     """The calculation period: bid and ask, the valid stretches, the qualifying trades and the value."""
     stretches, trades = book["stretches"], derivation["inputs"].get("trades", [])
-    prices = [one[side] for one in stretches for side in ("bid_eur_mwh", "ask_eur_mwh") if one[side]]
+    prices = [stretch[side] for stretch in stretches for side in ("bid_eur_mwh", "ask_eur_mwh") if stretch[side]]
     prices += [trade["price_eur_mwh"] for trade in trades]
     if not prices:
         return None
     start, end = (_seconds(derivation[bound][11:19]) for bound in ("window_start", "window_end"))
     x, (y, levels) = Scale(start, end, LEFT, RIGHT), _vertical([float(price) for price in [*prices, value] if price])
     drawn = [
-        one | {
-            "x1": x(_seconds(one["from"])), "x2": x(_seconds(one["from"]) + float(one["seconds"])),
-            "bid": one["bid_eur_mwh"] and y(one["bid_eur_mwh"]), "ask": one["ask_eur_mwh"] and y(one["ask_eur_mwh"]),
+        stretch
+        | {
+            "x1": x(_seconds(stretch["from"])),
+            "x2": x(_seconds(stretch["from"]) + float(stretch["seconds"])),
+            "bid": stretch["bid_eur_mwh"] and y(stretch["bid_eur_mwh"]),
+            "ask": stretch["ask_eur_mwh"] and y(stretch["ask_eur_mwh"]),
         }
-        for one in stretches
-    ]  # fmt: skip
+        for stretch in stretches
+    ]
     largest = max((float(trade["quantity_mw"]) for trade in trades), default=1)
     dots = [
-        one
+        trade
         | {
-            "x": x(_seconds(one["time"])),
-            "y": y(one["price_eur_mwh"]),
-            "r": round(3 + 5 * math.sqrt(float(one["quantity_mw"]) / largest), 1),
+            "x": x(_seconds(trade["time"])),
+            "y": y(trade["price_eur_mwh"]),
+            "r": round(3 + 5 * math.sqrt(float(trade["quantity_mw"]) / largest), 1),
         }
-        for one in trades
+        for trade in trades
     ]
     minutes = range(int(start), int(end) + 1, 60 * max(1, round((end - start) / 300)))
     labels = [(x(second), f"{second // 3600:02}:{second // 60 % 60:02}") for second in minutes]

@@ -6,10 +6,11 @@ from decimal import Decimal
 
 import xlsxwriter
 
-from cegh.destinations.formats import Record, cell_text
+from cegh.destinations.formats import cell_text
+from cegh.reports.json_fields import Json
 
 
-def as_xlsx(title: str, records: Sequence[Record], columns: Sequence[str]) -> bytes:
+def as_xlsx(title: str, records: Sequence[Json], columns: Sequence[str]) -> bytes:
     """Figures become numbers. All else is written as a string, which a spreadsheet never runs."""
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream, {"constant_memory": True}) as workbook:

@@ -1,0 +1,118 @@
+"""Approving and rejecting proposals: all of those named, or none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from cegh.decisions.base import Numbers, Operator, Request
+from cegh.decisions.numbers import parse_numbers
+from cegh.errors import UsageError
+from cegh.indices.base import AnyIndex
+from cegh.installation import Installation
+from cegh.market.decisions import Action, Decision
+from cegh.pipeline.calculate import calculate, chunks, has_only_lost_doubts
+from cegh.pipeline.load import Loader
+from cegh.pipeline.publish import release, send
+from cegh.pipeline.run import Outcome
+from cegh.pipeline.validate import Validation, open_validations, validate
+from cegh.store import values
+from cegh.store.values import Calculation
+
+_MOST_RELOADED = 3
+
+
+@dataclass(frozen=True)
+class _Verdict(Request):
+    action: ClassVar[Action]
+    proposals: Numbers
+
+    def check(self, operator: Operator) -> list[Decision]:
+        installation, numbers, shown = operator.installation, parse_numbers(self.proposals), self._shown(operator)
+        for index, periods in _periods_of(installation, shown):
+            calculate(installation, index, periods, None)
+        current = {(found.index.name, found.calculation.contract): found for found in open_validations(installation)}
+        meant = {old.id: _successor(installation, old, current.get((old.index_name, old.contract))) for old in shown}
+        targets = set()
+        for number in numbers:
+            if not (validation := meant.get(number)):
+                raise UsageError(
+                    f"Proposal {number} is not open: it is settled, or its inputs have changed since. "
+                    "See cegh proposals."
+                )
+            self._check_one(operator, number, validation)
+            targets.add(validation.calculation.id)
+        return [operator.sign(self.action, number) for number in sorted(targets)]
+
+    def decide(self, operator: Operator) -> Outcome:
+        loader, warning = Loader(operator.installation), None
+        # Approving releases, so the source is asked once more; a whole history is not fetched again.
+        for index, periods in _periods_of(operator.installation, self._shown(operator)) if self.publishes else ():
+            for period in periods[-_MOST_RELOADED:]:
+                warning = loader.try_load(index, [period]).warning or warning
+        self.record(operator)
+        return self._conclude(operator, warning)
+
+    def _conclude(self, operator: Operator, warning: str | None) -> Outcome:
+        installation, shown = operator.installation, self._shown(operator)
+        work, judged = _periods_of(installation, shown), {(old.index_name, old.contract) for old in shown}
+        found: list[Validation] = []
+        for index, periods in work:
+            for chunk in chunks(index, periods):
+                found += (
+                    release(installation, index, chunk, None, warning)[0]
+                    if self.publishes
+                    else validate(installation, index, chunk)
+                )
+        own = [validation for validation in found if (validation.index.name, validation.calculation.contract) in judged]
+        return Outcome(own, None, send(installation, [index for index, _ in work]))
+
+    def _check_one(self, operator: Operator, number: int, validation: Validation) -> None:
+        pass
+
+    def _shown(self, operator: Operator) -> list[Calculation]:
+        with operator.installation.store.read() as db:
+            return values.calculations_numbered(db, parse_numbers(self.proposals))
+
+
+@dataclass(frozen=True)
+class Approve(_Verdict):
+    """Approve held values or corrections, exactly as proposed. They go out once their release time has come."""
+
+    command = "approve"
+    action = Action.APPROVE
+    publishes = True
+
+    def _check_one(self, operator: Operator, number: int, validation: Validation) -> None:
+        if validation.calculation.value is None:
+            raise UsageError(f"Proposal {number} has no value to approve. {' '.join(validation.problems)}")
+        entered_it = operator.who.casefold() in {who.casefold() for who in validation.calculation.entered_by}
+        if entered_it and operator.installation.settings.four_eyes:
+            raise UsageError(f"{operator.who} entered the data of proposal {number}, so someone else must approve it.")
+
+
+@dataclass(frozen=True)
+class Reject(_Verdict):
+    """Reject held values or corrections. What is published stays."""
+
+    command = "reject"
+    action = Action.REJECT
+
+
+def _periods_of(installation: Installation, calculations: Sequence[Calculation]) -> list[tuple[AnyIndex, list[str]]]:
+    """Without a day that has been closed since."""
+    work = []
+    for index in installation.indices:
+        own = [calculation for calculation in calculations if calculation.index_name == index.name]
+        periods = sorted({c.period for c in own if index.belongs_to(c.contract, c.period)})
+        work += [(index, periods)] if periods else []
+    return work
+
+
+def _successor(installation: Installation, shown: Calculation, current: Validation | None) -> Validation | None:
+    """The proposal itself; or the same value from the same inputs, if only doubts about it have gone since."""
+    if current is None or current.calculation.id == shown.id:
+        return current
+    with installation.store.read() as db:
+        derivation = values.derivation(db, current.calculation.id)
+    may_be = shown.fingerprint != current.calculation.fingerprint and current.calculation.value is not None
+    return current if may_be and has_only_lost_doubts(shown, current.calculation, derivation) else None

@@ -1,0 +1,41 @@
+"""What a destination is. The record comes first; each destination catches up from it, and leaves receipts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+from cegh.discovery import subclasses_in
+from cegh.indices.base import AnyIndex
+from cegh.installation import Installation
+from cegh.store.faults import Failing, FaultKind
+
+
+class Destination(ABC):
+    name: ClassVar[str]
+    holds_up_runs: ClassVar[bool] = False
+    """Whether a run waits until it works. Otherwise it is left to the watchdog, and holds up nothing downstream."""
+
+    def __init__(self, installation: Installation) -> None:
+        self.installation = installation
+
+    @classmethod
+    @abstractmethod
+    def configured(cls, installation: Installation, indices: Sequence[AnyIndex]) -> list[Self]:
+        """None if the settings do not ask for it. Several can fail apart from each other."""
+
+    @abstractmethod
+    def send(self) -> None:
+        """Bring it up to date, or raise a DestinationError."""
+
+    def is_behind(self) -> bool:
+        """Whether the watchdog should send to it."""
+        return True
+
+    @property
+    def failing(self) -> Failing:
+        return Failing(FaultKind.DESTINATION, self.name)
+
+
+def destinations_of(installation: Installation, indices: Sequence[AnyIndex]) -> list[Destination]:
+    kinds = subclasses_in("cegh.destinations", Destination)  # type: ignore[type-abstract]
+    return [destination for kind in kinds for destination in kind.configured(installation, indices)]

@@ -1,0 +1,50 @@
+"""Something that needs a person, and the questions that follow from it."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from cegh.decisions.numbers import spell_numbers
+from cegh.pipeline.validate import State, Validation
+
+_MOST_SINGLE_CORRECTIONS = 3
+INCIDENT_FIELDS = ("key", "title", "index", "period", "detail", "advice")
+
+
+@dataclass(frozen=True)
+class Incident:
+    key: str
+    """Stays the same for as long as the incident lasts."""
+    title: str
+    detail: str
+    advice: str
+    index: str | None = None
+    period: str | None = None
+    dag_id: str | None = None
+    undecided: tuple[Validation, ...] = ()
+    """What an operator should be asked about."""
+
+    @property
+    def is_held(self) -> bool:
+        return any(validation.state == State.HELD for validation in self.undecided)
+
+    def as_json(self) -> dict[str, str | None]:
+        return {field: getattr(self, field) for field in INCIDENT_FIELDS}
+
+
+def period_key(index_name: str, period: str) -> str:
+    return f"period:{index_name}:{period}"
+
+
+def questions(incidents: Iterable[Incident]) -> list[str]:
+    """The numbers of the proposals to ask about, one text per question. Many corrections make one question."""
+    asked: list[str] = []
+    corrections: dict[str, list[int]] = defaultdict(list)
+    for validation in (validation for incident in incidents for validation in incident.undecided):
+        if validation.is_plain_correction:
+            corrections[validation.index.name].append(validation.calculation.id)
+        elif validation.state != State.REJECTED:
+            asked.append(str(validation.calculation.id))
+    for numbers in corrections.values():
+        asked += [spell_numbers(numbers)] if len(numbers) > _MOST_SINGLE_CORRECTIONS else map(str, numbers)
+    return asked

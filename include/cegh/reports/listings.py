@@ -1,0 +1,42 @@
+"""Published values and settlement prices over a range."""
+
+from datetime import date, datetime
+
+from cegh.destinations.formats import PublishedValue, published_values
+from cegh.errors import UsageError, printable
+from cegh.evidence.plausible import Price
+from cegh.evidence.settlements import Settlements
+from cegh.indices.base import AnyIndex
+from cegh.indices.ranges import within_range
+from cegh.installation import Installation
+from cegh.market.clock import DAY, SECOND_NS, VIENNA, from_ns, vienna
+from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.reading.spellings import parse_day, parse_time
+
+
+def published(
+    installation: Installation, index: AnyIndex, start: str | None, end: str | None, as_of: str | None = None
+) -> list[PublishedValue]:
+    is_wanted = within_range(index, start, end)
+    with installation.store.read() as db:
+        found = published_values(db, index, _instant(as_of) if as_of else None, demo=installation.store.is_demo)
+    return [value for value in found if is_wanted(value.period)]
+
+
+def settlement_prices(installation: Installation, first: date, last: date) -> list[Price]:
+    if first > last:
+        raise UsageError(f"The range starts ({first}) after it ends ({last}): swap the two.")
+    with installation.store.read() as db:
+        data = market_data(db, installation.index_of("futures"), (first, last), Snapshot.now(db))
+    return Settlements(data, installation.rules.futures, first, last).standing()
+
+
+def _instant(text: str) -> datetime:
+    try:
+        if ":" not in text:
+            return vienna(parse_day(text, None) + DAY) - datetime.resolution
+        # Times are printed to the second, so a whole second includes all of it.
+        ns = parse_time(text, None, VIENNA)
+        return from_ns(ns if ns % SECOND_NS else ns + SECOND_NS - 1)
+    except ValueError as error:
+        raise UsageError(f"The as-of time '{printable(text)}' {error}.") from None

@@ -1,0 +1,55 @@
+"""What a source is, and what it hands its deliveries to."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from importlib import import_module
+from typing import ClassVar, NamedTuple, Protocol
+
+from cegh.indices.schedule import Job
+from cegh.installation import Installation
+from cegh.reading.delivery import Delivery
+from cegh.store.faults import Failing
+
+
+class Loaded(NamedTuple):
+    number: int
+    is_new: bool
+
+    def __str__(self) -> str:
+        if self.is_new:
+            return "loaded" if self.number else "read, and not stored"
+        return f"the same as delivery {self.number}, so nothing changes, even if that was superseded or withdrawn"
+
+
+class Intake(Protocol):
+    dry_run: bool
+
+    def take(self, batch: Sequence[Delivery], is_intact: Callable[[], bool] = ...) -> list[Loaded]:
+        """All or none. `is_intact` is asked once they are read, and nothing is taken if it says no."""
+
+    def note(self, failing: Failing, detail: str, since: datetime | None = None) -> None: ...
+
+    def clear(self, failing: Failing) -> None: ...
+
+
+class Source(ABC):
+    is_watched: ClassVar[bool] = False
+    """Whether it gives all that is new whatever is asked for, so that the watchdog can look at every round."""
+
+    def __init__(self, installation: Installation, intake: Intake) -> None:
+        self.installation, self.intake = installation, intake
+        self.warning: str | None = None
+        """For whatever is released after the last load."""
+
+    @abstractmethod
+    def load(self, job: Job, periods: Sequence[str]) -> None:
+        """Hand over what these periods need, or raise a SourceError."""
+
+    def look_back(self, job: Job, periods: Sequence[str]) -> None:  # noqa: B027  (most sources have nothing to add)
+        """Hand over what no release should wait for."""
+
+
+def source_of(installation: Installation, intake: Intake) -> Source:
+    source_type: type[Source] = import_module(f"cegh.sources.{installation.settings.source}").SOURCE
+    return source_type(installation, intake)

@@ -1,0 +1,63 @@
+"""What is failing right now. A fault is noted each time that it shows, and cleared once the thing works."""
+
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, select
+
+from cegh.errors import printable
+from cegh.store.database import Store
+from cegh.store.housekeeping import put
+from cegh.store.schema import faults
+
+FORGOTTEN_AFTER = timedelta(days=1)
+"""What failed has then been switched off, or other incidents cover it."""
+
+
+class FaultKind(StrEnum):
+    SOURCE = "source"
+    UNREADABLE = "unreadable"
+    UNFINISHED = "unfinished"
+    DESTINATION = "destination"
+    ALERTS = "alerts"
+    DAG = "dag"
+    BACKFILL = "backfill"
+
+
+class Failing(NamedTuple):
+    kind: FaultKind
+    subject: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.subject}"
+
+
+class Fault(NamedTuple):
+    failing: Failing
+    detail: str
+    since: datetime
+    last_seen_at: datetime
+
+
+def listed(db: Connection, *kinds: FaultKind) -> list[Fault]:
+    found = []
+    for name, *rest in db.execute(select(faults).order_by(faults.c.name)):
+        kind, _, subject = name.partition(":")
+        if kind in (kinds or tuple(FaultKind)):
+            found.append(Fault(Failing(FaultKind(kind), subject), *rest))
+    return found
+
+
+def note(store: Store, failing: Failing, detail: str, now: datetime, since: datetime | None = None) -> None:
+    with store.write() as db:
+        db.execute(delete(faults).where(faults.c.name == str(failing), faults.c.last_seen_at < now - FORGOTTEN_AFTER))
+        put(db, faults, str(failing), {"since": min(since or now, now)}, detail=printable(detail), last_seen_at=now)
+
+
+def clear(store: Store, failing: Failing) -> None:
+    with store.read() as db:
+        if db.scalar(select(faults.c.name).where(faults.c.name == str(failing))) is None:
+            return
+    with store.write() as db:
+        db.execute(delete(faults).where(faults.c.name == str(failing)))

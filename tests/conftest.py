@@ -12,6 +12,7 @@ from pydantic import SecretStr
 
 from cegh.monitoring.alerts import send_alerts, webhook
 from cegh.monitoring.watchdog import catch_up
+from tests.support.eex_server import TOKEN, EexServer
 from tests.support.servers import Mailbox, Recorder
 from tests.support.site import Site
 
@@ -104,3 +105,10 @@ def watch(site, web):
         return [call.body["subject"] for call in web.calls[before:] if call.status == 200 and call.path in paths]
 
     return round_at
+
+
+@pytest.fixture
+def eex(site):
+    with EexServer() as server:
+        site.set(source="eex", eex_url=f"{server.url}/v2", eex_token=TOKEN, eex_seconds_between_requests=0)
+        yield server

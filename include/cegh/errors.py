@@ -1,5 +1,8 @@
 """The failures a user is told about. Each message says what is wrong and what to do."""
 
+from collections.abc import Iterable
+from datetime import date
+
 
 class CeghError(Exception):
     """Shown without a traceback."""
@@ -17,6 +20,18 @@ class UnreadableError(UsageError):
     """A delivery of which nothing can be loaded."""
 
 
+class NothingOfOursError(UnreadableError):
+    """A table that can be read, and has nothing that an index uses."""
+
+
+class ImpossibleRowError(UnreadableError):
+    """A row that cannot be true. `concerns` has each such row's contract and day: one of the two is still right."""
+
+    def __init__(self, message: str, concerns: Iterable[tuple[str, date]] = ()) -> None:
+        super().__init__(message)
+        self.concerns = frozenset(concerns)
+
+
 class NotCalculatedError(CeghError):
     """There is nothing to explain."""
 
@@ -27,6 +42,10 @@ class SourceError(CeghError):
 
 class SourceRefusedError(SourceError):
     """The source will not answer until a person mends the token or a code."""
+
+
+class NotSubscribedError(SourceRefusedError):
+    """The token may be right, but not for this route or these days."""
 
 
 class StoreError(CeghError):

@@ -16,6 +16,7 @@ from pydantic import (
     SecretStr,
     TypeAdapter,
     ValidationError,
+    field_validator,
     model_validator,
 )
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
@@ -69,6 +70,15 @@ class Codes(_Table):
         "CEGHVTPSUN": "SUN",
     }
     mw_per_lot: int = Field(default=1, gt=0)
+    indices: dict[str, str] = {}
+    """EEX's name of an official index, and ours."""
+
+    @field_validator("indices")
+    @classmethod
+    def _name_our_indices(cls, indices: dict[str, str]) -> dict[str, str]:
+        if not set(indices.values()) <= set(INDICES):
+            raise ValueError(f"must map EEX's names to {', '.join(INDICES)}")
+        return indices
 
 
 class CalendarChanges(_Table):

@@ -178,11 +178,14 @@ class LoadSettlements(BaseSensorOperator):
         with opened(source=True) as installation:
             job = DailySettlements(installation.rules)
             period = _period(job, context)
-            source_error = Loader(installation).try_load(job, [period]).error
+            loader = Loader(installation)
+            source_error = loader.try_load(job, [period]).error
             propose_corrections(installation)
             day = job.calculation_day(period)
             if gaps := settlement_gaps(installation, day, day).get(day):
                 _wait(installation, context, job, period, f"{day} has no price for {', '.join(gaps)}.", source_error)
+            if not source_error:
+                loader.source.look_back(job, [period])
             note_success(installation, context)
             notify(installation, context)
         return True

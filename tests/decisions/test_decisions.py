@@ -13,6 +13,7 @@ from tests.support.data import (
     ORDERS,
     QUOTES,
     SETTLEMENTS,
+    TO_THE_22ND,
     full_day,
     indications,
     trades,
@@ -56,7 +57,7 @@ def test_a_correction_reaches_every_affected_value_and_waits_for_approval(either
 
 def test_a_to_b_to_a_is_three_revisions_each_known_at_its_time(site):
     site.at("2019-02-23 08:00")
-    site.deliver("prices.csv", FEBRUARY_2019)
+    site.deliver("prices.csv", TO_THE_22ND)
     site("run", "fm22", "2019-03")
     site.at("2019-03-01 12:00")
     delivery = site("load", site.file("correction.csv", CORRECTION)).only["delivery"]
@@ -87,7 +88,7 @@ def test_a_to_b_to_a_is_three_revisions_each_known_at_its_time(site):
 
 def test_an_approval_holds_only_for_the_inputs_shown(site):
     site.at("2019-02-22 19:00")
-    site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "187.02"))
+    site.deliver("prices.csv", TO_THE_22ND.replace("18.702", "187.02"))
     shown = site("run", "fm22", "2019-03").only
     assert site("approve", shown["proposal"], *WHY).only["state"] == "awaiting release"
     # Other inputs, though the same value.
@@ -102,13 +103,13 @@ def test_an_approval_holds_only_for_the_inputs_shown(site):
 
 def test_silence_and_rejection_publish_nothing(site):
     site.at("2019-02-23 08:00")
-    site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "187.02"))
+    site.deliver("prices.csv", TO_THE_22ND.replace("18.702", "187.02"))
     proposal = site("run", "fm22", "2019-03").only["proposal"]
     site.at("2019-06-01 08:00")
     assert site("run", "fm22", "2019-03").only["state"] == "held"
     site("reject", proposal, *WHY)
     assert (site("run", "fm22", "2019-03").only["state"], site.published()) == ("rejected", {})
-    site.deliver("mended.csv", FEBRUARY_2019)
+    site.deliver("mended.csv", TO_THE_22ND)
     assert site("run", "fm22", "2019-03").only["value"] == "100.000"
 
 

@@ -1,12 +1,12 @@
 """The website and the folder beside each other, over real HTTP."""
 
-from tests.support.data import CORRECTED, CORRECTION, FEBRUARY_2019
+from tests.support.data import CORRECTED, CORRECTION, FEBRUARY_2019, TO_THE_22ND
 
 
 def test_the_website_is_retried_under_one_key_and_blocks_no_other_destination(site, watch, web):
     site.set(website_url=f"{web.url}/in?key=made-up-secret", website_token="made-up-secret")
     site.at("2019-02-23 09:00")
-    site.deliver("prices.csv", FEBRUARY_2019)
+    site.deliver("prices.csv", TO_THE_22ND)
     web.status_for = lambda path, body: 503 if path.startswith("/in") else 200
     done = site("run", "fm22", "2019-03")
     assert (done.status, site.published("fm22.txt")) == (1, "03-19 100.000 %\n")
@@ -41,7 +41,7 @@ def test_a_value_that_the_website_turns_down_blocks_no_other(site, web):
 def test_a_failing_folder_does_not_block_the_website(site, watch, web):
     site.set(website_url=f"{web.url}/in")
     site.at("2019-02-23 09:00")
-    site.deliver("prices.csv", FEBRUARY_2019)
+    site.deliver("prices.csv", TO_THE_22ND)
     (site.home / "published").touch()
     assert (site("run", "fm22", "2019-03").status, len(web.taken("/in"))) == (1, 1)
     assert site("status").only["title"] == "Publishing to the folder (fm22) fails"

@@ -10,6 +10,7 @@ from tests.support.data import (
     CORRECTION,
     DAY,
     FEBRUARY_2019,
+    TO_THE_22ND,
     february,
     full_day,
     joined,
@@ -63,7 +64,7 @@ def test_a_gap_in_the_settlements_shows_that_evening(site, watch):
 def test_a_checked_value_that_is_not_out_by_its_deadline_is_alerted(site, watch):
     site.set(live_since="2019-02-22T23:30")
     site.at("2019-02-22 23:30")
-    site.deliver("prices.csv", FEBRUARY_2019)
+    site.deliver("prices.csv", TO_THE_22ND)
     site("run", "fm22", "2019-03")
     assert watch("2019-02-23 07:59") == []
     assert watch("2019-02-23 08:00") == ["[CEGH] FM 22 2019-03 is checked but not published"]
@@ -116,7 +117,7 @@ def test_many_corrections_make_one_question(site):
 def test_the_watchdog_puts_deleted_files_back_and_forgets_a_website_that_is_gone(site, watch):
     site.set(live_since="2099-01-01", website_url="http://127.0.0.1:9")
     site.at("2019-02-23 09:00")
-    site.deliver("prices.csv", FEBRUARY_2019)
+    site.deliver("prices.csv", TO_THE_22ND)
     site("run", "fm22", "2019-03")
     site.set(website_url="")
     (site.home / "published/fm22.txt").unlink()

@@ -12,6 +12,7 @@ from tests.support.data import (
     FEBRUARY_2019,
     QUOTES,
     SETTLEMENTS,
+    TO_THE_22ND,
     TRADES,
     full_day,
     quotes,
@@ -48,7 +49,7 @@ def test_a_value_that_fails_a_check_is_held(site):
 def test_nothing_goes_out_before_the_release_time_and_a_last_minute_change_counts(site, web):
     site.set(website_url=web.url)
     site.at("2019-02-22 19:00")
-    site.deliver("prices.csv", FEBRUARY_2019)
+    site.deliver("prices.csv", TO_THE_22ND)
     early = site("run", "fm22", "2019-03")
     assert (early.status, early.only["value"], "2019-02-23T07:55:00+01:00" in early.err) == (0, "100.000", True)
     site.at("2019-02-23 07:54:50")
@@ -64,7 +65,7 @@ def test_nothing_goes_out_before_the_release_time_and_a_last_minute_change_count
 
 def test_a_last_minute_change_is_checked_too(site):
     site.at("2019-02-22 19:00")
-    site.deliver("prices.csv", FEBRUARY_2019)
+    site.deliver("prices.csv", TO_THE_22ND)
     site("run", "fm22", "2019-03")
     site.deliver("slip.csv", SETTLEMENTS + "2019-02-12,2019-03,187.02\n")
     site.at("2019-02-23 07:55")

@@ -191,17 +191,17 @@ REFUSED = {
     ): "line 14, column 3 (Abrechnungspreis (€/MWh)): '18.702' has another decimal mark",
     FEBRUARY_2019.replace("18.702", "18,702"): "line 12, column 4: the row has 4 cells",
     FEBRUARY_2019.replace(",18.702", ""): "line 12, column 3: the row has 2 cells",
-    FEBRUARY_2019.replace("18.702", "NaN").replace("\n", "\n\n"): "line 23, column 3 (price): 'NaN' is not a number",
+    FEBRUARY_2019.replace("18.702", "inf").replace("\n", "\n\n"): "line 23, column 3 (price): 'inf' is not a number",
     FEBRUARY_2019.replace("18.702", "1e999"): "too large",
     FEBRUARY_2019.replace("18.702", "18.7020000001"): "more than 9 decimals",
     FEBRUARY_2019.replace("18.702", '"18.702'): "line 12: a stray or unclosed quote",
     FEBRUARY_2019.replace("2019-02-12", "2019-02-30"): "not a day of the calendar",
     FEBRUARY_2019.replace("12,2019-03", "12,19.03.2026"): "a spreadsheet may have misread a name like Mar-19",
-    FEBRUARY_2019.replace("price", "volume"): "which lacks settlement_price",
+    FEBRUARY_2019.replace("price", "volume"): "it lacks settlement_price",
     FEBRUARY_2019.replace("\n", ",1\n").replace("price,1", "price,Price"): "columns 3 and 4: both are headed",
     FEBRUARY_2019.replace("18.702", "\x1b[31m18"): r"'\x1b[31m18' is not a number",
     "": "is empty",
-    "2019-02-01,2019-03,20.152,20.200\n": "Name the columns",
+    "2019-02-01,2019-03,20.152,20.200\n": "Head the columns",
     full_day().replace("T17:16:00", ""): "line 2, column 2 (time): '2025-03-11' is not a date and time",
     full_day().replace("\n1,", "\n1.23457E+11,"): "an id that a spreadsheet has cut short",
     full_day().replace(",10,", ",240 MWh,"): "is in MWh",
@@ -209,9 +209,9 @@ REFUSED = {
     workbook([["Datum", "Kontrakt", "Preis"], ["2019-02-01", "2019-03", "#N/A"]]): "'#N/A' is not a number",
     workbook(
         [["Datum", "Kontrakt", "Preis"]], [["id", "time", "contract"], [1, f"{DAY} 18:00", "DA 2025-03-12"]]
-    ): "sheet Sheet2: no row",
+    ): "sheet Sheet2 has the columns id, time, contract. As trades",
     damaged_inside(workbook([["x"]])): "damaged or protected workbook",
-    b"\x89PNG\r\n\x1a\n\0\0\x81": "is not text",
+    b"\x89PNG\r\n\x1a\n\0\0\x81": "is a picture",
     workbook(
         [["Datum", "Kontrakt", "Preis"], ["2019-02-01", "2019-03", "viel"]]
     ): "sheet Sheet1, row 2, column 3 (Preis)",

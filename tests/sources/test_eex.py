@@ -23,14 +23,7 @@ from tests.support.data import (
     trades,
     weekdays,
 )
-from tests.support.eex_server import TOKEN, VIENNA, EexServer
-
-
-@pytest.fixture
-def eex(site):
-    with EexServer() as server:
-        site.set(source="eex", eex_url=f"{server.url}/v2", eex_token=TOKEN, eex_seconds_between_requests=0)
-        yield server
+from tests.support.eex_server import TOKEN, VIENNA
 
 
 @pytest.mark.parametrize(("zone", "empty_status"), [(UTC, 200), (VIENNA, 404)], ids=["utc", "vienna"])
@@ -101,9 +94,10 @@ def test_pauses_grow_and_retry_after_is_obeyed(site, eex):
 
 @pytest.mark.parametrize("status", [401, 403, 400, 302])
 def test_refusals_fail_at_once_and_the_token_shows_nowhere(site, eex, status):
-    eex.faults = [status]  # its body echoes the token
+    requests = 2 if status == 403 else 1  # one more tells a bad token from a limited subscription
+    eex.faults = [status] * requests  # its body echoes the token
     done = site("run", "fm22", "2019-03")
-    assert (done.status, len(eex.requests)) == (1, 1)
+    assert (done.status, len(eex.requests)) == (1, requests)
     assert ("Renew CEGH_EEX_TOKEN" if status in (401, 403) else "Check the settings") in done.err
     eex.serve(FEBRUARY_2019)
     assert site("run", "fm22", "2019-03").status == 0
@@ -168,6 +162,8 @@ def test_not_there_yet_and_no_data_and_wrong_code(site, eex):
     assert site("run", "ceghedi", DAY).only["state"] == "waiting for data"
     eex.list_spot(DA, DAY)
     assert "No trade or order qualifies" in site("run", "ceghedi", DAY).only["problems"][0]
+    for row in eex.listed["spot"]:
+        del row["Product"]
     for codes, index, period, message in (
         ('{"spot": {"ATDA": "DA"}}', "ceghedi", DAY, "does not list the code ATDA, only CEGHVTPDA"),
         ('{"month": "G8XX"}', "fm22", "2019-03", "does not list the code G8XX, only G8BM"),
@@ -238,31 +234,6 @@ def test_a_backfill_goes_on_past_a_day_that_the_api_fails_on_and_resumes(site, e
     eex.requests.clear()
     assert site("backfill", "ceghedi", "--from", "2025-03-10", "--to", "2025-03-13").status == 0
     assert {request.split("/")[6] for request in eex.requests if "/tob" in request} == {DAY}
-
-
-def test_source_check(site, eex):
-    site.at("2025-03-14 12:00")
-    eex.serve(settlements(weekdays("2025-03-10", "2025-03-13"), ["2025-04", "2025-Q2"]))
-    for day in (10, 11, 12, 13):
-        eex.serve(full_day(40, f"2025-03-{day}", f"DA 2025-03-{day + 1}"))
-    for row in eex.listed["derivatives"]:
-        row["EndDate"] = "2025-03-28"
-    done = site("source", "check")
-    assert (done.status, len(done.json)) == (0, 9)
-
-    eex.listed["derivatives"] = [
-        row | {"EndDate": "2025-03-31"} for row in eex.listed["derivatives"] if row["TrdDate"] != DAY
-    ]
-    eex.listed["spot"][0]["ShortCode"] = "CEGHVTPBH"
-    done = site("source", "check")
-    assert done.status == 1
-    assert [record["detail"].split(" under")[0] for record in done.json if not record["ok"]] == [
-        "2025-03-11 is open only for us",
-        "2025-04 ends on 2025-03-31 at EEX, and on 2025-03-28 for us",
-        "on 2025-03-10 EEX lists no DA 2025-03-11",
-    ]
-    site.set(eex_token="expired")
-    assert "Renew" in site("source", "check").json[0]["detail"]
 
 
 ONE_TRADE, BOOK = trades("17:20:00 40", "17:40:00 40"), quotes("16:50:00 41 41.2", "17:35:00 41 41.2")

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from cegh.sources import inbox
-from tests.support.data import CORRECTED, CORRECTION, FEBRUARY_2019, trades
+from tests.support.data import CORRECTED, CORRECTION, FEBRUARY_2019, TO_THE_22ND, trades
 from tests.support.site import save
 
 
@@ -152,7 +152,7 @@ def test_a_file_that_stays_open_or_unfinished_for_15_minutes_is_an_incident(site
 
     site.set(live_since="2019-02-23T09:00")
     site.at("2019-02-23 09:00")
-    path = site.deliver(name, FEBRUARY_2019, "2019-02-23 08:59:30")
+    path = site.deliver(name, TO_THE_22ND, "2019-02-23 08:59:30")
     with path.open("ab"):
         assert (incidents("09:00"), incidents("09:14")) == ([], [])
         assert incidents("09:16") == [f"The inbox file {name} stays unfinished"]

@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from importlib.resources import files
 
 FEBRUARY_2019 = files("cegh.sources").joinpath("real-february-2019.csv").read_text()
+TO_THE_22ND = FEBRUARY_2019[: FEBRUARY_2019.index("2019-02-25")]
 SETTLEMENTS = "trading_day,contract,price\n"
 TRADES = "trade_id,time,contract,price,quantity_mw,status,trade_type\n"
 QUOTES = "time,contract,bid,bid_mw,ask,ask_mw\n"

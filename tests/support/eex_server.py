@@ -9,7 +9,7 @@ import random
 import re
 import time
 from datetime import UTC, datetime
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
 from zoneinfo import ZoneInfo
 
 from tests.support.servers import Server
@@ -35,6 +35,7 @@ def _spot(contract, day):
 class EexServer(Server):
     def __init__(self):
         self.settlements, self.trades, self.quotes, self.official = [], [], [], []
+        self.indices = []
         self.listed = {"spot": [], "derivatives": []}
         self.requests, self.arrivals, self.faults = [], [], []
         self.has_statistics, self.refuse = True, lambda route, path: None
@@ -106,6 +107,9 @@ class EexServer(Server):
         return handler.reply(200, json.dumps(rows).encode())
 
     def _rows(self, path, query):
+        if path.startswith("idx"):
+            name = unquote(path.rpartition("/")[2])
+            return [row for row in self.indices if row["Index"] == name] if name else [r["Index"] for r in self.indices]
         route, market, commodity, area, *rest = path.split("/")
         if (commodity, area) != ("NATGAS", "CEGHVTP"):
             return []

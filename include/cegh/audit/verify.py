@@ -7,12 +7,12 @@ from sqlalchemy import Connection, Table
 
 from cegh.audit.replay import Replay
 from cegh.destinations.folder import Folder
-from cegh.errors import CeghError
+from cegh.errors import CeghError, UnreadableError
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.market.decisions import Action
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import reread
+from cegh.pipeline.market_data import reread, spans_of
 from cegh.store import chains, decisions, deliveries, values
 from cegh.store.deliveries import ArchivedDelivery
 from cegh.store.values import Revision
@@ -59,9 +59,12 @@ class Verification:
             yield from _named(f"the files of {index.name}", self._files(index))
 
     def _deliveries(self, db: Connection) -> Iterator[Difference]:
+        reread_by = decisions.reread(decisions.listed(db))
         for entry in deliveries.listed(db):
             self.checked["deliveries"] += 1
             yield from _named(f"delivery {entry.id} ({entry.name})", self._delivery(db, entry))
+            if entry.id in reread_by:
+                yield from _named(f"delivery {entry.id}, as read again", self._delivery(db, entry, reread_by[entry.id]))
 
     def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
         approved = {
@@ -78,21 +81,21 @@ class Verification:
             counts[revision.contract] = revision.revision
             yield from _named(what, self._revision(db, revision, approved))
 
-    def _delivery(self, db: Connection, entry: ArchivedDelivery) -> Iterator[str]:
+    def _delivery(self, db: Connection, entry: ArchivedDelivery, reread_by: int | None = None) -> Iterator[str]:
         try:
-            stored = {(piece.kind, piece.day): piece for piece in deliveries.slices_of(db, entry.id)}
+            stored = {(piece.kind, piece.day): piece for piece in deliveries.slices_of(db, entry.id, reread_by)}
         except _DAMAGE:
             stored = {}
-        spans = {piece.day: piece.kept for piece in stored.values() if piece.kept}
         try:
-            pieces = reread(db, entry, lambda day: spans.get(day) or self._installation.span_of(day))
+            pieces = reread(db, entry, spans_of(stored.values(), self._installation.span_of), reread_by)
         except _DAMAGE as error:
-            self._from_archive[entry.id] = []
-            yield str(error)
+            if stored or not (reread_by and isinstance(error, UnreadableError)):
+                self._from_archive[entry.id] = []
+                yield str(error)
             return
         fresh = {(piece.kind, piece.day): piece for piece in pieces}
         if differing := [key for key in sorted({*stored, *fresh}) if stored.get(key) != fresh.get(key)]:
-            self._from_archive[entry.id] = pieces
+            self._from_archive |= {} if reread_by else {entry.id: pieces}
             yield f"The stored {differing[0][0]} of {differing[0][1]} are not what the archived bytes say."
 
     def _revision(self, db: Connection, revision: Revision, approved: set[int]) -> Iterator[str]:

@@ -34,7 +34,7 @@ FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE
 ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
 VALIDATION_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
 _SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice")
-_NOT_IN_TABLES = ("demo", "key", *_SENTENCES)
+_NOT_IN_TABLES = ("demo", "key", "skipped", *_SENTENCES)
 
 
 def say(text: str) -> None:

@@ -84,7 +84,23 @@ def deliveries(style: FormatOption = Format.TABLE) -> None:
         records = [
             of_delivery(delivery) | {"withdrawn": delivery.id in withdrawn} for delivery in stored_deliveries.listed(db)
         ]
-    show(records, ("delivery", "name", "origin", "arrived_at", "size", "withdrawn", "sha256", "saved_at"), style)
+    show(
+        records,
+        (
+            "delivery",
+            "name",
+            "origin",
+            "arrived_at",
+            "size",
+            "withdrawn",
+            "sha256",
+            "saved_at",
+            "rows_read",
+            "rows_skipped",
+            "skipped",
+        ),
+        style,
+    )
 
 
 @app.command()

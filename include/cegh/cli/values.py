@@ -61,14 +61,15 @@ def load(files: Files, by: ByOption = None, style: FormatOption = Format.TABLE) 
                 say(f"Error: {loaded}")
                 unreadable = True
             else:
-                if not loaded.is_new:
+                if loaded.skipped or not loaded.is_new:
                     say(f"{printable(str(path))}: {loaded}")
                 result = "loaded" if loaded.is_new else "known"
-                records.append({"delivery": loaded.number, "name": printable(str(path)), "result": result})
+                record = {"delivery": loaded.number, "name": printable(str(path)), "result": result}
+                records.append(record | json_fields.of_rows(loaded.rows_read, loaded.skipped))
         propose_corrections(installation)
     if not records and not unreadable:
         raise UsageError("There are no files in that folder.")
-    show(records, ("delivery", "name", "result"), style)
+    show(records, ("delivery", "name", "result", "rows_read", "rows_skipped", "skipped"), style)
     raise typer.Exit(UnreadableError.exit_status if unreadable else 0)
 
 

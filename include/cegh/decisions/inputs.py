@@ -87,12 +87,12 @@ class Exclude(Request):
     def _known(self, operator: Operator, contract: str, day: date) -> set[str]:
         first = day - ORDER_LIFE_DAYS * DAY if self.what == Exclusion.ORDER else day
         with operator.installation.store.read() as db:
-            pieces = [
-                p for _, p in deliveries.slices_between(db, [f"{self.what}s"], first, day, deliveries.last_id(db))
-            ]
-            entered = [
-                d for d in decisions.in_force(db) if (d.action, d.contract) == (Action.ENTER_INDICATION, contract)
-            ]
+            in_force, kinds = decisions.in_force(db), [f"{self.what}s"]
+            found = deliveries.slices_between(
+                db, kinds, first, day, deliveries.last_id(db), (), decisions.reread(in_force)
+            )
+            pieces = [piece for _, piece in found]
+        entered = [d for d in in_force if (d.action, d.contract) == (Action.ENTER_INDICATION, contract)]
         rows = [row for piece in pieces for row in piece.rows if row.contract == contract]
         if self.what == Exclusion.INDICATION:
             return {row.source for row in rows} | {decision.target for decision in entered}

@@ -6,8 +6,8 @@ from datetime import date
 from typing import NamedTuple
 
 from cegh.evidence.current import Claim
-from cegh.evidence.findings import sentence
-from cegh.market.clock import DAY, clock_text, each_day
+from cegh.evidence.findings import Findings, sentence
+from cegh.market.clock import DAY, Span, clock_text, each_day
 from cegh.market.contracts import delivery_start
 from cegh.market.data import MarketData
 from cegh.market.tables import Trade
@@ -39,11 +39,16 @@ class Cancellations:
         self._data, self._day, self._contract, self._trades, self._far = data, day, contract, trades, far
         self._by_id: dict[str, list[tuple[date, Claim[Trade]]]] = defaultdict(list)
         # However late it comes, one that names its contract is filed no later than that contract's first gas day.
-        for filed in each_day(day, max(delivery_start(contract), day + UNNAMED_CANCELLATION_DAYS)):
+        self._last_compared = max(delivery_start(contract), day + UNNAMED_CANCELLATION_DAYS)
+        for filed in each_day(day, self._last_compared):
             for delivery, piece in data.slices("trades", filed):
                 for row in piece.cancellations:
                     if row.contract in (contract, ""):
                         self._by_id[row.trade_id].append((filed, Claim(delivery, row)))
+        # Only EEX's own rows can lack a contract, and its ids do not start again.
+        for delivery, piece in data.unnamed_cancellations:
+            for row in piece.rows if piece.day > self._last_compared else ():
+                self._by_id[row.trade_id].append((piece.day, Claim(delivery, row)))
 
     def verdict(self, claims: Sequence[Claim[Trade]], trade: Trade) -> tuple[int | None, str | None]:
         """The delivery that cancels the trade; or else the hold, if one may."""
@@ -51,6 +56,13 @@ class Cancellations:
         for trade_id in dict.fromkeys(claim.row.trade_id for claim in claims) if self._by_id else ():
             for filed, cancellation in self._by_id.get(trade_id, ()):
                 if not _is_as_recent(cancellation.row, trade):
+                    continue
+                if action := cancellation.row.unknown_action:
+                    doubt = (
+                        f"{self._unknown(cancellation.delivery, trade_id, action)} If it cancels the trade, exclude "
+                        f"that (cegh exclude trade '{self._contract}' {trade.trade_id}); "
+                        "otherwise approve the value made with it."
+                    )
                     continue
                 is_its_own = self._data.rules_version == 1 or self._is_its_own(filed, cancellation, claims)
                 if is_its_own:
@@ -64,17 +76,29 @@ class Cancellations:
                     )
         return None, doubt
 
-    def of_no_known_trade(self) -> list[str]:
+    def note_those_of_no_known_trade(self, window: Span, findings: Findings) -> None:
         known = {claim.row.trade_id for claims in self._trades for claim in claims}.union(*self._far.values())
-        return sorted(
-            trade_id
-            for trade_id, found in self._by_id.items()
-            if trade_id not in known and any(claim.row.contract for _, claim in found)
-        )
+        for trade_id in sorted(self._by_id.keys() - known):
+            if not (named := [claim for _, claim in self._by_id[trade_id] if claim.row.contract]):
+                continue
+            delivery, row, _ = named[0]
+            why = f"has the unknown action '{row.unknown_action}'" if row.unknown_action else "cancelled"
+            findings.leave_out(f"trade {trade_id}", f"{why}; no active row of this day has that id")
+            if row.unknown_action and window[0] <= row.time_ns < window[1]:
+                findings.holds.append(
+                    f"{self._unknown(delivery, trade_id, row.unknown_action)} If it is a trade, deliver it in a "
+                    "file; otherwise approve the value made without it."
+                )
+
+    def _unknown(self, delivery: int, trade_id: str, action: str) -> str:
+        name = sentence(self._data.name(delivery))
+        return f"{name} has trade {trade_id} with the UpdtAct '{action}', which we do not know."
 
     def _is_its_own(self, filed: date, cancellation: Claim[Trade], claims: Sequence[Claim[Trade]]) -> bool | None:
         """None if that cannot be told."""
         row = cancellation.row
+        if filed > self._last_compared:
+            return any(_fits(row, claim.row) for claim in claims)
         bearers = self._bearers(filed, row, claims)
         if row.version is not None and claims[0].stamp is not None and len(bearers) == 1:
             return True
@@ -97,8 +121,7 @@ class Cancellations:
                 bearers.append(_Bearer(self._day, deliveries, tuple(c.row for c in claims), claims is ours))
         far = frozenset(delivery for delivery, ids in self._far.items() if trade_id in ids)
         bearers += [_Bearer(self._day, far)] if far and cancellation.version is None else []
-        last = min(filed, self._day + 2 * UNNAMED_CANCELLATION_DAYS)
-        for day in sorted({*each_day(self._day - UNNAMED_CANCELLATION_DAYS, last), filed}):
+        for day in each_day(self._day - UNNAMED_CANCELLATION_DAYS, filed):
             for delivery, piece in self._data.slices("trades", day):
                 contracts = {cancellation.contract} if cancellation.contract else set(piece.contracts)
                 contracts -= {self._contract} if day == self._day else set()

@@ -55,6 +55,7 @@ class Settlements:
         self._ledgers: dict[str, Ledger[date, Settlement]] = {}
         self._histories: dict[str, dict[date, Price]] = {}
         self._premature: dict[tuple[str, date], int] = {}
+        self._unknown: dict[tuple[str, date], Claim[Settlement]] = {}
         self._seen = Ledger[date, Settlement](data, "settlements", "")
         priced_days = set()
         for day in each_day(first, last):
@@ -62,6 +63,9 @@ class Settlements:
                 self._seen.see(delivery, piece)
                 is_settled = was_saved_after(data, delivery, settled_at_ns(day))
                 for row in piece.rows:
+                    if row.unknown_action:
+                        self._unknown[row.contract, day] = Claim(delivery, row)
+                        continue
                     if not is_settled and row.stamp_ns is None:
                         self._premature[row.contract, day] = delivery
                         continue
@@ -78,6 +82,12 @@ class Settlements:
             current, prices = self._current(contract, day)
             findings.deliveries.update([current.delivery] if current else [])
             exclusions = self._follow_exclusions(contract, day, findings)
+            if (unknown := self._unknown.get((contract, day))) and not exclusions:
+                findings.holds.append(
+                    f"{sentence(self._data.name(unknown.delivery))} has {_described(day, unknown.row)} with the "
+                    f"UpdtAct '{unknown.row.unknown_action}', which we do not know, so that row is not used. "
+                    "Deliver the right price in a file if it is another, and approve the value."
+                )
             if not self.calendar.is_open(day):
                 if current and prices:
                     self._set_aside_closed_day(contract, day, current, findings)

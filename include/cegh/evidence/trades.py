@@ -132,8 +132,7 @@ class Trades:
                 left_out.append((row.time_ns, _described(row), why or "outside the window"))
         for _, what, why in sorted(left_out):
             findings.leave_out(what, why)
-        for trade_id in cancellations.of_no_known_trade():
-            findings.leave_out(f"trade {trade_id}", "cancelled; no active row of this day has that id")
+        cancellations.note_those_of_no_known_trade(self._window, findings)
         findings.far_rows["trades"] = len(far)
         return sorted(qualifying)
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from cegh.market.decisions import Action, Decision
@@ -92,6 +93,11 @@ class MarketData:
     def slices(self, kind: str, day: date) -> Sequence[tuple[int, Slice]]:
         """Oldest delivery first."""
         return self._slices.get((kind, day), ())
+
+    @cached_property
+    def unnamed_cancellations(self) -> list[tuple[int, Slice]]:
+        """Of any day."""
+        return [pair for (kind, _), pairs in self._slices.items() if kind == "cancellations" for pair in pairs]
 
     def last_stamp_ns(self, kind: str, day: date) -> int:
         return max((piece.last_stamp_ns for _, piece in self.slices(kind, day)), default=0)

@@ -20,6 +20,7 @@ class Action(StrEnum):
     WIDEN_SPREAD = "widen-spread"
     EXCUSE = "excuse"
     WITHDRAW = "withdraw"
+    REREAD = "reread"
     REVOKE = "revoke"
 
 
@@ -47,7 +48,7 @@ class Decision:
     @property
     def what(self) -> str:
         price = "" if self.price_eur_mwh is None else f"at {fixed_text(self.price_eur_mwh)}"
-        scope = f"({self.contract}, {self.day})" if self.contract else ""
+        scope = f"({', '.join(map(str, filter(None, (self.contract, self.day))))})" if self.contract else ""
         # An excluded settlement's target only pins down which deliveries were known.
         target = "" if self.action == Action.EXCLUDE_SETTLEMENT else self.target
         return " ".join(filter(None, [self.action, target, price, scope]))

@@ -21,6 +21,7 @@ class Settlement(NamedTuple):
     volume_mwh: Fixed | None = None
     stamp_ns: int | None = None
     foreign: str = ""
+    unknown_action: str = ""
 
     @property
     def subject(self) -> Hashable:
@@ -41,6 +42,8 @@ class Trade(NamedTuple):
     otc: bool = False
     version: int | None = None
     foreign: str = ""
+    unknown_action: str = ""
+    """Such a row counts as cancelled, since it may be a cancellation."""
 
     @property
     def subject(self) -> Hashable:
@@ -128,6 +131,7 @@ ROW_TYPES: dict[str, Any] = {
     "indications": Indication,
     "official": Official,
     "totals": Total,
+    "cancellations": Trade,
 }
 KINDS_OF_MARKET = {"futures": ("settlements",), "spot": ("trades", "quotes", "orders", "indications", "totals")}
 ORDER_LIFE_DAYS = 7

@@ -17,11 +17,13 @@ from cegh.market.clock import DAY, spoken, vienna_day
 from cegh.monitoring.incident import Incident, period_key
 from cegh.monitoring.open_windows import settlement_gaps
 from cegh.pipeline.validate import State, Validation, open_validations
-from cegh.store import faults, values
+from cegh.store import faults, official, values
 from cegh.store.faults import Fault, FaultKind
 
 _GRACE = timedelta(minutes=15)
 _GAPS_LOOK_BACK = 100 * DAY
+_COMPARED_FOR = 31 * DAY
+"""From the start of delivery. A difference that cannot be mended must not stay an incident for ever."""
 
 
 class _Wording(NamedTuple):
@@ -174,6 +176,8 @@ def _missing_settlements(situation: Situation) -> Iterator[Incident]:
 @kind_of_incident
 def _lasting_faults(situation: Situation) -> Iterator[Incident]:
     for failing, detail, since, last_seen_at in situation.faults:
+        if failing.kind not in _FAULTS:
+            continue
         title, advice, grace = _FAULTS[failing.kind]
         if last_seen_at >= since + grace:
             dag_id = failing.subject if failing.kind in (FaultKind.DAG, FaultKind.BACKFILL) else None
@@ -192,3 +196,27 @@ def _destinations_behind(situation: Situation) -> Iterator[Incident]:
             yield Incident(
                 f"behind:{name}", f"The {name} is behind", f"Published values that it lacks: {count}.", advice
             )
+
+
+@kind_of_incident
+def _official_differences(situation: Situation) -> Iterator[Incident]:
+    """Only from the index series that the settings map. Other official values are for `cegh reconcile`."""
+    installation = situation.installation
+    if not installation.settings.eex_codes.indices:
+        return
+    with installation.store.read() as db:
+        theirs = official.stored(db, installation.rules.spot, vienna_day(situation.now) - _COMPARED_FOR, "/idxs/")
+        for index in installation.indices:
+            ours = values.published(db, index.name, [contract for name, contract in theirs if name == index.name])
+            for contract, revision in ours.items():
+                if others := sorted(theirs[index.name, contract] - {revision.value}):
+                    yield Incident(
+                        f"official:{index.name}:{contract}",
+                        f"{index.title} {contract} differs from the official value",
+                        f"Ours is {revision.value} {index.unit}, and EEX's is {' and '.join(others)}.",
+                        "cegh reconcile says whether another reading of the specification would match. "
+                        "Otherwise compare the inputs in the derivation.",
+                        index.name,
+                        revision.period,
+                        index.dag_id,
+                    )

@@ -116,6 +116,7 @@ def _load(loader: Loader, index: AnyIndex, periods: list[str], report: Report) -
         part = ranges.pop()
         try:
             loader.load(index, part)
+            report.failures += loader.source.gaps
             failures_in_a_row = 0
         except SourceError as error:
             if isinstance(error, SourceRefusedError):

@@ -80,7 +80,7 @@ def _touched(db: Connection, rules: Rules, swept: Snapshot, snapshot: Snapshot) 
                 if judged.index_name in INDICES and (judged.holds or decision.action == Action.REJECT):
                     index = index_named(judged.index_name, rules)
                     touched.add((KINDS_OF_MARKET[index.market][0], index.calculation_day(judged.period)))
-        elif decision and decision.action == Action.WITHDRAW:
+        elif decision and decision.action in (Action.WITHDRAW, Action.REREAD):
             touched |= deliveries.days_touched(db, int(decision.target) - 1, int(decision.target))
         elif decision and decision.day:
             touched |= {(kinds[0], decision.day) for kinds in KINDS_OF_MARKET.values()}

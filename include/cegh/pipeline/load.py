@@ -13,15 +13,16 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cegh.errors import SourceError, UnreadableError, printable
+from cegh.errors import SourceError, SourceRefusedError, UnreadableError, printable
 from cegh.evidence.complete import settled_at_ns
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
-from cegh.market.clock import to_ns, vienna
+from cegh.market.clock import to_ns, vienna, vienna_day
 from cegh.market.data import Given, Provenance
 from cegh.market.tables import Slice
 from cegh.reading.archives import read_file
 from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading, read
+from cegh.settings import Codes
 from cegh.sources import files
 from cegh.sources.base import Loaded, source_of
 from cegh.store import decisions, deliveries, faults
@@ -97,8 +98,14 @@ class Loader:
         return asked_at
 
     def try_load(self, job: Job, periods: Sequence[str]) -> Loading:
+        """For a run. Unlike a backfill, it cannot make do with the days that can be had."""
         try:
-            return Loading(self.load(job, periods), self.source.warning)
+            seen_at = self.load(job, periods)
+            if self.source.gaps:
+                self.note(Failing(FaultKind.SOURCE, f"{job.market}, in part"), why := " ".join(self.source.gaps))
+                raise SourceRefusedError(why)
+            self.clear(Failing(FaultKind.SOURCE, f"{job.market}, in part"))
+            return Loading(seen_at, self.source.warning)
         except SourceError as error:
             log.warning("%s", error)
             return Loading(None, SOURCE_DOWN, error)
@@ -135,14 +142,16 @@ class Loader:
 
     def _prepare(self, delivery: Delivery, loaded_by: str = "", given: str | None = None) -> _Prepared:
         """All the slow work, done before the store's lock is taken."""
-        reading = read(delivery, self._settings.eex_codes, self._installation.span_of)
+        codes = delivery.codes or self._settings.eex_codes
+        reading = read(delivery, codes, self._installation.span_of)
+        reading.refuse_the_future(delivery.name, vienna_day(self._installation.now()))
         if reading.made_up and not self._store.is_demo:
             raise UnreadableError(
                 f"{printable(delivery.name)} holds made-up data, and this is a production store. "
                 "Remove the file, or use a demo store (CEGH_DEMO=true with a new CEGH_HOME)."
             )
         encoded = [(piece, deliveries.encode(piece)) for piece in reading.slices]
-        entry = self._entry(delivery, reading, loaded_by, given)
+        entry = self._entry(delivery, codes, reading, loaded_by, given)
         return _Prepared(entry, reading.identity, deliveries.compress(delivery.content), encoded)
 
     def _keep(self, batch: Sequence[_Prepared]) -> list[Loaded]:
@@ -152,15 +161,16 @@ class Loader:
                 known = deliveries.find(db, prepared.identity)
                 replaces_id, last_identity = deliveries.last_version(db, prepared.entry)
                 entry, slices = replace(prepared.entry, replaces_id=replaces_id), [p for p, _ in prepared.encoded]
+                counts = entry.rows_read or 0, entry.skipped or {}
                 # A file that is overwritten with known content, as when it is put back, corrects what it held.
                 is_overwritten = last_identity not in (None, prepared.identity)
                 if known and not is_overwritten and not self._says_more(db, entry, slices, known):
-                    loaded.append(Loaded(known.id, False))
+                    loaded.append(Loaded(known.id, False, *counts))
                 elif self.dry_run:
                     self.unstored[prepared.identity] = Unstored(provenance_of(entry, days_covered(slices)), slices)
-                    loaded.append(Loaded(0, True))
+                    loaded.append(Loaded(0, True, *counts))
                 else:
-                    loaded.append(Loaded(deliveries.add(db, *prepared._replace(entry=entry)), True))
+                    loaded.append(Loaded(deliveries.add(db, *prepared._replace(entry=entry)), True, *counts))
         return loaded
 
     def _says_more(self, db: Connection, entry: ArchivedDelivery, slices: list[Slice], known: ArchivedDelivery) -> bool:
@@ -181,7 +191,9 @@ class Loader:
             and known.id not in decisions.withdrawn(decisions.in_force(db))
         )
 
-    def _entry(self, delivery: Delivery, reading: Reading, loaded_by: str, given: str | None) -> ArchivedDelivery:
+    def _entry(
+        self, delivery: Delivery, codes: Codes, reading: Reading, loaded_by: str, given: str | None
+    ) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
         arrived_at, saved_at = self._installation.now(), delivery.saved_at
         is_credible = saved_at and _latest_event_ns(reading.slices) <= to_ns(saved_at) <= to_ns(arrived_at)
@@ -192,9 +204,11 @@ class Loader:
             arrived_at=arrived_at,
             sha256=deliveries.checksum(delivery.content),
             size=len(delivery.content),
-            read_with={"codes": self._settings.eex_codes.model_dump(), "answers": answers, "reader": READER_VERSION},
+            read_with={"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION},
             saved_at=saved_at if is_credible else None,
             given=given,
+            rows_read=reading.rows_read,
+            skipped=reading.skipped,
         )
 
 

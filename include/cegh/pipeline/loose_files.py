@@ -1,5 +1,6 @@
 """Calculating straight from files, with no store."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,11 +8,15 @@ from pathlib import Path
 from cegh.errors import printable
 from cegh.indices import kept_span
 from cegh.indices.base import AnyIndex
+from cegh.installation import utc_now
+from cegh.market.clock import vienna_day
 from cegh.market.data import MarketData, Provenance
 from cegh.reading.archives import read_file
 from cegh.reading.delivery import Delivery, read
 from cegh.settings import Codes
 from cegh.sources.files import expand
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,10 @@ def calculate(index: AnyIndex, period: str, deliveries: Iterable[Delivery], code
     slices, provenance, made_up = [], {}, set()
     for number, delivery in enumerate(deliveries, start=1):
         reading = read(delivery, codes, span_of)
+        reading.refuse_the_future(delivery.name, vienna_day(utc_now()))
         slices += [(number, piece) for piece in reading.slices]
+        if reading.skipped:
+            log.info("%s: skipped %s", printable(delivery.name), reading.what_was_skipped)
         provenance[number] = Provenance(printable(delivery.name))
         made_up |= {number} if reading.made_up else set()
     return [

@@ -1,6 +1,6 @@
 """The market data that a calculation sees: the store as it stood at one moment."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple, Self
 
@@ -34,12 +34,20 @@ class Snapshot(NamedTuple):
         return cls(deliveries.last_id(db), decisions.last_id(db))
 
 
-def reread(db: Connection, entry: ArchivedDelivery, span_of: Callable[[date], Span]) -> list[Slice]:
-    """A delivery's slices, from its archived bytes and by the reader of its time."""
+def reread(
+    db: Connection, entry: ArchivedDelivery, span_of: Callable[[date], Span], version: int | None = None
+) -> list[Slice]:
+    """A delivery's slices, from its archived bytes; by the reader of its time, unless another is named."""
     answers = entry.read_with["answers"]
     asked = answers and (answers[0], date.fromisoformat(answers[1]))
     delivery = Delivery(entry.name, entry.origin, deliveries.content(db, entry), asked)
-    return read(delivery, Codes(**entry.read_with["codes"]), span_of, entry.reader_version).slices
+    return read(delivery, Codes(**entry.read_with["codes"]), span_of, version or entry.reader_version).slices
+
+
+def spans_of(slices: Iterable[Slice], otherwise: Callable[[date], Span]) -> Callable[[date], Span]:
+    """The spans that these slices were cut to."""
+    spans = {piece.day: piece.kept for piece in slices if piece.kept}
+    return lambda day: spans.get(day) or otherwise(day)
 
 
 def market_data(
@@ -54,19 +62,28 @@ def market_data(
 ) -> MarketData:
     """`instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored."""
     in_force, kinds = decisions.in_force(db, snapshot.last_decision_id), KINDS_OF_MARKET[index.market]
-    extra = dict(enumerate(unstored, start=snapshot.last_delivery_id + 1))
-    given = {**(instead or {}), **{number: delivery.slices for number, delivery in extra.items()}}
+    extra, reread_by = dict(enumerate(unstored, start=snapshot.last_delivery_id + 1)), decisions.reread(in_force)
+    given = {number: pieces for number, pieces in (instead or {}).items() if number not in reread_by}
+    given |= {number: delivery.slices for number, delivery in extra.items()}
 
-    def slices_between(first: date, last: date) -> list[tuple[int, Slice]]:
-        found = list(deliveries.slices_between(db, kinds, first, last, snapshot.last_delivery_id, given))
-        return found + [(n, piece) for n, pieces in given.items() for piece in pieces if first <= piece.day <= last]
+    def slices_between(first: date, last: date, kinds: Sequence[str] = kinds) -> list[tuple[int, Slice]]:
+        found = list(deliveries.slices_between(db, kinds, first, last, snapshot.last_delivery_id, given, reread_by))
+        return found + [
+            (n, p) for n, pieces in given.items() for p in pieces if p.kind in kinds and first <= p.day <= last
+        ]
 
     found = slices_between(*days)
     # What was wrong with a withdrawn delivery shows only in the whole of it.
     numbers = {delivery for delivery, _ in found}
     if withdrawn := {n for n in numbers & decisions.withdrawn(in_force) if n < max(numbers)}:
-        ends = [day for own in deliveries.days_of(db, withdrawn).values() for pair in own.values() for day in pair]
+        ends = [
+            day
+            for own in deliveries.days_of(db, withdrawn, reread_by).values()
+            for pair in own.values()
+            for day in pair
+        ]
         found = slices_between(min(days[0], *ends), max(days[1], *ends)) if ends else found
+    late = slices_between(days[0], date.max, ["cancellations"]) if "trades" in kinds else []
     special_cases = [decision for decision in in_force if decision.action == Action.START_WINDOW]
 
     def span_of(day: date) -> Span:
@@ -74,17 +91,24 @@ def market_data(
 
     # A changed parameter or a special case may need rows that were left in the archive.
     narrow = {n for n, piece in found if days[0] <= piece.day <= days[1] and not _is_wide_enough(piece, span_of)}
-    entries = deliveries.with_successors(db, {delivery for delivery, _ in found}, snapshot.last_delivery_id)
-    if widened := {entry.id: reread(db, entry, span_of) for entry in entries if entry.id in narrow}:
+    entries = deliveries.with_successors(db, {delivery for delivery, _ in found + late}, snapshot.last_delivery_id)
+    if widened := {
+        entry.id: reread(db, entry, span_of, reread_by.get(entry.id)) for entry in entries if entry.id in narrow
+    }:
         wanted = {piece.day for _, piece in found}
         found = [(delivery, piece) for delivery, piece in found if delivery not in widened]
-        found += [(n, piece) for n, pieces in widened.items() for piece in pieces if piece.day in wanted]
-    days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries])
+        found += [
+            (n, piece)
+            for n, pieces in widened.items()
+            for piece in pieces
+            if piece.day in wanted and piece.kind in kinds
+        ]
+    days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries], reread_by)
     provenance: dict[int, Provenance] = {e.id: provenance_of(e, days_by_delivery.get(e.id, {})) for e in entries}
     provenance |= {number: delivery.provenance for number, delivery in extra.items()}
     verdicts = Verdicts(db, in_force)
     return MarketData(
-        found,
+        found + late,
         provenance,
         in_force,
         trusted=verdicts.trusted_prices(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 from itertools import groupby
@@ -13,11 +14,13 @@ from cegh.evidence.plausible import Limits, Link, continuing_a_hold
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
+from cegh.market.clock import each_day
 from cegh.market.contracts import contract_order
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
 from cegh.pipeline.calculate import FALLBACK_METHODS
-from cegh.store import values
+from cegh.store import faults, values
+from cegh.store.faults import FaultKind
 from cegh.store.values import Calculation, Revision
 from cegh.store.verdicts import Verdicts
 
@@ -71,6 +74,7 @@ def validations_of(
 ) -> list[Validation]:
     """`unrecorded` has the inputs, by contract, of calculations that are not in the store."""
     verdicts, found = Verdicts(db), []
+    impossible = {fault.failing.subject: fault.detail for fault in faults.listed(db, FaultKind.IMPOSSIBLE)}
     for index_name, group in groupby(sorted(calculations, key=_order), lambda calculation: calculation.index_name):
         index = installation.index(index_name)
         own = [calculation for calculation in group if index.belongs_to(calculation.contract, calculation.period)]
@@ -101,11 +105,26 @@ def validations_of(
                         if rejection
                         else verdicts.rejected_input(calculation, (unrecorded or {}).get(calculation.contract)),
                         None if verdict else continuing.get(calculation.contract),
+                        None if verdict else _impossible_row(index, calculation, impossible),
                     ]
                     if any(objections):
                         state, problems = State.HELD, [*problems, *filter(None, objections)]
                 found.append(Validation(index, calculation, revision, state, problems, verdict, any(objections)))
     return found
+
+
+def _impossible_row(index: AnyIndex, calculation: Calculation, impossible: Mapping[str, str]) -> str | None:
+    """An inbox file that was refused for such a row was probably meant for this value."""
+    if not impossible:
+        return None
+    first, last = (day.date() if isinstance(day, datetime) else day for day in index.window(calculation.period))
+    contracts = [calculation.contract] if index.market == "spot" else index.input_contracts(calculation.period)
+    subjects = [*contracts, *(f"{index.market} {day}" for day in each_day(first, last))]
+    why = next((impossible[subject] for subject in subjects if subject in impossible), None)
+    return (
+        why
+        and f"An inbox file that bears on this value was refused: {why} Or take the file away, or approve the value."
+    )
 
 
 def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Calculation]) -> dict[str, str]:

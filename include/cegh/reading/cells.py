@@ -1,7 +1,8 @@
 """A table's columns as typed arrays. Number and date conventions are decided once per table."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC
 from functools import cached_property
 from typing import Any
@@ -13,46 +14,41 @@ from cegh.errors import UnreadableError, printable
 from cegh.market.clock import SECOND_NS, VIENNA
 from cegh.market.numbers import Fixed
 from cegh.reading import spellings
-from cegh.reading.grids import RECORD, SHEET_ROW, Grid
+from cegh.reading.grids import RECORD, SHEET_ROW, Grid, Wanted
 from cegh.reading.headers import Header
+from cegh.reading.remarks import zones_named
 from cegh.reading.spellings import BLANKS, tidy
 
 Array = Any
 _PRICES = ("price", "settlement_price", "bid", "ask", "value", "CEGHEDI", "Px", "BidPx", "AskPx")
 _AMOUNTS = ("quantity_mw", "bid_mw", "ask_mw", "volume_mwh", "Sz", "BidSz", "AskSz")
-_NOT_AVAILABLE = ("n/a", "#n/a", "na", "k.a.")
-_DATED = ("trading_day", "contract", "time", "valid_from", "valid_to", "TrdDate")
-_VIENNA_ZONE = re.compile(r"((europe/)?vienna|wien|local|lokal|[cm]e\(?s?\)?[tz]|/| and )*")
+_DATED = ("trading_day", "contract", "time", "valid_from", "valid_to", "TrdDate", "delivery_start", "delivery_end")
+_VIENNA_ZONE = re.compile(r"((europe/)?vienna|wien(er)?|local|lokal|orts|europe/berlin|[cm]e\(?s?\)?[tz]|/| and )*")
+_NO_VALUE = ("n/a", "n.a.", "na", "k.a.", "nan", "nat", "<na>", "null", "none")
+BELOW_THE_TABLE = "comments, prose or totals"
 _CENTURY_NS = (946_684_800 * SECOND_NS, 4_102_444_800 * SECOND_NS)
 
 
 class Cells:
     def __init__(
-        self,
-        grid: Grid,
-        header: Header,
-        first_row: int,
-        positions: dict[str, int],
-        version: int,
-        *,
-        short_rows: bool = False,
+        self, grid: Grid, header: Header, first_row: int, positions: dict[str, int], *, short_rows: bool = False
     ) -> None:
-        self.version = version
         self.name, self._row_word, self._header, self._positions = grid.name, grid.row_word, header, positions
-        columns, self._line_of = grid.body(first_row, len(header.headings), sorted({*positions.values()}), short_rows)
+        self.version, self.sheet = header.version, grid.sheet
+        wanted = Wanted(first_row, len(header.headings), sorted({*positions.values()}), short_rows, self.version > 1)
+        columns, self._line_of, below = grid.body(wanted)
         self._columns = {field: columns[position].combine_chunks() for field, position in positions.items()}
-        self.title = " ".join(cell for row in grid.head[:first_row] for cell in row if cell not in header.headings)
-        """The text above the header."""
+        above = [cell for row in grid.head[:first_row] for cell in row if cell not in header.headings]
+        self.prose = " ".join([*above, *below, grid.sheet] if self.version > 1 else above)
+        """What is said around the table."""
+        self.skipped = Counter({BELOW_THE_TABLE: len(below)} if below else {})
+        """Rows, by the reason."""
         self._rows: Array | None = None
         self._encoded: dict[str, tuple[list[str], Array]] = {}
         self._instants: dict[str, Array | None] = {}
-        filled = None
-        for column in self._columns.values():
-            has_text = pc.not_equal(pc.utf8_trim_whitespace(column), "")
-            filled = has_text if filled is None else pc.or_(filled, has_text)
-            if not filled.false_count:
-                break
-        self.keep(filled)
+        self.keep(self._filled(self._columns), "")
+        if self.version > 1 and self.has("trading_day") and self._row_word != RECORD:
+            self.keep(self._filled(set(self._columns) - {"trading_day"}), "rows with only a date")
         if self.has("trading_day") and self.has("time") and len(self):
             days, clocks = (pc.utf8_trim_whitespace(self._columns[field]) for field in ("trading_day", "time"))
             if re.match(r"\d\d?:", clocks[0].as_py()):
@@ -60,6 +56,21 @@ class Cells:
 
     def __len__(self) -> int:
         return len(next(iter(self._columns.values())))
+
+    def _filled(self, fields: Iterable[str]) -> Array:
+        filled = None
+        for field in fields:
+            has_text = pc.not_equal(pc.utf8_trim_whitespace(self._columns[field]), "")
+            filled = has_text if filled is None else pc.or_(filled, has_text)
+            if not filled.false_count:
+                break
+        return filled
+
+    def heading(self, field: str) -> str:
+        return self._header.headings[self._positions[field]].strip() if self.has(field) else ""
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self._row_word} {self._line_of(row if self._rows is None else self._rows[row].as_py())}"
 
     def has(self, field: str) -> bool:
         return field in self._columns
@@ -72,8 +83,10 @@ class Cells:
         """Whether an amount is headed with another unit than the one in its name."""
         return field in _AMOUNTS and self.unit(field) not in ("", field.rpartition("_")[2], "lots")
 
-    def keep(self, mask: Array) -> None:
+    def keep(self, mask: Array, otherwise: str) -> None:
+        """`otherwise` says what the other rows are."""
         if mask.false_count:
+            self.skipped.update({otherwise: mask.false_count} if otherwise else {})
             self._rows = pc.indices_nonzero(mask) if self._rows is None else self._rows.filter(mask)
             self._columns = {field: column.filter(mask) for field, column in self._columns.items()}
             self._encoded.clear()
@@ -93,16 +106,26 @@ class Cells:
             raise self.fault(field, pc.index(indices, len(values)).as_py(), str(error)) from None
         return pa.array(values, kind).take(indices)
 
+    def read_together(self, fields: Sequence[str], parse: Callable[..., object], kind: Any) -> Array:
+        """As `read`, from several cells of a row. A fault is laid on the first of them that is there."""
+        present = [field for field in fields if self.has(field)]
+        joined = pc.binary_join_element_wise(*(self._columns[field] for field in present), "\0").dictionary_encode()
+        values = []
+        try:
+            for text in joined.dictionary.to_pylist():
+                given = dict(zip(present, map(tidy, text.split("\0")), strict=True))
+                values.append(parse(*(given.get(field, "") for field in fields)))
+        except ValueError as error:
+            raise self.fault(present[0], pc.index(joined.indices, len(values)).as_py(), str(error)) from None
+        return pa.array(values, kind).take(joined.indices)
+
     def fault(self, field: str, row: int, what: str) -> UnreadableError:
-        line = self._line_of(row if self._rows is None else self._rows[row].as_py())
         if not self.has(field):
-            return UnreadableError(f"{self.name}, {self._row_word} {line}: {field} is missing.")
+            return UnreadableError(f"{self.place(row)}: {field} is missing.")
         position, text = self._positions[field], self._columns[field][row].as_py().strip()
         cell = f"'{printable(text[:60])}'" if text else "the empty cell"
         heading = printable(self._header.headings[position].strip()[:60])
-        return UnreadableError(
-            f"{self.name}, {self._row_word} {line}, column {position + 1} ({heading}): {cell} {what}."
-        )
+        return UnreadableError(f"{self.place(row)}, column {position + 1} ({heading}): {cell} {what}.")
 
     def require(self, field: str, holds: Array, what: str) -> None:
         if holds.false_count:
@@ -128,7 +151,7 @@ class Cells:
     def contract(self, parse: Callable[[str, bool | None], str | None]) -> Array:
         """Drops the rows of contracts that no index uses, so call it first."""
         contracts = self.read("contract", lambda text: parse(text, self.day_first), pa.string())
-        self.keep(contracts.is_valid())
+        self.keep(contracts.is_valid(), "contracts of other markets, or that no index uses")
         return contracts.drop_null()
 
     def number(self, field: str, *, optional: bool = False, times: int = 1) -> Array:
@@ -140,7 +163,7 @@ class Cells:
             self.require(field, is_power, "has the unit MWh; give quantities in MW, and say so in the heading")
 
         def parse(text: str) -> Fixed | None:
-            if optional and (text in BLANKS or (field == "volume_mwh" and text.lower() in _NOT_AVAILABLE)):
+            if optional and (self._is_blank(text) or (field == "volume_mwh" and text.lower() == "#n/a")):
                 return None
             if field.endswith("_mw") and text.lower().endswith("mwh"):
                 raise ValueError("is in MWh; give quantities in MW")
@@ -155,14 +178,18 @@ class Cells:
         if self.has(field) and (instants := self._iso(field)) is not None:
             return instants
         unit = self.unit(field) or " and ".join(sorted({text.lower() for text in self.distinct("time_zone")}))
+        if self.version > 1 and not unit:
+            named = zones_named(self.unit("trading_day")) or zones_named(self.prose)
+            unit = " and ".join(sorted({"utc" if name in ("gmt", "zulu") else name for name in named}))
         zone = UTC if utc or unit in ("utc", "gmt") else VIENNA
-        if zone is VIENNA and not _VIENNA_ZONE.fullmatch(unit) and len(self):
+        needs_a_zone = self.version == 1 or any(map(_lacks_an_offset, self.distinct(field)))
+        if zone is VIENNA and not _VIENNA_ZONE.fullmatch(unit) and len(self) and needs_a_zone:
             raise self.fault(field, 0, f"is in the zone '{printable(unit)}'; add an offset, or use UTC or Vienna time")
         # A workbook hands over midnight as a bare date; a whole column of those has lost its times.
         midnight = " 00:00" if self._row_word == SHEET_ROW and any(":" in text for text in self.distinct(field)) else ""
 
         def parse(text: str) -> int | None:
-            if optional and text in BLANKS:
+            if optional and self._is_blank(text):
                 return None
             return spellings.parse_time(text if ":" in text else text + midnight, self.day_first, zone)
 
@@ -186,6 +213,8 @@ class Cells:
             proven = set()
             for field in filter(self.has, _PRICES + _AMOUNTS):
                 for text in self.distinct(field):
+                    if self.version > 1 and self._is_blank(text):
+                        continue
                     unproven = ("." in text and "." not in proven) or ("," in text and "," not in proven)
                     if unproven and (mark := spellings.decimal_mark(text, is_price=field in _PRICES)):
                         proven.add(mark)
@@ -193,6 +222,9 @@ class Cells:
 
         mark: str | None = self._one_convention(proofs(), "has another decimal mark than")
         return mark or ("." if self._row_word == RECORD else None)
+
+    def _is_blank(self, text: str) -> bool:
+        return text in BLANKS or text.lower() in _NO_VALUE
 
     def _one_convention(self, proofs: Iterator[tuple[Any, str, str]], differs: str) -> Any:
         first = next(proofs, None)
@@ -213,6 +245,10 @@ class Cells:
             encoded = (self._columns[field] if self.has(field) else pa.repeat("", len(self))).dictionary_encode()
             self._encoded[field] = [tidy(text) for text in encoded.dictionary.to_pylist()], encoded.indices
         return self._encoded[field]
+
+
+def _lacks_an_offset(time: str) -> bool:
+    return bool(re.search(r"(?i):\d\d([.,]\d+)?( ?[ap]m)?$", time)) and not re.search(r":.*[+-]\d\d:\d\d$", time)
 
 
 def _identifier(text: str) -> str:

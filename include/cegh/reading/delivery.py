@@ -1,9 +1,10 @@
 """A delivery, before and after it is read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from cegh.errors import ImpossibleRowError, printable
 from cegh.market.clock import Span
 from cegh.market.tables import Slice
 from cegh.settings import Codes
@@ -25,6 +26,8 @@ class Delivery:
     answers: tuple[str, date] | None = None
     """The table and day that were asked for, so that an empty reply can mean "none"."""
     saved_at: datetime | None = None
+    codes: Codes | None = None
+    """Where the source knows more of them than the settings."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,32 @@ class Reading:
     identity: str
     """The same for two deliveries exactly if loading the second would add nothing."""
     made_up: bool
+    rows_read: int
+    skipped: dict[str, int]
+    """Rows, by the reason."""
+
+    @property
+    def what_was_skipped(self) -> str:
+        return skipped_text(self.skipped)
+
+    def refuse_the_future(self, name: str, today: date) -> None:
+        """A mistyped year would leave its row where no window looks for it."""
+        ahead = {
+            (row.contract, piece.day)
+            for piece in self.slices
+            if piece.day > today and piece.kind in ("settlements", "indications", "trades", "quotes")
+            for row in piece.rows
+            if getattr(row, "price_eur_mwh", True) is not None
+        }
+        if ahead:
+            contract, day = min(ahead)
+            raise ImpossibleRowError(
+                f"{printable(name)} has a price of {contract} on {day}, which is still to come. Mend the date.", ahead
+            )
+
+
+def skipped_text(skipped: Mapping[str, int]) -> str:
+    return "; ".join(f"{count} x {why}" for why, count in sorted(skipped.items()))
 
 
 def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span], version: int = READER_VERSION) -> Reading:

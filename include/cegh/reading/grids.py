@@ -1,34 +1,46 @@
-"""Bytes into tables of text: delimited text and JSON."""
+"""Delimited text, or a sheet's rows, as a table whose header has yet to be found."""
 
 import codecs
 import csv
 import io
-import json
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.csv
 
 from cegh.errors import UnreadableError, printable
 from cegh.reading.archives import MB
-from cegh.reading.spellings import tidy
+from cegh.reading.remarks import is_remark, role
 
 MOST_ROWS = 30_000_000
 MOST_COLUMNS = 1000
-MOST_JSON_BYTES = 200 * MB
 HEAD_ROWS = 100
 LINE, SHEET_ROW, RECORD = "line", "row", "record"
 _BATCH_ROWS = 50_000
 _MOST_LINES_IN_A_ROW = 20
+_MOST_REMARKS = 500
 _FOOTER = re.compile(r"(?im)^((data )?sources?|(daten)?quelle|notes?|hinweis|anmerkung|stand|as of) ?:|^(©|copyright)")
 
 Numbered = Iterable[tuple[int, list[str]]]
-Columns = tuple[dict[int, Any], Callable[[int], int]]
-"""Arrays of text by column position, and the line that each row came from."""
+
+
+class Wanted(NamedTuple):
+    first_row: int
+    width: int
+    positions: list[int]
+    may_be_short: bool
+    may_have_remarks: bool
+
+
+class Body(NamedTuple):
+    columns: dict[int, Any]
+    """Arrays of text, by position."""
+    line_of: Callable[[int], int]
+    remarks: list[str]
 
 
 @dataclass(frozen=True)
@@ -37,28 +49,44 @@ class Grid:
 
     name: str
     head: list[list[str]]
-    body: Callable[[int, int, list[int], bool], Columns]
-    """Given the first row, the number of columns, the positions wanted, and whether rows may be short."""
+    body: Callable[[Wanted], Body]
     row_word: str = LINE
+    sheet: str = ""
 
 
-def grid_of_rows(name: str, rows: list[tuple[int, list[str]]], row_word: str = LINE) -> Grid:
-    def body(first: int, width: int, wanted: list[int], may_be_short: bool) -> Columns:
-        return _columns(name, rows[first:], width, wanted, may_be_short, commas=False)
+def grid_of_rows(name: str, rows: list[tuple[int, list[str]]], row_word: str = LINE, sheet: str = "") -> Grid:
+    def body(wanted: Wanted) -> Body:
+        end, remarks = len(rows), []
+        while wanted.may_have_remarks and row_word == SHEET_ROW and end > wanted.first_row:
+            if text := " ".join(rows[end - 1][1]).strip():
+                if not is_remark(rows[end - 1][1]):
+                    break
+                remarks.append(text)
+            end -= 1
+        return _columns(name, rows[wanted.first_row : end], wanted, remarks, commas=False)
 
-    return Grid(name, [cells for _, cells in rows[:HEAD_ROWS]], body, row_word)
+    return Grid(name, [cells for _, cells in rows[:HEAD_ROWS]], body, row_word, sheet)
 
 
-def _columns(name: str, rows: Numbered, width: int, wanted: list[int], may_be_short: bool, *, commas: bool) -> Columns:
+def _columns(name: str, rows: Numbered, wanted: Wanted, remarks: list[str], *, commas: bool) -> Body:
+    def is_data(cells: list[str]) -> bool:
+        if (text := " ".join(cells).strip()) and _is_comment(cells, width):
+            remarks.append(text)
+            return False
+        return bool(text)
+
+    width = wanted.width
     lines: list[int] = []
-    chunks: dict[int, list[Any]] = {position: [] for position in wanted}
-    filled = (pair for pair in rows if "".join(pair[1]).strip() and not _is_comment(pair[1], width))
+    chunks: dict[int, list[Any]] = {position: [] for position in wanted.positions}
+    filled = (pair for pair in rows if is_data(pair[1]))
     while batch := list(islice(filled, _BATCH_ROWS)):
         for line, cells in batch:
             # With commas, one cell too many is how a decimal comma shows, even if the last one is empty.
             too_long = len(cells) > width and (commas or "".join(cells[width:]).strip())
-            too_short = len(cells) <= max(wanted) or (commas and len(cells) < width)
-            if too_long or (too_short and not may_be_short):
+            too_short = len(cells) <= max(wanted.positions) or (commas and len(cells) < width)
+            if too_short and wanted.may_have_remarks and not "".join(cells[1:]).strip():
+                too_short = role(cells[0]) != "trading_day"
+            if too_long or (too_short and not wanted.may_be_short):
                 advice = "Put numbers with a decimal comma in quotes" if too_long and commas else "Mend or remove it"
                 raise UnreadableError(
                     f"{name}, line {line}, column {min(len(cells), width) + 1}: "
@@ -68,7 +96,13 @@ def _columns(name: str, rows: Numbered, width: int, wanted: list[int], may_be_sh
             lines.append(line)
         for position, chunk in chunks.items():
             chunk.append(pa.array([cells[position] for _, cells in batch], pa.string()))
-    return {position: pa.chunked_array(chunk, pa.string()) for position, chunk in chunks.items()}, lines.__getitem__
+    if not lines and (prose := [text for text in remarks if not _is_comment([text], 2)]):
+        # Such as an error message. It must not pass for a day on which there were no rows.
+        raise UnreadableError(
+            f"{name} has a header, and then no rows but '{printable(prose[-1][:80])}'. Export it again."
+        )
+    columns = {position: pa.chunked_array(chunk, pa.string()) for position, chunk in chunks.items()}
+    return Body(columns, lines.__getitem__, remarks)
 
 
 def _is_comment(cells: list[str], width: int) -> bool:
@@ -106,12 +140,22 @@ def as_utf8(name: str, content: bytes) -> bytes:
 def text_grid(name: str, text: bytes, delimiter: str) -> Grid:
     lines = text[:MB].split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
 
-    def body(first: int, width: int, wanted: list[int], may_be_short: bool) -> Columns:
-        start = min(sum(len(line) + 1 for line in lines[:first]), len(text))
-        if regular := _regular_columns(text, start, delimiter, width, wanted):
-            return regular, lambda row: first + row + 1
-        rows = split_lines(name, text[start:], delimiter, first)
-        return _columns(name, rows, width, wanted, may_be_short, commas=delimiter == ",")
+    def body(wanted: Wanted) -> Body:
+        start = min(sum(len(line) + 1 for line in lines[: wanted.first_row]), len(text))
+        end, remarks = len(text), list[str]()
+        while wanted.may_have_remarks and end > start and len(remarks) < _MOST_REMARKS:
+            begin = max(text.rfind(b"\n", start, end - 1) + 1, start)
+            line = text[begin : min(end, begin + 5000)].decode(errors="replace").strip()
+            if line.strip(f'{delimiter}" '):
+                if line.count('"') % 2 or not is_remark(cells_of(line)):
+                    break
+                remarks.append(line)
+            end = begin
+        table = text[:end] if remarks else text
+        if regular := _regular_columns(table, start, delimiter, wanted.width, wanted.positions):
+            return Body(regular, lambda row: wanted.first_row + row + 1, remarks)
+        rows = split_lines(name, table[start:], delimiter, wanted.first_row)
+        return _columns(name, rows, wanted, remarks, commas=delimiter == ",")
 
     def cells_of(line: str) -> list[str]:
         return (
@@ -140,7 +184,7 @@ def _unwrapped(lines: list[str]) -> list[str]:
 def _regular_columns(text: bytes, start: int, delimiter: str, width: int, wanted: list[int]) -> dict[int, Any] | None:
     """The fast way, for files without quotes, comments, or blank or ragged rows."""
     end = text[-2000:].decode(errors="replace")
-    if text.find(b'"', start) >= 0 or text.find(b"#", start) >= 0 or _FOOTER.search(end):
+    if start >= len(text) or text.find(b'"', start) >= 0 or text.find(b"#", start) >= 0 or _FOOTER.search(end):
         return None
     names = [str(position) for position in range(width)]
     try:
@@ -167,46 +211,3 @@ def split_lines(name: str, text: bytes, delimiter: str, lines_before: int = 0) -
             line = lines_before + reader.line_num + 1
     except csv.Error as error:
         raise UnreadableError(f"{name}, line {line}: a stray or unclosed quote ({error}). Mend it.") from None
-
-
-def json_grid(name: str, text: bytes) -> tuple[Grid | None, bytes]:
-    """An API reply, or None if it is empty; and its content in an order of its own, since the API's is arbitrary."""
-    if len(text) > MOST_JSON_BYTES:
-        raise UnreadableError(f"{name} is over the limit of {MOST_JSON_BYTES // MB} MB for JSON. Split it.")
-    try:
-        parsed = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
-    except json.JSONDecodeError as error:
-        raise UnreadableError(
-            f"{name}, line {error.lineno}, column {error.colno}: broken or cut-off JSON ({error.msg}). Fetch it again."
-        ) from None
-    except RecursionError:
-        parsed = None
-    records = [parsed] if isinstance(parsed, dict) else parsed
-    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise UnreadableError(f"{name} is JSON, but not a list of rows as the EEX API sends them.")
-    fields = sorted({field for record in records for field in record})
-    if len(fields) > MOST_COLUMNS:
-        raise UnreadableError(f"{name} has more than the limit of {MOST_COLUMNS} columns.")
-    rows = [[printable(str(cell)) if (cell := r.get(field)) is not None else "" for field in fields] for r in records]
-    grid = grid_of_rows(name, list(enumerate([fields, *rows])), RECORD) if fields else None
-    return grid, json.dumps([fields, sorted(rows)]).encode()
-
-
-def sftp_grid(name: str, text: bytes) -> Grid | None:
-    """An sFTP file names the columns of each line type in its comments. Its PR lines, dated by ST, make a table."""
-    if not (marked := re.search(rb'(?im)^"?#\s*data type\s*\(PR\)"? *([;,\t])', text[:20_000])):
-        return None
-    headings: dict[str, list[str]] = {}
-    rows: list[tuple[int, list[str]]] = []
-    day = ""
-    for line, cells in split_lines(name, text, marked[1].decode()):
-        line_type = tidy(cells[0]).upper() if cells else ""
-        if found := re.match(r"#\s*DATA TYPE\s*\((\w+)\)", line_type):
-            headings[found[1]] = [tidy(heading).title() for heading in re.split(r"[;,\t]", ";".join(cells))]
-        elif line_type == "ST":
-            day = dict(zip(headings.get("ST", []), cells, strict=False)).get("Trading Date", "")
-        elif line_type == "PR":
-            rows.append((line, [day, *cells[1:]]))
-        elif day and line_type[:1].isalpha() and line_type not in ("OT", "AL", *headings):
-            raise UnreadableError(f"{name}, line {line}, column 1: '{printable(line_type[:30])}' is no type of line.")
-    return grid_of_rows(name, [(0, ["Trading Date", *headings.get("PR", [])[1:]]), *rows])

@@ -1,7 +1,7 @@
 """The names that a column goes by, in English and German."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 from cegh.reading.spellings import tidy
 
@@ -35,6 +35,19 @@ _OTHER_NAMES = {
     "area": "market_area marktgebiet",
     "hub": "market markt",
 }
+_SINCE_VERSION_2 = {
+    "contract": "vertrag maturity fälligkeit",
+    "trading_day": "handels_tag business_date settlement_date",
+    "settlement_price": "settlement_preis settlement_px",
+    "volume_mwh": "volumen_kum volumen_akk traded_volume",
+    "delivery_start": "delivery_from delivery_begin first_delivery_day start_of_delivery start_date lieferbeginn start",
+    "delivery_end": "delivery_to delivery_until last_delivery_day end_of_delivery end_date lieferende end",
+    "product": "short_code product_code produkt product_type contract_type period_type tenor",
+    "kind": "price_type preisart",
+    "hub": "trading_hub virtual_trading_point handelspunkt",
+}
+_ZONE = r"utc|gmt|ces?t|mes?z|bst|local"
+_UNIT_SINCE_VERSION_2 = re.compile(rf"[ _](?:in )?(mwh|{_ZONE})$|^({_ZONE})[ _]")
 _UNIT = re.compile(r"[(\[](.*)[)\]]$|[ _](?:in )?((?:€|eur)[/_]mwh|[^\s(\[_]+/\S+|€|euro?|utc)$")
 
 
@@ -45,27 +58,36 @@ def _squeezed(text: str) -> str:
 
 
 @cache
-def _names(field: str) -> list[str]:
-    return [_squeezed(name.lower()) for name in (field, *_OTHER_NAMES.get(field, "").split())]
+def _names(field: str, version: int) -> list[str]:
+    later = _SINCE_VERSION_2.get(field, "") if version > 1 else ""
+    return [_squeezed(name.lower()) for name in f"{field} {_OTHER_NAMES.get(field, '')} {later}".split()]
 
 
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    text = tidy(heading[:200]).lower()
-    found = _UNIT.search(text)
-    if not found:
-        return _squeezed(text), ""
-    return _squeezed(text[: found.start()]), (found[1] or found[2]).removeprefix("in ")
+def several_word_names() -> list[str]:
+    """Longest first."""
+    names = " ".join([*_OTHER_NAMES, *_OTHER_NAMES.values(), *_SINCE_VERSION_2, *_SINCE_VERSION_2.values()]).split()
+    return sorted({name.replace("_", " ") for name in names if "_" in name}, key=lambda name: (-len(name), name))
+
+
+@lru_cache(maxsize=4096)
+def _name_and_unit(heading: str, version: int) -> tuple[str, str]:
+    text = tidy(heading).lower()
+    if found := _UNIT.search(text):
+        return _squeezed(text[: found.start()]), (found[1] or found[2]).removeprefix("in ")
+    if version > 1 and (found := _UNIT_SINCE_VERSION_2.search(text)):
+        return _squeezed(text[: found.start()] + text[found.end() :]), found[1] or found[2]
+    return _squeezed(text), ""
 
 
 class Header:
     """A row read as column names."""
 
-    def __init__(self, headings: list[str]) -> None:
-        self.headings = headings
+    def __init__(self, headings: list[str], version: int) -> None:
+        self.headings, self.version = headings, version
         self._positions: dict[str, list[int]] = {}
         self.units = []
         for position, heading in enumerate(headings):
-            name, unit = _name_and_unit(heading)
+            name, unit = _name_and_unit(heading[:200], version)
             self.units.append(unit)
             # "Bid (MW)" is bid_mw, and not the bid.
             for key in {name + unit} if unit == "mw" else {name, name + _squeezed(unit)}:
@@ -75,4 +97,4 @@ class Header:
 
     def positions(self, field: str) -> list[int]:
         """The columns that carry the field's best-ranked name. More than one is an ambiguity."""
-        return next((self._positions[name] for name in _names(field) if name in self._positions), [])
+        return next((self._positions[name] for name in _names(field, self.version) if name in self._positions), [])

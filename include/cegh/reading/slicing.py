@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from cegh.market.clock import DAY, GAS_DAY_START, Span, from_ns, to_ns, vienna
 from cegh.market.contracts import delivery_start
 from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
-from cegh.reading.layouts.plain import OTHER_PRODUCT, Table
+from cegh.reading.layouts.base import OTHER_PRODUCT, Table
 
 _HOUR_NS = 3600 * 10**9
 _LATEST_NS = 2**62
@@ -22,12 +23,20 @@ Ints = NDArray[np.int64]
 SpanOfDay = Callable[[date], Span]
 
 
-def cut(kind: str, tables: list[Table], span_of: SpanOfDay) -> list[Slice]:
-    table = pa.concat_tables([pa.table(table) for table in tables], promote_options="default")
+def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: int) -> list[Slice]:
+    table = pa.concat_tables([pa.table(part) for part in tables], promote_options="default")
+    if "unknown_action" in table.column_names:
+        at = table.column_names.index("unknown_action")
+        table = table.set_column(at, "unknown_action", table[at].fill_null(""))
     if not table.num_rows:
         return []
     if kind in ("trades", "quotes"):
-        return list(_timed_slices(kind, table, span_of))
+        slices = list(_timed_slices(kind, table, span_of))
+        if version == 1:
+            return [replace(piece, first_stamp_ns=0) for piece in slices]
+        # Whichever day's trade they mean must find them, however long before it was.
+        unnamed = {p.day: [row for row in p.cancellations if not row.contract] for p in slices if kind == "trades"}
+        return slices + [Slice("cancellations", day, rows, covers_day=False) for day, rows in unnamed.items() if rows]
     if kind == "orders":
         return _order_slices(_rows(kind, table))
     days: dict[date, list[Any]] = defaultdict(list)

@@ -37,6 +37,7 @@ def sheets(name: str, content: bytes) -> list[Grid]:
             f"{name}, sheet {printable(title)}",
             [(number, list(map(_cell_text, row))) for number, row in enumerate(rows, start=1)],
             SHEET_ROW,
+            printable(title),
         )
         for title, rows in found.items()
     ]

@@ -26,7 +26,8 @@ def coverage(installation: Installation, market: str, year: int) -> dict[date, t
     first, last, today = date(year, 1, 1), date(year, 12, 31), vienna_day(installation.now())
     calendar = installation.rules.calendar(market)
     with installation.store.read() as db:
-        covered = deliveries.days_covered(db, first, last, decisions.withdrawn(decisions.in_force(db)))
+        in_force = decisions.in_force(db)
+        covered = deliveries.days_covered(db, first, last, decisions.withdrawn(in_force), decisions.reread(in_force))
     found = () if market == "spot" else windows(installation, first, min(last, today), published_too=True)
     progress = [window for _, _, window in found]
     holes, lacking = _futures_gaps(progress)

@@ -1,5 +1,6 @@
 """Records as the JSON objects that the commands, the routes and the Python API give. docs/interface.md lists them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from cegh.destinations.formats import published_value
@@ -7,6 +8,7 @@ from cegh.market.clock import iso
 from cegh.market.decisions import Decision
 from cegh.pipeline.backfill import Backfilled
 from cegh.pipeline.validate import State, Validation
+from cegh.reading.delivery import skipped_text
 from cegh.reports.explanation import Explanation
 from cegh.store.deliveries import ArchivedDelivery
 
@@ -73,7 +75,13 @@ def of_delivery(delivery: ArchivedDelivery) -> Json:
         "saved_at": delivery.saved_at and iso(delivery.saved_at),
         "size": delivery.size,
         "sha256": delivery.sha256,
-    }
+    } | of_rows(delivery.rows_read, delivery.skipped)
+
+
+def of_rows(rows_read: int | None, skipped: Mapping[str, int] | None) -> Json:
+    """Release 1.0.0 did not count them."""
+    rows_skipped = None if skipped is None else sum(skipped.values())
+    return {"rows_read": rows_read, "rows_skipped": rows_skipped, "skipped": skipped_text(skipped or {})}
 
 
 def of_decision(decision: Decision) -> Json:

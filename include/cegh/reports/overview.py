@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
-from cegh.audit.reconcile import stored_official_values
 from cegh.destinations.formats import PublishedValue, published_values
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -14,7 +13,7 @@ from cegh.market.contracts import contract_order
 from cegh.monitoring.incident import Incident
 from cegh.pipeline.calculate import FALLBACK_METHODS
 from cegh.pipeline.validate import State, validate
-from cegh.store import values
+from cegh.store import official, values
 from cegh.store.values import Revision
 
 LATE = "late"
@@ -76,10 +75,11 @@ def _ordinary_state(installation: Installation, index: AnyIndex, period: str) ->
 
 def history(installation: Installation, index: AnyIndex) -> list[HistoricValue]:
     with installation.store.read() as db:
-        published, official = published_values(db, index, demo=installation.store.is_demo), stored_official_values(db)
+        published = published_values(db, index, demo=installation.store.is_demo)
+        loaded = official.stored(db, installation.rules.spot)
     found = []
     for value in published:
-        given = official.get((index.name, value.contract), set())
+        given = loaded.get((index.name, value.contract), set())
         theirs = min(given - {value.value} or given, default=None)
         marks = {
             "correction": value.revision > 1,

@@ -1,25 +1,28 @@
 """What a source is, and what it hands its deliveries to."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from importlib import import_module
 from typing import ClassVar, NamedTuple, Protocol
 
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
-from cegh.reading.delivery import Delivery
+from cegh.reading.delivery import Delivery, skipped_text
 from cegh.store.faults import Failing
 
 
 class Loaded(NamedTuple):
     number: int
     is_new: bool
+    rows_read: int
+    skipped: Mapping[str, int]
 
     def __str__(self) -> str:
-        if self.is_new:
-            return "loaded" if self.number else "read, and not stored"
-        return f"the same as delivery {self.number}, so nothing changes, even if that was superseded or withdrawn"
+        if not self.is_new:
+            return f"the same as delivery {self.number}, so nothing changes, even if that was superseded or withdrawn"
+        skipped = f"; skipped {skipped_text(self.skipped)}" if self.skipped else ""
+        return f"{self.rows_read} rows {'loaded' if self.number else 'read, and not stored'}{skipped}"
 
 
 class Intake(Protocol):
@@ -41,6 +44,8 @@ class Source(ABC):
         self.installation, self.intake = installation, intake
         self.warning: str | None = None
         """For whatever is released after the last load."""
+        self.gaps: list[str] = []
+        """What the last load went on without, because the source refuses just that."""
 
     @abstractmethod
     def load(self, job: Job, periods: Sequence[str]) -> None:

@@ -1,5 +1,6 @@
 """The EEX DataSource API as a source: which days a job needs."""
 
+import json
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -7,11 +8,12 @@ from datetime import date
 from functools import partial
 
 from cegh.errors import SourceError, UnreadableError
-from cegh.indices import kept_span
+from cegh.indices import INDICES, kept_span
 from cegh.indices.futures import FuturesIndex
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
 from cegh.market.clock import DAY, to_ns, vienna, vienna_day
+from cegh.settings import Codes
 from cegh.sources.base import Source
 from cegh.sources.eex_client import Client
 from cegh.sources.eex_requests import Batch, Requests
@@ -21,37 +23,58 @@ from cegh.store.faults import Failing, FaultKind
 
 log = logging.getLogger(__name__)
 _LONGEST_WAIT_FOR_A_TURN = 120
+_LEARNT_CODES = "eex_spot_codes"
 
 
 class EexApi(Source):
     def load(self, job: Job, periods: Sequence[str]) -> None:
         requests, today = requests_of(self.installation), vienna_day(self.installation.now())
+        first, last = job.calculation_day(periods[0]), job.calculation_day(periods[-1])
+        self.gaps = []
         if job.market == "spot":
             self._take(self._spot(requests, job, periods))
+            self._remember_codes(requests.codes)
         elif not isinstance(job, FuturesIndex):
-            last = job.calculation_day(periods[-1])
             self._take(requests.settlements(last - self.installation.settings.lookback_days * DAY, last))
-        elif (first := job.data_days(periods[0])[0]) <= today:
-            self._take(requests.settlements(first, min(job.data_days(periods[-1])[1], today), (job.months,)))
+        elif (since := job.data_days(periods[0])[0]) <= today:
+            self._take(requests.settlements(since, min(job.data_days(periods[-1])[1], today), (job.months,)))
+            first = job.window(periods[0])[0]
+        self.gaps = [str(gap) for gap in requests.gaps if gap.last >= first and gap.first <= last]
 
     def look_back(self, job: Job, periods: Sequence[str]) -> None:
         """Late cancellations of the days before, and the official values."""
-        if job.market != "spot":
-            return
+        requests, settings = requests_of(self.installation), self.installation.settings
         first, last = job.calculation_day(periods[0]), job.calculation_day(periods[-1])
-        requests, since = requests_of(self.installation), first - self.installation.settings.lookback_days * DAY
-        failing = Failing(FaultKind.SOURCE, "earlier trades")
+        since = first - settings.lookback_days * DAY
+        if job.market == "spot":
+            self._try("earlier trades", requests.trades(since, first - DAY) if since < first else ())
+            self._try(None, requests.official_values(since, last))
+        # An official value may come out days after ours.
+        until = min(last + 7 * DAY, vienna_day(self.installation.now()))
+        for name, index_name in settings.eex_codes.indices.items():
+            if INDICES[index_name].market == job.market:
+                self._try(f"official {index_name}", requests.official_index(name, since, until))
+
+    def _try(self, what: str | None, batches: Iterable[Batch]) -> None:
+        """Without `what`, a failure is no incident: many subscriptions lack that route."""
         try:
-            self._take(requests.trades(since, first - DAY) if since < first else ())
+            self._take(batches)
         except SourceError as error:
             log.warning("While looking back: %s", error)
-            self.intake.note(failing, str(error))
-            return
-        self.intake.clear(failing)
-        try:
-            self._take(requests.official_values(since, last))
-        except SourceError as error:
-            log.warning("While looking back: %s", error)
+            if what:
+                self.intake.note(Failing(FaultKind.SOURCE, what), str(error))
+        else:
+            if what:
+                self.intake.clear(Failing(FaultKind.SOURCE, what))
+
+    def _remember_codes(self, codes: Codes) -> None:
+        """A later look back must know a holiday's code too."""
+        learnt = json.dumps({c: p for c, p in codes.spot.items() if c not in self.installation.settings.eex_codes.spot})
+        with self.installation.store.read() as db:
+            is_new = learnt != (housekeeping.fact(db, _LEARNT_CODES) or "{}")
+        if is_new and not self.intake.dry_run:
+            with self.installation.store.write() as db:
+                housekeeping.set_fact(db, _LEARNT_CODES, learnt)
 
     def _spot(self, requests: Requests, job: Job, periods: Sequence[str]) -> Iterable[Batch]:
         installation = self.installation
@@ -70,16 +93,26 @@ class EexApi(Source):
         return requests.spot(days, installation.rules.spot, span_of, has_final) if days else ()
 
     def _take(self, batches: Iterable[Batch]) -> None:
+        """One contract's unreadable reply does not keep the others' out."""
+        unreadable = []
         for batch in batches:
             try:
                 self.intake.take(batch)
             except UnreadableError as error:
-                raise SourceError(f"The EEX API sent a reply that cannot be read: {error}") from None
+                unreadable.append(error)
+        if unreadable:
+            raise SourceError(f"The EEX API sent a reply that cannot be read: {unreadable[0]}")
 
 
 def requests_of(installation: Installation) -> Requests:
-    client = Client(installation.settings, partial(_turn, installation.store), installation.now)
-    return Requests(client, installation.settings.eex_codes)
+    client, codes = (
+        Client(installation.settings, partial(_turn, installation.store), installation.now),
+        installation.settings.eex_codes,
+    )
+    with installation.store.read() as db:
+        learnt = json.loads(housekeeping.fact(db, _LEARNT_CODES) or "{}")
+    spot = codes.spot | {code: product for code, product in learnt.items() if code not in codes.spot}
+    return Requests(client, codes.model_copy(update={"spot": spot}))
 
 
 @contextmanager

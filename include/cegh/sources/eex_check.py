@@ -1,20 +1,23 @@
-"""Comparing our codes, calendars and contracts with the exchange's reference data."""
+"""Trying every route that a run needs, and comparing our codes and calendars with the exchange's reference data."""
 
-from collections.abc import Iterator
+import re
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
 from datetime import date
 from typing import NamedTuple
 
-from cegh.errors import SourceError, UnreadableError
-from cegh.indices import kept_span
+from cegh.errors import NotSubscribedError, SourceError, UnreadableError, printable
+from cegh.indices import INDICES, kept_span
 from cegh.indices.schedule import Rules
 from cegh.market.clock import DAY
 from cegh.market.contracts import MONTH, Futures
-from cegh.reading.reader import read
-from cegh.settings import Codes
-from cegh.sources.eex_requests import Batch, Requests, wrong_code
+from cegh.reading.delivery import API_ORIGIN, Delivery, read
+from cegh.sources.eex_requests import Requests, wrong_code
 
 CALENDAR_DAYS = 366
 SPOT_DAYS = 5
+_DAYS_TRIED = 3
+_AFTERNOON = {"timeFrom": "13:00:00.000", "timeTo": "18:00:00.000"}
 
 
 class Finding(NamedTuple):
@@ -23,16 +26,28 @@ class Finding(NamedTuple):
     detail: str
 
 
+class _Route(NamedTuple):
+    title: str
+    request: Callable[[date], tuple[str, dict[str, str]]]
+    if_missing: str = ""
+    """What goes without it. Empty if a run needs it."""
+
+
 def check_source(source: Requests, rules: Rules, today: date) -> Iterator[Finding]:
     for market, checks in (("derivatives", _futures), ("spot", _spot)):
         try:
-            dates = [day for day in source.trade_dates(market) if today - CALENDAR_DAYS * DAY <= day <= today]
-            if not dates:
+            listed = [day for day in source.trade_dates(market) if day <= today]
+            if not (dates := [day for day in listed if day >= today - CALENDAR_DAYS * DAY]):
                 raise SourceError(f"EEX lists no {market} trade date in the last year.")
-            yield Finding(f"{market}: token and area", True, f"{len(dates)} trade dates up to {dates[-1]}")
+            yield Finding(f"{market}: token and area", True, f"{len(listed)} trade dates, {listed[0]} to {listed[-1]}")
             yield from checks(source, rules, dates)
+            calendar = rules.calendar(market)
+            # Today's data may not be there yet.
+            days = [day for day in listed if calendar.is_open(day) and day < today] or listed
+            yield from (_try(source, rules, route, days) for route in _routes(source, market))
         except SourceError as error:
             yield Finding(f"{market}: access", False, str(error))
+    yield from _official_indices(source, rules, today)
 
 
 def _finding(check: str, faults: list[str], agreed: str) -> Finding:
@@ -41,16 +56,51 @@ def _finding(check: str, faults: list[str], agreed: str) -> Finding:
     return Finding(check, not faults, "; ".join(faults[:10]) + more if faults else agreed)
 
 
-def _has_data(check: str, batches: Iterator[Batch], codes: Codes, rules: Rules) -> Finding:
-    """Reads the replies as a load would, and stores nothing."""
-    try:
-        slices = [
-            piece for batch in batches for delivery in batch for piece in read(delivery, codes, kept_span(rules)).slices
+def _routes(source: Requests, market: str) -> list[_Route]:
+    def over_days(path: str) -> Callable[[date], tuple[str, dict[str, str]]]:
+        return lambda day: (path, {"from": str(day), "to": str(day)})
+
+    area, codes = f"{market}/{source.market}", source.codes
+    if market == "derivatives":
+        return [
+            _Route(f"settlements of {code} (/sprs)", over_days(f"/sprs/{area}/{code}"))
+            for code in (codes.month, codes.quarter)
         ]
-    except UnreadableError as error:
-        return Finding(check, False, str(error))
-    rows = sum(len(piece.rows) for piece in slices)
-    return _finding(check, [] if rows else ["nothing was delivered for the last days"], f"{rows} rows read")
+    code = next((code for code, product in codes.spot.items() if product == "DA"), "")
+    return [
+        _Route("trades (/trds)", over_days(f"/trds/{area}")),
+        _Route("trades of a day (/trd)", lambda day: (f"/trd/{area}/{day}", {})),
+        _Route("changes of the book (/tobs)", lambda day: (f"/tobs/{area}/{day}/{code}", _AFTERNOON)),
+        _Route("state of the book (/tob)", lambda day: (f"/tob/{area}/{day}/{code}", {"timeTo": "17:00:00.000"})),
+        _Route(
+            "statistics (/stat)",
+            lambda day: (f"/stat/{area}/{day}", {}),
+            "trades are not counted, and a day without any is held",
+        ),
+        _Route("spot settlements (/sprs)", over_days(f"/sprs/{area}"), "cegh reconcile needs another source"),
+    ]
+
+
+def _try(source: Requests, rules: Rules, route: _Route, days: list[date]) -> Finding:
+    """On one of the last days. The first day is found by halving, so a gap in between would not show."""
+    causes: list[str] = []
+
+    def rows_on(day: date) -> int:
+        try:
+            reply = source.client.get(*route.request(day))
+            delivery = Delivery(reply.request, API_ORIGIN, reply.content)
+            rows = read(delivery, source.codes, kept_span(rules)).rows_read if reply.rows else 0
+        except (SourceError, UnreadableError) as error:
+            causes.append("it is outside the subscription" if isinstance(error, NotSubscribedError) else str(error))
+            return 0
+        causes.append(f"it gives no rows for {day}")
+        return rows
+
+    for known in range(len(days) - 1, max(len(days) - 1 - _DAYS_TRIED, -1), -1):
+        if rows := rows_on(days[known]):
+            first = days[bisect_left(days, True, hi=known, key=lambda day: rows_on(day) > 0)]
+            return Finding(route.title, True, f"{rows} rows read for {days[known]}; goes back to {first}")
+    return Finding(route.title, bool(route.if_missing), ", so ".join(filter(None, [causes[0], route.if_missing])))
 
 
 def _futures(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Finding]:
@@ -73,7 +123,6 @@ def _futures(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Find
             if last_day != str(our_day := rules.futures.last_trading_day(month)):
                 faults.append(f"{month} ends on {last_day} at EEX, and on {our_day} for us")
     yield _finding("last trading days", faults if compared else ["EEX lists none"], f"{compared} months agree")
-    yield _has_data("settlements", source.settlements(dates[-1] - 7 * DAY, dates[-1]), source.codes, rules)
 
 
 def _spot(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Finding]:
@@ -93,6 +142,27 @@ def _spot(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Finding
             if contract not in listed:
                 faults.append(f"on {day} EEX lists no {contract} under the codes {', '.join(source.codes.spot)}")
     yield _finding("spot codes and contracts", faults, f"agree on {len(days)} days, {len(eves)} before holidays")
-    if not faults and (last := [day for day in days if day < dates[-1]][-1:]):
-        batches = source.spot(last, rules.spot, kept_span(rules), lambda _origin, _day: False)
-        yield _has_data("trades and book", batches, source.codes, rules)
+
+
+def _official_indices(source: Requests, rules: Rules, today: date) -> Iterator[Finding]:
+    mapped = source.codes.indices
+    try:
+        names = sorted(
+            printable(row) for row in source.client.get(f"/idx/{source.market}/").rows if isinstance(row, str)
+        )
+    except SourceError as error:
+        yield Finding("official indices (/idx)", not mapped, f"not available: {error}")
+        return
+    likely = [name for name in names if re.search(r"(?i)eod|edi|fm|fq|front|ref", name)]
+    offered = (
+        f"candidates: {', '.join(likely + [name for name in names if name not in likely])}" if names else "none listed"
+    )
+    yield Finding("official indices (/idx)", True, f"{offered}; map them to {', '.join(INDICES)} in eex_codes.indices")
+    for name, index in mapped.items():
+        try:
+            batches = source.official_index(name, today - 100 * DAY, today)
+            rows = sum(read(reply, source.codes, kept_span(rules)).rows_read for batch in batches for reply in batch)
+            faults = [] if rows else [f"EEX has no value of {printable(name)} from the last 100 days"]
+        except (SourceError, UnreadableError) as error:
+            rows, faults = 0, [str(error)]
+        yield _finding(f"official {index} (/idxs)", faults, f"{rows} values read")

@@ -11,7 +11,7 @@ import requests
 from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util.retry import Retry
 
-from cegh.errors import SourceError, SourceRefusedError
+from cegh.errors import NotSubscribedError, SourceError, SourceRefusedError
 from cegh.settings import Settings
 
 ROW_LIMIT = 60_000
@@ -41,6 +41,8 @@ class Client:
             )
         self._settings, self._turn, self._token = settings, turn, settings.eex_token
         self._session, self._now = requests.Session(), now
+        self.is_authorised = False
+        """Whether EEX has answered any request, which tells a limited subscription from a bad token."""
 
     def get(self, path: str, query: dict[str, str] | None = None) -> Reply:
         request = f"{path}?{urlencode(query, safe=':')}" if query else path
@@ -76,7 +78,7 @@ class Client:
         if status == 429 or status >= 500:
             return None, f"status {status}", _retry_after(response)
         if status in (401, 403):
-            raise SourceRefusedError(
+            raise (NotSubscribedError if status == 403 else SourceRefusedError)(
                 f"The EEX API refused {request} with status {status}. The token is wrong or has expired (tokens last a "
                 "year), or the subscription lacks this data. Renew CEGH_EEX_TOKEN or the Airflow Connection cegh_eex."
             )
@@ -84,7 +86,11 @@ class Client:
             raise SourceRefusedError(
                 f"The EEX API answered {request} with status {status}. Check the settings eex_url and eex_codes."
             )
+        self.is_authorised = self.is_authorised or status == 200
         content = response.content if status == 200 else b"[]"
+        # Elsewhere an empty body is a reply that was cut off, but a book may have no state to give.
+        if content.strip() == b"null" or (not content.strip() and request.startswith("/tob/")):
+            content = b"[]"
         try:
             rows = json.loads(content)
         except ValueError:

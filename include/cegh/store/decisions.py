@@ -36,6 +36,12 @@ def withdrawn(in_force: Iterable[Decision]) -> set[int]:
     return {int(decision.target) for decision in in_force if decision.action == Action.WITHDRAW}
 
 
+def reread(in_force: Iterable[Decision]) -> dict[int, int]:
+    """The deliveries that were read again, each with the version of the reader."""
+    rereadings = (decision for decision in in_force if decision.action == Action.REREAD)
+    return {int(decision.target): int(decision.contract.removeprefix("reader ")) for decision in rereadings}
+
+
 def verdicts(in_force: Iterable[Decision]) -> dict[int, Decision]:
     """The last approval or rejection of each proposal."""
     return {

@@ -1,7 +1,11 @@
-"""The archive of deliveries, and their slices."""
+"""The archive of deliveries, and their slices.
+
+A delivery that is read again keeps its first slices. The new ones carry the reader's version in their kind, like
+`trades@2`, and count only while the decision to read it again is in force.
+"""
 
 import hashlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import Any
@@ -31,6 +35,9 @@ class ArchivedDelivery:
     """For `cegh load`: a name for the call, and the file's place among its arguments."""
     replaces_id: int | None = None
     """The delivery that came under the same name before."""
+    rows_read: int | None = None
+    skipped: dict[str, int] | None = None
+    """Rows, by the reason."""
     id: int = 0
 
     @property
@@ -67,10 +74,11 @@ def encode(piece: Slice) -> str:
 
 
 def _decode(stored: Row[*tuple[Any, ...]]) -> Slice:
-    content, row_type = from_json(stored.content), ROW_TYPES[stored.kind]
+    content, kind = from_json(stored.content), stored.kind.partition("@")[0]
+    row_type = ROW_TYPES[kind]
     content["rows"] = [row_type(*row) for row in content["rows"]]
     content["kept"] = content["kept"] and tuple(content["kept"])
-    return Slice(stored.kind, stored.day, covers_day=stored.covers_day, **content)
+    return Slice(kind, stored.day, covers_day=stored.covers_day, **content)
 
 
 def find(db: Connection, identity: str) -> ArchivedDelivery | None:
@@ -96,19 +104,30 @@ def add(
 ) -> int:
     (row,) = linked(db, deliveries, [vars(entry) | {"identity": identity, "content_zstd": compressed}])
     number: int = db.execute(_ADD, row).scalar_one()
-    if encoded:
-        rows = [
-            {
-                "kind": piece.kind,
-                "day": piece.day,
-                "delivery_id": number,
-                "covers_day": piece.covers_day,
-                "content": text,
-            }
-            for piece, text in encoded
-        ]
-        db.execute(insert(slices), rows)
+    _add_slices(db, number, encoded, "")
     return number
+
+
+def add_rereading(db: Connection, delivery: int, reader_version: int, pieces: list[Slice]) -> None:
+    if not slices_of(db, delivery, reader_version):
+        _add_slices(db, delivery, [(piece, encode(piece)) for piece in pieces], f"@{reader_version}")
+
+
+def _add_slices(db: Connection, delivery: int, encoded: list[tuple[Slice, str]], suffix: str) -> None:
+    rows = [
+        {"kind": p.kind + suffix, "day": p.day, "delivery_id": delivery, "covers_day": p.covers_day, "content": text}
+        for p, text in encoded
+    ]
+    if rows:
+        db.execute(insert(slices), rows)
+
+
+def _counts(kind: str, delivery: int, reread: Mapping[int, int]) -> bool:
+    return kind.partition("@")[2] == str(reread.get(delivery, ""))
+
+
+def _with_rereadings(kinds: Iterable[str], reread: Mapping[int, int]) -> list[str]:
+    return [f"{kind}{suffix}" for kind in kinds for suffix in ("", *{f"@{version}" for version in reread.values()})]
 
 
 def last_id(db: Connection) -> int:
@@ -129,13 +148,16 @@ def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> lis
     return [ArchivedDelivery(*row) for row in db.execute(select(*_LISTED).where(wanted)) if row.id <= up_to]
 
 
-def days_of(db: Connection, numbers: Collection[int]) -> dict[int, dict[str, tuple[date, date]]]:
+def days_of(
+    db: Connection, numbers: Collection[int], reread: Mapping[int, int]
+) -> dict[int, dict[str, tuple[date, date]]]:
     """Per delivery and table, the first and last day that it covers."""
     key = slices.c.delivery_id, slices.c.kind
     query = select(*key, func.min(slices.c.day), func.max(slices.c.day)).group_by(*key)
     found: dict[int, dict[str, tuple[date, date]]] = {}
     for delivery, kind, first, last in db.execute(query.where(slices.c.delivery_id.in_(numbers), slices.c.covers_day)):
-        found.setdefault(delivery, {})[kind] = first, last
+        if _counts(kind, delivery, reread):
+            found.setdefault(delivery, {})[kind.partition("@")[0]] = first, last
     return found
 
 
@@ -158,30 +180,51 @@ def last_arrival(db: Connection, origin: str) -> datetime | None:
 
 
 def slices_between(
-    db: Connection, kinds: Iterable[str], first: date, last: date, up_to: int, without: Collection[int] = ()
+    db: Connection,
+    kinds: Iterable[str],
+    first: date,
+    last: date,
+    up_to: int,
+    without: Collection[int],
+    reread: Mapping[int, int],
 ) -> Iterator[tuple[int, Slice]]:
-    query = select(slices).where(slices.c.kind.in_(kinds), slices.c.day.between(first, last))
+    query = select(slices).where(slices.c.kind.in_(_with_rereadings(kinds, reread)), slices.c.day.between(first, last))
     for stored in db.execute(query.order_by(slices.c.kind, slices.c.day)).all():
-        if stored.delivery_id <= up_to and stored.delivery_id not in without:
-            yield stored.delivery_id, _decode(stored)
+        delivery = stored.delivery_id
+        if delivery <= up_to and delivery not in without and _counts(stored.kind, delivery, reread):
+            yield delivery, _decode(stored)
 
 
-def slices_of(db: Connection, delivery: int) -> list[Slice]:
-    return list(map(_decode, db.execute(select(slices).where(slices.c.delivery_id == delivery))))
+def slices_of(db: Connection, delivery: int, reread_by: int | None = None) -> list[Slice]:
+    found = db.execute(select(slices).where(slices.c.delivery_id == delivery))
+    pieces = (_decode(row) for row in found if _counts(row.kind, delivery, {delivery: reread_by} if reread_by else {}))
+    return sorted(pieces, key=lambda piece: (piece.kind, piece.day))
 
 
-def days_covered(db: Connection, first: date, last: date, without: Collection[int]) -> set[tuple[str, date]]:
+def days_covered(
+    db: Connection, first: date, last: date, without: Collection[int], reread: Mapping[int, int]
+) -> set[tuple[str, date]]:
     query = select(slices.c.kind, slices.c.day, slices.c.delivery_id).where(slices.c.covers_day)
-    found = db.execute(query.where(slices.c.kind.in_(ROW_TYPES), slices.c.day.between(first, last)))
-    return {(kind, day) for kind, day, delivery in found if delivery not in without}
+    found = db.execute(
+        query.where(slices.c.kind.in_(_with_rereadings(ROW_TYPES, reread)), slices.c.day.between(first, last))
+    )
+    return {
+        (kind.partition("@")[0], day)
+        for kind, day, delivery in found
+        if delivery not in without and _counts(kind, delivery, reread)
+    }
 
 
 def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]]:
     """The tables and days of the deliveries in this range of numbers, and of those that they overwrote."""
     replaced = select(deliveries.c.replaces_id).where(deliveries.c.id > after, deliveries.c.id <= up_to)
-    wanted = slices.c.delivery_id.between(after + 1, up_to), slices.c.delivery_id.in_(replaced)
-    return {
-        (kind, day)
-        for condition in wanted
-        for kind, day in db.execute(select(slices.c.kind, slices.c.day).where(condition))
-    }
+    touched = set()
+    for condition in (slices.c.delivery_id.between(after + 1, up_to), slices.c.delivery_id.in_(replaced)):
+        found = db.execute(select(slices.c.kind, slices.c.day).where(condition))
+        touched |= {(kind.partition("@")[0], day) for kind, day in found}
+        unnamed = db.execute(select(slices).where(condition, slices.c.kind.startswith("cancellations"))).all()
+        for trade_id in {row.trade_id for stored in unnamed for row in _decode(stored).rows}:
+            bears_it = slices.c.content.contains(f"[{to_json(trade_id).decode()},", autoescape=True)
+            days = db.scalars(select(slices.c.day).where(slices.c.kind.startswith("trades"), bears_it))
+            touched |= {("trades", day) for day in days}
+    return touched

@@ -19,6 +19,8 @@ class FaultKind(StrEnum):
     SOURCE = "source"
     UNREADABLE = "unreadable"
     UNFINISHED = "unfinished"
+    IMPOSSIBLE = "impossible"
+    """A contract or day that an unreadable inbox file speaks of. It holds values; the file is the incident."""
     DESTINATION = "destination"
     ALERTS = "alerts"
     DAG = "dag"

@@ -62,6 +62,8 @@ deliveries = Table(
     Column("saved_at", Instant),
     Column("given", Text),
     Column("replaces_id", Integer, index=True),
+    Column("rows_read", Integer),
+    Column("skipped", JSON(none_as_null=True)),
 )
 slices = Table(
     "slices",

@@ -1,92 +1,20 @@
-"""The plain layouts and CEGH's downloads: which columns each has, and how they become a market table."""
+"""Our own layouts of spot data and official values, and CEGH's day-ahead download."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import reduce
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cegh.errors import printable
 from cegh.indices import INDICES
-from cegh.market.contracts import delivery_start
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Cells
+from cegh.reading.layouts.base import Layout, Table, foreign, official_table
 from cegh.reading.spellings import BLANKS, parse_futures, parse_spot
 from cegh.settings import Codes
 
-Table = dict[str, Array]
-"""The fields of a row in `cegh.market.tables`; and `trading_day`, where the row has no time."""
-
-OTHER_PRODUCT = "other"
 _CANCELLED = {"active": False, "cancelled": True, "canceled": True, "aktiv": False, "storniert": True}
 _OTC = {"exchange": False, "otc": True, "börse": False, "börslich": False, "außerbörslich": True}
 _BUY = {"buy": True, "sell": False, "kauf": True, "verkauf": False, "bid": True, "ask": False}
 _EXTERNAL = {"chief-trader": False, "external": True, "chief trader": False, "chief_trader": False, "extern": True}
-_OUR_UNITS = ("", "eur", "mw", "mwh", "eurmwh", "eurpermwh", "europermwh", "euro", "euromwh")
-_PRICE_UNIT = re.compile(r"(?i)(?<![a-z])(?:c|ct|cent|p|pence|euro?|usd|gbp|czk|[€$£]) ?/ ?(?:[km]wh|mmbtu|therm|th)\b")
-_OTHER_HUB = re.compile(r"(?i)\b(cz|ttf|ncg|gaspool|peg|psv|pvb|nbp|ztp|zee|etf)\b|^the\b")
-
-
-@dataclass(frozen=True)
-class Layout:
-    title: str
-    kind: str
-    read: Callable[[Cells, Codes], Table]
-    required: str
-    optional: str = ""
-    """Besides currency, unit, area, hub and time_zone, which any table may have."""
-    short_rows: bool = False
-
-
-def foreign(cells: Cells, codes: Codes, *prices: str) -> Array:
-    """Per row, the first currency, unit or market area that is not ours."""
-
-    def complaint(label: str, ours: tuple[str, ...]) -> Callable[[str], str | None]:
-        def parse(text: str) -> str | None:
-            is_ours = re.sub(r"[ /_-]", "", text.lower().replace("€", "eur")) in ours
-            return None if is_ours else f"the {label} '{printable(text[:30])}'"
-
-        return parse
-
-    areas = ("", "ceghvtp", "cegh", "vtp", "at", codes.area.lower())
-    findings = [
-        cells.read(field, complaint(label, ours), pa.string())
-        for field, label, ours in (
-            ("currency", "currency", _OUR_UNITS),
-            ("unit", "unit", _OUR_UNITS),
-            ("area", "market area", areas),
-        )
-        if cells.has(field)
-    ]
-    # A column headed Market may just as well say Futures, so only a hub that we know is another's counts.
-    if cells.has("hub"):
-        other_hub = complaint("market area", ())
-        findings.append(cells.read("hub", lambda text: _OTHER_HUB.search(text) and other_hub(text), pa.string()))
-    units = [unit for price in prices if (unit := cells.unit(price))] or _PRICE_UNIT.findall(cells.title)
-    heading = pa.repeat(next(filter(None, map(complaint("unit", _OUR_UNITS), units)), ""), len(cells))
-    return reduce(lambda later, earlier: pc.coalesce(earlier, later), reversed(findings), heading)
-
-
-def _volumes(cells: Cells) -> Array:
-    """In another unit they are just an extra column: only an open reading of FQ 22 needs them."""
-    if cells.is_in_another_unit("volume_mwh"):
-        return pa.nulls(len(cells), pa.int64())
-    volumes = cells.number("volume_mwh", optional=True)
-    if cells.version == 1:
-        return volumes
-    # CEGH writes a dash for a day without trades. An empty cell says nothing.
-    return pc.if_else(cells.read("volume_mwh", lambda text: bool(text) and text in BLANKS, pa.bool_()), 0, volumes)
-
-
-def _settlements(cells: Cells, codes: Codes) -> Table:
-    return {
-        "contract": cells.contract(parse_futures),
-        "trading_day": cells.day("trading_day"),
-        "price_eur_mwh": cells.number("settlement_price", optional=True),
-        "volume_mwh": _volumes(cells),
-        "foreign": foreign(cells, codes, "settlement_price"),
-    }
 
 
 def _trades(cells: Cells, codes: Codes) -> Table:
@@ -144,12 +72,6 @@ def _indications(cells: Cells, codes: Codes) -> Table:
     }
 
 
-def official_table(names: Array, contracts: Array, values: Array) -> Table:
-    days = pa.array([delivery_start(contract) for contract in contracts.to_pylist()], pa.date32())
-    table = {"index_name": names, "contract": contracts, "value": values, "trading_day": days}
-    return {field: column.filter(values.is_valid()) for field, column in table.items()}
-
-
 def _official(cells: Cells, codes: Codes) -> Table:
     def index_name(text: str) -> str:
         for name in INDICES:
@@ -167,12 +89,11 @@ def _official(cells: Cells, codes: Codes) -> Table:
 
 def _cegh_day_ahead(cells: Cells, codes: Codes) -> Table:
     # Older downloads run the last cells of Saturday and Sunday rows together; those have no CEGHEDI.
-    cells.keep(cells.read("CEGHEDI", lambda text: text not in BLANKS, pa.bool_()))
+    cells.keep(cells.read("CEGHEDI", lambda text: text not in BLANKS, pa.bool_()), "rows without a CEGHEDI")
     contracts = cells.contract(parse_spot)
     return official_table(pa.repeat("ceghedi", len(cells)), contracts, cells.number("CEGHEDI"))
 
 
-SETTLEMENTS = Layout("settlements", "settlements", _settlements, "trading_day contract settlement_price", "volume_mwh")
 PLAIN_LAYOUTS = (
     Layout("CEGH day-ahead", "official", _cegh_day_ahead, "contract CEGHEDI", short_rows=True),
     Layout("orders", "orders", _orders, "order_id contract side price quantity_mw valid_from valid_to"),
@@ -180,5 +101,4 @@ PLAIN_LAYOUTS = (
     Layout("top of book", "quotes", _quotes, "time contract bid bid_mw ask ask_mw", "trading_day"),
     Layout("indications", "indications", _indications, "trading_day contract source kind price"),
     Layout("official values", "official", _official, "index contract value"),
-    SETTLEMENTS,
 )

@@ -11,7 +11,7 @@ from cegh.indices import INDICES
 from cegh.indices.schedule import Rules
 from cegh.market.tables import Official
 from cegh.reading.grids import Grid
-from cegh.reading.layouts.plain import Table, official_table
+from cegh.reading.layouts.base import Table, official_table
 from cegh.reading.spellings import BLANKS, MONTHS, decimal_mark, parse_futures, parse_number, parse_spot, tidy
 
 _LINE = re.compile(r"(.+?) ([-+]?\d+[.,]\d+) ?(%|EUR/MWh)")

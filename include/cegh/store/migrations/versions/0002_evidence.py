@@ -11,6 +11,8 @@ def upgrade() -> None:
     op.add_column("deliveries", sa.Column("saved_at", sa.DateTime()))
     op.add_column("deliveries", sa.Column("given", sa.Text()))
     op.add_column("deliveries", sa.Column("replaces_id", sa.Integer()))
+    op.add_column("deliveries", sa.Column("rows_read", sa.Integer()))
+    op.add_column("deliveries", sa.Column("skipped", sa.JSON()))
     op.create_index("ix_deliveries_name", "deliveries", ["name"])
     op.create_index("ix_deliveries_replaces_id", "deliveries", ["replaces_id"])
     op.add_column("revisions", sa.Column("by_backfill", sa.Boolean()))

@@ -52,6 +52,14 @@ class StoreError(CeghError):
     """The database could not be read or written."""
 
 
+class NoStoreError(StoreError):
+    """There is none where the settings point."""
+
+
+class FolderError(CeghError):
+    """The inbox or the published folder could not be listed, read or written."""
+
+
 class DestinationError(CeghError):
     """A folder, website or alert channel did not take what it was given."""
 

@@ -1,14 +1,19 @@
 """What every step works on: the settings, the store and the clock."""
 
+import logging
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Self
 
-from cegh.errors import StoreError
+from cegh.errors import NoStoreError, StoreError
+from cegh.folders.base import Folder
+from cegh.folders.local import LocalFolder
 from cegh.indices import INDICES, index_named, kept_span
 from cegh.indices.base import AnyIndex
 from cegh.settings import Settings, load_settings
 from cegh.store.database import Store
+
+log = logging.getLogger(__name__)
 
 
 def utc_now() -> datetime:
@@ -30,6 +35,9 @@ class Installation:
         except OSError as error:
             raise StoreError(f"{self.settings.inbox} cannot be made: {error.strerror}. Check CEGH_HOME.") from None
         self.store = Store(self.settings.store_url, now(), demo=self.settings.demo, create=create)
+        if self.store.is_new:
+            log.warning("There was no store at %s, so a new one was made.", self.store.place)
+        self.published: Folder = LocalFolder(self.settings.published)
 
     def __enter__(self) -> Self:
         return self
@@ -51,8 +59,11 @@ class Installation:
 
 
 def live_since(settings: Settings) -> datetime:
-    """As `Installation.live_since`, but without making a local store that is not there yet."""
-    if settings.live_since or not (settings.database_url or settings.default_database.exists()):
-        return settings.live_since or utc_now()
-    with Installation(settings) as installation:
-        return installation.live_since
+    """As `Installation.live_since`, but without making a store that is not there yet."""
+    if settings.live_since:
+        return settings.live_since
+    try:
+        with Installation(settings, create=False) as installation:
+            return installation.live_since
+    except NoStoreError:
+        return utc_now()

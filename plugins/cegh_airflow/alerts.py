@@ -9,7 +9,7 @@ from typing import Any
 from airflow.sdk import Context
 from airflow.sdk.exceptions import AirflowFailException
 
-from cegh.errors import CeghError, DestinationError, printable
+from cegh.errors import CeghError, DestinationError, UsageError, printable
 from cegh.installation import Installation
 from cegh.monitoring.alerts import Alert, Channel, Event, send_alerts, webhook
 from cegh.monitoring.incident import Incident
@@ -28,8 +28,11 @@ class AlertedFailure(AirflowFailException):
 
 def channels(settings: Settings) -> list[Channel]:
     found = [Channel("e-mail", partial(_send_email, settings.alert_emails), True)] if settings.alert_emails else []
-    if url := with_connections(settings, "cegh_alerts").alert_webhook_url:
-        found.append(webhook("webhook", url, wants_warnings=settings.alert_webhook_warnings))
+    try:
+        if url := with_connections(settings, "cegh_alerts").alert_webhook_url:
+            found.append(webhook("webhook", url, wants_warnings=settings.alert_webhook_warnings))
+    except UsageError as error:
+        found.append(Channel("webhook", fault=str(error)))
     return found
 
 
@@ -54,9 +57,12 @@ def is_backfill(context: Context) -> bool:
 
 
 def notify(installation: Installation, context: Context) -> None:
-    """Alert now, rather than at the watchdog's next round."""
-    if not is_backfill(context) and channels(installation.settings):
-        alert(installation)
+    """Alert now, rather than at the watchdog's next round. Whatever goes wrong here is left to that."""
+    try:
+        if not is_backfill(context) and channels(installation.settings):
+            alert(installation)
+    except Exception as error:
+        log.error("Alerting failed (%s); the watchdog tries again.", type(error).__name__)
 
 
 def note_success(installation: Installation, context: Context) -> None:
@@ -92,6 +98,7 @@ def _alert_without_store(context: Context, settings: Settings, title: str, detai
     incident = Incident("installation", title, detail, "Mend it: nothing is published until then.", dag_id=dag_id)
     for channel in channels(settings):
         try:
+            channel.require_set_up()
             channel.send(Alert(Event.RAISED, [incident], base_url(), bool(settings.demo)))
         except DestinationError as error:
             log.error("%s", error)

@@ -10,14 +10,14 @@ from cegh.decisions.numbers import spell_numbers
 from cegh.errors import printable
 from cegh.pipeline import backfill as bulk
 from cegh_airflow.alerts import note_success
-from cegh_airflow.assets import ANY_INDEX, announce
+from cegh_airflow.assets import ANY_INDEX, announce, note_announced
 from cegh_airflow.connections import opened
 from cegh_airflow.review import requests_for
 
 log = logging.getLogger(__name__)
 
 
-@task(outlets=[ANY_INDEX], execution_timeout=None)
+@task(outlets=[ANY_INDEX], on_success_callback=note_announced, execution_timeout=None)
 def backfill() -> list[dict[str, Any]]:
     """Gives the request to approve the corrections together, if there are any."""
     context = get_current_context()
@@ -34,6 +34,8 @@ def backfill() -> list[dict[str, Any]]:
         report = bulk.backfill(installation, work, dry_run=form["dry_run"], progress=progress)
         note_success(installation, context)
         announce(installation, context)
+        asked = [spell_numbers(report.plain_corrections)] if report.plain_corrections and not form["dry_run"] else []
+        requests = requests_for(installation, asked, context)
     for value in report.values:
         if value.is_noteworthy:
             log.warning("%s: %s", value.outcome, " ".join([value.validation.summary, *value.new_warnings]))
@@ -41,9 +43,7 @@ def backfill() -> list[dict[str, Any]]:
         log.error("%s", failure)
     log.info("%s", report.summary)
     context["ti"].xcom_push("counts", report.counts | {"failures": len(report.failures)})
-    if form["dry_run"]:
-        return []
-    return requests_for([spell_numbers(report.plain_corrections)] if report.plain_corrections else [], context)
+    return requests
 
 
 @task(retries=0)

@@ -1,5 +1,6 @@
 """Opening the installation in a task, with secrets from Airflow's Connections."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,6 +11,8 @@ from airflow.sdk.log import mask_secret
 from cegh.errors import SourceRefusedError, UsageError
 from cegh.installation import Installation
 from cegh.settings import Settings, load_settings
+from cegh.store import faults
+from cegh.store.faults import Failing, FaultKind
 
 # The settings that a Connection's host and password stand for.
 _CONNECTIONS = {
@@ -25,7 +28,13 @@ def with_connections(settings: Settings, *connection_ids: str) -> Settings:
         try:
             connection = Connection.get(connection_id)
         except AirflowNotFoundException:
+            # Airflow takes one that it cannot parse for one that is not there.
+            if os.environ.get(variable := f"AIRFLOW_CONN_{connection_id.upper()}"):
+                raise UsageError(f"The Connection in {variable} is neither valid JSON nor a valid URI.") from None
             continue
+        except Exception as error:
+            # Its text may quote the Connection, secret and all.
+            raise UsageError(f"The Connection {connection_id} cannot be read ({type(error).__name__}).") from None
         url_setting, token_setting = _CONNECTIONS[connection_id]
         values = {url_setting: connection.host}
         # A webhook's address is its secret, so it may be kept in the password, which Airflow encrypts and hides.
@@ -40,9 +49,19 @@ def with_connections(settings: Settings, *connection_ids: str) -> Settings:
 def opened(*, source: bool = False, website: bool = False) -> Iterator[Installation]:
     """A failure that no retry can mend fails the task at once."""
     try:
-        settings = load_settings()
-        wanted = {"cegh_eex": source and settings.source == "eex", "cegh_website": website}
-        with Installation(with_connections(settings, *filter(wanted.get, wanted))) as installation:
+        settings, no_website = load_settings(), None
+        if source and settings.source == "eex":
+            settings = with_connections(settings, "cegh_eex")
+        try:
+            settings = with_connections(settings, "cegh_website") if website else settings
+        except UsageError as error:
+            settings, no_website = settings.model_copy(update={"website_url": None}), str(error)
+        with Installation(settings) as installation:
+            if no_website:
+                # Like any website that fails, it must not keep values from the folder.
+                faults.note(
+                    installation.store, Failing(FaultKind.DESTINATION, "website"), no_website, installation.now()
+                )
             yield installation
     except (UsageError, SourceRefusedError) as error:
         raise AirflowFailException(str(error)) from None

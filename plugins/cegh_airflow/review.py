@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -26,30 +26,43 @@ from cegh.monitoring.incident import questions
 from cegh.monitoring.incidents import of_values
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.run import run
+from cegh.pipeline.upgrade import calculations_before_upgrade
 from cegh.pipeline.validate import State, Validation, open_validations, validate
+from cegh.store import values
 from cegh_airflow.addresses import base_url
 from cegh_airflow.alerts import note_success, notify
-from cegh_airflow.assets import ANY_INDEX, announce
+from cegh_airflow.assets import ANY_INDEX, announce, note_announced
 from cegh_airflow.connections import opened
 
 log = logging.getLogger(__name__)
 REVIEW_DAG = "cegh_review"
 _MOST_SHOWN = 200
+_VERDICT = re.compile(r"(Approve|Reject) ([\d,-]+)")
 
 
 def _offers(market: str) -> dict[str, Offer]:
     return {offer.label: offer for kind in kinds_of_request() for offer in kind.offers(market)}
 
 
-def requests_for(proposals: Iterable[str], context: Context) -> list[dict[str, Any]]:
+def requests_for(installation: Installation, proposals: Iterable[str], context: Context) -> list[dict[str, Any]]:
     """The runs to trigger for those questions that have not been asked yet."""
-    # A run id may be neither long nor hold a comma.
-    run_ids = {text: f"proposal-{text}" if text.isdigit() else f"proposals-{_digest(text)}" for text in proposals}
-    return [
-        {"trigger_run_id": run_id, "conf": {"proposals": text}}
-        for text, run_id in run_ids.items()
-        if not context["ti"].get_dr_count(dag_id=REVIEW_DAG, run_ids=[run_id])
-    ]
+    requests = []
+    for text in proposals:
+        seal = _seal(installation, parse_numbers([text]))
+        # A run id may be neither long nor hold a comma.
+        name = f"proposal-{text}" if text.isdigit() else f"proposals-{_digest(text)}"
+        run_id = f"{name}-{seal}" if seal else name
+        if not context["ti"].get_dr_count(dag_id=REVIEW_DAG, run_ids=[run_id]):
+            requests.append({"trigger_run_id": run_id, "conf": {"proposals": text, "seal": seal}})
+    return requests
+
+
+def _seal(installation: Installation, numbers: Collection[int]) -> str:
+    """After a restore, the same numbers name other proposals. Empty for those that release 1.0.0 asked about."""
+    with installation.store.read() as db:
+        found, last_old = values.calculations_numbered(db, numbers), calculations_before_upgrade(db)
+    named = [f"{c.id} {c.fingerprint} {c.calculated_at.isoformat()}" for c in found if c.id > last_old]
+    return _digest(" ".join(named)) if named else ""
 
 
 def _digest(text: str) -> str:
@@ -67,6 +80,8 @@ def _subjects(installation: Installation, context: Context) -> list[Validation]:
     params, conf = context["params"], context["dag_run"].conf or {}
     if conf.get("proposals"):
         numbers = set(parse_numbers([str(conf["proposals"])]))
+        if "seal" in conf and _seal(installation, numbers) != conf["seal"]:
+            return []
         still_open = (State.HELD, State.WAITING)
         return [
             validation
@@ -91,6 +106,9 @@ class Ask(HITLOperator):
             if not validations:
                 raise AirflowSkipException("The proposal is settled, or its inputs have changed.")
             self._fill_form(installation, validations, (context["dag_run"].conf or {}).get("notice"))
+            verdicts = filter(None, map(_VERDICT.fullmatch, self.options))
+            seals = {verdict[0]: _seal(installation, parse_numbers([verdict[2]])) for verdict in verdicts}
+        context["ti"].xcom_push("seals", seals)
         super().execute(context)
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> dict[str, Any]:
@@ -165,7 +183,7 @@ def _as_text(text: str) -> str:
     return "`" + printable(text).replace("`", "'") + "`"
 
 
-@task(outlets=[ANY_INDEX])
+@task(outlets=[ANY_INDEX], on_success_callback=note_announced)
 def decide(answer: Any) -> list[dict[str, Any]]:
     """Record the answer and publish what may then go out. Gives the questions that follow from it."""
     context = get_current_context()
@@ -181,13 +199,16 @@ def decide(answer: Any) -> list[dict[str, Any]]:
         note_success(installation, context)
         notify(installation, context)
         asked = questions(incident for incident in of_values(after, installation.now()) if incident.is_held)
-    return requests_for(asked, context)
+        return requests_for(installation, asked, context)
 
 
 def _apply(installation: Installation, context: Context, answer: dict[str, Any]) -> Sequence[Validation]:
     form = {name: str(value or "") for name, value in answer["form"].items()}
     operator = Operator(installation, answer["who"], form.get("reason", ""))
-    if verdict := re.fullmatch(r"(Approve|Reject) ([\d,-]+)", answer["option"]):
+    if verdict := _VERDICT.fullmatch(answer["option"]):
+        seals = context["ti"].xcom_pull(task_ids="ask", key="seals") or {}
+        if seals.get(verdict[0], "") != _seal(installation, parse_numbers([verdict[2]])):
+            raise UsageError(f"Proposal {verdict[2]} is not the one that you were shown.")
         return (Approve if verdict[1] == "Approve" else Reject)([verdict[2]]).decide(operator).validations
     if not (subjects := _subjects(installation, context)):
         raise UsageError("The proposal is settled, or its inputs have changed.")

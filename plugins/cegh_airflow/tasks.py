@@ -21,7 +21,7 @@ from cegh.pipeline.run import run
 from cegh.pipeline.validate import State, Validation, validate
 from cegh_airflow.addresses import base_url
 from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify
-from cegh_airflow.assets import describe_event, index_asset
+from cegh_airflow.assets import describe_event, index_asset, note_announced
 from cegh_airflow.connections import opened
 from cegh_airflow.review import request_review, requests_for
 from cegh_airflow.timetable import period_of_run
@@ -118,7 +118,7 @@ class Validate(_IndexTask):
             _log(validations)
             notify(installation, context)
             asked = questions(of_values(validations, installation.now()))
-        return [] if is_backfill(context) else requests_for(asked, context)
+            return [] if is_backfill(context) else requests_for(installation, asked, context)
 
 
 class AwaitRelease(_IndexSensor):
@@ -146,7 +146,10 @@ class Publish(_IndexSensor):
     period = ""
 
     def __init__(self, index_name: str, **kwargs: Any) -> None:
-        super().__init__(index_name=index_name, **{"outlets": [index_asset(index_name)], **kwargs})
+        super().__init__(
+            index_name=index_name,
+            **{"outlets": [index_asset(index_name)], "on_success_callback": note_announced, **kwargs},
+        )
 
     def poke(self, context: Context) -> PokeReturnValue:
         with opened(source=True, website=True) as installation:
@@ -161,7 +164,14 @@ class Publish(_IndexSensor):
             }
             unsent_why = [unsent.why for unsent in outcome.unsent if unsent.destination.holds_up_runs]
             if unsent_why or not set(index.due_contracts(period)) <= set(out):
-                _wait(installation, context, index, period, " ".join([why, *unsent_why]), outcome.source_error)
+                _wait(
+                    installation,
+                    context,
+                    index,
+                    period,
+                    " ".join([why, *dict.fromkeys(unsent_why)]),
+                    outcome.source_error,
+                )
             note_success(installation, context)
             notify(installation, context)
             describe_event(installation, context, index)

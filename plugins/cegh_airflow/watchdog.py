@@ -11,7 +11,7 @@ from cegh.monitoring.incident import questions
 from cegh.monitoring.incidents import incidents
 from cegh.monitoring.watchdog import catch_up
 from cegh_airflow.alerts import AlertedFailure, alert, note_success
-from cegh_airflow.assets import ANY_INDEX, announce
+from cegh_airflow.assets import ANY_INDEX, announce, note_announced
 from cegh_airflow.connections import opened, with_connections
 from cegh_airflow.review import requests_for
 
@@ -20,7 +20,7 @@ ROUND_ARGS = {"retries": 1, "retry_delay": timedelta(seconds=15)}
 """The next round is the better retry."""
 
 
-@task(outlets=[ANY_INDEX])
+@task(outlets=[ANY_INDEX], on_success_callback=note_announced)
 def watch() -> list[dict[str, Any]]:
     """Gives the requests for a decision that nobody has made yet."""
     context = get_current_context()
@@ -29,7 +29,7 @@ def watch() -> list[dict[str, Any]]:
         found = incidents(installation)
         for incident in found:
             log.warning("%s. %s %s", incident.title, incident.detail, incident.advice)
-        requests = requests_for(questions(found), context)
+        requests = requests_for(installation, questions(found), context)
         announce(installation, context)
     return requests
 

@@ -101,7 +101,7 @@ def test_2011_to_2035_has_one_run_per_due_day(site, job, clock, runs):
 def test_the_next_scheduled_run(site, live_since, last_run, next_run):
     if live_since:
         site.at(live_since)
-        site("status")  # the store's first use is when the installation goes live
+        site("decisions")  # the store's first use is when the installation goes live
     site.at("2025-03-20 12:00")
     last = last_run and DataInterval.exact(pendulum.parse(last_run))
     info = ExchangeTimetable("ceghedi").next_dagrun_info(
@@ -139,7 +139,8 @@ def test_failures_are_alerted_once_for_a_backfill_and_even_without_the_store(sit
 
     monkeypatch.setenv("AIRFLOW_CONN_SMTP_DEFAULT", mailbox.connection)
     monkeypatch.setenv("AIRFLOW_CONN_CEGH_ALERTS", f'{{"conn_type": "generic", "password": "{web.url}/hook"}}')
-    site.set(alert_emails="ops@example.org", live_since="2099-01-01")
+    site.set(alert_emails="ops@example.org", live_since="2025-02-01")
+    site.at("2025-01-01 01:00")
     for minute in range(5):
         fail("cegh_eod", "backfill", minute)
     site.set(database_url="postgresql://cegh@127.0.0.1:9/cegh")

@@ -49,6 +49,9 @@ def published(site):
         ("UPDATE revisions SET published_at = '2019-02-10 00:00:00.000000' WHERE id = 1", "revisions row 1"),
         ("UPDATE deliveries SET loaded_by = 'operator-2' WHERE id = 2", "delivery 2"),
         ("UPDATE calculations SET calculated_at = '2019-02-10 00:00:00.000000' WHERE id = 2", "calculation 2"),
+        ("UPDATE derivations SET content = json_set(content, '$.parameters.neighbour_hold_factor', 9)", "was altered"),
+        ("DELETE FROM derivations WHERE calculation_id NOT IN (SELECT calculation_id FROM revisions)", "or is gone"),
+        ("DELETE FROM decisions WHERE id = 3", "Its newest decision is gone"),
         ("UPDATE deliveries SET size = -1", "do not match their SHA-256"),
         ("UPDATE decisions SET target = 'x'", "decision 1"),
         ("UPDATE decisions SET decided_at = 'yesterday'", "the table decisions"),
@@ -169,3 +172,12 @@ def test_verify_finds_files_that_the_store_has_no_value_for(published):
         "what": "file fq22.txt",
         "difference": "The store has no published value for it.",
     }
+
+
+def test_the_removal_of_the_newest_delivery_shows_and_keeps_showing(published):
+    published("load", published.file("unused.csv", trades("17:40:00 40")))
+    with closing(sqlite3.connect(published.home / "cegh.db")) as db:
+        db.executescript("DELETE FROM slices WHERE delivery_id = 2; DELETE FROM deliveries WHERE id = 2")
+    assert "Its newest delivery is gone" in published("verify").only["difference"]
+    published("load", published.file("next.csv", trades("17:41:00 40")))
+    assert "the one before it is gone" in published("verify").only["difference"]

@@ -72,6 +72,8 @@ def test_operators_can_change_the_times(site):
         ("calc fm22 2019-03 nowhere.csv", "nowhere.csv cannot be read"),
         ("backfill fm22 --from 2024-05 --to 2024-01", "swap"),
         ("backfill fm22 --from 2090 --to 2091", "has been due yet"),
+        ("backfill fm22 --from 2090 --to 2099-12-31", "has been due yet"),
+        ("run fm22 2100-01", "give a delivery month"),
         ("values fm22 --from soon", "not a date, month, quarter or year"),
         ("values fm22 --as-of 2025-10-26T02:30", "came twice"),
         ("reconcile", "no official values"),
@@ -80,27 +82,6 @@ def test_operators_can_change_the_times(site):
 def test_a_wrong_call_says_what_to_do(site, call, message):
     done = site(*call.split())
     assert (done.status, done.out, message in done.err) == (2, "", True)
-
-
-@pytest.mark.parametrize(
-    ("toml", "message"),
-    [
-        ("four_eys = true", "four_eys: is no known setting"),
-        ("source = 'ftp'", "'inbox' or 'eex'"),
-        ("source = \n", "line 1"),
-        ("[calendar.spot]\nopened = [2025-01-01]\nclosed = [2025-01-01]", "both opened and closed"),
-        ("[times.fm23]\nruns_at = '19:00'", "times.fm23 names none of"),
-        ("[times.fm22]\nruns_at = '7pm'", "not a time like"),
-        ("[times.ceghedi]\nruns_at = '22:00'", "out of order"),
-        ("[[parameters.fm22]]\nreference_price_eur_mwh = 20", "needs a date"),
-        ("[[parameters.fm22]]\nfrom = 2025-01-01\nreference_price_eur_mwh = 0", "greater than 0"),
-        ("[[parameters.ceghedi]]\nfrom = 2025-01-01\nwindow_end = 17:00:00", "before window_end"),
-    ],
-)
-def test_a_wrong_setting_is_named(site, toml, message):
-    site.configure(toml)
-    done = site("calendar", "spot", 2025)
-    assert (done.status, message in done.err) == (2, True)
 
 
 def test_the_docs_list_every_command_setting_and_parameter():

@@ -231,7 +231,7 @@ def test_under_four_eyes_excluding_counts_as_entering_and_the_approval_is_verifi
     assert site("approve", proposal, "--reason", "seen", "--by", "operator-3").only["value"] == "41.000"
     with closing(sqlite3.connect(site.home / "cegh.db")) as db:
         db.executescript("DELETE FROM decisions WHERE action = 'approve'")
-    assert "needed an approval" in site("verify").only["difference"]
+    assert "needed an approval" in site("verify").json[-1]["difference"]
 
 
 def test_a_published_value_that_comes_to_fail_a_check_stays_and_is_pointed_out(either_site):

@@ -115,7 +115,7 @@ def test_many_corrections_make_one_question(site):
 
 
 def test_the_watchdog_puts_deleted_files_back_and_forgets_a_website_that_is_gone(site, watch):
-    site.set(live_since="2099-01-01", website_url="http://127.0.0.1:9")
+    site.set(live_since="2019-04-01", website_url="http://127.0.0.1:9")
     site.at("2019-02-23 09:00")
     site.deliver("prices.csv", TO_THE_22ND)
     site("run", "fm22", "2019-03")

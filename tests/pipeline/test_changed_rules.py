@@ -1,9 +1,12 @@
 """Calendars and parameters that change while the store has values."""
 
+from datetime import date
+
 import pytest
 
+from cegh.market import calendars
 from cegh.monitoring.watchdog import catch_up
-from tests.support.data import DA, DAY, FEBRUARY_2019, full_day, indications
+from tests.support.data import DA, DAY, FEBRUARY_2019, full_day, indications, joined
 
 WHY = ("--reason", "made up")
 CLOSED = f"[calendar.spot]\nclosed = [{DAY}]\n"
@@ -74,3 +77,25 @@ def test_a_parameter_that_reaches_into_the_past_proposes_corrections_until_it_is
     site.configure("")
     watch(site)
     assert (site("proposals").json, site("values", "fm22").only["revision"]) == ([], 1)
+
+
+def test_opening_a_day_proposes_the_correction_of_the_contract_that_it_takes_over(site):
+    thursday, monday, tuesday = "2025-04-17", "2025-04-21", "DA 2025-04-22"
+    site.deliver("thursday.csv", joined(full_day(40, thursday, "WE 2025-04-18"), full_day(40, thursday, tuesday, 11)))
+    site.deliver("monday.csv", full_day(42, monday, tuesday))
+    site("run", "ceghedi", thursday)
+    site.configure(f"[calendar.spot]\nopened = [{monday}]\n")
+    watch(site)
+    assert {record["contract"]: record["proposed_value"] for record in site("proposals").json}[tuesday] == "42.000"
+
+
+def test_a_library_that_moves_a_past_holiday_is_a_change_of_rules_and_no_damage(site, monkeypatch):
+    site.deliver("tuesday.csv", full_day())
+    site.deliver("monday.csv", joined(full_day(39, "2025-03-10", f"DA {DAY}"), full_day(41, "2025-03-10", DA, 11)))
+    site("backfill", "ceghedi", "--from", "2025-03-10", "--to", DAY)
+    known = calendars._public_holidays
+    monkeypatch.setattr(calendars, "_public_holidays", lambda *which: known(*which) | {date.fromisoformat(DAY)})
+    assert site("verify").json == []
+    watch(site)
+    assert (record := site("proposals").only)["proposed_value"] == "41.000"
+    assert f"The calendar was changed: the holidays package has added {DAY}." in record["problems"]

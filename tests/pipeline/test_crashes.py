@@ -4,12 +4,13 @@ import csv
 import json
 import signal
 import threading
+from datetime import UTC, datetime, timedelta
 from itertools import count
 
 import pytest
 
-from cegh.destinations.folder import write_files
-from cegh.errors import DestinationError
+from cegh.errors import FolderError
+from cegh.folders.local import LocalFolder
 from tests.support import crash
 from tests.support.data import FEBRUARY_2019, full_day, joined, weekdays
 
@@ -27,6 +28,7 @@ def assert_whole(files):
 
 def survive(site, disaster, attempts, status, new_database=None, website=None):
     """Gives the number of attempts that met the disaster."""
+    site.set(live_since=(datetime.now(UTC) + timedelta(30)).date())
     for number, at in enumerate(attempts):
         site.home = site.folder / f"home-{at}"
         site.set(home=site.home, database_url=new_database() if new_database else "")
@@ -50,36 +52,29 @@ def survive(site, disaster, attempts, status, new_database=None, website=None):
 
 @pytest.mark.parametrize("database", ["sqlite", "postgresql"])
 def test_killed_at_every_write(site, web, database, request):
-    site.set(website_url=web.url, live_since="2099-01-01")
+    site.set(website_url=web.url)
     new_database = request.getfixturevalue("postgres").new_database if database == "postgresql" else None
     assert survive(site, "kill", count(1), -signal.SIGKILL, new_database, web) > 30
 
 
 def test_the_database_connection_is_lost_at_every_write(site, postgres):
-    site.set(live_since="2099-01-01")
     assert survive(site, "disconnect", count(1), 1, postgres.new_database) > 15
 
 
 def test_no_space_for_the_store(site):
     """A limit on the size of files stands in for a full disk."""
-    site.set(live_since="2099-01-01")
     assert survive(site, "no space", count(1000, 25_000), 1) > 5
 
 
 def test_no_space_for_the_published_files(site, postgres):
-    site.set(live_since="2099-01-01")
     assert survive(site, "no space", [5, 100, 200, 10_000], 1, postgres.new_database) == 3
 
 
 def test_files_that_cannot_all_be_written_are_all_left_as_they_were(tmp_path):
-    write_files(tmp_path, {"a.txt": b"old"})
-    (tmp_path / "b.txt").mkdir()
-    with pytest.raises(DestinationError):
-        write_files(tmp_path, {"a.txt": b"new", "b.txt": b"new"})
-    assert (sorted(path.name for path in tmp_path.iterdir()), (tmp_path / "a.txt").read_bytes()) == (
-        ["a.txt", "b.txt"],
-        b"old",
-    )
+    LocalFolder(tmp_path).write({"a.txt": b"old", "b": b"in the way"})
+    with pytest.raises(FolderError):
+        LocalFolder(tmp_path).write({"a.txt": b"new", "b/c.txt": b"new"})
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a.txt": b"old", "b": b"in the way"}
 
 
 @pytest.mark.parametrize("same", [True, False], ids=["same period", "different periods"])

@@ -115,7 +115,7 @@ def test_a_late_delete_that_names_no_contract_proposes_a_correction(site, eex):
 
 @pytest.mark.parametrize(("official", "incidents"), [(40.0, []), (40.001, ["official:ceghedi:DA 2025-03-12"])])
 def test_an_official_value_that_differs_is_an_incident(site, eex, official, incidents):
-    site.set(eex_codes='{"indices": {"CEGH EOD": "ceghedi"}}', live_since="2099-01-01")
+    site.set(eex_codes='{"indices": {"CEGH EOD": "ceghedi"}}')
     site.at(f"{DAY} 20:00")
     eex.serve(full_day())
     tick = {"Px": official, "UpdtAct": "New", "Tm": f"{DAY}T18:00:00Z"}

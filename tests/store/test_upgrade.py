@@ -2,10 +2,12 @@
 
 import sqlite3
 from contextlib import closing
+from datetime import date
 from pathlib import Path
 
 import pytest
 
+from cegh.market import calendars
 from cegh.monitoring.watchdog import catch_up
 from tests.support.data import february, full_day, indications, settlements
 
@@ -73,3 +75,9 @@ def test_a_dry_run_lists_the_values_that_the_new_rules_doubt(old):
         (r["index"], r["contract"]) for r in records if r["published_value"] and r["problems"] + r["new_warnings"]
     ] == DOUBTED
     assert held(old) == [("ceghedi", "DA 2025-03-12")]
+
+
+def test_its_values_verify_after_a_library_has_moved_a_holiday(old, monkeypatch):
+    known = calendars._public_holidays
+    monkeypatch.setattr(calendars, "_public_holidays", lambda *which: known(*which) | {date(2025, 3, 5)})
+    assert old("verify").json == []

@@ -122,4 +122,4 @@ class Site:
         folder = self.home / "published"
         if name:
             return (folder / name).read_text()
-        return {path.name: path.read_bytes() for path in folder.glob("*")}
+        return {path.name: path.read_bytes() for path in folder.glob("*.*") if path.name != "manifest.json"}

@@ -23,7 +23,7 @@ class Replay:
     def __init__(self, db: Connection, number: int, instead: Mapping[int, Sequence[Slice]] | None = None) -> None:
         (self.calculation,) = values.calculations_numbered(db, [number])
         self.derivation = values.derivation(db, number)
-        self._index = index_as_recorded(self.calculation.index_name, self.derivation)
+        self._index = index_as_recorded(db, self.calculation.index_name, self.derivation)
         snapshot = Snapshot(self.calculation.last_delivery_id, self.calculation.last_decision_id)
         known = {
             delivery: pieces for delivery, pieces in (instead or {}).items() if delivery <= snapshot.last_delivery_id
@@ -32,6 +32,8 @@ class Replay:
         self._data = market_data(db, self._index, days, snapshot, instead=known, rules_version=version)
 
     def result(self, read_as: AnyIndex | None = None) -> Result | None:
+        if self.derivation.is_recovered:
+            return None
         calculation = self.calculation
         results = (read_as or self._index).calculate(calculation.period, self._data, calculation.seen_at)
         return next((result for result in results if result.contract == calculation.contract), None)

@@ -1,12 +1,16 @@
 """Proving the store and the published files against the archived bytes."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Table
 
 from cegh.audit.replay import Replay
-from cegh.destinations.folder import Folder
+from cegh.destinations.base import destinations_of
+from cegh.destinations.files import Files
+from cegh.destinations.identity import mismatch
+from cegh.destinations.manifest import read_parts, sha256
 from cegh.errors import CeghError, UnreadableError
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -36,6 +40,13 @@ def _named(what: str, findings: Iterator[Difference | str]) -> Iterator[Differen
 def _rows(db: Connection, name: str, table: Table) -> Iterator[Difference]:
     for number in chains.broken(db, table):
         yield Difference(f"{name} {number}", "It was altered after it was recorded, or the one before it is gone.")
+    if chains.lacks_its_newest(db, table):
+        yield Difference(f"the table {table.name}", f"Its newest {name} is gone, or was not added by cegh.")
+
+
+def _derivations(db: Connection) -> Iterator[Difference]:
+    for number in chains.altered_derivations(db):
+        yield Difference(f"calculation {number}", "Its derivation was altered after it was recorded, or is gone.")
 
 
 class Verification:
@@ -44,7 +55,7 @@ class Verification:
     def __init__(self, installation: Installation) -> None:
         self._installation = installation
         self._from_archive: dict[int, list[Slice]] = {}
-        self.checked = {"deliveries": 0, "revisions": 0, "files": 0}
+        self.checked = Counter({"deliveries": 0, "revisions": 0, "files": 0})
 
     def differences(self) -> Iterator[Difference]:
         """Damage that stops one part of the check stops no other."""
@@ -52,11 +63,11 @@ class Verification:
         with self._installation.store.read() as db:
             for name, table in chains.TABLES.items():
                 yield from _named(f"the table {table.name}", _rows(db, name, table))
+            yield from _named("the table derivations", _derivations(db))
             yield from _named("the deliveries", self._deliveries(db))
             for index in indices:
                 yield from _named(f"the revisions of {index.name}", self._revisions(db, index))
-        for index in indices:
-            yield from _named(f"the files of {index.name}", self._files(index))
+        yield from _named("the published folder", self._folder())
 
     def _deliveries(self, db: Connection) -> Iterator[Difference]:
         reread_by = decisions.reread(decisions.listed(db))
@@ -72,14 +83,19 @@ class Verification:
             for number, decision in decisions.verdicts(decisions.in_force(db)).items()
             if decision.action == Action.APPROVE
         }
+        recoveries = {decision.id for decision in decisions.listed(db) if decision.action == Action.RECOVER}
         counts: dict[str, int] = {}
         for revision in values.all_revisions(db, index.name):
             self.checked["revisions"] += 1
             what = f"{index.name} {revision.contract} revision {revision.revision}"
-            if revision.revision != counts.get(revision.contract, 0) + 1:
+            # A folder without a manifest gives back only each value's last revision.
+            if revision.revision != counts.get(revision.contract, 0) + 1 and revision.approval_id not in recoveries:
                 yield Difference(what, "The revision before it is gone.")
             counts[revision.contract] = revision.revision
-            yield from _named(what, self._revision(db, revision, approved))
+            if revision.approval_id in recoveries:
+                self.checked["revisions taken back after a restore, which cannot be recalculated"] += 1
+            else:
+                yield from _named(what, self._revision(db, revision, approved))
 
     def _delivery(self, db: Connection, entry: ArchivedDelivery, reread_by: int | None = None) -> Iterator[str]:
         try:
@@ -119,19 +135,31 @@ class Verification:
         elif result.inputs != derivation.inputs:
             yield "Its derivation lists other inputs than the archive gives."
 
-    def _files(self, index: AnyIndex) -> Iterator[Difference]:
-        folder = self._installation.settings.published
+    def _folder(self) -> Iterator[Difference | str]:
+        installation = self._installation
+        with installation.store.read() as db:
+            if found := mismatch(installation, db):
+                yield f"{found.detail} {found.advice}"
+        for destination in destinations_of(installation, installation.indices):
+            if isinstance(destination, Files):
+                yield from _named(f"the files of {destination.part}", self._files(destination))
+
+    def _files(self, destination: Files) -> Iterator[Difference]:
+        folder = self._installation.published
         # Under the lock, so that a run that is publishing is not mistaken for a difference.
         with self._installation.store.write() as db:
-            expected = Folder(self._installation, index).expected_files(db)
-            found = {path.name: path.read_bytes() for path in folder.glob(f"{index.name}.*") if path.is_file()}
-        for name, content in expected.items():
-            self.checked["files"] += 1
-            if name not in found:
+            expected, part = destination.expected_files(db), read_parts(folder).get(destination.part)
+            found = {name: folder.read(name) for name in dict.fromkeys([*expected, *destination.own_names()])}
+        self.checked["files"] += len(expected)
+        for name, content in found.items():
+            if name not in expected:
+                if content is not None:
+                    yield Difference(f"file {name}", "The store has no published value for it.")
+            elif content is None:
                 yield Difference(f"file {name}", "It is missing.")
-            elif found[name] != content:
-                pairs = zip([*content.split(b"\n"), None], [*found[name].split(b"\n"), None], strict=False)
+            elif content != expected[name]:
+                pairs = zip([*expected[name].split(b"\n"), None], [*content.split(b"\n"), None], strict=False)
                 line = next(number for number, (ours, theirs) in enumerate(pairs, start=1) if ours != theirs)
                 yield Difference(f"file {name}", f"It differs from the store from line {line} on.")
-        if found and not expected:
-            yield Difference(f"file {min(found)}", "The store has no published value for it.")
+            elif part and part.files.get(name) != sha256(content):
+                yield Difference(f"file {name}", "The manifest has another hash for it.")

@@ -13,6 +13,7 @@ import typer
 from cegh.destinations.formats import DEMO_NOTICE, VALUE_COLUMNS, as_csv, cell_text
 from cegh.indices import INDICES
 from cegh.installation import Installation
+from cegh.market.clock import iso
 from cegh.pipeline.validate import State, Validation
 from cegh.reports.derivation_text import aligned
 from cegh.reports.json_fields import Json, of_validation
@@ -53,8 +54,8 @@ def finish(is_done: bool) -> NoReturn:
 
 
 @contextmanager
-def opened() -> Iterator[Installation]:
-    with Installation() as installation:
+def opened(*, create: bool = True) -> Iterator[Installation]:
+    with Installation(create=create) as installation:
         if installation.store.is_demo:
             say(DEMO_NOTICE)
         yield installation
@@ -82,5 +83,5 @@ def show_validations(installation: Installation, validations: Sequence[Validatio
     records = [of_validation(validation, demo=installation.store.is_demo) for validation in validations]
     show(records, VALIDATION_COLUMNS, style)
     for record in records:
-        if record["state"] == State.READY:
+        if record["state"] == State.READY and record["release_at"] > iso(installation.now()):
             say(f"{record['contract']} is checked. A run publishes it from {record['release_at']} on.")

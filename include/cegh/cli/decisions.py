@@ -22,8 +22,11 @@ _COMMON = (
 
 
 def _parameter(field: Field) -> Parameter:
-    asked_as = (typer.Option if field.is_option else typer.Argument)(metavar=field.shown.metavar, help=field.shown.help)
-    default = None if field.is_option else Parameter.empty
+    names = [f"--{field.name.replace('_', '-')}"] if field.is_option else []
+    asked_as = (typer.Option if field.is_option else typer.Argument)(
+        *names, metavar=field.shown.metavar, help=field.shown.help
+    )
+    default = (False if field.type is bool else None) if field.is_option else Parameter.empty
     return Parameter(field.name, Parameter.KEYWORD_ONLY, annotation=Annotated[field.type, asked_as], default=default)
 
 

@@ -26,7 +26,7 @@ app.add_typer(source, name="source")
 @app.command()
 def status(style: FormatOption = Format.TABLE) -> None:
     """List what needs a person, as the watchdog sees it. Exits with 1 if anything does."""
-    with opened() as installation:
+    with opened(create=False) as installation:
         found = incidents(installation)
         if not found:
             say(f"Nothing needs a person. Live since {spoken(installation.live_since)} Vienna time.")
@@ -39,7 +39,7 @@ def status(style: FormatOption = Format.TABLE) -> None:
 @app.command()
 def verify(style: FormatOption = Format.TABLE) -> None:
     """Check the archive, recalculate every revision from it, and compare the published files."""
-    with opened() as installation:
+    with opened(create=False) as installation:
         verification = Verification(installation)
         differences = [difference._asdict() for difference in verification.differences()]
     show(differences, ("what", "difference"), style)

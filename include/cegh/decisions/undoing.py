@@ -45,7 +45,7 @@ class Revoke(Request):
             revocable = {decision.id for decision in decisions.in_force(db) if decision.can_be_revoked}
         if unknown := set(numbers) - revocable:
             raise UsageError(
-                f"Decision {min(unknown)} does not exist, is revoked already, or is a revocation or approval. "
+                f"Decision {min(unknown)} does not exist, is revoked already, or is of a kind that stands. "
                 "See cegh decisions. An approved value that is not out yet can be rejected."
             )
         return [operator.sign(Action.REVOKE, number) for number in numbers]

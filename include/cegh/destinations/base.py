@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
+from sqlalchemy import Connection
+
 from cegh.discovery import subclasses_in
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -30,6 +32,14 @@ class Destination(ABC):
     def is_behind(self) -> bool:
         """Whether the watchdog should send to it."""
         return True
+
+    def changed_files(self) -> list[str]:
+        """Those of its files that are missing, or not as they were written. Raises a FolderError."""
+        return []
+
+    def receipts(self, db: Connection) -> str:
+        """The name under which its receipts are kept."""
+        return self.name
 
     @property
     def failing(self) -> Failing:

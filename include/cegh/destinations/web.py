@@ -8,6 +8,7 @@ from cegh.errors import DestinationError, DestinationRefusedError
 
 TIMEOUT_SECONDS = 10
 _REFUSALS = (400, 409, 413, 422)
+"""They concern one message. A 409 is first tried again: the same key may still be in the works."""
 
 # Its warning about each retry quotes the address.
 logging.getLogger("urllib3.connectionpool").setLevel(logging.ERROR)
@@ -28,7 +29,7 @@ def call(
     retry = Retry(
         total=2,
         backoff_factor=0.5,
-        status_forcelist=(500, 502, 503, 504),
+        status_forcelist=(409, 500, 502, 503, 504),
         allowed_methods=None,
         raise_on_status=False,
         respect_retry_after_header=False,

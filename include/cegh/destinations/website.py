@@ -5,6 +5,9 @@ import logging
 import time
 from collections.abc import Sequence
 from typing import Self
+from urllib.parse import urlsplit
+
+from sqlalchemy import Connection
 
 from cegh.destinations.base import Destination
 from cegh.destinations.formats import published_value
@@ -12,11 +15,14 @@ from cegh.destinations.web import call
 from cegh.errors import DestinationError, DestinationRefusedError
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
-from cegh.store import values
+from cegh.store import housekeeping, values
 from cegh.store.values import Revision
 
 log = logging.getLogger(__name__)
 _MOST_SECONDS = 60
+_LEASE_SECONDS = _MOST_SECONDS + 70
+"""Time for a last post that is slow three times over."""
+_FIRST_ADDRESS = "first_website"
 
 
 class Website(Destination):
@@ -26,10 +32,36 @@ class Website(Destination):
     def configured(cls, installation: Installation, indices: Sequence[AnyIndex]) -> list[Self]:
         return [cls(installation)] if installation.settings.website_url else []
 
+    def receipts(self, db: Connection) -> str:
+        """The first address that a store posts to has the plain name, under which release 1.0.0 kept them."""
+        is_first = housekeeping.fact(db, _FIRST_ADDRESS) in (None, self._address)
+        return self.name if is_first else f"{self.name}:{self._address}"
+
+    @property
+    def _address(self) -> str:
+        """A digest, since an address may hold a secret. A new password makes no new address."""
+        assert self.installation.settings.website_url is not None
+        url = urlsplit(self.installation.settings.website_url.get_secret_value())
+        address = f"{url.netloc.rpartition('@')[2].lower()}{url.path.rstrip('/')}?{url.query}"
+        return hashlib.sha256(address.encode()).hexdigest()[:16]
+
     def send(self) -> None:
+        store = self.installation.store
+        with store.write() as db:
+            if housekeeping.fact(db, _FIRST_ADDRESS) is None:
+                housekeeping.set_fact(db, _FIRST_ADDRESS, self._address)
+            if not values.unsent(db, receipts := self.receipts(db)):
+                return
+        try:
+            with housekeeping.lease(store, receipts, _LEASE_SECONDS, wait=_LEASE_SECONDS + 5):
+                self._post_all(receipts)
+        except housekeeping.LeaseTakenError:
+            raise DestinationError("Other runs keep posting to the website, and this one had no turn.") from None
+
+    def _post_all(self, receipts: str) -> None:
         installation, indices = self.installation, {index.name: index for index in self.installation.indices}
         with installation.store.read() as db:
-            pending = values.unsent(db, self.name)
+            pending = values.unsent(db, receipts)
         # Newest period first, so that a backfill's backlog never delays today's value.
         pending.sort(key=lambda r: (-indices[r.index_name].calculation_day(r.period).toordinal(), r.revision))
         refused: dict[tuple[str, str], str] = {}
@@ -47,7 +79,7 @@ class Website(Destination):
                 refused[value_key] = f"{error} It did not take {' '.join(value_key)}."
                 continue
             with installation.store.write() as db:
-                values.acknowledge(db, self.name, [revision], installation.now())
+                values.acknowledge(db, receipts, [revision], installation.now())
         if refused:
             raise DestinationError(next(iter(refused.values())))
 

@@ -157,7 +157,7 @@ class FuturesIndex(Index[P], Generic[P]):
             front = Futures.parse(text.strip().upper())
         except ValueError:
             front = None
-        if front is None or front.months != self.months:
+        if front is None or front.months != self.months or front.delivery_start.year >= 2100:
             kind = "month" if self.months == MONTH else "quarter"
             raise UsageError(
                 f"'{printable(text)}' is not a period of {self.name}: give a delivery {kind} like {self.first_period}."

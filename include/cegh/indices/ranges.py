@@ -19,7 +19,8 @@ def _bound(job: Job, text: str, *, last: bool) -> date:
             if not 2000 <= day.year < 2100:
                 raise ValueError(name)
             return day
-        delivery = Futures.parse(name)
+        if (delivery := Futures.parse(name)).delivery_start.year >= 2100:
+            raise ValueError(name)
     except ValueError:
         raise UsageError(
             f"'{printable(text)}' is not a date, month, quarter or year of this century: "

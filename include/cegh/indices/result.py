@@ -57,6 +57,10 @@ class Derivation:
     decisions: list[int]
     completeness: list[str] = field(default_factory=list)
     rules_version: int = 1
+    bank_holidays: list[str] | None = None
+    """As `BankHolidays.as_json`. Release 1.0.0 did not record them."""
+    is_recovered: bool = False
+    """The value was taken back from the published folder, so nothing is known of its inputs."""
 
     def fingerprint(self, value: str | None, method: str | None, findings: list[str]) -> str:
         """Changes exactly when an approver would be shown something else that bears on the value."""

@@ -49,10 +49,10 @@ class Deadlines(NamedTuple):
         return self.due_by + PATIENCE
 
 
-def _clock_and_days(text: str) -> tuple[time, timedelta]:
+def _clock_and_days(key: str, text: str) -> tuple[time, timedelta]:
     found = re.fullmatch(r"([01]\d|2[0-3]):([0-5]\d)(?: ?\+(\d))?", text)
     if not found:
-        raise ValueError(f"{text!r} is not a time like '19:00' or '07:55 +1'")
+        raise ValueError(f"{key} = {text!r} is not a time like '19:00' or '07:55 +1'")
     return time(int(found[1]), int(found[2])), int(found[3] or 0) * DAY
 
 
@@ -70,7 +70,7 @@ class Job(ABC):
         self.rules = rules
         self.calendar = rules.calendar(self.market)
         self.times = replace(self.default_times, **rules.times.get(self.name, {}))
-        self._times = [_clock_and_days(text) for text in vars(self.times).values()]
+        self._times = [_clock_and_days(key, text) for key, text in vars(self.times).items()]
 
     @abstractmethod
     def period_on(self, day: date) -> str | None:

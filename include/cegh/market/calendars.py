@@ -1,11 +1,11 @@
 """The exchange days of the futures and spot markets. docs/methodology.md has the evidence."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache
-from typing import Self
+from typing import ClassVar, NamedTuple, Self
 
 from dateutil.easter import easter
 
@@ -18,10 +18,10 @@ SPOT_OPEN_DESPITE_BANK_HOLIDAY = frozenset({date(2022, 9, 19)})  # the state fun
 
 
 @cache
-def _public_holidays(country: str, subdivision: str | None, year: int) -> frozenset[date]:
+def _public_holidays(countries: tuple[tuple[str, str | None], ...], year: int) -> frozenset[date]:
     import holidays  # slow to import, and recent futures never need it
 
-    return frozenset(holidays.country_holidays(country, subdiv=subdivision, years=year))
+    return frozenset().union(*(holidays.country_holidays(name, subdiv=part, years=year) for name, part in countries))
 
 
 @cache
@@ -30,12 +30,47 @@ def _futures_holidays(year: int) -> frozenset[date]:
     return frozenset([*fixed, easter(year) - 2 * DAY, easter(year) + DAY])
 
 
+class BankHolidays(NamedTuple):
+    """Those from the first to the last day, as the `holidays` package once gave them."""
+
+    first: date = date.max
+    last: date = date.min
+    days: frozenset[date] = frozenset()
+
+    def as_json(self) -> list[str]:
+        return list(map(str, [self.first, self.last, *sorted(self.days)])) if self.first <= self.last else []
+
+    @classmethod
+    def from_json(cls, texts: Sequence[str]) -> Self:
+        days = list(map(date.fromisoformat, texts))
+        return cls(days[0], days[1], frozenset(days[2:])) if days else cls()
+
+
 @dataclass(frozen=True)
 class Calendar(ABC):
     """Monday to Friday less the holidays. `opened` and `closed` are the operator's, and come first."""
 
     opened: frozenset[date] = frozenset()
     closed: frozenset[date] = frozenset()
+    recorded: BankHolidays = field(default_factory=BankHolidays)
+    """For a replay: they take the place of today's."""
+
+    countries: ClassVar[tuple[tuple[str, str | None], ...]]
+    bank_holidays_matter_until: ClassVar[date] = date.max
+
+    def is_bank_holiday(self, day: date) -> bool:
+        if self.recorded.first <= day <= self.recorded.last:
+            return day in self.recorded.days
+        return day in _public_holidays(self.countries, day.year)
+
+    def bank_holidays(self, first: date, last: date) -> BankHolidays:
+        last = min(last, self.bank_holidays_matter_until)
+        years = range(first.year, last.year + 1) if first <= last else ()
+        days = (day for year in years for day in _public_holidays(self.countries, year))
+        return BankHolidays(first, last, frozenset(day for day in days if first <= day <= last))
+
+    def all_bank_holidays(self) -> BankHolidays:
+        return self.bank_holidays(date(2009, 1, 1), date(2049, 12, 31))
 
     @abstractmethod
     def is_holiday(self, day: date) -> bool: ...
@@ -61,6 +96,9 @@ class Calendar(ABC):
 
 
 class FuturesCalendar(Calendar):
+    countries = (("GB", "ENG"), ("AT", None))
+    bank_holidays_matter_until = FUTURES_CALENDAR_VERIFIED_FROM
+
     def is_holiday(self, day: date) -> bool:
         return day in _futures_holidays(day.year)
 
@@ -74,12 +112,7 @@ class FuturesCalendar(Calendar):
             return False
         if day in self.opened or day in self.closed:
             return False
-        return (
-            self.is_holiday(day)
-            or (day.month, day.day) in ((12, 24), (12, 31))
-            or day in _public_holidays("GB", "ENG", day.year)
-            or day in _public_holidays("AT", None, day.year)
-        )
+        return self.is_holiday(day) or (day.month, day.day) in ((12, 24), (12, 31)) or self.is_bank_holiday(day)
 
     def as_traded(self, first: date, priced_days: Collection[date]) -> Self:
         """The calendar with each doubtful day from `first` to the last priced day settled by the data."""
@@ -89,8 +122,10 @@ class FuturesCalendar(Calendar):
 
 
 class SpotCalendar(Calendar):
+    countries = (("GB", "ENG"),)
+
     def is_holiday(self, day: date) -> bool:
-        return day in _public_holidays("GB", "ENG", day.year) and day not in SPOT_OPEN_DESPITE_BANK_HOLIDAY
+        return self.is_bank_holiday(day) and day not in SPOT_OPEN_DESPITE_BANK_HOLIDAY
 
     def contracts_fixed_on(self, day: date) -> list[Spot]:
         """Every Day and Weekend contract whose last exchange day this is."""

@@ -33,7 +33,8 @@ class Futures:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        found = re.fullmatch(r"(20\d\d)-(?:(0[1-9]|1[0-2])|Q([1-4]))", text)
+        # The last periods of the century reach into the next.
+        found = re.fullmatch(r"(20\d\d|210\d)-(?:(0[1-9]|1[0-2])|Q([1-4]))", text)
         if not found:
             raise ValueError("is not a month like 2019-03 or a quarter like 2024-Q1")
         year, month, quarter = found.groups()

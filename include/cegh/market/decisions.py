@@ -22,6 +22,8 @@ class Action(StrEnum):
     WITHDRAW = "withdraw"
     REREAD = "reread"
     REVOKE = "revoke"
+    CONFIRM = "confirm"
+    RECOVER = "recover"
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Decision:
 
     @property
     def can_be_revoked(self) -> bool:
-        return self.action not in (Action.APPROVE, Action.REVOKE)
+        return self.action not in (Action.APPROVE, Action.REVOKE, Action.RECOVER)
 
     @property
     def signed(self) -> str:

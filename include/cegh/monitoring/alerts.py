@@ -62,9 +62,15 @@ class Alert:
 
 class Channel(NamedTuple):
     name: str
-    send: Callable[[Alert], None]
+    send: Callable[[Alert], None] = lambda _: None
     """Raises a DestinationError."""
     wants_warnings: bool = False
+    fault: str = ""
+    """Why it could not even be set up. That shows at once, and not only at the first incident."""
+
+    def require_set_up(self) -> None:
+        if self.fault:
+            raise DestinationError(self.fault)
 
 
 def webhook(name: str, url: SecretStr, *, wants_warnings: bool = False) -> Channel:
@@ -86,6 +92,7 @@ def send_alerts(installation: Installation, channels: Iterable[Channel], base_ur
         for channel in channels:
             failing = Failing(FaultKind.ALERTS, channel.name)
             try:
+                channel.require_set_up()
                 for event, about in _news(
                     installation, channel, {k: i for k, i in current.items() if k != str(failing)}
                 ):

@@ -9,7 +9,10 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
+from cegh.decisions.confirming import unconfirmed
 from cegh.destinations.base import destinations_of
+from cegh.destinations.identity import mismatch
+from cegh.errors import FolderError
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import DailySettlements
 from cegh.installation import Installation
@@ -188,9 +191,10 @@ def _lasting_faults(situation: Situation) -> Iterator[Incident]:
 def _destinations_behind(situation: Situation) -> Iterator[Incident]:
     installation, failing = situation.installation, {fault.failing for fault in situation.faults}
     destinations = destinations_of(installation, installation.indices)
-    for name in sorted({d.name for d in destinations} - {d.name for d in destinations if d.failing in failing}):
+    down = {destination.name for destination in destinations if destination.failing in failing}
+    for name, destination in sorted({d.name: d for d in destinations if d.name not in down}.items()):
         with installation.store.read() as db:
-            count = values.count_unsent(db, name, situation.now - _GRACE)
+            count = values.count_unsent(db, destination.receipts(db), situation.now - _GRACE)
         if count:
             advice = "See that the DAG cegh_watchdog is running; it sends them."
             yield Incident(
@@ -220,3 +224,38 @@ def _official_differences(situation: Situation) -> Iterator[Incident]:
                         revision.period,
                         index.dag_id,
                     )
+
+
+@kind_of_incident
+def _published_folder(situation: Situation) -> Iterator[Incident]:
+    installation = situation.installation
+    try:
+        with installation.store.read() as db:
+            found = mismatch(installation, db)
+        destinations = [] if found else destinations_of(installation, installation.indices)
+        changed = [name for destination in destinations for name in destination.changed_files()]
+    except FolderError as error:
+        yield Incident(
+            "folder:unreadable",
+            "The published folder cannot be read",
+            str(error),
+            "Mend it; nothing is published until then.",
+        )
+        return
+    if found:
+        yield Incident("folder:mismatch", found.title, f"{found.detail} Nothing is published.", found.advice)
+    if changed:
+        named = ", ".join(changed[:10]) + (f" and {len(changed) - 10} more" if len(changed) > 10 else "")
+        yield Incident(
+            "folder:changed",
+            "Published files were changed or removed",
+            f"Not as the store has them: {named}.",
+            "See that the DAG cegh_watchdog is running. It writes them again, and keeps a copy of what it finds.",
+        )
+
+
+@kind_of_incident
+def _doubted_settings(situation: Situation) -> Iterator[Incident]:
+    for doubt in unconfirmed(situation.installation):
+        advice = f"Change it, or confirm that it is meant (cegh confirm {doubt.key})."
+        yield Incident(f"setting:{doubt.name}", f"The setting {doubt.name} may be a slip", doubt.why, advice)

@@ -8,7 +8,8 @@ from cegh.installation import Installation
 from cegh.market.clock import spoken
 from cegh.monitoring.incident import Incident
 from cegh.pipeline.validate import State, open_validations
-from cegh.store import values
+from cegh.store import faults, values
+from cegh.store.faults import FaultKind
 
 _NEWS_FOR = timedelta(days=3)
 
@@ -30,7 +31,16 @@ def warnings(installation: Installation) -> list[Incident]:
                 texts = [*revision.warnings, *(text for calculation in since for text in calculation.warnings)]
                 advice = "It is published. If it is wrong, deliver the right data: a correction is then proposed."
                 found += _of(revision, texts, advice) if since else []
-    return found
+        restored = [fault for fault in faults.listed(db, FaultKind.RESTORED) if now < fault.last_seen_at + _NEWS_FOR]
+    return found + [
+        Incident(
+            f"warning:{fault.failing}:{fault.since.isoformat()}",
+            f"The published file {fault.failing.subject} was put right",
+            fault.detail,
+            "Find out who writes to the folder, and who may have read the file meanwhile.",
+        )
+        for fault in restored
+    ]
 
 
 def _of(value: values.Calculation | values.Revision, texts: list[str], advice: str) -> list[Incident]:

@@ -7,7 +7,7 @@ from datetime import datetime
 from enum import StrEnum
 from itertools import groupby
 
-from cegh.errors import SourceError, SourceRefusedError, StoreError, UsageError
+from cegh.errors import DestinationError, SourceError, SourceRefusedError, StoreError, UsageError
 from cegh.evidence.objections import inputs_of
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
@@ -16,7 +16,7 @@ from cegh.installation import Installation
 from cegh.pipeline.calculate import chunks, draft, with_causes
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import SOURCE_DOWN, Loader, Loading
-from cegh.pipeline.publish import release, send
+from cegh.pipeline.publish import release, send, why_not_publish
 from cegh.pipeline.validate import State, Validation, validations_of
 from cegh.store.values import Revision
 
@@ -92,6 +92,9 @@ def backfill(
     progress: Callable[[int], None] = lambda _: None,
 ) -> Report:
     """Each chunk is committed on its own, so running again after an interruption goes on where it stopped."""
+    with installation.store.read() as db:
+        if not dry_run and (why := why_not_publish(installation, db)):
+            raise DestinationError(why)
     report, loader = Report(), Loader(installation, dry_run=dry_run)
     for index, periods in work:
         seen_at = installation.now()

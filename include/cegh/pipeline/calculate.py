@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -24,6 +24,7 @@ from cegh.store.values import Calculation
 FALLBACK_METHODS = ("chief-trader", "other-source")
 _SPECIAL_CASES = (Action.START_WINDOW, Action.WIDEN_SPREAD)
 _CHUNK_DAYS = 120
+_CALENDAR_MARGIN = timedelta(days=14)
 
 
 class Draft(NamedTuple):
@@ -71,7 +72,7 @@ def draft(
         gone = {c for c in before if index.belongs_to(c, period)} - {result.contract for result in results}
         for result in [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]:
             value = None if result.value is None else str(result.value)
-            derivation = _derivation(index, period, result)
+            derivation = derivation_of(index, period, result)
             calculation = Calculation(
                 index.name, period, result.contract,
                 derivation.fingerprint(value, result.method, result.problems + result.warnings),
@@ -132,7 +133,8 @@ def with_causes(db: Connection, index: AnyIndex, drafts: list[Draft]) -> list[Dr
     return explained
 
 
-def _derivation(index: AnyIndex, period: str, result: Result) -> Derivation:
+def derivation_of(index: AnyIndex, period: str, result: Result) -> Derivation:
+    first, last = index.data_days(period)
     return Derivation(
         *result.window,
         inputs=result.inputs,
@@ -141,12 +143,13 @@ def _derivation(index: AnyIndex, period: str, result: Result) -> Derivation:
         steps=result.steps,
         notes=result.notes,
         parameters=index.parameters(period).model_dump(mode="json"),
-        calendar={name: sorted(map(str, days)) for name, days in vars(index.calendar).items()},
+        calendar={"opened": sorted(map(str, index.calendar.opened)), "closed": sorted(map(str, index.calendar.closed))},
         code_version=__version__,
         deliveries=sorted(result.deliveries),
         decisions=sorted(result.decisions),
         completeness=result.completeness,
         rules_version=RULES_VERSION,
+        bank_holidays=index.calendar.bank_holidays(first - _CALENDAR_MARGIN, last + _CALENDAR_MARGIN).as_json(),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from cegh.indices.result import Derivation
+from cegh.market.calendars import BankHolidays
 from cegh.store import decisions, deliveries, values
 
 _MOST_LINES = 6
@@ -15,6 +16,8 @@ _NOUNS = {"settlements": "price of", "trades": "trade", "book": "book from", "ot
 
 def cause_of_change(db: Connection, published_calculation: int, new: Derivation) -> list[str]:
     old = values.derivation(db, published_calculation)
+    if old.is_recovered:
+        return ["The published value was taken back after a restore. Deliveries or decisions behind it may be missing."]
     changes = list(_changed_inputs(old.inputs, new.inputs))
     if len(changes) > _MOST_LINES:
         changes[_MOST_LINES:] = [f"{len(changes) - _MOST_LINES} more inputs changed."]
@@ -23,6 +26,11 @@ def cause_of_change(db: Connection, published_calculation: int, new: Derivation)
             changes.append(f"The parameter {name} changed from {old.parameters[name]} to {setting}.")
     if old.calendar != new.calendar:
         changes.append("The calendar was changed.")
+    then, now = (BankHolidays.from_json(derivation.bank_holidays or []) for derivation in (old, new))
+    for day in sorted(then.days ^ now.days):
+        if max(then.first, now.first) <= day <= min(then.last, now.last):
+            change = "added" if day in now.days else "dropped"
+            changes.append(f"The calendar was changed: the holidays package has {change} {day}.")
     arrived = deliveries.listed(db, set(new.deliveries) - set(old.deliveries))
     changes += [f"Delivery {delivery.id} ({delivery.name}) is used now." for delivery in arrived[-_MOST_LINES:]]
     in_force = decisions.in_force(db)

@@ -3,7 +3,7 @@
 import json
 import logging
 from bisect import bisect_left
-from datetime import date
+from datetime import date, datetime
 
 from sqlalchemy import Connection
 
@@ -20,19 +20,20 @@ from cegh.pipeline.validate import Validation, validate
 from cegh.store import decisions, deliveries, housekeeping, values
 
 log = logging.getLogger(__name__)
-_SWEPT, _SWEPT_UNDER = "swept_to", "swept_under_rules"
+_SWEPT = "swept_to"
 _LONGEST_WINDOW = 400 * DAY
 
 
 def propose_corrections(installation: Installation) -> list[Validation]:
     """Calculate again whatever may have changed since the last look. Publishes nothing."""
-    rules = _described(installation.rules)
     with installation.store.read() as db:
         swept, snapshot = _swept(db), Snapshot.now(db)
-        if housekeeping.fact(db, _SWEPT_UNDER) not in (None, rules):
-            last = vienna_day(installation.now()) + _LONGEST_WINDOW
-            affected = [(index, _calculated(db, index, index.first_day, last)) for index in installation.indices]
-        elif swept != snapshot:
+        rules = _described(installation.rules) if values.last_calculation_id(db) else {}
+        known = {name: housekeeping.fact(db, name) for name in rules}
+        if any(known[name] not in (None, rules[name]) for name in rules):
+            log.warning("Calendars or parameters have changed, so every value is calculated again.")
+            affected = [(index, _all_periods(db, index, installation.now())) for index in installation.indices]
+        elif swept != snapshot or known != rules:
             touched = _touched(db, installation.rules, swept, snapshot)
             affected = [(index, _affected(db, index, touched, snapshot)) for index in installation.indices]
         else:
@@ -44,16 +45,30 @@ def propose_corrections(installation: Installation) -> list[Validation]:
     # Moved on last, so that a crash repeats the work rather than skips it.
     with installation.store.write() as db:
         housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(snapshot, _swept(db)))))
-        housekeeping.set_fact(db, _SWEPT_UNDER, rules)
+        for name, described in rules.items():
+            housekeeping.set_fact(db, name, described)
     for validation in validations:
         if validation.is_correction:
             log.warning("Proposal %s: %s", validation.calculation.id, validation.summary)
     return validations
 
 
-def _described(rules: Rules) -> str:
-    calendars = [sorted(days) for calendar in (rules.futures, rules.spot) for days in vars(calendar).values()]
-    return json.dumps([calendars, rules.parameters], sort_keys=True, default=str)
+def _described(rules: Rules) -> dict[str, str]:
+    """By the name of the fact that keeps each. An upgrade of a library can change the bank holidays."""
+    calendars = {"futures": rules.futures, "spot": rules.spot}
+    changes = [sorted(days) for calendar in calendars.values() for days in (calendar.opened, calendar.closed)]
+    bank_holidays = {market: calendar.all_bank_holidays().as_json() for market, calendar in calendars.items()}
+    return {
+        "swept_under_rules": json.dumps([changes, rules.parameters], sort_keys=True, default=str),
+        "swept_under_bank_holidays": json.dumps(bank_holidays),
+    }
+
+
+def _all_periods(db: Connection, index: AnyIndex, now: datetime) -> list[str]:
+    """Those that have a calculation, and those that have taken over a published contract from another day."""
+    owners = set(map(index.period_of, values.published_contracts(db, index.name)))
+    calculated = _calculated(db, index, index.first_day, vienna_day(now) + _LONGEST_WINDOW)
+    return sorted({*calculated, *(period for period in owners if index.deadlines(period).runs_at <= now)})
 
 
 def _calculated(db: Connection, index: AnyIndex, first: date, last: date) -> list[str]:

@@ -1,16 +1,17 @@
 """The market data that a calculation sees: the store as it stood at one moment."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple, Self
 
 from sqlalchemy import Connection
 
-from cegh.indices import index_named
+from cegh.indices import INDICES, index_named
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Derivation
 from cegh.indices.schedule import Rules
-from cegh.market.calendars import FuturesCalendar, SpotCalendar
+from cegh.market.calendars import BankHolidays, FuturesCalendar, SpotCalendar
 from cegh.market.clock import Span
 from cegh.market.data import RULES_VERSION, MarketData, Provenance
 from cegh.market.decisions import Action
@@ -18,7 +19,7 @@ from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of
 from cegh.reading.delivery import Delivery, read
 from cegh.settings import Codes
-from cegh.store import decisions, deliveries
+from cegh.store import decisions, deliveries, housekeeping
 from cegh.store.deliveries import ArchivedDelivery
 from cegh.store.verdicts import Verdicts
 
@@ -121,9 +122,13 @@ def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:
     return index.data_days(min(periods))[0], index.data_days(max(periods))[1]
 
 
-def index_as_recorded(index_name: str, derivation: Derivation) -> AnyIndex:
-    changes = {name: frozenset(map(date.fromisoformat, days)) for name, days in derivation.calendar.items()}
-    rules = Rules(FuturesCalendar(**changes), SpotCalendar(**changes))
+def index_as_recorded(db: Connection, index_name: str, derivation: Derivation) -> AnyIndex:
+    opened, closed = (frozenset(map(date.fromisoformat, derivation.calendar[key])) for key in ("opened", "closed"))
+    days = derivation.bank_holidays
+    if days is None:
+        days = json.loads(housekeeping.fact(db, "bank_holidays_at_upgrade") or "{}").get(INDICES[index_name].market, [])
+    recorded = opened, closed, BankHolidays.from_json(days)
+    rules = Rules(FuturesCalendar(*recorded), SpotCalendar(*recorded))
     return index_named(index_name, rules).with_parameters(derivation.parameters)
 
 

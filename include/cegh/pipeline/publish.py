@@ -5,8 +5,11 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from sqlalchemy import Connection
+
 from cegh.destinations.base import Destination, destinations_of
-from cegh.errors import DestinationError
+from cegh.destinations.identity import mismatch
+from cegh.errors import DestinationError, FolderError
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.pipeline.calculate import calculated
@@ -35,9 +38,19 @@ def release(
     with calculated(installation, index, periods, seen_at, backfill=backfill) as (db, calculations):
         now, found = installation.now(), validations_of(db, installation, calculations)
         due = [v for v in found if v.state == State.READY and now >= index.deadlines(v.calculation.period).release_at]
+        due = [] if due and why_not_publish(installation, db) else due
         new = [_revision(validation, now, warning, backfill=backfill) for validation in due]
         values.add_revisions(db, new)
         return (validations_of(db, installation, calculations) if new else found), new
+
+
+def why_not_publish(installation: Installation, db: Connection) -> str | None:
+    """Only the published folder can show that this is the right store, and that it is not an old backup."""
+    try:
+        found = mismatch(installation, db)
+    except FolderError as error:
+        return f"{error} Nothing is published while the folder's manifest cannot be checked."
+    return str(found) if found else None
 
 
 def _revision(validation: Validation, now: datetime, warning: str | None, *, backfill: bool) -> Revision:
@@ -64,6 +77,11 @@ def send(installation: Installation, indices: Sequence[AnyIndex]) -> list[Unsent
 
 def send_to(installation: Installation, destinations: Iterable[Destination]) -> list[Unsent]:
     """One destination's failure does not stop the others."""
+    with installation.store.read() as db:
+        why = why_not_publish(installation, db)
+    if why:
+        log.error("%s", why)
+        return [Unsent(destination, why) for destination in destinations]
     unsent = []
     for destination in destinations:
         try:

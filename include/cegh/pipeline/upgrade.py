@@ -11,12 +11,20 @@ from cegh.store import decisions, housekeeping, values
 from cegh.store.values import Calculation
 
 
+def _upgraded_at(db: Connection) -> list[int]:
+    return list(map(int, (housekeeping.fact(db, "upgraded_at") or "0 0 0").split()))
+
+
+def calculations_before_upgrade(db: Connection) -> int:
+    return _upgraded_at(db)[0]
+
+
 class OldValues:
     """With `recheck`, as in a backfill, only a rejection is left alone."""
 
     def __init__(self, db: Connection, *, recheck: bool) -> None:
         self._db, self._recheck = db, recheck
-        self._last_calculation, *swept = map(int, (housekeeping.fact(db, "upgraded_at") or "0 0 0").split())
+        self._last_calculation, *swept = _upgraded_at(db)
         self._upgraded_at = Snapshot(*swept)
         self._verdicts = decisions.verdicts(decisions.in_force(db)) if self._last_calculation else {}
 
@@ -33,7 +41,7 @@ class OldValues:
         derivation = values.derivation(self._db, old.id)
         if not result.problems and (str(result.value), result.inputs) == (old.value, derivation.inputs):
             return True
-        index = index_as_recorded(old.index_name, derivation)
+        index = index_as_recorded(self._db, old.index_name, derivation)
         snapshot = Snapshot(*map(max, self._upgraded_at, (old.last_delivery_id, old.last_decision_id)))
         then = index.calculate(old.period, market_data(self._db, index, index.data_days(old.period), snapshot), seen_at)
         return any(_outcome(earlier) == _outcome(result) for earlier in then)

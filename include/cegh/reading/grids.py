@@ -1,6 +1,5 @@
 """Delimited text, or a sheet's rows, as a table whose header has yet to be found."""
 
-import codecs
 import csv
 import io
 import re
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.csv
 
+from cegh.encodings import as_utf8
 from cegh.errors import UnreadableError, printable
 from cegh.reading.archives import MB
 from cegh.reading.remarks import is_remark, role
@@ -111,24 +111,14 @@ def _is_comment(cells: list[str], width: int) -> bool:
     return bool(is_footer or (len(cells) < width and re.match("#( |$)|```", cells[0])))
 
 
-def as_utf8(name: str, content: bytes) -> bytes:
-    """With plain line ends and no byte-order mark."""
+def as_text(name: str, content: bytes) -> bytes:
+    """In UTF-8, or an UnreadableError."""
     try:
-        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            content = content.decode("utf-16").encode()
-        elif content[:200].count(0) > len(content[:200]) // 3 and any(content[:200]):
-            content = content.decode("utf-16-be" if content[0] == 0 else "utf-16-le").encode()
-        elif not (content := content.removeprefix(codecs.BOM_UTF8)).isascii():
-            try:
-                content.decode()
-            except UnicodeDecodeError:
-                content = content.decode("cp1252").encode()
+        content = as_utf8(content)
     except UnicodeError:
         raise UnreadableError(
             f"{name} is not text in UTF-8, UTF-16 or Windows-1252, nor a workbook. Save it as CSV UTF-8 or xlsx."
         ) from None
-    if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (position := content.find(0)) >= 0:
         line = content.count(b"\n", 0, position) + 1
         raise UnreadableError(f"{name}, line {line}: a NUL byte; the file is damaged or not text. Export it again.")

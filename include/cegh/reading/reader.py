@@ -101,7 +101,7 @@ class _Reader:
             self._read_workbook(name, workbooks.sheets(name, content))
         elif what and what != "XML" and self._version > 1:
             raise UnreadableError(f"{name} is {what}, not a table. Export the data as CSV or xlsx.")
-        elif not (text := grids.as_utf8(name, content)) or text.isspace():
+        elif not (text := grids.as_text(name, content)) or text.isspace():
             raise UnreadableError(f"{name} is empty. Export it again.")
         elif re.match(rb'\s*(\[\s*([{\]"\[]|$)|\{)', text):
             grid, content = shapes.json_grid(name, text)

@@ -1,9 +1,7 @@
-"""Settings from the environment (`CEGH_…`) or one TOML file. docs/settings.md lists them."""
+"""Every setting, with its type and default. docs/settings.md lists them."""
 
-import os
-import tomllib
-from datetime import date, datetime
-from decimal import Decimal
+import re
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -11,6 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     SecretStr,
@@ -19,13 +18,15 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from cegh.errors import UsageError
-from cegh.indices import INDICES, JOBS
+from cegh.indices import INDICES
 from cegh.indices.schedule import Rules
 from cegh.market.calendars import FuturesCalendar, SpotCalendar
 from cegh.market.clock import VIENNA
+
+_SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!:memory:|file:)([^?]+)(.*)")
 
 
 def _one_word(secret: SecretStr) -> SecretStr:
@@ -47,9 +48,26 @@ def _web_address(secret: SecretStr) -> SecretStr:
     return secret
 
 
+def _written_as_a_date(given: object) -> object:
+    # It would be taken for seconds since 1970.
+    if re.fullmatch(r"[\d.]{1,9}", str(given).strip()):
+        raise ValueError("must be a date, like 2027-01-01 or 2027-01-01T06:00:00")
+    return given
+
+
+def _instant(given: datetime) -> datetime:
+    if not 1900 <= given.year < 2100:
+        raise ValueError("must be a date before 2100, like 2027-01-01")
+    return given if given.tzinfo else given.replace(tzinfo=VIENNA)
+
+
+# TOML has times of its own. Anything else is refused later, with an example.
+Clock = Annotated[
+    str, BeforeValidator(lambda given: str(given).removesuffix(":00") if isinstance(given, time) else str(given))
+]
 Token = Annotated[SecretStr, AfterValidator(_one_word)]
 Address = Annotated[Token, AfterValidator(_web_address)]
-Instant = Annotated[datetime, AfterValidator(lambda at: at if at.tzinfo else at.replace(tzinfo=VIENNA))]
+Instant = Annotated[datetime, BeforeValidator(_written_as_a_date), AfterValidator(_instant)]
 
 
 class _Table(BaseModel):
@@ -102,11 +120,11 @@ class Settings(BaseSettings):
     source: Literal["inbox", "eex"] = "inbox"
     eex_url: Address = SecretStr("https://api.eex-group.com/v2")
     eex_token: Token | None = None
-    eex_seconds_between_requests: float = Field(default=1, ge=0)
-    eex_timeout_seconds: float = Field(default=20, gt=0)
+    eex_seconds_between_requests: float = Field(default=1, ge=0, le=3600)
+    eex_timeout_seconds: float = Field(default=20, gt=0, le=86_400)
     eex_codes: Codes = Codes()
-    lookback_days: int = Field(default=7, ge=0)
-    poll_seconds: int = Field(default=120, gt=0)
+    lookback_days: int = Field(default=7, ge=0, le=36_500)
+    poll_seconds: int = Field(default=120, gt=0, le=10**7)
     four_eyes: bool = False
     website_url: Address | None = None
     website_token: Token | None = None
@@ -115,7 +133,7 @@ class Settings(BaseSettings):
     alert_webhook_warnings: bool = False
     heartbeat_url: Address | None = None
     calendar: dict[Literal["futures", "spot"], CalendarChanges] = {}
-    times: dict[str, dict[Literal["runs_at", "alert_at", "release_at", "due_by"], str]] = {}
+    times: dict[str, dict[Literal["runs_at", "alert_at", "release_at", "due_by"], Clock]] = {}
     parameters: dict[str, list[dict[str, Any]]] = {}
 
     @classmethod
@@ -138,12 +156,19 @@ class Settings(BaseSettings):
         return self.home / "published"
 
     @property
-    def default_database(self) -> Path:
-        return self.home / "cegh.db"
+    def store_url(self) -> str:
+        url = self.database_url.get_secret_value().strip() if self.database_url else "sqlite:///cegh.db"
+        if not (found := _SQLITE.fullmatch(url)):
+            return url
+        return f"{found[1]}{self.stray_database or self.home / Path(found[2]).expanduser()}{found[3]}"
 
     @property
-    def store_url(self) -> str:
-        return self.database_url.get_secret_value() if self.database_url else f"sqlite:///{self.default_database}"
+    def stray_database(self) -> Path | None:
+        """Where release 1.0.0 put a relative SQLite path, if the store is still there and not in `home`."""
+        found = _SQLITE.fullmatch(self.database_url.get_secret_value().strip()) if self.database_url else None
+        if found and not (self.home / found[2]).exists() and Path(found[2]).exists():
+            return Path(found[2]).absolute()
+        return None
 
     @property
     def rules(self) -> Rules:
@@ -164,7 +189,7 @@ class Settings(BaseSettings):
                 for name, value in values.items()
             }
         except ValidationError as error:
-            raise UsageError(f"{origin} is wrong: {_faults(error)}") from None
+            raise UsageError(f"{origin} is wrong: {faults_of(error)}") from None
         return self.model_copy(update=valid)
 
 
@@ -175,48 +200,13 @@ def _dated(index: str, change: dict[str, Any]) -> dict[str, Any]:
         raise UsageError(f"Each [[parameters.{index}]] needs a date, like from = 2027-01-01.") from None
 
 
-def _faults(error: ValidationError) -> str:
+def faults_of(error: ValidationError) -> str:
     # Never the rejected value: it may be a secret.
     faults = [
         (
             ".".join(map(str, fault["loc"])),
-            "is no known setting" if fault["type"] == "extra_forbidden" else fault["msg"],
+            "is no known setting" if fault["type"] == "extra_forbidden" else fault["msg"].removeprefix("Value error, "),
         )
         for fault in error.errors()
     ]
     return "; ".join(f"{name}: {message}".removeprefix(": ") for name, message in faults) + "."
-
-
-def _check_rules(settings: Settings) -> None:
-    for table, names, known in (("times", settings.times, JOBS), ("parameters", settings.parameters, INDICES)):
-        if unknown := set(names) - set(known):
-            raise UsageError(f"The setting {table}.{min(unknown)} names none of {', '.join(known)}.")
-    for name in sorted({*settings.times, *settings.parameters}):
-        try:
-            job = JOBS[name](settings.rules)
-        except ValidationError as error:
-            raise UsageError(f"The setting parameters.{name} is wrong: {_faults(error)}") from None
-        except ValueError as error:
-            raise UsageError(f"The setting times.{name} is wrong: {error}.") from None
-        times = job.deadlines(next(job.periods(job.first_day, date.max)))
-        if not (times.runs_at < times.alert_at <= times.due_by and times.release_at <= times.due_by):
-            raise UsageError(
-                f"The setting times.{name} is out of order: runs_at must be before alert_at, and neither alert_at "
-                f"nor release_at after due_by. Now they are {vars(job.times)}."
-            )
-
-
-def load_settings() -> Settings:
-    named = os.environ.get("CEGH_CONFIG")
-    path = Path(named or Path(os.environ.get("CEGH_HOME") or "~/cegh") / "cegh.toml").expanduser()
-    try:
-        text = path.read_text("utf-8-sig") if named or path.exists() else ""
-        settings = Settings(**tomllib.loads(text, parse_float=Decimal))
-    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
-        raise UsageError(f"The settings in {path} cannot be read: {error}") from None
-    except ValidationError as error:
-        raise UsageError(f"A setting in the environment (CEGH_...) or in {path} is wrong: {_faults(error)}") from None
-    except SettingsError as error:
-        raise UsageError(f"A table in the environment must be written as JSON: {error}") from None
-    _check_rules(settings)
-    return settings

@@ -1,13 +1,15 @@
-"""Each row of the record carries a checksum of itself and the row before it, so an edit or a removal shows."""
+"""Each row of the record carries a checksum of itself and the row before it, so an edit or a removal shows.
+
+Each table's last checksum is kept apart too, since no row follows the newest.
+"""
 
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime
-from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Select, Table, select
+from sqlalchemy import Connection, Table, bindparam, insert, select, update
 
 from cegh.store import schema
 
@@ -33,18 +35,44 @@ def _checksum(before: str, row: Mapping[Any, Any]) -> str:
     return hashlib.sha256(_ENCODER.encode([before, covered]).encode()).hexdigest()
 
 
-@cache
-def _last_checksum(table: Table) -> Select[str]:
-    return select(table.c.checksum).order_by(table.c.id.desc()).limit(1)
+_HEAD = select(schema.facts.c.value).where(schema.facts.c.name == bindparam("head"))
+_MOVE_HEAD = update(schema.facts).where(schema.facts.c.name == bindparam("head"))
+
+
+def _head(table: Table) -> dict[str, str]:
+    return {"head": f"head:{table.name}"}
+
+
+def lacks_its_newest(db: Connection, table: Table) -> bool:
+    newest = select(table.c.checksum).order_by(table.c.id.desc()).limit(1).scalar_subquery()
+    # In one statement, so that a row added meanwhile is no difference.
+    head, checksum = db.execute(select(_HEAD.scalar_subquery(), newest), _head(table)).one()
+    return bool(head != checksum)
 
 
 def linked(db: Connection, table: Table, new: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """The rows to insert, in this order and under the store's lock."""
-    checksum, rows = db.scalar(_last_checksum(table)) or "", []
+    checksum, rows = db.scalar(_HEAD, _head(table)) or "", []
     for row in new:
         checksum = _checksum(checksum, row)
         rows.append({name: value for name, value in row.items() if name != "id"} | {"checksum": checksum})
+    if rows and not db.execute(_MOVE_HEAD, _head(table) | {"value": checksum}).rowcount:
+        db.execute(insert(schema.facts).values(name=_head(table)["head"], value=checksum))
     return rows
+
+
+def derivation_checksum(of_calculation: str, content: object) -> str:
+    return hashlib.sha256(_ENCODER.encode([of_calculation, content]).encode()).hexdigest()
+
+
+def altered_derivations(db: Connection) -> Iterator[int]:
+    """The calculations whose derivation was altered or is gone."""
+    calculations, derivations = schema.calculations, schema.derivations
+    columns = calculations.c.id, calculations.c.checksum, derivations.c.content, derivations.c.checksum
+    query = select(*columns).outerjoin_from(calculations, derivations).execution_options(yield_per=200)
+    for number, of_calculation, content, checksum in db.execute(query):
+        if derivation_checksum(of_calculation, content) != checksum:
+            yield number
 
 
 def broken(db: Connection, table: Table) -> Iterator[int]:

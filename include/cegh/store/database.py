@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy import Connection, Engine, create_engine, event, insert, inspect, make_url, select, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from cegh.errors import StoreError, UsageError
+from cegh.errors import NoStoreError, StoreError, UsageError
 from cegh.store import schema
 
 _LOCK_WAIT_SECONDS = 120
@@ -28,13 +28,14 @@ class Store:
         is_file = address.get_backend_name() == "sqlite"
         self.place = str(address.database if is_file else address.set(query={}, drivername="postgresql"))
         """Without any password."""
+        self.is_new = False
         try:
             version = None
             if create or not is_file or Path(self.place).exists():
                 with self.read() as db:
                     version = self._version(db)
             if version is None and not create:
-                raise StoreError(f"There is no store at {self.place}. Check CEGH_HOME and the setting database_url.")
+                raise NoStoreError(f"There is no store at {self.place}. Check CEGH_HOME and the setting database_url.")
             if version != schema.MIGRATIONS[-1]:
                 self._make_or_migrate(now, demo=bool(demo))
             with self.read() as db:
@@ -93,6 +94,7 @@ class Store:
             if self._version(db) is not None:
                 migrate(db)
                 return
+            self.is_new = True
             # Quicker than importing Alembic; a test proves that the migrations give the same tables.
             schema.metadata.create_all(db)
             db.execute(text(f"CREATE TABLE {schema.VERSION_TABLE} (version_num VARCHAR(32) NOT NULL PRIMARY KEY)"))
@@ -120,6 +122,10 @@ def _engine(url: str) -> Engine:
             "The setting database_url must look like sqlite:///file.db or postgresql://user:password@host/db."
         )
     if address.get_backend_name() == "sqlite":
+        if address.database in (None, "", ":memory:"):
+            raise UsageError(
+                "The setting database_url names no file, so nothing would be kept. Write sqlite:///cegh.db."
+            )
         engine = create_engine(address, hide_parameters=True, connect_args={"timeout": _LOCK_WAIT_SECONDS})
         event.listen(engine, "connect", _prepare_sqlite)
         return engine

@@ -22,6 +22,8 @@ class FaultKind(StrEnum):
     IMPOSSIBLE = "impossible"
     """A contract or day that an unreadable inbox file speaks of. It holds values; the file is the incident."""
     DESTINATION = "destination"
+    RESTORED = "restored"
+    """A published file that was put back. It is a warning, and no incident."""
     ALERTS = "alerts"
     DAG = "dag"
     BACKFILL = "backfill"

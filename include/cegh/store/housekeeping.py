@@ -1,10 +1,12 @@
 """Passing state: which inbox files are known, who was alerted, whose turn it is."""
 
+import os
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from pathlib import Path
 
 from sqlalchemy import Connection, Table, insert, select, update
 
@@ -61,13 +63,14 @@ def log_alerts(db: Connection, channel: str, event: str, titles: Iterable[tuple[
 def lease(store: Store, name: str, seconds: float, *, wait: float) -> Iterator[Callable[[float], None]]:
     """One holder at a time across processes and machines, without keeping a transaction open.
 
-    It lapses after `seconds`, in case the holder dies. Gives a setter for a pause before the next holder's turn.
+    It lapses after `seconds`, or once its holder is seen to be dead. Gives a setter for a pause before
+    the next holder's turn.
     """
-    holder, pause, give_up = uuid.uuid4().hex, [0.0], time.time() + wait
+    holder, pause, give_up = f"{uuid.uuid4().hex} {os.getpid()} {_machine()}", [0.0], time.time() + wait
     while True:
         with store.write() as db:
             held = db.execute(select(leases).where(leases.c.name == name)).first()
-            if held is None or held.until <= time.time():
+            if held is None or held.until <= time.time() or _is_dead(held.holder):
                 put(db, leases, name, holder=holder, until=time.time() + seconds)
                 break
         if time.time() >= give_up or (not held.holder and held.until > give_up):
@@ -78,4 +81,24 @@ def lease(store: Store, name: str, seconds: float, *, wait: float) -> Iterator[C
     finally:
         with store.write() as db:
             ours = leases.c.name == name, leases.c.holder == holder
-            db.execute(update(leases).where(*ours).values(holder="", until=time.time() + pause[-1]))
+            db.execute(update(leases).where(*ours).values(holder="", until=pause[-1] and time.time() + pause[-1]))
+
+
+def _machine() -> str:
+    """Among which processes this one's id has a meaning. Empty where that cannot be told."""
+    try:
+        return (
+            f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()}:{Path('/proc/self/ns/pid').stat().st_ino}"
+        )
+    except OSError:
+        return ""
+
+
+def _is_dead(holder: str) -> bool:
+    _, pid, machine = [*holder.split(), "", "", ""][:3]
+    try:
+        if machine and machine == _machine():
+            os.kill(int(pid), 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False

@@ -101,6 +101,7 @@ derivations = Table(
     metadata,
     Column("calculation_id", ForeignKey("calculations.id"), primary_key=True),
     Column("content", JSON, nullable=False),
+    Column("checksum", Text),
 )
 revisions = Table(
     "revisions",

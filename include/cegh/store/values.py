@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, Text, cast, exi
 
 from cegh.errors import StoreError
 from cegh.indices.result import Derivation
-from cegh.store.chains import linked
+from cegh.store.chains import derivation_checksum, linked
 from cegh.store.schema import calculations, derivations, receipts, revisions
 
 
@@ -76,7 +76,17 @@ def add_calculations(db: Connection, new: Sequence[tuple[Calculation, Derivation
     rows = linked(db, calculations, (vars(calculation) for calculation, _ in new))
     statement = insert(calculations).returning(calculations.c.id, sort_by_parameter_order=True)
     numbered = list(zip(db.scalars(statement, rows), new, strict=True))
-    db.execute(insert(derivations), [{"calculation_id": number, "content": vars(how)} for number, (_, how) in numbered])
+    db.execute(
+        insert(derivations),
+        [
+            {
+                "calculation_id": number,
+                "content": vars(how),
+                "checksum": derivation_checksum(row["checksum"], vars(how)),
+            }
+            for row, (number, (_, how)) in zip(rows, numbered, strict=True)
+        ],
+    )
     return [replace(calculation, id=number) for number, (calculation, _) in numbered]
 
 
@@ -159,6 +169,23 @@ def published(
     """The last revision of each contract."""
     every = all_revisions(db, index_name, contracts)
     return {revision.contract: revision for revision in every if as_of is None or revision.published_at <= as_of}
+
+
+def superseded(db: Connection, index_name: str) -> list[Revision]:
+    corrected = select(revisions.c.contract).where(revisions.c.index_name == index_name, revisions.c.revision > 1)
+    query = _REVISION.where(revisions.c.index_name == index_name, revisions.c.contract.in_(corrected.correlate(None)))
+    return list(map(Revision._make, db.execute(query.where(~_is_last(revisions)).order_by(revisions.c.id))))
+
+
+def last_revision(db: Connection, index_name: str | None = None) -> tuple[int, str]:
+    """Its row's number and checksum, which stands for all revisions up to it."""
+    query = select(revisions.c.id, revisions.c.checksum).order_by(revisions.c.id.desc()).limit(1)
+    row = db.execute(query.where(revisions.c.index_name == index_name) if index_name else query).first()
+    return (row.id, row.checksum) if row else (0, "")
+
+
+def has_revision(db: Connection, number: int, checksum: str) -> bool:
+    return bool(db.scalar(select(exists().where(revisions.c.id == number, revisions.c.checksum == checksum))))
 
 
 def published_by_a_run_since(db: Connection, since: datetime) -> list[Revision]:

@@ -1,0 +1,129 @@
+"""After a restore: taking what was published since the backup back into the record."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Annotated
+
+from sqlalchemy import Connection
+
+from cegh.decisions.base import Operator, Request, Shown
+from cegh.destinations.formats import PublishedValue
+from cegh.destinations.identity import mismatch, values_in
+from cegh.destinations.manifest import MANIFEST, Manifest, read_parts, sha256
+from cegh.errors import SourceError, UsageError
+from cegh.indices.base import AnyIndex
+from cegh.indices.result import Result
+from cegh.installation import Installation
+from cegh.market.decisions import Action, Decision
+from cegh.pipeline.calculate import Draft, calculate, derivation_of
+from cegh.pipeline.corrections import propose_corrections
+from cegh.pipeline.load import Loader
+from cegh.pipeline.market_data import Snapshot
+from cegh.pipeline.publish import send
+from cegh.pipeline.run import Outcome
+from cegh.pipeline.validate import open_validations
+from cegh.store import decisions, values
+from cegh.store.values import Calculation, Revision
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Recover(Request):
+    """After a restore, take the published values that the store lacks back into it. What differs becomes a proposal."""
+
+    command = "recover"
+
+    store_lost: Annotated[bool, Shown(help="Another store wrote the folder, and there is no backup of it.")] = False
+
+    def check(self, operator: Operator) -> list[Decision]:
+        with operator.installation.store.read() as db:
+            return [self._checked(operator, db)]
+
+    def _checked(self, operator: Operator, db: Connection) -> Decision:
+        if not (found := mismatch(operator.installation, db)):
+            raise UsageError("The store has all that is published, so there is nothing to recover.")
+        if found.is_foreign and not self.store_lost:
+            raise UsageError(str(found))
+        return operator.sign(Action.RECOVER)
+
+    def decide(self, operator: Operator) -> Outcome:
+        installation = operator.installation
+        with installation.store.write() as db:
+            decision = self._checked(operator, db)
+            lacking = {index: _lacking(installation, db, index) for index in installation.indices}
+            decisions.add(db, [decision])
+            for index, found in lacking.items():
+                _take_back(db, index, found, replace(decision, id=decisions.last_id(db)))
+        with installation.store.write() as db:
+            _claim_the_folder(installation, db)
+        log.info("Revisions taken back from the published folder: %s.", sum(map(len, lacking.values())))
+        loader = Loader(installation)
+        for index, found in lacking.items():
+            if periods := sorted({value.period for value in found if index.belongs_to(value.contract, value.period)}):
+                try:
+                    seen_at: datetime | None = loader.load(index, periods)
+                except SourceError as error:
+                    log.warning("%s", error)
+                    seen_at = None
+                calculate(installation, index, periods, seen_at)
+        propose_corrections(installation)
+        return Outcome(open_validations(installation), None, send(installation, installation.indices))
+
+
+def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> list[PublishedValue]:
+    """Oldest first, and numbered to follow the store's own."""
+    folder, name = installation.published, f"{index.name}.json"
+    part = read_parts(folder).get(index.name)
+    if part and part.files and sha256(folder.read(name) or b"") != part.files.get(name):
+        raise UsageError(
+            f"{name} in {folder.address} is missing or was changed, so it cannot be believed. Put back the right one; "
+            f"or check its values, and delete {MANIFEST} to take them as they are."
+        )
+    if (shown := values_in(folder, index)) is None and folder.read(f"{index.name}.txt"):
+        raise UsageError(f"Neither {name} nor {index.name}.csv in {folder.address} can be read. Put one of them back.")
+    ours: dict[str, list[Revision]] = defaultdict(list)
+    for revision in values.all_revisions(db, index.name):
+        ours[revision.contract].append(revision)
+    last = {contract: revisions[-1].revision for contract, revisions in ours.items()}
+    lacking = []
+    for value in sorted([*(part.superseded if part else ()), *(shown or ())], key=lambda value: value.revision):
+        if value.demo != installation.store.is_demo:
+            raise UsageError(f"Only one of this store and {folder.address} is a demo's, and the two must never mix.")
+        if not any(own.value == value.value and own.revision >= value.revision for own in ours[value.contract]):
+            last[value.contract] = max(value.revision, last.get(value.contract, 0) + 1)
+            lacking.append(replace(value, revision=last[value.contract]))
+    return sorted(lacking, key=lambda value: (value.revision, value.period))
+
+
+def _take_back(db: Connection, index: AnyIndex, lacking: Sequence[PublishedValue], decision: Decision) -> None:
+    drafts, snapshot = [], Snapshot.now(db)
+    for value in lacking:
+        result = Result(value.contract, ("unknown", "unknown"))
+        result.notes.append(f"After a restore, it was taken back from the published folder {result.follow(decision)}")
+        derivation = replace(derivation_of(index, value.period, result), is_recovered=True)
+        calculation = Calculation(
+            index.name, value.period, value.contract, derivation.fingerprint(value.value, value.method, []),
+            value.value, value.method, awaited=[], holds=[], warnings=[], cause=[], entered_by=[],
+            calculated_at=decision.decided_at, seen_at=datetime.fromisoformat(value.published_at), **snapshot._asdict(),
+        )  # fmt: skip
+        drafts.append(Draft(calculation, derivation))
+    revisions = [
+        Revision(
+            index.name, value.period, value.contract, value.revision, value.value, value.method, value.warnings,
+            datetime.fromisoformat(value.published_at), calculation.id, decision.id, by_backfill=True,
+        )
+        for value, calculation in zip(lacking, values.add_calculations(db, drafts), strict=True)
+    ]  # fmt: skip
+    values.add_revisions(db, revisions)
+
+
+def _claim_the_folder(installation: Installation, db: Connection) -> None:
+    """Only once the revisions are committed. If it fails, recovering again finds nothing lacking and comes here."""
+    folder = installation.published
+    parts = {name: part.model_copy(update={"made_from": ""}) for name, part in read_parts(folder).items()}
+    manifest = Manifest(store=installation.store.id, last_revision=values.last_revision(db), parts=parts)
+    folder.write({MANIFEST: manifest.as_bytes()})

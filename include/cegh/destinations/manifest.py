@@ -1,0 +1,52 @@
+"""The published folder's manifest: which store wrote the folder, how far, and what each file must hold."""
+
+import hashlib
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+
+from cegh.destinations.formats import PublishedValue
+from cegh.folders.base import Folder
+
+MANIFEST = "manifest.json"
+_Name = Annotated[str, StringConstraints(pattern=r"^(\w[\w.-]*/)*\w[\w.-]*$")]
+"""Inside the folder, whatever an edit made of the manifest."""
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Part(_Record):
+    """The files that one destination keeps."""
+
+    made_from: str
+    files: dict[_Name, str]
+    superseded: tuple[PublishedValue, ...] = ()
+    """The revisions that the files no longer show, so that all can be taken back after a restore."""
+
+
+class Manifest(_Record):
+    store: str
+    last_revision: tuple[int, str]
+    """The number and checksum of its row."""
+    parts: dict[str, Part]
+
+    def as_bytes(self) -> bytes:
+        return self.model_dump_json(indent=1).encode() + b"\n"
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    """A damaged one is as good as none: the files must then speak for themselves."""
+    try:
+        return Manifest.model_validate_json(folder.read(MANIFEST) or b"")
+    except ValidationError:
+        return None
+
+
+def read_parts(folder: Folder) -> dict[str, Part]:
+    return manifest.parts if (manifest := read_manifest(folder)) else {}
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

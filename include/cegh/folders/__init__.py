@@ -1,0 +1,1 @@
+"""The places that files are read from and written to."""

@@ -8,7 +8,7 @@ and is late after 12:00.
 **If it is stuck,** the Indices page and `cegh status` say why.
 - `load` or `publish` is *up for reschedule*: data or a decision is missing, and the log names it. The run goes on
   by itself when it comes, for up to three days past the deadline.
-- A value is held: answer its request under *Required Actions*.
+- A value is held: decide on its page under *Indices*.
 - A task failed: mend the cause and clear it. Running again never changes a published value.
 """
 

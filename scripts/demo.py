@@ -7,12 +7,14 @@ import signal
 import sys
 import time
 from datetime import date
+from decimal import Decimal
 
 from cegh.indices import INDICES
 from cegh.indices.schedule import Rules
 from cegh.installation import utc_now
 from cegh.market.clock import DAY, vienna_day
 from cegh.market.contracts import add_months
+from cegh.reading.delivery import MADE_UP_MARK
 from cegh.sources.samples import Samples
 from scripts.local_airflow import BIN, ROOT, LocalAirflow
 
@@ -35,7 +37,36 @@ def fill_inbox() -> None:
     FILLED_TO.write_text(str(today))
 
 
+def make_questions(airflow: LocalAirflow, day: date) -> list[str]:
+    """A made-up slip that holds a recent CEGHEDI, and a made-up correction of the last FM 22."""
+    rules, now = Rules(), utc_now()
+    fm22 = INDICES["fm22"](rules)
+    contract, month = rules.spot.contracts_fixed_on(day)[-1], fm22.latest_started(now - 7 * DAY)
+    priced = fm22.window(month)[0]
+    price = next(row for row in Samples(rules).settlements(priced) if f",{month}," in row).rpartition(",")[2]
+    mark = f"{MADE_UP_MARK}: not market prices\n"
+    slip = "trade_id,time,contract,price,quantity_mw,status,trade_type\n"
+    slip += f"1,{day}T17:20:00,{contract},4000,10,active,exchange\n"
+    (FOLDER / "made-up-slip.csv").write_text(mark + slip)
+    (FOLDER / "made-up-correction.csv").write_text(
+        f"{mark}trading_day,contract,price\n{priced},{month},{Decimal(price) + 1}\n"
+    )
+    airflow.run(
+        "cegh",
+        "load",
+        os.path.relpath(FOLDER / "made-up-slip.csv"),
+        os.path.relpath(FOLDER / "made-up-correction.csv"),
+        "--by",
+        "demo",
+    )
+    airflow.run("cegh", "backfill", "ceghedi", "--from", str(day), "--to", str(vienna_day(now)), statuses=(0, 1))
+    return [f"  CEGHEDI {day} is held for a slipped decimal.", f"  FM 22 {month} has a proposed correction."]
+
+
 def demo(airflow: LocalAirflow) -> None:
+    if (FOLDER / "ready").exists():
+        print((FOLDER / "ready").read_text(), "\nThe demo was set up before. To start afresh: make clean demo", sep="")
+        return
     now, rules = utc_now(), Rules()
     today = vienna_day(now)
     HOME.mkdir(parents=True, exist_ok=True)
@@ -59,12 +90,25 @@ def demo(airflow: LocalAirflow) -> None:
         for record in json.loads(published):
             lines.append(f"  {index.title:34} {index.line(record['contract'], record['value']):30} {basis}")
     print("Backfilling a made-up history ...", flush=True)
+    held_day = rules.spot.before(today)
     for name, index_type in INDICES.items():
-        first = add_months(today, -2) if index_type.market == "spot" else add_months(FIRST_FUTURES_DAY, 2)
-        airflow.run("cegh", "backfill", name, "--from", str(first), "--to", str(today))
-    print("\nPublished by the four DAGs:", *lines, sep="\n")
-    print(f"\nThe files are in {os.path.relpath(HOME / 'published')}/. `make up` shows the runs in Airflow.")
-    (FOLDER / "ready").touch()
+        if index_type.market == "spot":
+            airflow.run("cegh", "backfill", name, "--from", str(add_months(today, -2)), "--to", str(held_day - DAY))
+        else:
+            airflow.run("cegh", "backfill", name, "--from", str(add_months(FIRST_FUTURES_DAY, 2)), "--to", str(today))
+    questions = make_questions(airflow, held_day)
+    summary = [
+        "",
+        "Published by the four DAGs:",
+        *lines,
+        "",
+        "Left for you to decide, on the Indices page:",
+        *questions,
+        "",
+    ]
+    summary += [f"The files are in {os.path.relpath(HOME / 'published')}/. `make up` shows the runs in Airflow.", ""]
+    (FOLDER / "ready").write_text("\n".join(summary))
+    print(*summary, sep="\n", end="")
 
 
 def up(airflow: LocalAirflow) -> None:
@@ -76,7 +120,7 @@ def up(airflow: LocalAirflow) -> None:
     try:
         print("Starting Airflow ...", flush=True)
         fill_inbox()
-        airflow.start()
+        airflow.start(triggerer=True)  # none of our tasks needs one, but Airflow shows it in red if it is missing
         print(f"\nAirflow: {airflow.url}  (the indices: {airflow.url}/plugin/indices)")
         print(f"Login:   admin / {airflow.password()}\nCtrl-C stops it.", flush=True)
         while True:

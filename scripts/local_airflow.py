@@ -55,10 +55,10 @@ class LocalAirflow:
             file.write_text(json.dumps(passwords))
         return passwords[user]
 
-    def run(self, *command: str) -> str:
+    def run(self, *command: str, statuses: tuple[int, ...] = (0,)) -> str:
         """Gives standard output. A failure shows all the output."""
         done = subprocess.run(command, env=self.environment, capture_output=True, text=True, check=False)
-        if done.returncode:
+        if done.returncode not in statuses:
             raise RuntimeError(f"{done.stdout[-6000:]}{done.stderr[-3000:]}\n`{' '.join(command)}` failed.")
         return done.stdout
 
@@ -70,7 +70,7 @@ class LocalAirflow:
             )
         return self._running[name]
 
-    def start(self, *, scheduler: bool = True) -> None:
+    def start(self, *, scheduler: bool = True, triggerer: bool = False) -> None:
         """The API server first: a task that starts before it cannot report back."""
         with socket.socket() as probe:
             if probe.connect_ex(("127.0.0.1", self.port)) == 0:
@@ -86,6 +86,8 @@ class LocalAirflow:
         if scheduler:
             self.spawn("dag-processor", "airflow", "dag-processor")
             self.spawn("scheduler", "airflow", "scheduler", "--skip-serve-logs")
+        if triggerer:
+            self.spawn("triggerer", "airflow", "triggerer", "--skip-serve-logs")
 
     def check(self) -> None:
         for name, process in self._running.items():

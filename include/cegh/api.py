@@ -19,6 +19,7 @@ from cegh.market.numbers import fixed_text
 from cegh.pipeline import loose_files
 from cegh.reading.delivery import Delivery
 from cegh.reading.frames import frame_as_csv
+from cegh.reading.periods import period_named
 from cegh.reading.spellings import parse_day
 from cegh.reports import explanation, json_fields, listings
 from cegh.reports.derivation_text import as_text
@@ -63,7 +64,7 @@ def calculate(index: str, period: str | date, *inputs: Input) -> pd.DataFrame:
     """Calculate and check a period from frames, files or folders. Stores nothing."""
     settings = load_settings()
     chosen = index_named(index, settings.rules)
-    period = chosen.parse_period(_text(period) or "")
+    period = period_named(chosen, _text(period) or "")
     deliveries: list[Delivery] = []
     for number, given in enumerate(inputs, start=1):
         if isinstance(given, pd.DataFrame):

@@ -42,6 +42,7 @@ def backfill() -> list[dict[str, Any]]:
     for failure in report.failures:
         log.error("%s", failure)
     log.info("%s", report.summary)
+    context["ti"].xcom_push("result", report.summary)
     context["ti"].xcom_push("counts", report.counts | {"failures": len(report.failures)})
     return requests
 

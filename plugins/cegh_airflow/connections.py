@@ -45,23 +45,26 @@ def with_connections(settings: Settings, *connection_ids: str) -> Settings:
     return settings
 
 
+def connected(*, source: bool = False, website: bool = False, create: bool = True) -> Installation:
+    settings, no_website = load_settings(), None
+    if source and settings.source == "eex":
+        settings = with_connections(settings, "cegh_eex")
+    try:
+        settings = with_connections(settings, "cegh_website") if website else settings
+    except UsageError as error:
+        settings, no_website = settings.model_copy(update={"website_url": None}), str(error)
+    installation = Installation(settings, create=create)
+    if no_website:
+        # Like any website that fails, it must not keep values from the folder.
+        faults.note(installation.store, Failing(FaultKind.DESTINATION, "website"), no_website, installation.now())
+    return installation
+
+
 @contextmanager
 def opened(*, source: bool = False, website: bool = False) -> Iterator[Installation]:
-    """A failure that no retry can mend fails the task at once."""
+    """For a task. A failure that no retry can mend fails it at once."""
     try:
-        settings, no_website = load_settings(), None
-        if source and settings.source == "eex":
-            settings = with_connections(settings, "cegh_eex")
-        try:
-            settings = with_connections(settings, "cegh_website") if website else settings
-        except UsageError as error:
-            settings, no_website = settings.model_copy(update={"website_url": None}), str(error)
-        with Installation(settings) as installation:
-            if no_website:
-                # Like any website that fails, it must not keep values from the folder.
-                faults.note(
-                    installation.store, Failing(FaultKind.DESTINATION, "website"), no_website, installation.now()
-                )
+        with connected(source=source, website=website) as installation:
             yield installation
     except (UsageError, SourceRefusedError) as error:
         raise AirflowFailException(str(error)) from None

@@ -1,9 +1,10 @@
-"""The plugin: the timetable and the Indices page."""
+"""The plugin: the timetable, the notes on runs and the Indices page."""
 
 from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
 
+from cegh_airflow import run_notes
 from cegh_airflow.addresses import base_path
 from cegh_airflow.timetable import ExchangeTimetable
 
@@ -17,6 +18,7 @@ async def _page(scope: Any, receive: Any, send: Any) -> None:
 
 class CeghPlugin(AirflowPlugin):
     name = "cegh"
+    listeners = [run_notes]  # noqa: RUF012
     timetables = [ExchangeTimetable]  # noqa: RUF012
     fastapi_apps = [{"app": _page, "url_prefix": "/cegh", "name": "CEGH indices"}]  # noqa: RUF012
     external_views = [  # noqa: RUF012

@@ -8,9 +8,11 @@ from typing import Any, NoReturn
 from airflow.sdk import BaseOperator, BaseOperatorLink, BaseSensorOperator, Context, Param, PokeReturnValue, chain
 from airflow.sdk.exceptions import AirflowFailException, AirflowRescheduleException
 
+from cegh.destinations.base import destinations_of
 from cegh.errors import SourceError, SourceRefusedError
 from cegh.indices.schedule import DailySettlements, Job
 from cegh.installation import Installation
+from cegh.market.clock import spoken
 from cegh.monitoring.incident import questions
 from cegh.monitoring.incidents import of_values
 from cegh.monitoring.open_windows import settlement_gaps
@@ -19,6 +21,7 @@ from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import Loader
 from cegh.pipeline.run import run
 from cegh.pipeline.validate import State, Validation, validate
+from cegh.store import deliveries, values
 from cegh_airflow.addresses import base_url
 from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify
 from cegh_airflow.assets import describe_event, index_asset, note_announced
@@ -46,6 +49,27 @@ def _log(validations: Sequence[Validation]) -> str:
         for warning in validation.calculation.warnings:
             log.warning("%s", warning)
     return " ".join(validation.summary for validation in validations if validation.state != State.PUBLISHED)
+
+
+def _log_start(job: Job, period: str) -> None:
+    times = job.deadlines(period)
+    log.info("%s %s: goes out from %s, and is due by %s.", job.title, period, *map(spoken, times[2:]))
+
+
+def _log_derivations(installation: Installation, validations: Sequence[Validation], *, steps: bool) -> None:
+    """What was read for each value; or how it was calculated."""
+    with installation.store.read() as db:
+        for calculation in (validation.calculation for validation in validations):
+            derivation = values.derivation(db, calculation.id)
+            if steps:
+                lines = [f"{name}: {len(rows)} rows count" for name, rows in derivation.inputs.items()]
+                lines += [f"{len(derivation.left_out)} rows are left out"]
+                lines += [f"{step['step']}: {step['result']}" for step in derivation.steps]
+            else:
+                read = deliveries.listed(db, derivation.deliveries)
+                lines = [*(f"reads delivery {d.id} ({d.name})" for d in read), *derivation.completeness]
+            for line in lines or ["no data has arrived"]:
+                log.info("%s: %s", calculation.contract, line)
 
 
 def _wait(
@@ -82,9 +106,11 @@ class Load(_IndexSensor):
         with opened(source=True) as installation:
             index = installation.index(self.index_name)
             period = _period(index, context)
+            _log_start(index, period)
             seen_at, _, source_error = Loader(installation).try_load(index, [period])
             calculate(installation, index, [period], seen_at)
             validations = validate(installation, index, [period])
+            _log_derivations(installation, validations, steps=False)
             if all(validation.state == State.WAITING for validation in validations):
                 _wait(
                     installation,
@@ -105,6 +131,8 @@ class Calculate(_IndexTask):
             period = _period(index, context)
             calculate(installation, index, [period], datetime.fromisoformat(seen_at) if seen_at else None)
             validations = validate(installation, index, [period])
+            _log_derivations(installation, validations, steps=True)
+            _log(validations)
         return {validation.calculation.contract: validation.calculation.value for validation in validations}
 
 
@@ -126,6 +154,7 @@ class AwaitRelease(_IndexSensor):
         with opened() as installation:
             index = installation.index(self.index_name)
             release_at = index.deadlines(_period(index, context)).release_at
+            log.info("The release time is %s, Vienna time.", spoken(release_at))
             if installation.now() < release_at:
                 raise AirflowRescheduleException(release_at)
         return True
@@ -162,6 +191,9 @@ class Publish(_IndexSensor):
                 for validation in outcome.validations
                 if validation.published and validation.state == State.PUBLISHED
             }
+            behind = {unsent.destination.name for unsent in outcome.unsent}
+            sent = [d.name for d in destinations_of(installation, [index]) if d.name not in behind]
+            log.info("Up to date: %s.", ", ".join(sent) or "no destination")
             unsent_why = [unsent.why for unsent in outcome.unsent if unsent.destination.holds_up_runs]
             if unsent_why or not set(index.due_contracts(period)) <= set(out):
                 _wait(
@@ -175,6 +207,7 @@ class Publish(_IndexSensor):
             note_success(installation, context)
             notify(installation, context)
             describe_event(installation, context, index)
+        context["ti"].xcom_push("result", "; ".join(index.line(*pair) for pair in out.items()))
         return PokeReturnValue(True, out)
 
 
@@ -194,10 +227,12 @@ class LoadSettlements(BaseSensorOperator):
             day = job.calculation_day(period)
             if gaps := settlement_gaps(installation, day, day).get(day):
                 _wait(installation, context, job, period, f"{day} has no price for {', '.join(gaps)}.", source_error)
+            log.info("%s has every settlement price that an index will need.", day)
             if not source_error:
                 loader.source.look_back(job, [period])
             note_success(installation, context)
             notify(installation, context)
+        context["ti"].xcom_push("result", "complete")
         return True
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pendulum
 from airflow.timetables.base import DagRunInfo, DataInterval, TimeRestriction, Timetable
+from airflow.utils.types import DagRunType
 
 from cegh.errors import CeghError, UsageError
 from cegh.indices import JOBS
@@ -46,6 +47,15 @@ class ExchangeTimetable(Timetable):
             # Before the first period. The run's first task will say so.
             return DataInterval.exact(run_after)
 
+    def generate_run_id(
+        self, *, run_type: DagRunType, run_after: pendulum.DateTime, data_interval: DataInterval | None, **extra: Any
+    ) -> str:
+        """So that the list of runs shows the period. A manual run may be for another than its date suggests."""
+        period = self._job().period_on(data_interval.start.astimezone(UTC).date()) if data_interval else None
+        if run_type == DagRunType.SCHEDULED and period:
+            return run_type.generate_run_id(suffix=f"{period}__{run_after.isoformat()}")
+        return run_type.generate_run_id(suffix=run_after.isoformat())
+
     def next_dagrun_info(
         self, *, last_automated_data_interval: DataInterval | None, restriction: TimeRestriction
     ) -> DagRunInfo | None:
@@ -71,7 +81,9 @@ class ExchangeTimetable(Timetable):
 def period_of_run(job: Job, asked: object, logical_date: datetime | None, run_after: datetime) -> str:
     """Never from the run id or the data interval: neither means the same in every kind of run."""
     if asked:
-        return job.parse_period(str(asked))
+        from cegh.reading.periods import period_to_run
+
+        return period_to_run(job, str(asked), datetime.now(UTC))
     if logical_date is None:
         return job.latest_started(run_after)
     day = vienna_day(logical_date)

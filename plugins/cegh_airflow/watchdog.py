@@ -29,6 +29,8 @@ def watch() -> list[dict[str, Any]]:
         found = incidents(installation)
         for incident in found:
             log.warning("%s. %s %s", incident.title, incident.detail, incident.advice)
+        context["ti"].xcom_push("result", result := f"Incidents: {len(found)}")
+        log.info("%s", result)
         requests = requests_for(installation, questions(found), context)
         announce(installation, context)
     return requests

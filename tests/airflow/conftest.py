@@ -4,11 +4,12 @@ from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from cegh.indices.schedule import Rules
 from cegh.sources.samples import Samples
 from scripts.local_airflow import LocalAirflow, free_port
-from tests.support.airflow import Api
+from tests.support.airflow import Api, program
 from tests.support.servers import Mailbox, Recorder
 from tests.support.site import age, save
 
@@ -20,7 +21,7 @@ def live(tmp_path_factory, postgres):
     yesterday = datetime.now(ZoneInfo("Europe/Vienna")).date() - timedelta(1)
     with Recorder() as web, Mailbox() as mailbox:
         settings = {
-            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": "admin:admin,operator-2:admin",
+            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": "admin:admin,operator-2:user,viewer:viewer",
             # On SQLite, creating a backfill beside a running scheduler sometimes fails with "database is locked".
             "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": postgres.new_database().replace("ql:", "ql+psycopg:", 1),
             "AIRFLOW_CONN_SMTP_DEFAULT": mailbox.connection,
@@ -46,7 +47,7 @@ def live(tmp_path_factory, postgres):
         age(folder / "samples")
         airflow.run("cegh", "load", str(folder / "samples"))
         airflow.run("airflow", "db", "migrate")
-        airflow.password("operator-2")
+        airflow.password("operator-2"), airflow.password("viewer")
         try:
             airflow.start()
             api = Api(airflow.url, "admin", airflow.password())
@@ -60,3 +61,28 @@ def live(tmp_path_factory, postgres):
             )
         finally:
             airflow.stop()
+
+
+@pytest.fixture(scope="module")
+def page(filled):
+    """Signed in as admin. Each module has its own `filled`."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=["--disable-quic"])
+        page = browser.new_page(viewport={"width": 1400, "height": 900}, base_url=filled.airflow.url)
+        page.set_default_timeout(90_000)
+        expect.set_options(timeout=60_000)
+        page.surprises = []
+        page.on("dialog", lambda dialog: page.surprises.append(dialog.message))
+        page.on(
+            "request",
+            lambda r: r.url.startswith((filled.airflow.url, "data:", "blob:")) or page.surprises.append(r.url),
+        )
+        page.goto("/cegh/")
+        page.get_by_role("link", name="sign in to Airflow").click()
+        page.locator("input[name=username]").fill("admin")
+        page.locator("input[name=password]").fill(filled.airflow.password())
+        page.locator("button[type=submit]").click()
+        page.wait_for_url(lambda url: "/auth/" not in url)
+        yield page
+        assert page.surprises == []
+        browser.close()

@@ -7,11 +7,10 @@ from datetime import timedelta
 import openpyxl
 import pytest
 import requests
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from cegh_airflow.ui.app import app
-from tests.support.airflow import program
 from tests.support.data import CORRECTED, CORRECTION, DAY, FEBRUARY_2019, full_day, quotes, trades, without_lines
+from tests.support.page import ROUTES
 from tests.support.site import save
 
 ODD_NAME = "<img src=x onerror=alert(1)>.csv"
@@ -37,30 +36,6 @@ def filled(live):
     return live
 
 
-@pytest.fixture(scope="module")
-def page(filled):
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 1400, "height": 900}, base_url=filled.airflow.url)
-        page.set_default_timeout(90_000)
-        expect.set_options(timeout=60_000)
-        page.surprises = []
-        page.on("dialog", lambda dialog: page.surprises.append(dialog.message))
-        page.on(
-            "request",
-            lambda r: r.url.startswith((filled.airflow.url, "data:", "blob:")) or page.surprises.append(r.url),
-        )
-        page.goto("/cegh/")
-        page.get_by_role("link", name="sign in to Airflow").click()
-        page.locator("input[name=username]").fill("admin")
-        page.locator("input[name=password]").fill(filled.airflow.password())
-        page.locator("button[type=submit]").click()
-        page.wait_for_url(lambda url: "/auth/" not in url)
-        yield page
-        assert page.surprises == []
-        browser.close()
-
-
 def open_from_navigation(page):
     page.goto("/")
     page.get_by_role("link", name="Indices").click()
@@ -68,13 +43,11 @@ def open_from_navigation(page):
 
 
 def test_every_route_refuses_a_caller_who_is_not_signed_in(filled):
-    examples = {"name": "fm22", "period": "2019-03", "extension": "csv"}
-    paths = [f"/cegh{route.path.format(**examples)}" for route in app.routes]
-    assert len(paths) >= 7
-    for path in paths:
-        assert filled.api.fetch(path).status_code == 200
+    assert len(ROUTES) >= 12
+    for method, path in ROUTES:
+        assert method == "POST" or filled.api.fetch(path).status_code == 200, path
         for headers in ({}, {"Authorization": "Bearer made-up"}):
-            reply = requests.get(filled.airflow.url + path, headers=headers, timeout=60)
+            reply = requests.request(method, filled.airflow.url + path, headers=headers, timeout=60)
             assert (reply.status_code in (401, 403), CORRECTED in reply.text) == (True, False)
 
 
@@ -131,6 +104,8 @@ def test_the_workbook_and_the_json_api(filled):
     cells = {heading.value: cell for heading, cell in zip(sheet[1], sheet[2], strict=True)}
     assert cells["value"].value == 84.208  # 365.327 / 19 = 19.228
     assert (ODD_REASON in cells["warnings"].value, cells["warnings"].data_type) == (True, "s")
+    lines = filled.api.fetch("/cegh/download/fm22.csv?year=2019").text.splitlines()
+    assert [line[:7] for line in lines[1:]] == ["2019-03"]
     assert filled.api.fetch("/cegh/api/indices/fm22/values?to=2024-02").json() == filled.cegh(
         "values", "fm22", "--to", "2024-02"
     )
@@ -139,10 +114,7 @@ def test_the_workbook_and_the_json_api(filled):
     )
 
 
-def test_from_a_held_value_to_its_decision(page, filled):
-    frame = open_from_navigation(page)
-    frame.locator(".incident").filter(has_text="is held").get_by_role("link", name="Decide").click()
-    page.wait_for_url("**/dags/cegh_review/required_actions")
+def test_a_request_can_still_be_answered_in_airflows_own_form(page, filled):
     question = filled.api.question(f"CEGHEDI {filled.yesterday}: held")
 
     def respond():
@@ -156,3 +128,19 @@ def test_from_a_held_value_to_its_decision(page, filled):
 
     assert filled.api.answer_by(question, respond) == "success"
     assert filled.cegh("decisions")[-1]["reason"] == "a slipped decimal"
+
+
+def test_every_view_fits_a_phone(page):
+    page.set_viewport_size({"width": 375, "height": 700})
+    views = [
+        "",
+        "indices/ceghedi",
+        "indices/fm22/2019-03",
+        f"indices/ceghedi/{DAY}",
+        "coverage",
+        "deliveries",
+        "decisions",
+    ]
+    for view in views:
+        page.goto(f"/cegh/{view}")
+        assert (view, page.evaluate("document.documentElement.scrollWidth")) == (view, 375)

@@ -57,7 +57,9 @@ def test_a_missed_run_is_made_up_waits_without_a_worker_alerts_and_publishes_whe
     assert told() == ["raised", "cleared"]
     assert f"{contract} 40.000 EUR/MWh" in [body["line"] for body in live.web.taken("/website")]
     assert live.api("assets/events?source_dag_id=cegh_eod")["asset_events"][0]["uri"] == "cegh://indices/ceghedi"
-    assert (contract, "40.000", 1) in announced(live)
+    assert announced(live).count((contract, "40.000", 1)) == 1
+    log = live.api(f"{run}/taskInstances/calculate/logs/1")["content"]
+    assert f"{contract}: Rounded to 3 decimals: 40.000" in [line["event"] for line in log]
     links = live.api(f"{run}/taskInstances/publish/links")["extra_links"]
     assert links == {"Derivation": f"{live.airflow.url}/cegh/indices/ceghedi/{live.yesterday}"}
     assert eventually(lambda: live.web.taken("/heartbeat"))
@@ -90,6 +92,7 @@ def test_manual_runs(live):
         live.api.trigger("cegh_fq22", period="Q5"),
         live.api.trigger("cegh_settlements", "2024-01-05T00:00:00Z"),
     )
+    assert live.api.outcome(live.api.trigger("cegh_fq22", period="2062-Q4")) == "failed"
     now = datetime.now().astimezone()
     schedule = live.cegh("schedule", "fq22", "--from", now.year - 1, "--to", now.year + 1)
     started = [record for record in schedule if datetime.fromisoformat(record["runs_at"]) <= now]
@@ -123,7 +126,8 @@ def test_decisions_through_the_api_with_four_eyes(live):
 
     question = live.api.question(f"CEGHEDI {DAY}")
     assert "40.150" in question["body"]
-    live.api.answer(question, "Approve", reason="my own")
+    assert live.api.answer(question, "Approve", reason="my own") == "failed"
+    assert "The answer was refused. admin entered the data" in live.api(question["run"])["note"]
     question = live.api.question(f"CEGHEDI {DAY}")
     assert "someone else must approve" in " ".join(question["body"].split())
     assert live.cegh("values", "ceghedi", "--from", DAY, "--to", DAY) == []

@@ -12,13 +12,16 @@ import pytest
 
 from cegh_airflow import review
 from cegh_airflow.assets import note_announced
+from cegh_airflow.review.questions import subjects
 from cegh_airflow.tasks import Publish
 from tests.support.data import RIGHT, february
 
 
 def context_of(period="2025-03", conf=None):
     return {
-        "ti": SimpleNamespace(id=uuid4(), dag_id="cegh_fm22", get_dr_count=lambda **_: 0, xcom_push=lambda *_: None),
+        "ti": SimpleNamespace(
+            id=uuid4(), dag_id="cegh_fm22", run_id="run", get_dr_count=lambda **_: 0, xcom_push=lambda *_: None
+        ),
         "dag_run": SimpleNamespace(run_type="manual", logical_date=None, run_after=datetime.now(UTC), conf=conf),
         "params": {"period": period},
         "outlet_events": defaultdict(SimpleNamespace),
@@ -73,4 +76,4 @@ def test_after_a_restore_the_same_number_is_another_request(site):
     assert before["conf"]["proposals"] == after["conf"]["proposals"]
     assert before["trigger_run_id"] != after["trigger_run_id"]
     with site.open() as installation:
-        assert [len(review._subjects(installation, context_of(conf=r["conf"]))) for r in (before, after)] == [0, 1]
+        assert [len(subjects(installation, context_of(conf=r["conf"]))) for r in (before, after)] == [0, 1]

@@ -73,6 +73,7 @@ def test_operators_can_change_the_times(site):
         ("backfill fm22 --from 2024-05 --to 2024-01", "swap"),
         ("backfill fm22 --from 2090 --to 2091", "has been due yet"),
         ("backfill fm22 --from 2090 --to 2099-12-31", "has been due yet"),
+        ("run fm22 2062-12", "Is its year mistyped?"),
         ("run fm22 2100-01", "give a delivery month"),
         ("values fm22 --from soon", "not a date, month, quarter or year"),
         ("values fm22 --as-of 2025-10-26T02:30", "came twice"),
@@ -92,3 +93,39 @@ def test_the_docs_list_every_command_setting_and_parameter():
         *(name for index in INDICES.values() for name in index.parameter_type.model_fields),
     ]
     assert [name for name in names if f"`{name}`" not in settings] == []
+
+
+@pytest.fixture
+def filled(site):
+    site.set(demo="true")
+    site.at("2025-03-13 12:00")
+    site.text("samples", site.folder / "samples", "--from", "2024-10-01")
+    site("load", site.folder / "samples")
+    site("backfill", "all", "--from", "2024-12-22", "--to", "2025-03-12")
+    return site
+
+
+def test_explain_takes_the_spellings_that_we_print_or_read(filled):
+    spellings = {"fq22": ["Q1 2025", "Q1-25"], "fm22": ["Mar-25", "03-25"], "ceghedi": ["DA 2025-03-12", "11.03.2025"]}
+    periods = {
+        index: {filled("explain", index, text).only["period"] for text in texts} for index, texts in spellings.items()
+    }
+    assert periods == {"fq22": {"2025-Q1"}, "fm22": {"2025-03"}, "ceghedi": {"2025-03-11"}}
+
+
+def test_tables_fit_80_columns_and_lose_nothing(filled, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    filled("exclude", "settlement", "2025-03", "2025-02-12", "--reason", "a long and made-up reason " * 5)
+    commands = ["values ceghedi", "proposals", "decisions", "status", "estimate", "schedule fq22 --from 2025 --to 2025"]
+    for command in [
+        *commands,
+        "explain fq22 2025-Q1",
+        "explain ceghedi 2025-03-11",
+        "explain fm22 2025-03",
+        "-h",
+        "run -h",
+    ]:
+        lines = filled.text(*command.split()).out.splitlines()
+        assert (command, bool(lines), [line for line in lines if len(line) > 80]) == (command, True, [])
+    assert all(record["sha256"] in filled.text("deliveries").out for record in filled("deliveries").json[:2])
+    assert "Verifying" in filled.text("verify").err

@@ -99,3 +99,12 @@ def test_a_library_that_moves_a_past_holiday_is_a_change_of_rules_and_no_damage(
     watch(site)
     assert (record := site("proposals").only)["proposed_value"] == "41.000"
     assert f"The calendar was changed: the holidays package has added {DAY}." in record["problems"]
+
+
+def test_a_value_is_replayed_under_the_bank_holidays_of_its_time(site, monkeypatch):
+    """With a holiday on Friday, Thursday would fix a weekend and no DA."""
+    site.deliver("thursday.csv", full_day(40, "2025-03-13", "DA 2025-03-14"))
+    site("run", "ceghedi", "2025-03-13")
+    known = calendars._public_holidays
+    monkeypatch.setattr(calendars, "_public_holidays", lambda *which: known(*which) | {date(2025, 3, 14)})
+    assert site("verify").json == []

@@ -79,5 +79,5 @@ def test_a_dry_run_lists_the_values_that_the_new_rules_doubt(old):
 
 def test_its_values_verify_after_a_library_has_moved_a_holiday(old, monkeypatch):
     known = calendars._public_holidays
-    monkeypatch.setattr(calendars, "_public_holidays", lambda *which: known(*which) | {date(2025, 3, 5)})
+    monkeypatch.setattr(calendars, "_public_holidays", lambda *which: known(*which) | {date(2025, 3, 7)})
     assert old("verify").json == []

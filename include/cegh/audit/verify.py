@@ -1,7 +1,7 @@
 """Proving the store and the published files against the archived bytes."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Table
@@ -57,9 +57,13 @@ class Verification:
         self._from_archive: dict[int, list[Slice]] = {}
         self.checked = Counter({"deliveries": 0, "revisions": 0, "files": 0})
 
-    def differences(self) -> Iterator[Difference]:
+    def steps(self) -> int:
+        with self._installation.store.read() as db:
+            return deliveries.last_id(db) + values.last_revision(db)[0]
+
+    def differences(self, progress: Callable[[int], None] = lambda _: None) -> Iterator[Difference]:
         """Damage that stops one part of the check stops no other."""
-        indices = self._installation.indices
+        indices, self._progress = self._installation.indices, progress
         with self._installation.store.read() as db:
             for name, table in chains.TABLES.items():
                 yield from _named(f"the table {table.name}", _rows(db, name, table))
@@ -73,6 +77,7 @@ class Verification:
         reread_by = decisions.reread(decisions.listed(db))
         for entry in deliveries.listed(db):
             self.checked["deliveries"] += 1
+            self._progress(1)
             yield from _named(f"delivery {entry.id} ({entry.name})", self._delivery(db, entry))
             if entry.id in reread_by:
                 yield from _named(f"delivery {entry.id}, as read again", self._delivery(db, entry, reread_by[entry.id]))
@@ -87,6 +92,7 @@ class Verification:
         counts: dict[str, int] = {}
         for revision in values.all_revisions(db, index.name):
             self.checked["revisions"] += 1
+            self._progress(1)
             what = f"{index.name} {revision.contract} revision {revision.revision}"
             # A folder without a manifest gives back only each value's last revision.
             if revision.revision != counts.get(revision.contract, 0) + 1 and revision.approval_id not in recoveries:

@@ -14,6 +14,7 @@ app = typer.Typer(
     help="The CEGH gas price indices. An independent implementation, not CEGH's or EEX's official publication.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )

@@ -5,18 +5,20 @@ import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from enum import StrEnum
 from typing import Annotated, NoReturn
 
 import typer
 
+from cegh.decisions.preview import Effect, Preview
 from cegh.destinations.formats import DEMO_NOTICE, VALUE_COLUMNS, as_csv, cell_text
 from cegh.indices import INDICES
 from cegh.installation import Installation
 from cegh.market.clock import iso
 from cegh.pipeline.validate import State, Validation
-from cegh.reports.derivation_text import aligned
 from cegh.reports.json_fields import Json, of_validation
+from cegh.reports.text_tables import table
 
 
 class Format(StrEnum):
@@ -33,9 +35,10 @@ PeriodArgument = Annotated[
 _RANGE = "Months, quarters and years mean delivery periods; dates mean calculation days. Included."
 FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE)
 ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
+DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show what it would do. Store and publish nothing.")]
 VALIDATION_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
 _SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice")
-_NOT_IN_TABLES = ("demo", "key", "skipped", *_SENTENCES)
+_NOT_IN_TABLES = ("demo", "key", "skipped", "goes_out_at_once", *_SENTENCES)
 
 
 def say(text: str) -> None:
@@ -70,13 +73,19 @@ def show(records: Sequence[Json], columns: Sequence[str], style: Format) -> None
     elif records:
         filled = [c for c in columns if c == "value" or any(record.get(c) not in (None, "", []) for record in records)]
         shown = [column for column in filled if column not in _NOT_IN_TABLES]
-        heading, *lines = aligned([shown, *([cell_text(record.get(c)) or "-" for c in shown] for record in records)])
-        print(heading)
-        for record, line in zip(records, lines, strict=True):
-            print(line)
-            for column in (column for column in _SENTENCES if column in filled and record.get(column)):
-                for sentence in record[column] if isinstance(record[column], list) else [record[column]]:
-                    print(f"    {column.removesuffix('s').replace('_', ' ')}: {sentence}")
+        rows = [{column: cell_text(record.get(column)) or "-" for column in shown} for record in records]
+        print("\n".join(table(rows, [list(_sentences(record, filled)) for record in records])))
+
+
+def _sentences(record: Json, columns: Sequence[str]) -> Iterator[str]:
+    for column in (column for column in _SENTENCES if column in columns and record.get(column)):
+        for sentence in record[column] if isinstance(record[column], list) else [record[column]]:
+            yield f"{column.removesuffix('s').replace('_', ' ')}: {sentence}"
+
+
+def show_preview(preview: Preview, style: Format) -> None:
+    show(list(map(vars, preview.effects)), [field.name for field in fields(Effect)], style)
+    say(f"Dry run: nothing was stored. Values touched: {len(preview.effects)}.")
 
 
 def show_validations(installation: Installation, validations: Sequence[Validation], style: Format) -> None:

@@ -5,8 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
-from cegh.cli.common import ByOption, Format, FormatOption, finish, opened, say, show_validations, who
+from cegh.cli.common import (
+    ByOption,
+    DryRunOption,
+    Format,
+    FormatOption,
+    finish,
+    opened,
+    say,
+    show_preview,
+    show_validations,
+    who,
+)
 from cegh.decisions.base import Field, Operator, Request, kinds_of_request
+from cegh.decisions.preview import preview_of
 from cegh.pipeline.validate import State
 
 app = typer.Typer()
@@ -14,8 +26,12 @@ _COMMON = (
     Parameter(
         "reason",
         Parameter.KEYWORD_ONLY,
-        annotation=Annotated[str, typer.Option(help="Why. It is kept with the decision.")],
+        annotation=Annotated[
+            str, typer.Option(help="Why. It is kept with the decision, and needed except in a dry run.")
+        ],
+        default="",
     ),
+    Parameter("dry_run", Parameter.KEYWORD_ONLY, annotation=DryRunOption, default=False),
     Parameter("by", Parameter.KEYWORD_ONLY, annotation=ByOption, default=None),
     Parameter("style", Parameter.KEYWORD_ONLY, annotation=FormatOption, default=Format.TABLE),
 )
@@ -31,11 +47,21 @@ def _parameter(field: Field) -> Parameter:
 
 
 def _add_command(kind: type[Request]) -> None:
-    def command(reason: str, by: str | None, style: Format, **fields: Any) -> None:
+    def command(reason: str, dry_run: bool, by: str | None, style: Format, **fields: Any) -> None:
         with opened() as installation:
-            outcome = kind(**fields).decide(Operator(installation, who(by), reason))
-            if not kind.publishes:
-                say("Recorded.")
+            request, operator = (
+                kind(**fields),
+                Operator(installation, who(by), reason or ("a dry run" if dry_run else "")),
+            )
+            if dry_run:
+                previewed = preview_of(installation, lambda: request.apply(operator))
+                for note in operator.notes:
+                    say(note)
+                show_preview(previewed, style)
+                return
+            outcome = request.decide(operator)
+            for note in operator.notes or ([] if kind.publishes else ["Recorded."]):
+                say(note)
             shown = [v for v in outcome.validations if kind.publishes or v.state != State.PUBLISHED]
             show_validations(installation, shown, style)
         finish(outcome.is_done or not kind.publishes)
@@ -47,4 +73,5 @@ def _add_command(kind: type[Request]) -> None:
 
 
 for _kind in kinds_of_request():
-    _add_command(_kind)
+    if _kind.on_the_command_line:
+        _add_command(_kind)

@@ -1,5 +1,6 @@
 """Commands that check and list."""
 
+import sys
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -41,7 +42,11 @@ def verify(style: FormatOption = Format.TABLE) -> None:
     """Check the archive, recalculate every revision from it, and compare the published files."""
     with opened(create=False) as installation:
         verification = Verification(installation)
-        differences = [difference._asdict() for difference in verification.differences()]
+        steps = verification.steps()
+        with typer.progressbar(
+            length=steps, label=f"Verifying {steps} deliveries and revisions", file=sys.stderr
+        ) as bar:
+            differences = [difference._asdict() for difference in verification.differences(bar.update)]
     show(differences, ("what", "difference"), style)
     checked = ", ".join(f"{count} {what}" for what, count in verification.checked.items())
     say(f"Checked {checked}: {len(differences) or 'no'} differences.")
@@ -107,8 +112,10 @@ def deliveries(style: FormatOption = Format.TABLE) -> None:
 def decisions(style: FormatOption = Format.TABLE) -> None:
     """List operators' decisions."""
     with opened() as installation, installation.store.read() as db:
-        records = list(map(of_decision, stored_decisions.listed(db)))
-    show(records, ("decision", "what", "who", "when", "reason"), style)
+        made = stored_decisions.listed(db)
+    revoked = stored_decisions.revocations(made)
+    records = [of_decision(decision, revoked.get(decision.id)) for decision in made]
+    show(records, ("decision", "what", "who", "when", "reason", "revoked_by"), style)
 
 
 @source.command()

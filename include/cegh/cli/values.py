@@ -11,6 +11,7 @@ from cegh.cli.common import (
     TO,
     VALIDATION_COLUMNS,
     ByOption,
+    DryRunOption,
     Format,
     FormatOption,
     IndexArgument,
@@ -19,21 +20,26 @@ from cegh.cli.common import (
     opened,
     say,
     show,
+    show_preview,
     show_validations,
     who,
 )
 from cegh.decisions.numbers import spell_numbers
+from cegh.decisions.preview import preview_of
 from cegh.destinations.formats import VALUE_COLUMNS
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.indices import index_named
+from cegh.installation import Installation
 from cegh.pipeline import backfill as bulk
 from cegh.pipeline import loose_files
 from cegh.pipeline import run as single
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import Loader
+from cegh.reading.periods import period_named, period_to_run
 from cegh.reports import explanation, json_fields, listings
 from cegh.reports.derivation_text import as_text
 from cegh.reports.estimate import estimates
+from cegh.reports.json_fields import Json
 from cegh.settings import load_settings
 
 app = typer.Typer()
@@ -45,31 +51,39 @@ def calc(index: IndexArgument, period: PeriodArgument, files: Files, style: Form
     """Calculate and check a period from files. Stores nothing."""
     settings = load_settings()
     chosen = index_named(index, settings.rules)
-    period, deliveries = chosen.parse_period(period), loose_files.deliveries_in(files)
+    period, deliveries = period_named(chosen, period), loose_files.deliveries_in(files)
     records = list(map(vars, loose_files.calculate(chosen, period, deliveries, settings.eex_codes)))
     show(records, ("index", "period", "contract", "value", "unit", "method", "warnings", "problems"), style)
     finish(all(record["value"] for record in records))
 
 
 @app.command()
-def load(files: Files, by: ByOption = None, style: FormatOption = Format.TABLE) -> None:
+def load(files: Files, by: ByOption = None, dry_run: DryRunOption = False, style: FormatOption = Format.TABLE) -> None:
     """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
-    records, unreadable = [], False
-    with opened() as installation:
-        for path, loaded in Loader(installation).load_files(files, printable(who(by))):
+    records: list[Json] = []
+    unreadable: list[Path] = []
+
+    def load_all(installation: Installation) -> None:
+        for path, loaded in Loader(installation, loaded_by=printable(who(by))).load_files(files):
             if isinstance(loaded, UnreadableError):
                 say(f"Error: {loaded}")
-                unreadable = True
-            else:
-                if loaded.skipped or not loaded.is_new:
-                    say(f"{printable(str(path))}: {loaded}")
-                result = "loaded" if loaded.is_new else "known"
-                record = {"delivery": loaded.number, "name": printable(str(path)), "result": result}
-                records.append(record | json_fields.of_rows(loaded.rows_read, loaded.skipped))
-        propose_corrections(installation)
-    if not records and not unreadable:
-        raise UsageError("There are no files in that folder.")
-    show(records, ("delivery", "name", "result", "rows_read", "rows_skipped", "skipped"), style)
+                unreadable.append(path)
+                continue
+            if loaded.skipped or not loaded.is_new or dry_run:
+                say(f"{printable(str(path))}: {loaded}")
+            result = "loaded" if loaded.is_new else "known"
+            record = {"delivery": loaded.number, "name": printable(str(path)), "result": result}
+            records.append(record | json_fields.of_rows(loaded.rows_read, loaded.skipped))
+        if not records and not unreadable:
+            raise UsageError("There are no files in that folder.")
+
+    with opened() as installation:
+        if dry_run:
+            show_preview(preview_of(installation, lambda: load_all(installation)), style)
+        else:
+            load_all(installation)
+            propose_corrections(installation)
+            show(records, ("delivery", "name", "result", "rows_read", "rows_skipped", "skipped"), style)
     raise typer.Exit(UnreadableError.exit_status if unreadable else 0)
 
 
@@ -78,7 +92,7 @@ def run(index: IndexArgument, period: PeriodArgument, style: FormatOption = Form
     """Load from the source, calculate, validate and publish: what one DAG run does."""
     with opened() as installation:
         chosen = installation.index(index)
-        outcome = single.run(installation, chosen, chosen.parse_period(period))
+        outcome = single.run(installation, chosen, period_to_run(chosen, period, installation.now()))
         show_validations(installation, outcome.validations, style)
     finish(outcome.is_done)
 
@@ -88,7 +102,7 @@ def backfill(
     indices: Annotated[list[str], typer.Argument(metavar="INDEX...|all")],
     start: Annotated[str, FROM],
     end: Annotated[str, TO],
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Store and publish nothing.")] = False,
+    dry_run: DryRunOption = False,
     style: FormatOption = Format.TABLE,
 ) -> None:
     """Run a range of periods. Values that differ from published ones become proposals."""

@@ -1,10 +1,11 @@
 """What a kind of decision declares: its fields, its check and its effect."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
 from datetime import date
-from typing import Annotated, Any, ClassVar, NamedTuple, get_args, get_type_hints
+from enum import EnumType
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args, get_type_hints
 
 from cegh.discovery import subclasses_in
 from cegh.errors import UsageError, printable
@@ -13,8 +14,17 @@ from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed
 from cegh.pipeline.corrections import propose_corrections
+from cegh.pipeline.load import Loader
+from cegh.pipeline.publish import send
 from cegh.pipeline.run import Outcome
+from cegh.pipeline.validate import Validation
 from cegh.store import decisions
+from cegh.store.values import Calculation
+
+_MOST_RELOADED = 3
+
+Work = list[tuple[AnyIndex, list[str]]]
+"""Periods, by index."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +53,10 @@ class Operator:
         self.installation = installation
         self.who, self.reason = printable(" ".join(who.split())), printable(" ".join(reason.split()))
         if not self.who or not self.reason:
-            raise UsageError(f"A decision needs {'a reason' if self.who else 'the name of who makes it'}.")
+            raise UsageError(f"A decision needs {'a reason (--reason)' if self.who else 'its author (--by)'}.")
         self._decided_at = installation.now()
+        self.notes: list[str] = []
+        """What they are told besides the effect on values."""
 
     def sign(
         self,
@@ -80,6 +92,8 @@ class Request(ABC):
 
     command: ClassVar[str]
     publishes: ClassVar[bool] = False
+    on_the_page: ClassVar[bool] = True
+    on_the_command_line: ClassVar[bool] = True
 
     @abstractmethod
     def check(self, operator: Operator) -> Sequence[Decision]:
@@ -91,10 +105,35 @@ class Request(ABC):
         with operator.installation.store.write() as db:
             decisions.add(db, checked)
 
-    def decide(self, operator: Operator) -> Outcome:
-        """Record it, and work it into the values that it bears on."""
+    def apply(self, operator: Operator, warning: str | None = None) -> list[Validation]:
+        """Record it, and work it into the values that it bears on. Only the store changes, so it can be undone."""
         self.record(operator)
-        return Outcome(propose_corrections(operator.installation))
+        return propose_corrections(operator.installation)
+
+    def releases(self, operator: Operator) -> Work:
+        """The periods in which `apply` may publish."""
+        return []
+
+    def decide(self, operator: Operator) -> Outcome:
+        installation = operator.installation
+        validations = self.apply(operator, reload(installation, self.releases(operator)))
+        return Outcome(validations, None, send(installation, installation.indices) if self.publishes else [])
+
+    @classmethod
+    def from_form(cls, form: Mapping[str, list[str]]) -> Self:
+        given: dict[str, Any] = {}
+        for field in cls.fields():
+            texts = [text for text in form.get(field.name, ()) if text.strip()]
+            if field.type == list[str]:
+                given[field.name] = texts
+            elif isinstance(field.type, EnumType):
+                try:
+                    given[field.name] = field.type("".join(texts))
+                except ValueError:
+                    raise UsageError(f"'{printable(' '.join(texts))}' is no choice for {field.name}.") from None
+            elif texts or not field.is_option:
+                given[field.name] = ";".join(texts)
+        return cls(**given)
 
     @classmethod
     def offers(cls, market: str) -> Iterator[Offer]:
@@ -112,3 +151,22 @@ class Request(ABC):
 
 def kinds_of_request() -> list[type[Request]]:
     return subclasses_in("cegh.decisions", Request)  # type: ignore[type-abstract]
+
+
+def periods_of(installation: Installation, calculations: Sequence[Calculation]) -> Work:
+    """Without a day that has been closed since."""
+    work = []
+    for index in installation.indices:
+        own = [calculation for calculation in calculations if calculation.index_name == index.name]
+        periods = sorted({c.period for c in own if index.belongs_to(c.contract, c.period)})
+        work += [(index, periods)] if periods else []
+    return work
+
+
+def reload(installation: Installation, work: Work) -> str | None:
+    """Before a release the source is asked once more, though not for a whole history. Gives the release's warning."""
+    loader, warning = Loader(installation), None
+    for index, periods in work:
+        for period in periods[-_MOST_RELOADED:]:
+            warning = loader.try_load(index, [period]).warning or warning
+    return warning

@@ -1,11 +1,12 @@
 """Decisions on what a value is made from: entering, excluding, excusing, and the specification's special cases."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, time
 from enum import StrEnum
-from typing import Annotated
+from itertools import zip_longest
+from typing import Annotated, Self
 
 from cegh.decisions.base import Contract, Offer, Operator, Request, Shown, Subject
 from cegh.errors import UsageError, printable
@@ -52,6 +53,11 @@ class Enter(Request):
             raise UsageError("Give one price from another source, or one indication per chief trader, as SOURCE=PRICE.")
         action = Action(f"enter-{self.what}")
         return [operator.sign(action, source, day, contract, price) for source, price in prices.items()]
+
+    @classmethod
+    def from_form(cls, form: Mapping[str, list[str]]) -> Self:
+        rows = zip_longest(form.get("source", ()), form.get("price", ()), fillvalue="")
+        return super().from_form({**form, "prices": [f"{source}={price}" for source, price in rows if source or price]})
 
     @classmethod
     def offers(cls, market: str) -> Iterator[Offer]:

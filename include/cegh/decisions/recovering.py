@@ -24,7 +24,7 @@ from cegh.pipeline.load import Loader
 from cegh.pipeline.market_data import Snapshot
 from cegh.pipeline.publish import send
 from cegh.pipeline.run import Outcome
-from cegh.pipeline.validate import open_validations
+from cegh.pipeline.validate import Validation, open_validations
 from cegh.store import decisions, values
 from cegh.store.values import Calculation, Revision
 
@@ -36,6 +36,7 @@ class Recover(Request):
     """After a restore, take the published values that the store lacks back into it. What differs becomes a proposal."""
 
     command = "recover"
+    on_the_page = False
 
     store_lost: Annotated[bool, Shown(help="Another store wrote the folder, and there is no backup of it.")] = False
 
@@ -51,6 +52,9 @@ class Recover(Request):
         return operator.sign(Action.RECOVER)
 
     def decide(self, operator: Operator) -> Outcome:
+        return Outcome(self.apply(operator), None, send(operator.installation, operator.installation.indices))
+
+    def apply(self, operator: Operator, warning: str | None = None) -> list[Validation]:
         installation = operator.installation
         with installation.store.write() as db:
             decision = self._checked(operator, db)
@@ -58,20 +62,21 @@ class Recover(Request):
             decisions.add(db, [decision])
             for index, found in lacking.items():
                 _take_back(db, index, found, replace(decision, id=decisions.last_id(db)))
-        with installation.store.write() as db:
-            _claim_the_folder(installation, db)
-        log.info("Revisions taken back from the published folder: %s.", sum(map(len, lacking.values())))
+        if not (is_preview := installation.store.is_rehearsing):
+            with installation.store.write() as db:
+                _claim_the_folder(installation, db)
+        operator.notes.append(f"Revisions taken back from the published folder: {sum(map(len, lacking.values()))}.")
         loader = Loader(installation)
         for index, found in lacking.items():
             if periods := sorted({value.period for value in found if index.belongs_to(value.contract, value.period)}):
                 try:
-                    seen_at: datetime | None = loader.load(index, periods)
+                    seen_at = None if is_preview and not loader.source.is_watched else loader.load(index, periods)
                 except SourceError as error:
                     log.warning("%s", error)
                     seen_at = None
                 calculate(installation, index, periods, seen_at)
         propose_corrections(installation)
-        return Outcome(open_validations(installation), None, send(installation, installation.indices))
+        return open_validations(installation)
 
 
 def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> list[PublishedValue]:

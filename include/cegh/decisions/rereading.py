@@ -35,7 +35,7 @@ class Reread(Request):
             with operator.installation.store.write() as db:
                 deliveries.add_rereading(db, int(decision.target), READER_VERSION, slices)
                 decisions.add(db, [decision])
-        log.info("Deliveries that read differently now: %s.", changed)
+        operator.notes.append(f"Deliveries that read differently now: {changed}.")
 
     def _changed(self, operator: Operator) -> Iterator[tuple[Decision, list[Slice]]]:
         """One that today's reader refuses has no rows from now on."""

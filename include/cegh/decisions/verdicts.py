@@ -1,24 +1,18 @@
 """Approving and rejecting proposals: all of those named, or none."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from cegh.decisions.base import Numbers, Operator, Request
+from cegh.decisions.base import Numbers, Operator, Request, Work, periods_of
 from cegh.decisions.numbers import parse_numbers
 from cegh.errors import UsageError
-from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
 from cegh.pipeline.calculate import calculate, chunks, has_only_lost_doubts
-from cegh.pipeline.load import Loader
-from cegh.pipeline.publish import release, send
-from cegh.pipeline.run import Outcome
+from cegh.pipeline.publish import release
 from cegh.pipeline.validate import Validation, open_validations, validate
 from cegh.store import values
 from cegh.store.values import Calculation
-
-_MOST_RELOADED = 3
 
 
 @dataclass(frozen=True)
@@ -28,7 +22,7 @@ class _Verdict(Request):
 
     def check(self, operator: Operator) -> list[Decision]:
         installation, numbers, shown = operator.installation, parse_numbers(self.proposals), self._shown(operator)
-        for index, periods in _periods_of(installation, shown):
+        for index, periods in periods_of(installation, shown):
             calculate(installation, index, periods, None)
         current = {(found.index.name, found.calculation.contract): found for found in open_validations(installation)}
         meant = {old.id: _successor(installation, old, current.get((old.index_name, old.contract))) for old in shown}
@@ -43,18 +37,13 @@ class _Verdict(Request):
             targets.add(validation.calculation.id)
         return [operator.sign(self.action, number) for number in sorted(targets)]
 
-    def decide(self, operator: Operator) -> Outcome:
-        loader, warning = Loader(operator.installation), None
-        # Approving releases, so the source is asked once more; a whole history is not fetched again.
-        for index, periods in _periods_of(operator.installation, self._shown(operator)) if self.publishes else ():
-            for period in periods[-_MOST_RELOADED:]:
-                warning = loader.try_load(index, [period]).warning or warning
-        self.record(operator)
-        return self._conclude(operator, warning)
+    def releases(self, operator: Operator) -> Work:
+        return periods_of(operator.installation, self._shown(operator)) if self.publishes else []
 
-    def _conclude(self, operator: Operator, warning: str | None) -> Outcome:
+    def apply(self, operator: Operator, warning: str | None = None) -> list[Validation]:
+        self.record(operator)
         installation, shown = operator.installation, self._shown(operator)
-        work, judged = _periods_of(installation, shown), {(old.index_name, old.contract) for old in shown}
+        work, judged = periods_of(installation, shown), {(old.index_name, old.contract) for old in shown}
         found: list[Validation] = []
         for index, periods in work:
             for chunk in chunks(index, periods):
@@ -63,8 +52,9 @@ class _Verdict(Request):
                     if self.publishes
                     else validate(installation, index, chunk)
                 )
-        own = [validation for validation in found if (validation.index.name, validation.calculation.contract) in judged]
-        return Outcome(own, None, send(installation, [index for index, _ in work]))
+        return [
+            validation for validation in found if (validation.index.name, validation.calculation.contract) in judged
+        ]
 
     def _check_one(self, operator: Operator, number: int, validation: Validation) -> None:
         pass
@@ -96,16 +86,6 @@ class Reject(_Verdict):
 
     command = "reject"
     action = Action.REJECT
-
-
-def _periods_of(installation: Installation, calculations: Sequence[Calculation]) -> list[tuple[AnyIndex, list[str]]]:
-    """Without a day that has been closed since."""
-    work = []
-    for index in installation.indices:
-        own = [calculation for calculation in calculations if calculation.index_name == index.name]
-        periods = sorted({c.period for c in own if index.belongs_to(c.contract, c.period)})
-        work += [(index, periods)] if periods else []
-    return work
 
 
 def _successor(installation: Installation, shown: Calculation, current: Validation | None) -> Validation | None:

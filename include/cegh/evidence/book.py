@@ -32,6 +32,21 @@ class Book:
     """Where one delivery has different states at one instant: the first, which was not taken."""
     holds: list[str] = field(default_factory=list)
     """These matter only if the book is looked at."""
+    orders: list[Order] = field(default_factory=list)
+
+    def shown_orders(self, window: Span) -> list[dict[str, str]]:
+        return [
+            {
+                "order_id": order.order_id,
+                "side": "buy" if order.buy else "sell",
+                "price_eur_mwh": fixed_text(order.price_eur_mwh),
+                "quantity_mw": fixed_text(order.quantity_mw, 0),
+                "from": clock_text(order.valid_from_ns),
+                "to": clock_text(order.valid_to_ns) if order.valid_to_ns else "",
+            }
+            for order in self.orders
+            if _is_in_book(order, window, 0)
+        ]
 
     def read_the_other_way(self) -> list[Quote]:
         return [self.contested.get(quote.time_ns, quote) for quote in self.changes]
@@ -127,7 +142,8 @@ class Orders:
     def book(self, window: Span, near: Span, minimum_mw: Fixed, findings: Findings) -> Book:
         """Orders under the minimum quantity are dropped before the best is found."""
         ledger, exclusions = self._ledger(), self._data.decided(Action.EXCLUDE_ORDER, self._day, self._contract)
-        book, standing = Book("order-level", [], set(), set()), []
+        book = Book("order-level", [], set(), set())
+        standing = book.orders
         findings.far_rows["orders"] = 0
         keys = sorted(ledger.claims)
         for key, following in zip(keys, [*keys[1:], None], strict=True):

@@ -125,7 +125,9 @@ class Assessment:
     def _describe_book(self) -> None:
         """Put the book into the derivation, and say if the order of simultaneous rows decides its mid."""
         stretches, seconds = self.stretches, fixed_text(valid_ns(self.stretches), 0)
-        self.result.drawing = lambda: Drawing(seconds, [s.shown() | {"invalid": s.fault} for s in stretches])
+        self.result.drawing = lambda: Drawing(
+            seconds, [s.shown() | {"invalid": s.fault} for s in stretches], self.book.shown_orders(self.window)
+        )
         if self.trades_suffice:
             self.result.leave_out("the book", f"{len(self.trades)} qualifying trades are enough")
             return

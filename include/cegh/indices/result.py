@@ -18,6 +18,8 @@ class Drawing:
 
     valid_seconds: str
     stretches: list[dict[str, str]]
+    orders: list[dict[str, str]]
+    """Those that stood in the window, if the data is order-level."""
 
 
 @dataclass

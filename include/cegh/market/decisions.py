@@ -22,6 +22,7 @@ class Action(StrEnum):
     WITHDRAW = "withdraw"
     REREAD = "reread"
     REVOKE = "revoke"
+    LOAD = "load"
     CONFIRM = "confirm"
     RECOVER = "recover"
 
@@ -41,7 +42,7 @@ class Decision:
 
     @property
     def can_be_revoked(self) -> bool:
-        return self.action not in (Action.APPROVE, Action.REVOKE, Action.RECOVER)
+        return self.action not in (Action.APPROVE, Action.REVOKE, Action.RECOVER, Action.LOAD)
 
     @property
     def signed(self) -> str:

@@ -20,6 +20,7 @@ from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings
 from cegh.store import faults, housekeeping
 from cegh.store.faults import Failing, FaultKind
+from cegh.store.housekeeping import Told
 
 log = logging.getLogger(__name__)
 MOST_SINGLE_ALERTS = 3
@@ -55,8 +56,9 @@ class Alert:
 
     def link(self, incident: Incident) -> str:
         base = self.base_url.rstrip("/")
-        if incident.index and incident.period:
-            return f"{base}/cegh/indices/{incident.index}/{quote(incident.period)}"
+        periods = {incident.period} if incident.period else {v.calculation.period for v in incident.undecided}
+        if incident.index and len(periods) == 1:
+            return f"{base}/cegh/indices/{incident.index}/{quote(periods.pop())}"
         return f"{base}/dags/{incident.dag_id}" if incident.dag_id and not incident.index else f"{base}/cegh/"
 
 
@@ -99,8 +101,8 @@ def send_alerts(installation: Installation, channels: Iterable[Channel], base_ur
                     channel.send(Alert(event, about, base_url, installation.store.is_demo))
                     # Logged after sending: a crash in between repeats an alert rather than loses it.
                     with installation.store.write() as db:
-                        titles = [(incident.key, incident.title) for incident in about]
-                        housekeeping.log_alerts(db, channel.name, event, titles, installation.now())
+                        told = [Told(incident.key, incident.title, incident.proposals) for incident in about]
+                        housekeeping.log_alerts(db, channel.name, event, told, installation.now())
             except DestinationError as error:
                 log.warning("%s", error)
                 faults.note(installation.store, failing, str(error), installation.now())
@@ -117,9 +119,8 @@ def _news(
     with installation.store.read() as db:
         told = housekeeping.raised_alerts(db, channel.name)
         told_warnings = housekeeping.told_warnings(db, channel.name, [warning.key for warning in warned])
-    # Waiting for data that turns into waiting for a decision is news: nothing more happens by itself.
-    raised = [i for key, i in current.items() if key not in told or (i.is_held and told[key] != i.title)]
-    cleared = [_cleared(key, title) for key, title in told.items() if key not in current]
+    raised = [incident for key, incident in current.items() if key not in told or _is_news(incident, told[key])]
+    cleared = [_cleared(key, old.title) for key, old in told.items() if key not in current]
     news = [
         (event, about)
         for event, found in ((Event.RAISED, raised), (Event.CLEARED, cleared))
@@ -127,6 +128,12 @@ def _news(
     ]
     untold = [warning for warning in warned if warning.key not in told_warnings]
     return [*news, (Event.WARNING, untold)] if untold else news
+
+
+def _is_news(incident: Incident, told: Told) -> bool:
+    """A wait that turns into a hold, or another value to decide on: nothing more happens by itself."""
+    is_another = told.proposals is not None and not set(incident.proposals) <= set(told.proposals)
+    return is_another or (incident.is_held and told.title != incident.title)
 
 
 def _cleared(key: str, title: str) -> Incident:

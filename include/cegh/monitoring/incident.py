@@ -8,6 +8,8 @@ from cegh.decisions.numbers import spell_numbers
 from cegh.pipeline.validate import State, Validation
 
 _MOST_SINGLE_CORRECTIONS = 3
+_MOST_QUESTIONS_OF_AN_INCIDENT = 10
+"""The others follow as these are answered."""
 INCIDENT_FIELDS = ("key", "title", "index", "period", "detail", "advice")
 
 
@@ -28,6 +30,12 @@ class Incident:
     def is_held(self) -> bool:
         return any(validation.state == State.HELD for validation in self.undecided)
 
+    @property
+    def proposals(self) -> list[str]:
+        """Each held value, with the revision that it would follow."""
+        held = (validation for validation in self.undecided if validation.state == State.HELD)
+        return [f"{v.calculation.contract} {v.calculation.value} {v.published and v.published.revision}" for v in held]
+
     def as_json(self) -> dict[str, str | None]:
         return {field: getattr(self, field) for field in INCIDENT_FIELDS}
 
@@ -40,11 +48,14 @@ def questions(incidents: Iterable[Incident]) -> list[str]:
     """The numbers of the proposals to ask about, one text per question. Many corrections make one question."""
     asked: list[str] = []
     corrections: dict[str, list[int]] = defaultdict(list)
-    for validation in (validation for incident in incidents for validation in incident.undecided):
-        if validation.is_plain_correction:
-            corrections[validation.index.name].append(validation.calculation.id)
-        elif validation.state != State.REJECTED:
-            asked.append(str(validation.calculation.id))
+    for incident in incidents:
+        single = []
+        for validation in incident.undecided:
+            if validation.is_plain_correction:
+                corrections[validation.index.name].append(validation.calculation.id)
+            elif validation.state != State.REJECTED:
+                single.append(str(validation.calculation.id))
+        asked += single[-_MOST_QUESTIONS_OF_AN_INCIDENT:]
     for numbers in corrections.values():
         asked += [spell_numbers(numbers)] if len(numbers) > _MOST_SINGLE_CORRECTIONS else map(str, numbers)
     return asked

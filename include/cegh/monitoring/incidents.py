@@ -120,7 +120,7 @@ def _of_period(index: AnyIndex, period: str, validations: list[Validation], now:
     if held:
         fails_no_check = all(v.is_correction and not (v.calculation.holds or v.is_objected_to) for v in held)
         what = "has a proposed correction" if fails_no_check else "is held"
-        advice = "Answer its request under Required Actions in Airflow, or see cegh proposals."
+        advice = "Decide on its page in Airflow, or see cegh proposals."
     elif waiting:
         what, advice = "is waiting for data", f"Get the missing data delivered; then {run_it}"
     elif is_ready and now >= (times.alert_at if times.alert_at > times.release_at else times.due_by):
@@ -152,10 +152,10 @@ def _changed_history(situation: Situation) -> Iterator[Incident]:
                 f"history:{index.name}",
                 f"{index.title}: published history has changed",
                 f"Published values in question: {len(changed)}. The first: {changed[0].summary}",
-                "List them with cegh proposals, then approve or reject them.",
+                "Decide on the Indices page in Airflow, or see cegh proposals.",
                 index.name,
                 dag_id=index.dag_id,
-                undecided=tuple(validation for validation in changed if validation.is_plain_correction),
+                undecided=tuple(changed),
             )
 
 

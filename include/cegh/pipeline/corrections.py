@@ -48,7 +48,7 @@ def propose_corrections(installation: Installation) -> list[Validation]:
         for name, described in rules.items():
             housekeeping.set_fact(db, name, described)
     for validation in validations:
-        if validation.is_correction:
+        if validation.is_correction and not installation.store.is_rehearsing:
             log.warning("Proposal %s: %s", validation.calculation.id, validation.summary)
     return validations
 

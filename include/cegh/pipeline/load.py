@@ -80,9 +80,9 @@ def days_covered(slices: Iterable[Slice]) -> dict[str, tuple[date, date]]:
 class Loader:
     """With `dry_run`, what is new collects in `unstored` and nothing is written."""
 
-    def __init__(self, installation: Installation, *, dry_run: bool = False) -> None:
+    def __init__(self, installation: Installation, *, dry_run: bool = False, loaded_by: str = "") -> None:
         self._installation, self._store, self._settings = installation, installation.store, installation.settings
-        self.dry_run = dry_run
+        self.dry_run, self._loaded_by = dry_run, loaded_by
         self.unstored: dict[str, Unstored] = {}
         self.source = source_of(installation, self)
 
@@ -122,14 +122,14 @@ class Loader:
         if not self.dry_run:
             faults.clear(self._store, failing)
 
-    def load_files(self, paths: Iterable[Path], loaded_by: str) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
+    def load_files(self, paths: Iterable[Path]) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
         """Stored in the order given. The next are read meanwhile, since parsing and hashing free the interpreter."""
         call = uuid.uuid4().hex[:12]
 
         def prepare(position: int, path: Path) -> _Prepared:
             saved_at = files.saved_at(path)  # first, so that the file is at least that new
             delivery = Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at)
-            return self._prepare(delivery, loaded_by, f"{call}:{position}")
+            return self._prepare(delivery, f"{call}:{position}")
 
         with ThreadPoolExecutor(_READ_AHEAD) as pool:
             submitted = ((path, pool.submit(prepare, position, path)) for position, path in files.expand(paths))
@@ -140,7 +140,7 @@ class Loader:
                 pending.extend(islice(submitted, 1))
                 yield path, error if isinstance(error, UnreadableError) else self._keep([prepared.result()])[0]
 
-    def _prepare(self, delivery: Delivery, loaded_by: str = "", given: str | None = None) -> _Prepared:
+    def _prepare(self, delivery: Delivery, given: str | None = None) -> _Prepared:
         """All the slow work, done before the store's lock is taken."""
         codes = delivery.codes or self._settings.eex_codes
         reading = read(delivery, codes, self._installation.span_of)
@@ -151,7 +151,7 @@ class Loader:
                 "Remove the file, or use a demo store (CEGH_DEMO=true with a new CEGH_HOME)."
             )
         encoded = [(piece, deliveries.encode(piece)) for piece in reading.slices]
-        entry = self._entry(delivery, codes, reading, loaded_by, given)
+        entry = self._entry(delivery, codes, reading, given)
         return _Prepared(entry, reading.identity, deliveries.compress(delivery.content), encoded)
 
     def _keep(self, batch: Sequence[_Prepared]) -> list[Loaded]:
@@ -191,16 +191,14 @@ class Loader:
             and known.id not in decisions.withdrawn(decisions.in_force(db))
         )
 
-    def _entry(
-        self, delivery: Delivery, codes: Codes, reading: Reading, loaded_by: str, given: str | None
-    ) -> ArchivedDelivery:
+    def _entry(self, delivery: Delivery, codes: Codes, reading: Reading, given: str | None) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
         arrived_at, saved_at = self._installation.now(), delivery.saved_at
         is_credible = saved_at and _latest_event_ns(reading.slices) <= to_ns(saved_at) <= to_ns(arrived_at)
         return ArchivedDelivery(
             name=printable(delivery.name),
             origin=delivery.origin,
-            loaded_by=loaded_by,
+            loaded_by=self._loaded_by,
             arrived_at=arrived_at,
             sha256=deliveries.checksum(delivery.content),
             size=len(delivery.content),

@@ -16,7 +16,7 @@ from cegh.market.numbers import Fixed
 from cegh.reading import spellings
 from cegh.reading.grids import RECORD, SHEET_ROW, Grid, Wanted
 from cegh.reading.headers import Header
-from cegh.reading.remarks import zones_named
+from cegh.reading.layouts.remarks import zones_named
 from cegh.reading.spellings import BLANKS, tidy
 
 Array = Any

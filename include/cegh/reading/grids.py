@@ -14,7 +14,7 @@ import pyarrow.csv
 from cegh.encodings import as_utf8
 from cegh.errors import UnreadableError, printable
 from cegh.reading.archives import MB
-from cegh.reading.remarks import is_remark, role
+from cegh.reading.layouts.remarks import is_remark, role
 
 MOST_ROWS = 30_000_000
 MOST_COLUMNS = 1000

@@ -1,11 +1,12 @@
 """An explained value as text that a person can check line by line."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from cegh.destinations.formats import cell_text
 from cegh.reports.explanation import Explanation
 from cegh.reports.json_fields import Json, of_explanation
+from cegh.reports.text_tables import table, wrapped
 
 INPUT_TITLES = {
     "settlements": "Settlement prices",
@@ -31,17 +32,13 @@ def far_rows(derivation: dict[str, Any]) -> list[dict[str, str]]:
     return [{"what": f"{kind}: {count}", "why": "far from the window"} for kind, count in counts if count]
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
-    return ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows)
-
-
 def _table(records: Sequence[Json], columns: Sequence[str] = (), *, headed: bool = True) -> list[str]:
-    if not records:
-        return []
-    columns = columns or list(records[0])
-    rows = [[cell_text(record[column]) for column in columns] for record in records]
-    return list(aligned([columns, *rows] if headed else rows))
+    rows = [{column: cell_text(record[column]) for column in columns or record} for record in records]
+    return list(table(rows, indent="  ", headed=headed)) if rows else []
+
+
+def _sentences(texts: Sequence[str]) -> list[str]:
+    return [line for text in texts for line in wrapped(text, "  ")]
 
 
 def as_text(explanation: Explanation) -> str:
@@ -52,27 +49,27 @@ def as_text(explanation: Explanation) -> str:
     which = f"revision {explained['revision']}" if explained["revision"] else f"proposal {explained['proposal']}"
     inputs = {name: by_day(rows) if name == "settlements" else rows for name, rows in derivation["inputs"].items()}
     sections = {
-        "Problems": explained["problems"],
-        "Cause of the correction": explained["cause"] if explained["revision"] else [],
+        "Problems": _sentences(explained["problems"]),
+        "Cause of the correction": _sentences(explained["cause"] if explained["revision"] else []),
         **{INPUT_TITLES.get(name, name): _table(rows) for name, rows in inputs.items()},
         "Left out": _table(derivation["left_out"] + far_rows(derivation), headed=False),
-        "Why the data counted as complete": derivation["completeness"],
-        "Notes": derivation["notes"],
+        "Why the data counted as complete": _sentences(derivation["completeness"]),
+        "Notes": _sentences(derivation["notes"]),
         "Steps": _table(derivation["steps"], headed=False),
-        "Checks": explained["warnings"] or (["All passed."] if explained["value"] else []),
+        "Checks": _sentences(explained["warnings"] or (["All passed."] if explained["value"] else [])),
         "Other readings of the specification": _table(explained["other_readings"], headed=False),
         "Revisions": _table(explained["revisions"], ("revision", "value", "method", "published_at")),
         "Decisions": _table(explained["decisions"]),
         "Deliveries": _table(
             explained["deliveries"], ("delivery", "name", "origin", "saved_at", "arrived_at", "sha256")
         ),
-        "Parameters": list(aligned([[name, str(setting)] for name, setting in derivation["parameters"].items()])),
+        "Parameters": _table([{"name": n, "setting": s} for n, s in derivation["parameters"].items()], headed=False),
     }
     lines = [
-        f"{explained['index']} {explained['contract']}: {figure} ({explained['state']}, {which})",
-        f"Window {derivation['window_start']} to {derivation['window_end']}; "
-        f"calculated {explained['calculated_at']} by version {derivation['code_version']}",
+        *wrapped(f"{explained['index']} {explained['contract']}: {figure} ({explained['state']}, {which})"),
+        f"Window {derivation['window_start']} to {derivation['window_end']}",
+        f"Calculated {explained['calculated_at']} by version {derivation['code_version']}",
     ]
     for title, content in sections.items():
-        lines += ["", title, *(f"  {line}" for line in content)] if content else []
+        lines += ["", title, *content] if content else []
     return "\n".join(lines) + "\n"

@@ -1,6 +1,7 @@
 """A value with everything that went into it."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 
 from sqlalchemy import Connection
@@ -9,11 +10,15 @@ from cegh.audit.replay import OtherReading, Replay
 from cegh.destinations.formats import PublishedValue, published_value
 from cegh.errors import NotCalculatedError
 from cegh.indices.base import AnyIndex
+from cegh.indices.futures import FuturesIndex
 from cegh.indices.result import Derivation, Drawing
 from cegh.installation import Installation
+from cegh.market.clock import vienna_day
 from cegh.market.contracts import contract_order
 from cegh.market.decisions import Action, Decision
+from cegh.pipeline.market_data import Snapshot, market_data
 from cegh.pipeline.validate import State, Validation, validate
+from cegh.reading.periods import period_named
 from cegh.store import decisions, deliveries, values
 from cegh.store.deliveries import ArchivedDelivery
 from cegh.store.values import Calculation
@@ -28,7 +33,8 @@ class Explanation:
     derivation: Derivation
     book: Drawing | None
     other_readings: list[OtherReading]
-    decisions: list[Decision]
+    decisions: list[tuple[Decision, Decision | None]]
+    """Each with its revocation."""
     deliveries: list[ArchivedDelivery]
     demo: bool
 
@@ -37,7 +43,7 @@ def period_to_explain(installation: Installation, index: AnyIndex, text: str) ->
     """What was published for a day stays explainable after that day is closed in the calendar."""
     with installation.store.read() as db:
         is_on_record = text.isprintable() and values.published_contracts(db, index.name, text)
-    return text if is_on_record else index.parse_period(text)
+    return text if is_on_record else period_named(index, text)
 
 
 def explain(installation: Installation, index: AnyIndex, period: str, revision: int | None = None) -> list[Explanation]:
@@ -65,9 +71,10 @@ def _explanation(
 ) -> Explanation:
     replay = Replay(db, number)
     derivation, result = replay.derivation, replay.result()
+    revoked = decisions.revocations(made := decisions.listed(db))
     bearing = [
-        decision
-        for decision in decisions.listed(db)
+        (decision, revoked.get(decision.id))
+        for decision in made
         if decision.id in derivation.decisions
         or (decision.action in (Action.APPROVE, Action.REJECT) and decision.target == str(number))
     ]
@@ -82,3 +89,13 @@ def _explanation(
         deliveries.listed(db, derivation.deliveries),
         demo,
     )
+
+
+def days_to_excuse(installation: Installation, index: AnyIndex, period: str) -> list[tuple[date, str]]:
+    """The days of a futures index that have no price so far, each with its contract."""
+    if not isinstance(index, FuturesIndex):
+        return []
+    with installation.store.read() as db:
+        data = market_data(db, index, index.data_days(period), Snapshot.now(db))
+    progress = index.progress(period, data, vienna_day(installation.now()))
+    return sorted((day, series.contract) for series in progress.series for day in series.not_arrived + series.holes)

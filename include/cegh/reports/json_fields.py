@@ -60,7 +60,7 @@ def of_explanation(explanation: Explanation) -> Json:
         },
         "book": explanation.book and vars(explanation.book),
         "other_readings": [reading._asdict() for reading in explanation.other_readings],
-        "decisions": list(map(of_decision, explanation.decisions)),
+        "decisions": [of_decision(*pair) for pair in explanation.decisions],
         "deliveries": list(map(of_delivery, explanation.deliveries)),
         "revisions": list(map(vars, explanation.revisions)),
     }
@@ -84,11 +84,12 @@ def of_rows(rows_read: int | None, skipped: Mapping[str, int] | None) -> Json:
     return {"rows_read": rows_read, "rows_skipped": rows_skipped, "skipped": skipped_text(skipped or {})}
 
 
-def of_decision(decision: Decision) -> Json:
+def of_decision(decision: Decision, revocation: Decision | None) -> Json:
     return {
         "decision": decision.id,
         "what": decision.what,
         "who": decision.who,
         "when": iso(decision.decided_at),
         "reason": decision.reason,
+        "revoked_by": revocation and revocation.id,
     }

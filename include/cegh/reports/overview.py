@@ -52,7 +52,9 @@ def summary(installation: Installation, index: AnyIndex, incidents: Sequence[Inc
             states[incident.period] = _troubled_state(incident, is_late=index.deadlines(incident.period).due_by <= now)
     period = min(sorted(states, reverse=True), key=lambda period: _MOST_PRESSING_FIRST.index(states[period]))
     upcoming = next(index.periods(vienna_day(now), date.max))
-    if states[current] not in (State.PUBLISHED, None):
+    if states[current] is not None and not {revision.contract for revision in newest} >= {
+        *index.due_contracts(current)
+    }:
         upcoming = current
     elif upcoming == current:
         upcoming = next(index.periods(vienna_day(now) + DAY, date.max))

@@ -22,7 +22,7 @@ class Loaded(NamedTuple):
         if not self.is_new:
             return f"the same as delivery {self.number}, so nothing changes, even if that was superseded or withdrawn"
         skipped = f"; skipped {skipped_text(self.skipped)}" if self.skipped else ""
-        return f"{self.rows_read} rows {'loaded' if self.number else 'read, and not stored'}{skipped}"
+        return f"{self.rows_read} rows read{skipped}"
 
 
 class Intake(Protocol):

@@ -7,9 +7,10 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Table, bindparam, insert, select, update
+from sqlalchemy import Connection, Select, Table, bindparam, func, insert, select, update
 
 from cegh.store import schema
 
@@ -43,6 +44,11 @@ def _head(table: Table) -> dict[str, str]:
     return {"head": f"head:{table.name}"}
 
 
+@cache
+def _end_of(table: Table) -> Select[str, int]:
+    return select(_HEAD.scalar_subquery(), select(func.max(table.c.id)).scalar_subquery())
+
+
 def lacks_its_newest(db: Connection, table: Table) -> bool:
     newest = select(table.c.checksum).order_by(table.c.id.desc()).limit(1).scalar_subquery()
     # In one statement, so that a row added meanwhile is no difference.
@@ -51,11 +57,15 @@ def lacks_its_newest(db: Connection, table: Table) -> bool:
 
 
 def linked(db: Connection, table: Table, new: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """The rows to insert, in this order and under the store's lock."""
-    checksum, rows = db.scalar(_HEAD, _head(table)) or "", []
-    for row in new:
-        checksum = _checksum(checksum, row)
-        rows.append({name: value for name, value in row.items() if name != "id"} | {"checksum": checksum})
+    """The rows to insert, in this order and under the store's lock.
+
+    They are numbered here, because a database's own sequence would leave a gap after each preview.
+    """
+    checksum, last = db.execute(_end_of(table), _head(table)).one()
+    rows = []
+    for number, row in enumerate(new, start=(last or 0) + 1):
+        checksum = _checksum(checksum or "", row)
+        rows.append({**row, "id": number, "checksum": checksum})
     if rows and not db.execute(_MOVE_HEAD, _head(table) | {"value": checksum}).rowcount:
         db.execute(insert(schema.facts).values(name=_head(table)["head"], value=checksum))
     return rows

@@ -3,8 +3,8 @@
 import sqlite3
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ class Store:
 
     def __init__(self, url: str, now: datetime, *, demo: bool | None = None, create: bool = True) -> None:
         self._engine = _engine(url)
+        self._rehearsal: Connection | None = None
         address = self._engine.url
         is_file = address.get_backend_name() == "sqlite"
         self.place = str(address.database if is_file else address.set(query={}, drivername="postgresql"))
@@ -57,7 +58,7 @@ class Store:
     @contextmanager
     def read(self) -> Iterator[Connection]:
         try:
-            with self._engine.connect() as db:
+            with nullcontext(self._rehearsal) if self._rehearsal else self._engine.connect() as db:
                 yield db
         except DBAPIError as error:
             cause = str(error.orig).strip().partition("\n")[0]
@@ -66,6 +67,10 @@ class Store:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """One transaction under the store's one lock, so that numbers are handed out in the order of commits."""
+        if self._rehearsal:
+            with self.read() as db, db.begin_nested():
+                yield db
+            return
         with self.read() as db, db.begin():
             if db.dialect.name == "sqlite":
                 db.exec_driver_sql("BEGIN IMMEDIATE")
@@ -77,6 +82,23 @@ class Store:
                     f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})"
                 )
             yield db
+
+    @property
+    def is_rehearsing(self) -> bool:
+        return self._rehearsal is not None
+
+    @contextmanager
+    def rehearsal(self) -> Iterator[Callable[[], None]]:
+        """All reading and writing inside is one transaction, which is undone unless the function it gives is called."""
+        kept: list[bool] = []
+        with self.write() as db:
+            self._rehearsal = db
+            try:
+                yield lambda: kept.append(True)
+            finally:
+                self._rehearsal = None
+            if not kept:
+                db.rollback()
 
     def _version(self, db: Connection) -> str | None:
         if not inspect(db).has_table(schema.VERSION_TABLE):

@@ -28,8 +28,13 @@ def listed(db: Connection) -> list[Decision]:
 def in_force(db: Connection, up_to: int | None = None) -> list[Decision]:
     """Those not revoked, as things stood at decision number `up_to`."""
     made = [decision for decision in listed(db) if up_to is None or decision.id <= up_to]
-    revoked = {decision.target for decision in made if decision.action == Action.REVOKE}
-    return [decision for decision in made if str(decision.id) not in revoked]
+    revoked = revocations(made)
+    return [decision for decision in made if decision.id not in revoked]
+
+
+def revocations(made: Iterable[Decision]) -> dict[int, Decision]:
+    """By the number of the decision that each takes back."""
+    return {int(decision.target): decision for decision in made if decision.action == Action.REVOKE}
 
 
 def withdrawn(in_force: Iterable[Decision]) -> set[int]:

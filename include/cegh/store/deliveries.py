@@ -5,6 +5,7 @@ A delivery that is read again keeps its first slices. The new ones carry the rea
 """
 
 import hashlib
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from datetime import date, datetime
@@ -41,6 +42,11 @@ class ArchivedDelivery:
     id: int = 0
 
     @property
+    def file_name(self) -> str:
+        """Safe in a header, an archive and any file system."""
+        return f"{self.id}-" + re.sub(r"[^A-Za-z0-9.-]+", "_", self.name.rpartition("/")[2])[-100:]
+
+    @property
     def reader_version(self) -> int:
         return int(self.read_with.get("reader", 1))
 
@@ -53,7 +59,7 @@ _LAST_VERSION = (
     .where(deliveries.c.name == bindparam("name"))
     .order_by(deliveries.c.id.desc())
 )
-_ADD = insert(deliveries).returning(deliveries.c.id)
+_ADD = insert(deliveries)
 
 
 def checksum(content: bytes) -> str:
@@ -103,7 +109,8 @@ def add(
     db: Connection, entry: ArchivedDelivery, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]
 ) -> int:
     (row,) = linked(db, deliveries, [vars(entry) | {"identity": identity, "content_zstd": compressed}])
-    number: int = db.execute(_ADD, row).scalar_one()
+    db.execute(_ADD, row)
+    number: int = row["id"]
     _add_slices(db, number, encoded, "")
     return number
 
@@ -199,6 +206,11 @@ def slices_of(db: Connection, delivery: int, reread_by: int | None = None) -> li
     found = db.execute(select(slices).where(slices.c.delivery_id == delivery))
     pieces = (_decode(row) for row in found if _counts(row.kind, delivery, {delivery: reread_by} if reread_by else {}))
     return sorted(pieces, key=lambda piece: (piece.kind, piece.day))
+
+
+def kinds_of(db: Connection, delivery: int) -> set[str]:
+    found = db.scalars(select(slices.c.kind).where(slices.c.delivery_id == delivery).distinct())
+    return {kind.partition("@")[0] for kind in found}
 
 
 def days_covered(

@@ -1,17 +1,19 @@
 """Passing state: which inbox files are known, who was alerted, whose turn it is."""
 
+import hashlib
 import os
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
-from sqlalchemy import Connection, Table, insert, select, update
+from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
 from cegh.store.database import Store
-from cegh.store.schema import alerts, facts, inbox_files, leases
+from cegh.store.schema import alerts, facts, inbox_files, leases, uploads
 
 
 class LeaseTakenError(Exception):
@@ -39,12 +41,29 @@ def remember_file(db: Connection, name: str, version: str) -> None:
     put(db, inbox_files, name, version=version)
 
 
-def raised_alerts(db: Connection, channel: str) -> dict[str, str]:
-    """The title of each incident that this channel was told of, and not yet told has cleared."""
-    last = {
-        row.incident: row for row in db.execute(select(alerts).where(alerts.c.channel == channel).order_by(alerts.c.id))
-    }
-    return {incident: row.title for incident, row in last.items() if row.event == "raised"}
+def keep_upload(db: Connection, content: bytes, now: datetime) -> str:
+    """From its preview until it is loaded, which another server may be asked to do. Gives its key."""
+    db.execute(delete(uploads).where(uploads.c.uploaded_at < now - timedelta(hours=6)))
+    put(db, uploads, key := hashlib.sha256(content).hexdigest(), content=content, uploaded_at=now)
+    return key
+
+
+def upload(db: Connection, key: str) -> bytes | None:
+    return db.scalars(select(uploads.c.content).where(uploads.c.name == key)).first()
+
+
+class Told(NamedTuple):
+    incident: str
+    title: str
+    proposals: list[str] | None
+    """Release 1.0.0 did not keep them."""
+
+
+def raised_alerts(db: Connection, channel: str) -> dict[str, Told]:
+    """Each incident that this channel was told of, and not yet told has cleared."""
+    last = select(func.max(alerts.c.id)).where(alerts.c.channel == channel).group_by(alerts.c.incident)
+    query = select(alerts.c.incident, alerts.c.title, alerts.c.proposals).where(alerts.c.event == "raised")
+    return {row.incident: Told(*row) for row in db.execute(query.where(alerts.c.id.in_(last.correlate(None))))}
 
 
 def told_warnings(db: Connection, channel: str, keys: Iterable[str]) -> set[str]:
@@ -52,11 +71,8 @@ def told_warnings(db: Connection, channel: str, keys: Iterable[str]) -> set[str]
     return set(db.scalars(select(alerts.c.incident).where(*wanted)))
 
 
-def log_alerts(db: Connection, channel: str, event: str, titles: Iterable[tuple[str, str]], now: datetime) -> None:
-    rows = [
-        {"channel": channel, "incident": key, "event": event, "title": title, "sent_at": now} for key, title in titles
-    ]
-    db.execute(insert(alerts), rows)
+def log_alerts(db: Connection, channel: str, event: str, told: Iterable[Told], now: datetime) -> None:
+    db.execute(insert(alerts), [{"channel": channel, "event": event, "sent_at": now, **t._asdict()} for t in told])
 
 
 @contextmanager

@@ -129,6 +129,7 @@ alerts = Table(
     Column("id", Integer, primary_key=True),
     *_required(Text, "channel incident event title"),
     Column("sent_at", Instant, nullable=False),
+    Column("proposals", JSON(none_as_null=True)),
 )
 
 # Housekeeping.
@@ -137,6 +138,14 @@ facts = Table("facts", metadata, Column("name", Text, primary_key=True), Column(
 inbox_files = Table(
     "inbox_files", metadata, Column("name", Text, primary_key=True), Column("version", Text, nullable=False)
 )
+uploads = Table(
+    "uploads",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+    Column("uploaded_at", Instant, nullable=False),
+)
+
 faults = Table(
     "faults",
     metadata,

@@ -74,25 +74,40 @@ def add_calculations(db: Connection, new: Sequence[tuple[Calculation, Derivation
     if not new:
         return []
     rows = linked(db, calculations, (vars(calculation) for calculation, _ in new))
-    statement = insert(calculations).returning(calculations.c.id, sort_by_parameter_order=True)
-    numbered = list(zip(db.scalars(statement, rows), new, strict=True))
-    db.execute(
-        insert(derivations),
-        [
-            {
-                "calculation_id": number,
-                "content": vars(how),
-                "checksum": derivation_checksum(row["checksum"], vars(how)),
-            }
-            for row, (number, (_, how)) in zip(rows, numbered, strict=True)
-        ],
-    )
-    return [replace(calculation, id=number) for number, (calculation, _) in numbered]
+    db.execute(insert(calculations), rows)
+    sealed = [
+        {"calculation_id": row["id"], "content": vars(how), "checksum": derivation_checksum(row["checksum"], vars(how))}
+        for row, (_, how) in zip(rows, new, strict=True)
+    ]
+    db.execute(insert(derivations), sealed)
+    return [replace(calculation, id=row["id"]) for row, (calculation, _) in zip(rows, new, strict=True)]
 
 
 def calculations_numbered(db: Connection, numbers: Collection[int], *, held_only: bool = False) -> list[Calculation]:
     query = _CALCULATION.where(calculations.c.id.in_(numbers))
     return _calculations(db, query.where(_FAILS_A_CHECK) if held_only else query)
+
+
+def calculations_after(db: Connection, number: int) -> list[Calculation]:
+    return _calculations(db, _CALCULATION.where(calculations.c.id > number))
+
+
+class Use(NamedTuple):
+    """What one calculation drew on."""
+
+    number: int
+    index_name: str
+    period: str
+    contract: str
+    value: str | None
+    deliveries: list[int]
+    decisions: list[int]
+
+
+def uses(db: Connection) -> list[Use]:
+    own = (calculations.c[name] for name in ("id", "index_name", "period", "contract", "value"))
+    query = select(*own, derivations.c.content["deliveries"], derivations.c.content["decisions"])
+    return list(map(Use._make, db.execute(query.join_from(calculations, derivations).order_by(calculations.c.id))))
 
 
 def last_calculation_id(db: Connection) -> int:
@@ -186,6 +201,10 @@ def last_revision(db: Connection, index_name: str | None = None) -> tuple[int, s
 
 def has_revision(db: Connection, number: int, checksum: str) -> bool:
     return bool(db.scalar(select(exists().where(revisions.c.id == number, revisions.c.checksum == checksum))))
+
+
+def revisions_after(db: Connection, number: int) -> list[Revision]:
+    return list(map(Revision._make, db.execute(_REVISION.where(revisions.c.id > number).order_by(revisions.c.id))))
 
 
 def published_by_a_run_since(db: Connection, since: datetime) -> list[Revision]:

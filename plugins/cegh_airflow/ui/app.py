@@ -1,66 +1,37 @@
 """The routes under /cegh/. Each needs an Airflow login, and read access to the DAG of what it shows."""
 
-from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from airflow.api_fastapi.core_api.security import GetUserDep, get_user, requires_access_dag
+from airflow.api_fastapi.core_api.security import get_user
 from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from cegh.destinations.formats import VALUE_COLUMNS, as_csv
 from cegh.errors import CeghError, NotCalculatedError, StoreError
-from cegh.indices.base import AnyIndex
-from cegh.installation import Installation
 from cegh.market.clock import vienna_day
 from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings
+from cegh.pipeline.validate import Validation
 from cegh.reports.coverage import coverage
 from cegh.reports.estimate import estimates
-from cegh.reports.explanation import explain, period_to_explain
+from cegh.reports.explanation import days_to_excuse, explain, period_to_explain
 from cegh.reports.json_fields import of_explanation
 from cegh.reports.listings import published
 from cegh.reports.overview import history, summary
-from cegh_airflow.ui.pages import page
+from cegh_airflow.ui import actions, ledger
+from cegh_airflow.ui.airflow_state import paused_dags
+from cegh_airflow.ui.pages import attachment, page
+from cegh_airflow.ui.visit import Visiting
 from cegh_airflow.ui.workbook import as_xlsx
 
 # A plugin's routes are open to anyone unless they say otherwise; FastAPI's own would not inherit the check.
 app = FastAPI(dependencies=[Depends(get_user)], openapi_url=None, docs_url=None, redoc_url=None)
+app.include_router(actions.router)
+app.include_router(ledger.router)
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _DOWNLOAD_COLUMNS = (*(column for column in VALUE_COLUMNS if column != "index"), "official", "marks")
 
 
-class Visit:
-    """One request: who asks, and which indices they may see."""
-
-    def __init__(self, installation: Installation, request: Request, user: GetUserDep) -> None:
-        self.installation, self._request, self._user = installation, request, user
-        self.indices = [index for index in installation.indices if self.may_read(index.dag_id)]
-        if not self.indices:
-            raise HTTPException(403, "You need read access to the DAG of at least one index.")
-
-    def may_read(self, dag_id: str) -> bool:
-        try:
-            requires_access_dag("GET", param_dag_id=dag_id)(self._request, self._user)
-        except HTTPException:
-            return False
-        return True
-
-    def index(self, name: str) -> AnyIndex:
-        index = self.installation.index(name)
-        if index.name not in {index.name for index in self.indices}:
-            raise HTTPException(403, f"You need read access to the DAG {index.dag_id}.")
-        return index
-
-    def page(self, template: str, **content: object) -> Response:
-        return page(template, 200, indices=self.indices, demo=self.installation.store.is_demo, **content)
-
-
-def _visit(request: Request, user: GetUserDep) -> Iterator[Visit]:
-    with Installation() as installation:
-        yield Visit(installation, request, user)
-
-
-Visiting = Annotated[Visit, Depends(_visit)]
 Year = Annotated[int | None, Query(ge=2000, le=2099)]
 RevisionNumber = Annotated[int | None, Query(ge=1)]
 
@@ -74,7 +45,8 @@ def overview(visit: Visiting) -> Response:
     return visit.page(
         "overview.html",
         incidents=found,
-        warnings=[warning for warning in warnings(installation) if visit.may_read(warning.dag_id or "")],
+        warnings=[warning for warning in warnings(installation) if visit.may_read(warning.dag_id or "cegh_watchdog")],
+        paused=list(filter(visit.may_read, paused_dags())),
         summaries={index.name: summary(installation, index, found) for index in visit.indices},
         estimates=estimates(installation),
         now=installation.now(),
@@ -108,22 +80,38 @@ def one_value(visit: Visiting, name: str, period: str, revision: RevisionNumber 
     index = visit.index(name)
     period = period_to_explain(visit.installation, index, period)
     try:
-        explained = list(map(of_explanation, explain(visit.installation, index, period, revision)))
+        found = explain(visit.installation, index, period, revision)
     except NotCalculatedError:
         if revision:
             raise
-        explained = []
-    return visit.page("value.html", index=index, period=period, explained=explained, times=index.deadlines(period))
+        found = []
+    explained, open_ones = (
+        list(map(of_explanation, found)),
+        [e.subject for e in found if isinstance(e.subject, Validation)],
+    )
+    # What needs a decision comes first.
+    explained.sort(key=lambda shown: shown["revision"] is not None)
+    return visit.page(
+        "value.html",
+        index=index,
+        period=period,
+        explained=explained,
+        times=index.deadlines(period),
+        gaps=days_to_excuse(visit.installation, index, period) if open_ones else [],
+        plain_corrections=[validation.calculation.id for validation in open_ones if validation.is_plain_correction],
+    )
 
 
 @app.get("/download/{name}.{extension}")
-def download(visit: Visiting, name: str, extension: Literal["csv", "xlsx"]) -> Response:
+def download(visit: Visiting, name: str, extension: Literal["csv", "xlsx"], year: Year = None) -> Response:
     index = visit.index(name)
-    records = list(map(vars, history(visit.installation, index)))
-    headers = {"Content-Disposition": f'attachment; filename="{index.name}.{extension}"'}
+    records = [
+        vars(record) for record in history(visit.installation, index) if record.period.startswith(str(year or ""))
+    ]
+    file_name = f"{index.name}-{year}.{extension}" if year else f"{index.name}.{extension}"
     if extension == "csv":
-        return Response(as_csv(records, _DOWNLOAD_COLUMNS), media_type="text/csv", headers=headers)
-    return Response(as_xlsx(index.name, records, _DOWNLOAD_COLUMNS), media_type=_XLSX, headers=headers)
+        return attachment(as_csv(records, _DOWNLOAD_COLUMNS), file_name, "text/csv")
+    return attachment(as_xlsx(index.name, records, _DOWNLOAD_COLUMNS), file_name, _XLSX)
 
 
 @app.get("/api/indices/{name}/values")

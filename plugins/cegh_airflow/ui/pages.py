@@ -3,12 +3,16 @@
 import secrets
 from datetime import datetime
 
+from fastapi import Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cegh.decisions.numbers import spell_numbers
 from cegh.destinations.formats import DEMO_NOTICE
+from cegh.indices import INDICES
 from cegh.market.clock import VIENNA
 from cegh.market.contracts import MONTH_NAMES
+from cegh.reading.delivery import skipped_text
 from cegh.reports import derivation_text as derivation
 from cegh_airflow.addresses import base_path
 from cegh_airflow.ui import charts
@@ -26,13 +30,27 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters["when"] = _when
+_templates.filters |= {"when": _when, "numbers": spell_numbers, "skipped": skipped_text}
+_templates.globals["INDICES"] = INDICES
 _templates.globals |= {"charts": charts, "parts": derivation, "DEMO_NOTICE": DEMO_NOTICE, "MONTH_NAMES": MONTH_NAMES}
 
 
 def page(template: str, status_code: int, **content: object) -> HTMLResponse:
     nonce, airflow = secrets.token_urlsafe(), base_path()
-    common = {"nonce": nonce, "airflow": airflow, "root": f"{airflow}/cegh", "template": template, "demo": False}
-    policy = f"default-src 'none'; style-src 'nonce-{nonce}'; script-src 'nonce-{nonce}'; frame-ancestors 'self'"
+    common = {
+        "nonce": nonce,
+        "airflow": airflow,
+        "root": f"{airflow}/cegh",
+        "template": template,
+        "demo": False,
+        "done": None,
+    }
+    policy = f"default-src 'none'; style-src 'nonce-{nonce}'; script-src 'nonce-{nonce}'; "
+    policy += "frame-ancestors 'self'; form-action 'self'"
     headers = {"Content-Security-Policy": policy, "Cache-Control": "no-store"}
     return HTMLResponse(_templates.get_template(template).render(common | content), status_code, headers)
+
+
+def attachment(content: bytes | str, name: str, media_type: str = "application/octet-stream") -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "X-Content-Type-Options": "nosniff"}
+    return Response(content, media_type=media_type, headers=headers)

@@ -12,7 +12,7 @@ from cegh.reading.layouts.base import Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS, SETTLEMENTS
 from cegh.reading.layouts.plain import PLAIN_LAYOUTS
-from cegh.reading.remarks import role
+from cegh.reading.layouts.remarks import role
 
 LAYOUTS = (*EEX_LAYOUTS, *PLAIN_LAYOUTS, *FUTURES_LAYOUTS)
 

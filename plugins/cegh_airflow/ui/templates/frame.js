@@ -16,3 +16,8 @@ if (framed) {
     parent.dispatchEvent(new PopStateEvent("popstate"));
   });
 }
+
+// When a file was saved is evidence of how complete it is, and only the browser knows.
+document.addEventListener("change", ({ target }) => {
+  if (target.type === "file") target.form.elements.saved_ms.value = target.files[0]?.lastModified ?? "";
+});

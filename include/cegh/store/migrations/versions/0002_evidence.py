@@ -24,6 +24,13 @@ def upgrade() -> None:
     op.create_index("ix_deliveries_replaces_id", "deliveries", ["replaces_id"])
     op.add_column("revisions", sa.Column("by_backfill", sa.Boolean()))
     op.create_index("ix_revisions_published_at", "revisions", ["published_at"])
+    op.add_column("alerts", sa.Column("proposals", sa.JSON()))
+    op.create_table(
+        "uploads",
+        sa.Column("name", sa.Text(), primary_key=True),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.Column("uploaded_at", sa.DateTime(), nullable=False),
+    )
     db = op.get_bind()
     last_calculation = db.scalar(sa.text("SELECT max(id) FROM calculations")) or 0
     swept_to = db.scalar(sa.text("SELECT value FROM facts WHERE name = 'swept_to'")) or "0 0"

@@ -1,0 +1,35 @@
+"""Which period someone means."""
+
+from contextlib import suppress
+from datetime import datetime
+
+from cegh.errors import UsageError
+from cegh.indices.base import Index
+from cegh.indices.schedule import Job
+from cegh.market.clock import DAY, spoken
+from cegh.reading import spellings
+
+_FURTHEST_AHEAD = 100 * DAY
+"""The next period of every index is nearer than this."""
+
+
+def period_named(job: Job, text: str) -> str:
+    """By any spelling of its day or contract that a file may have."""
+    try:
+        return job.parse_period(text)
+    except UsageError:
+        name = spellings.tidy(text)
+        with suppress(ValueError):
+            if isinstance(job, Index) and job.market == "futures":
+                return job.parse_period(spellings.parse_futures(name, None) or text)
+            if isinstance(job, Index) and name[:1].isalpha():
+                return job.parse_period(job.period_of(spellings.parse_spot(name, None) or ""))
+            return job.parse_period(str(spellings.parse_day(name, None)))
+        raise
+
+
+def period_to_run(job: Job, text: str, now: datetime) -> str:
+    period = period_named(job, text)
+    if (runs_at := job.deadlines(period).runs_at) > now + _FURTHEST_AHEAD:
+        raise UsageError(f"{job.title} {period} is not calculated until {spoken(runs_at)}. Is its year mistyped?")
+    return period

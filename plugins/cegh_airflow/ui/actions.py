@@ -1,0 +1,133 @@
+"""The routes that act: each shows what a decision would do, and then does exactly that."""
+
+import re
+import secrets
+from collections.abc import Callable, Mapping
+from functools import partial
+from urllib.parse import quote
+
+from fastapi import APIRouter, HTTPException, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import RedirectResponse
+from starlette.datastructures import UploadFile
+
+from cegh.decisions.base import Operator, Request, kinds_of_request
+from cegh.decisions.preview import Preview, confirm, preview, receipt
+from cegh.errors import UsageError, printable
+from cegh.reading.archives import MB, MOST_FILE_BYTES
+from cegh.reports.ledger import indices_of_decision
+from cegh.store import housekeeping
+from cegh_airflow.addresses import base_path
+from cegh_airflow.ui.airflow_state import close_moot_requests
+from cegh_airflow.ui.visit import Visit, Visiting
+
+router = APIRouter()
+
+_NO_REASON_YET = "(your reason)"
+_OF_THE_CONFIRMATION = ("token", "reason", "seal", "ticket")
+_OUR_PAGE = re.compile(r"(deliveries|decisions|indices/[\w-]+/[\w-]+)?")
+
+Form = Mapping[str, list[str]]
+
+
+@router.post("/preview")
+async def show_preview(visit: Visiting) -> Response:
+    return await _with_form(visit, _preview)
+
+
+@router.post("/confirm")
+async def carry_out(visit: Visiting) -> Response:
+    return await _with_form(visit, _confirm)
+
+
+async def _with_form(visit: Visit, act: Callable[[Visit, Form], Response]) -> Response:
+    length = visit.request.headers.get("content-length", "")
+    if not length.isdecimal() or int(length) > MOST_FILE_BYTES + MB:
+        raise HTTPException(
+            413, f"The file is over the limit of {MOST_FILE_BYTES // MB} MB, or of no stated size. Split it."
+        )
+    async with visit.request.form(max_files=1) as posted:
+        visit.require_token(str(posted.get("token", "")))
+        form = {name: [text for text in posted.getlist(name) if isinstance(text, str)] for name in posted}
+        if isinstance(file := posted.get("file"), UploadFile):
+            name = re.split(r"[/\\]", file.filename or "upload")[-1][:200]
+            form |= {"name": [name], "key": [await run_in_threadpool(_keep, visit, await file.read())]}
+    try:
+        return await run_in_threadpool(act, visit, form)
+    except UsageError as error:
+        # The second of two clicks finds the work done.
+        if await run_in_threadpool(_is_done, visit, form):
+            return _result(form)
+        return await run_in_threadpool(visit.page, "refused.html", 422, why=str(error), back=_back(form))
+
+
+def _keep(visit: Visit, content: bytes) -> str:
+    with visit.installation.store.write() as db:
+        return housekeeping.keep_upload(db, content, visit.installation.now())
+
+
+def _one(form: Form, name: str) -> str:
+    return "".join(form.get(name, ())[:1])
+
+
+def _back(form: Form) -> str:
+    return f"{base_path()}/cegh/{_one(form, 'back') if _OUR_PAGE.fullmatch(_one(form, 'back')) else ''}"
+
+
+def _ticket(form: Form) -> str:
+    return printable(_one(form, "ticket"))[:64]
+
+
+def _is_done(visit: Visit, form: Form) -> bool:
+    return receipt(visit.installation, _ticket(form)) is not None
+
+
+def _result(form: Form) -> Response:
+    return RedirectResponse(f"{_back(form)}?done={quote(_ticket(form))}", 303)
+
+
+def _request(form: Form) -> Request:
+    kinds = {kind.command: kind for kind in kinds_of_request() if kind.on_the_page}
+    if _one(form, "kind") not in kinds:
+        raise UsageError(f"'{printable(_one(form, 'kind'))}' is no kind of decision.")
+    return kinds[_one(form, "kind")].from_form(form)
+
+
+def _permit(visit: Visit, shown: Preview) -> None:
+    """Every value that it touches now; and, for those that it may touch later, an index of the same market."""
+    with visit.installation.store.read() as db:
+        needed = [indices_of_decision(db, decision) for decision in shown.decisions]
+    for any_of in [*needed, *({effect.index} for effect in shown.effects)]:
+        if not any_of & visit.decidable:
+            dags = " or ".join(visit.installation.index(name).dag_id for name in sorted(any_of))
+            raise HTTPException(403, f"This needs the right to answer Required Actions of {dags}.")
+
+
+def _preview(visit: Visit, form: Form, *, again: bool = False) -> Response:
+    request, operator = _request(form), Operator(visit.installation, visit.who, _NO_REASON_YET)
+    shown = preview(request, operator, partial(_permit, visit))
+    return visit.page(
+        "preview.html",
+        409 if again else 200,
+        shown=shown,
+        notes=operator.notes,
+        again=again,
+        kind=type(request),
+        fields={name: texts for name, texts in form.items() if name not in _OF_THE_CONFIRMATION},
+        reason=_one(form, "reason"),
+        ticket=secrets.token_urlsafe(),
+        back=_back(form),
+    )
+
+
+def _confirm(visit: Visit, form: Form) -> Response:
+    if not _is_done(visit, form):
+        if not _ticket(form) or not _one(form, "reason").strip():
+            raise UsageError("A decision needs its preview, and a reason.")
+        request, operator = _request(form), Operator(visit.installation, visit.who, _one(form, "reason"))
+        shown = preview(request, operator, partial(_permit, visit))
+        is_as_shown = shown.seal == _one(form, "seal") and confirm(request, operator, shown, _ticket(form))
+        if not is_as_shown and not _is_done(visit, form):
+            return _preview(visit, form, again=True)
+        close_moot_requests(visit.installation)
+    return _result(form)

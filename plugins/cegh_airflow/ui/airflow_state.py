@@ -1,0 +1,25 @@
+"""What the page reads from Airflow's own database, and the one thing that it writes there."""
+
+from airflow.models import DagModel, DagRun, TaskInstance
+from airflow.utils.session import create_session
+from airflow.utils.state import TaskInstanceState
+from sqlalchemy import select
+
+from cegh.installation import Installation
+from cegh_airflow.review.questions import REVIEW_DAG, still_open
+
+
+def paused_dags() -> list[str]:
+    with create_session() as session:
+        paused = select(DagModel.dag_id).where(DagModel.is_paused, DagModel.dag_id.startswith("cegh_"))
+        return sorted(set(session.scalars(paused)) - {"cegh_backfill"})
+
+
+def close_moot_requests(installation: Installation) -> None:
+    """Each would close by itself, but only at its next look."""
+    with create_session() as session:
+        asking = select(TaskInstance, DagRun.conf).join(TaskInstance.dag_run)
+        asking = asking.where(TaskInstance.dag_id == REVIEW_DAG, TaskInstance.state == "awaiting_input")
+        for task, conf in session.execute(asking).unique().all():
+            if conf and conf.get("proposals") and not still_open(installation, conf):
+                task.set_state(TaskInstanceState.SKIPPED, session=session)

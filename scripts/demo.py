@@ -106,6 +106,7 @@ def demo(airflow: LocalAirflow) -> None:
         *questions,
         "",
     ]
+    summary += [f"The public site: open {os.path.relpath(HOME / 'published/site/index.html')} in a browser."]
     summary += [f"The files are in {os.path.relpath(HOME / 'published')}/. `make up` shows the runs in Airflow.", ""]
     (FOLDER / "ready").write_text("\n".join(summary))
     print(*summary, sep="\n", end="")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
+from shutil import get_terminal_size
 from typing import Any, Literal
 
 import pandas as pd
@@ -26,7 +27,7 @@ from cegh.reports.derivation_text import as_text
 from cegh.settings import load_settings
 
 _CALC_COLUMNS = ("index", "period", "contract", "value", "unit", "method", "warnings", "problems")
-_VALUES_COLUMNS = (*_CALC_COLUMNS, "revision", "published_at", "demo")
+_VALUES_COLUMNS = (*_CALC_COLUMNS, "revision", "published_at", "demo", "notice", "under_review")
 
 Bound = str | int | date
 """A year, quarter or month of delivery; or a calculation day."""
@@ -57,7 +58,7 @@ def values(
         found = listings.published(installation, installation.index(index), _text(start), _text(end), moment)
     frame = _frame(list(map(vars, found)), _VALUES_COLUMNS)
     published_at = pd.to_datetime(frame["published_at"], utc=True).dt.tz_convert(VIENNA)
-    return frame.assign(published_at=published_at).astype({"revision": "int64", "demo": "bool"})
+    return frame.assign(published_at=published_at).astype({"revision": "int64", "demo": "bool", "under_review": "bool"})
 
 
 def calculate(index: str, period: str | date, *inputs: Input) -> pd.DataFrame:
@@ -83,7 +84,10 @@ def explain(index: str, period: str | date, revision: int | None = None) -> Expl
     """The derivation of the last revision and of any open proposal; or of the revision asked for."""
     with Installation(create=False) as installation:
         found = explanation.explain(installation, installation.index(index), _text(period) or "", revision)
-    return Explained("\n".join(map(as_text, found)), list(map(json_fields.of_explanation, found)))
+    return Explained(
+        "\n".join(as_text(each, get_terminal_size().columns) for each in found),
+        list(map(json_fields.of_explanation, found)),
+    )
 
 
 def settlements(start: str | date, end: str | date) -> pd.DataFrame:

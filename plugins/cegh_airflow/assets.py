@@ -29,7 +29,10 @@ def _announced(installation: Installation, context: Context, index: AnyIndex) ->
         new = [] if new and why_not_publish(installation, db) else new
     _named[context["ti"].id, index.name] = new
     fields = ("period", "contract", "value", "revision")
-    named = [{field: getattr(revision, field) for field in fields} for revision in new[-_MOST_VALUES:]]
+    named = [
+        {field: getattr(revision, field) for field in fields} | {"value": revision.value or None}
+        for revision in new[-_MOST_VALUES:]
+    ]
     return {"count": len(new), "values": named, "demo": installation.store.is_demo}
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from airflow.sdk import get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
-from cegh.decisions.numbers import spell_numbers
 from cegh.errors import printable
+from cegh.market.numbering import spell_numbers
 from cegh.pipeline import backfill as bulk
 from cegh_airflow.alerts import note_success
 from cegh_airflow.assets import ANY_INDEX, announce, note_announced

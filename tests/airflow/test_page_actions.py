@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 from cegh.decisions.base import kinds_of_request
 from cegh.reading.archives import MOST_FILE_BYTES
-from tests.support.airflow import Api
+from tests.support.airflow import Api, eventually
 from tests.support.data import (
     CORRECTED,
     CORRECTION,
@@ -198,6 +198,29 @@ def test_a_missing_day_is_excused_once_however_often_it_is_clicked(page, filled)
     form, before = hidden_fields(page.content()) | {"reason": "no price came"}, len(filled.cegh("decisions"))
     replies = ThreadPoolExecutor(3).map(lambda _: post(filled.api, "confirm", form).status_code, range(3))
     assert (list(replies), len(filled.cegh("decisions"))) == ([303] * 3, before + 1)
+
+
+def test_a_retraction_takes_two_people_and_reaches_the_asset(page, filled):
+    page.goto("/cegh/indices/fm22/2019-03")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Audit pack").click()
+    assert filled.cegh("verify", download.value.path()) == []
+    page.get_by_text("Put under review, or retract").click()
+    page.get_by_label("Public notice of the retraction").fill(ODD)
+    page.get_by_role("button", name="Retract").click()
+    confirm(page)
+    expect(page.locator("main")).to_contain_text("admin asks to retract this value")
+    second = as_user(filled, "operator-2")
+    agree = re.search(r"(?s)asks to retract.*?</form>", second.fetch("/cegh/indices/fm22/2019-03").text)[0]
+    assert act(second, **hidden_fields(agree)).status_code == 303
+    assert "03-19" not in (filled.home / "published/fm22.txt").read_text()
+    page.reload()
+    expect(page.locator("main")).to_contain_text(f"Public notice: {ODD}")
+    filled.api.trigger("cegh_watchdog")
+    told = {"period": "2019-03", "contract": "2019-03", "value": None, "revision": 3}
+    eventually(
+        lambda: any(told in event["extra"]["values"] for event in filled.api("assets/events?limit=100")["asset_events"])
+    )
 
 
 def test_a_paused_dag_is_shown(page, filled):

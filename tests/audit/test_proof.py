@@ -1,5 +1,6 @@
 """`cegh verify` and `cegh reconcile`."""
 
+import re
 import sqlite3
 from contextlib import closing
 
@@ -66,7 +67,7 @@ def test_verify_names_what_was_tampered_with(published, tampering, named):
     site("enter", "price", DA, "venue=40", "--reason", "no feed")
     site("run", "ceghedi", DAY)
     site.configure("[[parameters.fm22]]\nfrom = 2019-01-01\nreference_price_eur_mwh = 20\n")
-    assert "2 deliveries, 4 revisions, 9 files: no differences" in site("verify").err
+    assert re.search(r"2 deliveries, 4 revisions, \d+ files: no differences", site("verify").err)
     with closing(sqlite3.connect(site.home / "cegh.db")) as db:
         db.executescript(tampering)
     done = site.text("verify")

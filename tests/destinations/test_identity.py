@@ -241,3 +241,15 @@ def test_a_relative_path_is_in_the_home_folder_unless_an_earlier_release_put_it_
     site("load", site.file("february.csv", february()))
     (site.home / "mine.db").rename(site.folder / "mine.db")
     assert (len(site("deliveries").json), keys(site)) == (1, ["setting:database_url = a relative path"])
+
+
+@pytest.mark.parametrize("command", ["retract", "review"])
+def test_a_restore_undoes_neither_a_retraction_nor_a_review(out, back_up, command):
+    restore = back_up()
+    out(command, "fm22", "2025-03", "--notice", "In doubt.", *WHY)
+    before = out.published()
+    restore()
+    assert (out("run", "fm22", "2025-03").status, out.published()) == (1, before)
+    out("recover", *WHY)
+    out("run", "fm22", "2025-03")
+    assert (out.published(), out("verify").status) == (before, 0)

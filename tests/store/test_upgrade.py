@@ -1,5 +1,6 @@
 """A store in which release 1.0.0 published wrong values: a zero, a noon export, renumbered parts, a morning's book."""
 
+import re
 import sqlite3
 from contextlib import closing
 from datetime import date
@@ -42,7 +43,7 @@ def held(site):
 
 
 def test_it_verifies_under_the_rules_of_its_time(old):
-    assert "8 revisions, 9 files: no differences" in old("verify").err
+    assert re.search(r"8 revisions, \d+ files: no differences", old("verify").err)
     assert old("explain", "ceghedi", "2025-03-05").only["value"] == "42.000"
 
 
@@ -81,3 +82,10 @@ def test_its_values_verify_after_a_library_has_moved_a_holiday(old, monkeypatch)
     known = calendars._public_holidays
     monkeypatch.setattr(calendars, "_public_holidays", lambda *which: known(*which) | {date(2025, 3, 7)})
     assert old("verify").json == []
+
+
+def test_its_values_get_a_site_and_audit_packs(old):
+    assert "42.000" in (old.home / "published/site/ceghedi/2025-03.html").read_text()
+    for value in (("ceghedi", "2025-03-05"), ("ceghedi", "2025-03-04"), ("fm22", "2025-03")):
+        old("audit-pack", *value, "--output", old.folder / "pack.zip")
+        assert old("verify", old.folder / "pack.zip").json == []

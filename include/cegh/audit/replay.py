@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import Snapshot, index_as_recorded, market_data
+from cegh.pipeline.market_data import Snapshot, derivation_to_replay, index_as_recorded, market_data
 from cegh.store import values
 
 
@@ -22,20 +22,20 @@ class Replay:
 
     def __init__(self, db: Connection, number: int, instead: Mapping[int, Sequence[Slice]] | None = None) -> None:
         (self.calculation,) = values.calculations_numbered(db, [number])
-        self.derivation = values.derivation(db, number)
-        self._index = index_as_recorded(db, self.calculation.index_name, self.derivation)
+        self.derivation = derivation_to_replay(db, self.calculation)
+        self._index = index_as_recorded(self.calculation.index_name, self.derivation)
         snapshot = Snapshot(self.calculation.last_delivery_id, self.calculation.last_decision_id)
         known = {
             delivery: pieces for delivery, pieces in (instead or {}).items() if delivery <= snapshot.last_delivery_id
         }
         days, version = self._index.data_days(self.calculation.period), self.derivation.rules_version
-        self._data = market_data(db, self._index, days, snapshot, instead=known, rules_version=version)
+        self.data = market_data(db, self._index, days, snapshot, instead=known, rules_version=version)
 
     def result(self, read_as: AnyIndex | None = None) -> Result | None:
         if self.derivation.is_recovered:
             return None
         calculation = self.calculation
-        results = (read_as or self._index).calculate(calculation.period, self._data, calculation.seen_at)
+        results = (read_as or self._index).calculate(calculation.period, self.data, calculation.seen_at)
         return next((result for result in results if result.contract == calculation.contract), None)
 
     def other_readings(self) -> Iterator[OtherReading]:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Table
 
 from cegh.audit.replay import Replay
 from cegh.destinations.base import destinations_of
-from cegh.destinations.files import Files
+from cegh.destinations.files import Files, turn_at_the_folder
 from cegh.destinations.identity import mismatch
 from cegh.destinations.manifest import read_parts, sha256
 from cegh.errors import CeghError, UnreadableError
@@ -29,7 +29,8 @@ class Difference(NamedTuple):
     difference: str
 
 
-def _named(what: str, findings: Iterator[Difference | str]) -> Iterator[Difference]:
+def named(what: str, findings: Iterator[Difference | str]) -> Iterator[Difference]:
+    """Damage that stops the search for findings is one too."""
     try:
         for finding in findings:
             yield Difference(what, finding) if isinstance(finding, str) else finding
@@ -66,21 +67,21 @@ class Verification:
         indices, self._progress = self._installation.indices, progress
         with self._installation.store.read() as db:
             for name, table in chains.TABLES.items():
-                yield from _named(f"the table {table.name}", _rows(db, name, table))
-            yield from _named("the table derivations", _derivations(db))
-            yield from _named("the deliveries", self._deliveries(db))
+                yield from named(f"the table {table.name}", _rows(db, name, table))
+            yield from named("the table derivations", _derivations(db))
+            yield from named("the deliveries", self._deliveries(db))
             for index in indices:
-                yield from _named(f"the revisions of {index.name}", self._revisions(db, index))
-        yield from _named("the published folder", self._folder())
+                yield from named(f"the revisions of {index.name}", self._revisions(db, index))
+        yield from named("the published folder", self._folder())
 
     def _deliveries(self, db: Connection) -> Iterator[Difference]:
         reread_by = decisions.reread(decisions.listed(db))
         for entry in deliveries.listed(db):
             self.checked["deliveries"] += 1
             self._progress(1)
-            yield from _named(f"delivery {entry.id} ({entry.name})", self._delivery(db, entry))
+            yield from named(f"delivery {entry.id} ({entry.name})", self._delivery(db, entry))
             if entry.id in reread_by:
-                yield from _named(f"delivery {entry.id}, as read again", self._delivery(db, entry, reread_by[entry.id]))
+                yield from named(f"delivery {entry.id}, as read again", self._delivery(db, entry, reread_by[entry.id]))
 
     def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
         approved = {
@@ -89,19 +90,24 @@ class Verification:
             if decision.action == Action.APPROVE
         }
         recoveries = {decision.id for decision in decisions.listed(db) if decision.action == Action.RECOVER}
-        counts: dict[str, int] = {}
+        retractions = {(d.target, d.contract): d.id for d in decisions.listed(db, [Action.RETRACT])}
+        last: dict[str, Revision] = {}
         for revision in values.all_revisions(db, index.name):
             self.checked["revisions"] += 1
             self._progress(1)
             what = f"{index.name} {revision.contract} revision {revision.revision}"
             # A folder without a manifest gives back only each value's last revision.
-            if revision.revision != counts.get(revision.contract, 0) + 1 and revision.approval_id not in recoveries:
+            before, last[revision.contract] = last.get(revision.contract), revision
+            if revision.revision != (before.revision if before else 0) + 1 and revision.approval_id not in recoveries:
                 yield Difference(what, "The revision before it is gone.")
-            counts[revision.contract] = revision.revision
             if revision.approval_id in recoveries:
                 self.checked["revisions taken back after a restore, which cannot be recalculated"] += 1
+            elif not revision.value:
+                if not before or retractions.get(before.key) != revision.approval_id:
+                    yield Difference(what, "It is a retraction that nobody decided on.")
             else:
-                yield from _named(what, self._revision(db, revision, approved))
+                is_correction = bool(before.value) if before else revision.revision > 1
+                yield from named(what, self._revision(db, revision, approved, is_correction=is_correction))
 
     def _delivery(self, db: Connection, entry: ArchivedDelivery, reread_by: int | None = None) -> Iterator[str]:
         try:
@@ -120,7 +126,9 @@ class Verification:
             self._from_archive |= {} if reread_by else {entry.id: pieces}
             yield f"The stored {differing[0][0]} of {differing[0][1]} are not what the archived bytes say."
 
-    def _revision(self, db: Connection, revision: Revision, approved: set[int]) -> Iterator[str]:
+    def _revision(
+        self, db: Connection, revision: Revision, approved: set[int], *, is_correction: bool
+    ) -> Iterator[str]:
         replay = Replay(db, revision.calculation_id, self._from_archive)
         calculation, derivation = replay.calculation, replay.derivation
         if (
@@ -128,7 +136,7 @@ class Verification:
             != calculation.fingerprint
         ):
             yield "Its derivation has been altered since it was recorded."
-        if (revision.approval_id or revision.revision > 1 or calculation.holds) and calculation.id not in approved:
+        if (revision.approval_id or is_correction or calculation.holds) and calculation.id not in approved:
             yield "It needed an approval, and none is on record."
         key = (revision.index_name, revision.period, revision.contract)
         is_its_own = key == (calculation.index_name, calculation.period, calculation.contract)
@@ -148,23 +156,25 @@ class Verification:
                 yield f"{found.detail} {found.advice}"
         for destination in destinations_of(installation, installation.indices):
             if isinstance(destination, Files):
-                yield from _named(f"the files of {destination.part}", self._files(destination))
+                yield from named(f"the files of {destination.part}", self._files(destination))
 
     def _files(self, destination: Files) -> Iterator[Difference]:
         folder = self._installation.published
-        # Under the lock, so that a run that is publishing is not mistaken for a difference.
-        with self._installation.store.write() as db:
-            expected, part = destination.expected_files(db), read_parts(folder).get(destination.part)
+        # In our turn, so that a run that is publishing is not mistaken for a difference.
+        with turn_at_the_folder(self._installation):
+            part = read_parts(folder).get(destination.part)
+            with self._installation.store.snapshot() as db:
+                expected = destination.reference(db, part)
             found = {name: folder.read(name) for name in dict.fromkeys([*expected, *destination.own_names()])}
         self.checked["files"] += len(expected)
         for name, content in found.items():
-            if name not in expected:
+            if (right := expected.get(name)) is None:
                 if content is not None:
                     yield Difference(f"file {name}", "The store has no published value for it.")
             elif content is None:
                 yield Difference(f"file {name}", "It is missing.")
-            elif content != expected[name]:
-                pairs = zip([*expected[name].split(b"\n"), None], [*content.split(b"\n"), None], strict=False)
+            elif isinstance(right, bytes) and content != right:
+                pairs = zip([*right.split(b"\n"), None], [*content.split(b"\n"), None], strict=False)
                 line = next(number for number, (ours, theirs) in enumerate(pairs, start=1) if ours != theirs)
                 yield Difference(f"file {name}", f"It differs from the store from line {line} on.")
             elif part and part.files.get(name) != sha256(content):

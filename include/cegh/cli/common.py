@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from enum import StrEnum
+from shutil import get_terminal_size
 from typing import Annotated, NoReturn
 
 import typer
@@ -74,7 +75,11 @@ def show(records: Sequence[Json], columns: Sequence[str], style: Format) -> None
         filled = [c for c in columns if c == "value" or any(record.get(c) not in (None, "", []) for record in records)]
         shown = [column for column in filled if column not in _NOT_IN_TABLES]
         rows = [{column: cell_text(record.get(column)) or "-" for column in shown} for record in records]
-        print("\n".join(table(rows, [list(_sentences(record, filled)) for record in records])))
+        print(
+            "\n".join(
+                table(rows, get_terminal_size().columns, [list(_sentences(record, filled)) for record in records])
+            )
+        )
 
 
 def _sentences(record: Json, columns: Sequence[str]) -> Iterator[str]:

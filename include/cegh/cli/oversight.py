@@ -3,13 +3,25 @@
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
+from cegh import __version__
 from cegh.audit import reconcile as comparison
 from cegh.audit.verify import Verification
-from cegh.cli.common import Format, FormatOption, finish, opened, say, show, show_validations
+from cegh.cli.common import (
+    Format,
+    FormatOption,
+    IndexArgument,
+    PeriodArgument,
+    finish,
+    opened,
+    say,
+    show,
+    show_validations,
+)
+from cegh.errors import printable
 from cegh.market.clock import spoken, vienna_day
 from cegh.monitoring.incident import INCIDENT_FIELDS
 from cegh.monitoring.incidents import incidents
@@ -38,8 +50,15 @@ def status(style: FormatOption = Format.TABLE) -> None:
 
 
 @app.command()
-def verify(style: FormatOption = Format.TABLE) -> None:
+def verify(
+    pack: Annotated[
+        Path | None, typer.Argument(metavar="[FILE.zip]", help="An audit pack, in place of the store.")
+    ] = None,
+    style: FormatOption = Format.TABLE,
+) -> None:
     """Check the archive, recalculate every revision from it, and compare the published files."""
+    if pack:
+        _verify_pack(pack, style)
     with opened(create=False) as installation:
         verification = Verification(installation)
         steps = verification.steps()
@@ -51,6 +70,33 @@ def verify(style: FormatOption = Format.TABLE) -> None:
     checked = ", ".join(f"{count} {what}" for what, count in verification.checked.items())
     say(f"Checked {checked}: {len(differences) or 'no'} differences.")
     finish(not differences)
+
+
+def _verify_pack(path: Path, style: Format) -> NoReturn:
+    from cegh.reports.audit_pack import verify_pack
+
+    pack, differences = verify_pack(path)
+    show([difference._asdict() for difference in differences], ("what", "difference"), style)
+    for value in (packed.published for packed in pack.revisions) if pack and not differences else ():
+        say(f"Proved: {value.index} {value.contract} revision {value.revision}, {value.value or 'retracted'}.")
+    if pack and pack.made_by != __version__:
+        say(f"Version {printable(pack.made_by)} made it, so its texts and workbooks were checked only by their hashes.")
+    finish(not differences)
+
+
+@app.command()
+def audit_pack(
+    index: IndexArgument,
+    period: PeriodArgument,
+    output: Annotated[Path, typer.Option(metavar="FILE.zip", help="Where to write it.")],
+    style: FormatOption = Format.TABLE,
+) -> None:
+    """Write all that an auditor needs to prove a period's values, with no store."""
+    from cegh.reports.audit_pack import audit_pack
+
+    with opened(create=False) as installation:
+        output.write_bytes(content := audit_pack(installation, installation.index(index), period))
+    show([{"file": printable(str(output)), "sha256": stored_deliveries.checksum(content)}], ("file", "sha256"), style)
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from shutil import get_terminal_size
 from typing import Annotated
 
 import typer
@@ -24,12 +25,12 @@ from cegh.cli.common import (
     show_validations,
     who,
 )
-from cegh.decisions.numbers import spell_numbers
 from cegh.decisions.preview import preview_of
 from cegh.destinations.formats import VALUE_COLUMNS
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.indices import index_named
 from cegh.installation import Installation
+from cegh.market.numbering import spell_numbers
 from cegh.pipeline import backfill as bulk
 from cegh.pipeline import loose_files
 from cegh.pipeline import run as single
@@ -152,7 +153,7 @@ def explain(
     with opened() as installation:
         explanations = explanation.explain(installation, installation.index(index), period, revision)
     if style == Format.TABLE:
-        print("\n".join(map(as_text, explanations)), end="")
+        print("\n".join(as_text(each, get_terminal_size().columns) for each in explanations), end="")
     else:
         explained = list(map(json_fields.of_explanation, explanations))
         steps = [value | step for value in explained for step in value["derivation"]["steps"]]

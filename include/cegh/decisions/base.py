@@ -43,6 +43,7 @@ class Field(NamedTuple):
 
 
 Numbers = Annotated[list[str], Shown("NUMBER...", "12, or a range like 12-40.")]
+Notice = Annotated[str | None, Shown("TEXT", "What the public is told. The reason stays internal.")]
 Contract = Annotated[str, Shown("CONTRACT", "Like 'DA 2025-03-12'.")]
 
 
@@ -65,8 +66,19 @@ class Operator:
         day: date | None = None,
         contract: str = "",
         price: Fixed | None = None,
+        notice: str | None = None,
     ) -> Decision:
-        return Decision(action, self.who, self.reason, self._decided_at, day, contract, str(target), price)
+        return Decision(
+            action,
+            self.who,
+            self.reason,
+            self._decided_at,
+            day,
+            contract,
+            str(target),
+            price,
+            printable(" ".join((notice or "").split())) or None,
+        )
 
 
 @dataclass(frozen=True)
@@ -132,7 +144,7 @@ class Request(ABC):
                 except ValueError:
                     raise UsageError(f"'{printable(' '.join(texts))}' is no choice for {field.name}.") from None
             elif texts or not field.is_option:
-                given[field.name] = ";".join(texts)
+                given[field.name] = bool(texts) if field.type is bool else ";".join(texts)
         return cls(**given)
 
     @classmethod

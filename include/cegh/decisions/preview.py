@@ -76,6 +76,7 @@ def confirm(request: Request, operator: Operator, shown: Preview, ticket: str) -
     with installation.store.rehearsal() as keep:
         if receipt(installation, ticket) is not None:
             return True
+        operator.notes.clear()
         done = _effects_of(installation, lambda: request.apply(operator, warning), then_release=True, warning=warning)
         if done.seal != shown.seal:
             return False
@@ -84,7 +85,7 @@ def confirm(request: Request, operator: Operator, shown: Preview, ticket: str) -
             for e in done.effects
         ]
         with installation.store.write() as db:
-            housekeeping.set_fact(db, f"confirmed:{ticket}", json.dumps(told[:10]))
+            housekeeping.set_fact(db, f"confirmed:{ticket}", json.dumps((operator.notes + told)[:10]))
         keep()
     send(installation, installation.indices)
     return True

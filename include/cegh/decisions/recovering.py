@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Annotated
@@ -10,9 +10,10 @@ from typing import Annotated
 from sqlalchemy import Connection
 
 from cegh.decisions.base import Operator, Request, Shown
-from cegh.destinations.formats import PublishedValue
+from cegh.destinations.files import turn_at_the_folder
+from cegh.destinations.formats import UNDER_REVIEW, PublishedValue
 from cegh.destinations.identity import mismatch, values_in
-from cegh.destinations.manifest import MANIFEST, Manifest, read_parts, sha256
+from cegh.destinations.manifest import MANIFEST, manifest_of, read_parts, sha256
 from cegh.errors import SourceError, UsageError
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result
@@ -60,10 +61,12 @@ class Recover(Request):
             decision = self._checked(operator, db)
             lacking = {index: _lacking(installation, db, index) for index in installation.indices}
             decisions.add(db, [decision])
+            number = decisions.last_id(db)
             for index, found in lacking.items():
-                _take_back(db, index, found, replace(decision, id=decisions.last_id(db)))
+                _take_back(db, index, found, replace(decision, id=number))
+                decisions.add(db, list(_reviews(operator, db, index)))
         if not (is_preview := installation.store.is_rehearsing):
-            with installation.store.write() as db:
+            with turn_at_the_folder(installation), installation.store.read() as db:
                 _claim_the_folder(installation, db)
         operator.notes.append(f"Revisions taken back from the published folder: {sum(map(len, lacking.values()))}.")
         loader = Loader(installation)
@@ -98,7 +101,7 @@ def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> lis
     for value in sorted([*(part.superseded if part else ()), *(shown or ())], key=lambda value: value.revision):
         if value.demo != installation.store.is_demo:
             raise UsageError(f"Only one of this store and {folder.address} is a demo's, and the two must never mix.")
-        if not any(own.value == value.value and own.revision >= value.revision for own in ours[value.contract]):
+        if not any(own.value == (value.value or "") and own.revision >= value.revision for own in ours[value.contract]):
             last[value.contract] = max(value.revision, last.get(value.contract, 0) + 1)
             lacking.append(replace(value, revision=last[value.contract]))
     return sorted(lacking, key=lambda value: (value.revision, value.period))
@@ -118,17 +121,27 @@ def _take_back(db: Connection, index: AnyIndex, lacking: Sequence[PublishedValue
         drafts.append(Draft(calculation, derivation))
     revisions = [
         Revision(
-            index.name, value.period, value.contract, value.revision, value.value, value.method, value.warnings,
+            index.name, value.period, value.contract, value.revision, value.value or "", value.method,
+            [warning.replace(UNDER_REVIEW, "") for warning in value.warnings if warning != UNDER_REVIEW],
             datetime.fromisoformat(value.published_at), calculation.id, decision.id, by_backfill=True,
+            notice=value.notice,
         )
         for value, calculation in zip(lacking, values.add_calculations(db, drafts), strict=True)
     ]  # fmt: skip
     values.add_revisions(db, revisions)
 
 
+def _reviews(operator: Operator, db: Connection, index: AnyIndex) -> Iterator[Decision]:
+    """The marks that were set or lifted since the backup."""
+    marked, published = decisions.reviews(db), values.published(db, index.name)
+    for value in values_in(operator.installation.published, index) or ():
+        if (revision := published.get(value.contract)) and value.under_review != (revision.key in marked):
+            action = Action.START_REVIEW if value.under_review else Action.LIFT_REVIEW
+            yield operator.sign(action, revision.key[0], contract=value.contract)
+
+
 def _claim_the_folder(installation: Installation, db: Connection) -> None:
     """Only once the revisions are committed. If it fails, recovering again finds nothing lacking and comes here."""
     folder = installation.published
     parts = {name: part.model_copy(update={"made_from": ""}) for name, part in read_parts(folder).items()}
-    manifest = Manifest(store=installation.store.id, last_revision=values.last_revision(db), parts=parts)
-    folder.write({MANIFEST: manifest.as_bytes()})
+    folder.write({MANIFEST: manifest_of(installation, db, parts).as_bytes()})

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 from cegh.decisions.base import Operator, Request, Shown
-from cegh.decisions.numbers import parse_numbers
 from cegh.errors import UnreadableError, UsageError
 from cegh.market.decisions import Action, Decision
+from cegh.market.numbering import parse_numbers
 from cegh.market.tables import Slice
 from cegh.pipeline.market_data import reread, spans_of
 from cegh.reading.delivery import READER_VERSION

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cegh.decisions.base import Numbers, Offer, Operator, Request
-from cegh.decisions.numbers import parse_numbers
 from cegh.errors import UsageError
 from cegh.market.decisions import Action, Decision
+from cegh.market.numbering import parse_numbers
 from cegh.store import decisions, deliveries
 
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from cegh.decisions.base import Numbers, Operator, Request, Work, periods_of
-from cegh.decisions.numbers import parse_numbers
+from cegh.decisions.base import Notice, Numbers, Operator, Request, Work, periods_of
 from cegh.errors import UsageError
 from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
+from cegh.market.numbering import parse_numbers
 from cegh.pipeline.calculate import calculate, chunks, has_only_lost_doubts
 from cegh.pipeline.publish import release
 from cegh.pipeline.validate import Validation, open_validations, validate
@@ -35,7 +35,7 @@ class _Verdict(Request):
                 )
             self._check_one(operator, number, validation)
             targets.add(validation.calculation.id)
-        return [operator.sign(self.action, number) for number in sorted(targets)]
+        return [operator.sign(self.action, number, notice=self._notice) for number in sorted(targets)]
 
     def releases(self, operator: Operator) -> Work:
         return periods_of(operator.installation, self._shown(operator)) if self.publishes else []
@@ -59,6 +59,10 @@ class _Verdict(Request):
     def _check_one(self, operator: Operator, number: int, validation: Validation) -> None:
         pass
 
+    @property
+    def _notice(self) -> str | None:
+        return None
+
     def _shown(self, operator: Operator) -> list[Calculation]:
         with operator.installation.store.read() as db:
             return values.calculations_numbered(db, parse_numbers(self.proposals))
@@ -71,6 +75,12 @@ class Approve(_Verdict):
     command = "approve"
     action = Action.APPROVE
     publishes = True
+
+    notice: Notice = None
+
+    @property
+    def _notice(self) -> str | None:
+        return self.notice
 
     def _check_one(self, operator: Operator, number: int, validation: Validation) -> None:
         if validation.calculation.value is None:

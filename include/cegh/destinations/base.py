@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from datetime import datetime
 from typing import ClassVar, Self
 
 from sqlalchemy import Connection
@@ -9,6 +10,7 @@ from sqlalchemy import Connection
 from cegh.discovery import subclasses_in
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
+from cegh.store import values
 from cegh.store.faults import Failing, FaultKind
 
 
@@ -36,6 +38,9 @@ class Destination(ABC):
     def changed_files(self) -> list[str]:
         """Those of its files that are missing, or not as they were written. Raises a FolderError."""
         return []
+
+    def count_unsent(self, db: Connection, published_before: datetime) -> int:
+        return values.count_unsent(db, self.receipts(db), published_before)
 
     def receipts(self, db: Connection) -> str:
         """The name under which its receipts are kept."""

@@ -1,19 +1,41 @@
 """What the destinations in the published folder share: writing under the manifest, and noticing others' changes."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from cegh.destinations.base import Destination
 from cegh.destinations.formats import PublishedValue
 from cegh.destinations.identity import mismatch
-from cegh.destinations.manifest import MANIFEST, Manifest, Part, read_parts, sha256
+from cegh.destinations.manifest import MANIFEST, Part, manifest_of, read_parts, sha256
 from cegh.errors import DestinationError, FolderError
-from cegh.store import faults, values
+from cegh.installation import Installation
+from cegh.store import faults, housekeeping, values
 from cegh.store.faults import Failing, FaultKind
 
 SET_ASIDE = "set-aside"
+_LONGEST_WAIT_SECONDS = 120
+_MOST_WARNINGS = 10
+
+
+class Rendered(NamedTuple):
+    files: dict[str, bytes]
+    """In the order in which they must appear."""
+    is_whole: bool = True
+    """Otherwise the files that it does not name stay as they are."""
+
+
+@contextmanager
+def turn_at_the_folder(installation: Installation) -> Iterator[None]:
+    """So that a slower writer cannot put older files over newer ones. The store's lock would be held too long."""
+    try:
+        with housekeeping.lease(installation.store, "published", wait=_LONGEST_WAIT_SECONDS):
+            yield
+    except housekeeping.LeaseTakenError:
+        raise FolderError(f"Another run has been writing to {installation.published.address} for minutes.") from None
 
 
 class Files(Destination):
@@ -30,6 +52,13 @@ class Files(Destination):
     @abstractmethod
     def unsent(self, db: Connection) -> list[values.Revision]: ...
 
+    def render(self, db: Connection, written: Part | None) -> Rendered:
+        return Rendered(self.expected_files(db))
+
+    def reference(self, db: Connection, written: Part | None) -> Mapping[str, bytes | str]:
+        """What each file must be now: its content, or else its hash."""
+        return self.expected_files(db)
+
     def own_names(self) -> Iterable[str]:
         """Names that nobody else may use, even while there is nothing to write."""
         return ()
@@ -40,72 +69,73 @@ class Files(Destination):
     def send(self) -> None:
         installation = self.installation
         try:
-            # Under the lock, so that a slower writer cannot put older files over newer ones.
-            with installation.store.write() as db:
-                restored = self._write(db)
-                values.acknowledge(db, self.name, self.unsent(db), installation.now())
+            with turn_at_the_folder(installation):
+                restored = self._send()
         except FolderError as error:
             raise DestinationError(str(error)) from None
-        for name, detail in list(restored.items())[:10]:
+        for name, detail in list(restored.items())[:_MOST_WARNINGS]:
             faults.note(installation.store, Failing(FaultKind.RESTORED, name), detail, installation.now())
 
-    def _write(self, db: Connection) -> dict[str, str]:
+    def _send(self) -> dict[str, str]:
         """Gives the files that someone else had changed, and what became of each."""
-        folder = self.installation.published
-        if found := mismatch(self.installation, db):
-            raise DestinationError(str(found))
-        parts, expected = read_parts(folder), self.expected_files(db)
-        written = parts[self.part].files if self.part in parts else {}
-        changed: dict[str, bytes] = {}
-        copies, restored, gone = {}, {}, []
-        for name in dict.fromkeys([*expected, *written, *self.own_names()]):
-            if (content := folder.read(name)) == expected.get(name):
-                continue
-            if name in expected:
-                changed[name] = expected[name]
-            else:
-                gone.append(name)
-            if content is None and name in written:
-                restored[name] = "It was missing."
-            elif content is not None and sha256(content) != written.get(name):
-                copy = f"{SET_ASIDE}/{sha256(content)[:12]}/{name}"
-                copies[copy] = content
-                restored |= {name: f"It had been changed. What it held is kept as {copy}."} if written else {}
-        hashes = {name: sha256(content) for name, content in expected.items()}
-        part = Part(made_from=self.made_from(db), files=hashes, superseded=tuple(self.superseded(db)))
-        if (expected or written) and part != parts.get(self.part):
-            last = values.last_revision(db)
-            manifest = Manifest(store=self.installation.store.id, last_revision=last, parts=parts | {self.part: part})
-            changed[MANIFEST] = manifest.as_bytes()
-        folder.write(copies | changed)
-        folder.remove(gone)
-        return restored
+        installation, folder = self.installation, self.installation.published
+        with installation.store.read() as db:
+            if found := mismatch(installation, db):
+                raise DestinationError(str(found))
+            old = (parts := read_parts(folder)).get(self.part)
+            # With nothing new to write, there is time to look at every file.
+            is_damaged = old and old.made_from == self.made_from(db) and self._differing(old.files)
+        written = old.files if old else {}
+        with installation.store.snapshot() as db:
+            (files, is_whole), unsent = self.render(db, None if is_damaged else old), self.unsent(db)
+            hashes = ({} if is_whole else written) | {name: sha256(content) for name, content in files.items()}
+            part = Part(made_from=self.made_from(db), files=hashes, superseded=tuple(self.superseded(db)))
+            manifest = manifest_of(installation, db, parts | {self.part: part})
+        gone = [name for name in dict.fromkeys([*written, *self.own_names()]) if name not in hashes]
+        there = folder.hashes([*files, *gone])
+        changed = {name: content for name, content in files.items() if there.get(name) != hashes[name]}
+        copies, restored = {}, {}
+        for name in (name for name in [*changed, *gone] if there.get(name) != written.get(name)):
+            if name in there:
+                copies[copy := f"{SET_ASIDE}/{there[name][:12]}/{name}"] = folder.read(name) or b""
+            restored[name] = (
+                f"It had been changed. What it held is kept as {copy}." if name in there else "It was missing."
+            )
+        is_news = (hashes or written) and part != old
+        folder.write(copies | changed | ({MANIFEST: manifest.as_bytes()} if is_news else {}))
+        folder.remove(name for name in gone if name in there)
+        if unsent:
+            with installation.store.write() as db:
+                values.acknowledge(db, self.name, unsent, installation.now())
+        return restored if written else {}
 
     def changed_files(self) -> list[str]:
-        with self.installation.store.read() as db:
-            if not self._changed_files(db):
-                return []
-        # Again under the lock, so that a run that is publishing is not mistaken for a difference.
-        with self.installation.store.write() as db:
-            return self._changed_files(db)
-
-    def _changed_files(self, db: Connection) -> list[str]:
-        folder = self.installation.published
-        part = read_parts(folder).get(self.part)
-        if part and (part.made_from == self.made_from(db) or self.unsent(db)):
-            hashes = part.files
-        elif self.unsent(db):
+        if not self._changed_files():
             return []
-        else:
-            hashes = {name: sha256(content) for name, content in self.expected_files(db).items()}
-        found = {name: folder.read(name) for name in [*hashes, *self.own_names()]}
-        return [name for name, content in found.items() if (content and sha256(content)) != hashes.get(name)]
+        # Again in our turn, so that a run that is publishing is not mistaken for a difference.
+        with turn_at_the_folder(self.installation):
+            return self._changed_files()
+
+    def _changed_files(self) -> list[str]:
+        part = read_parts(self.installation.published).get(self.part)
+        with self.installation.store.snapshot() as db:
+            if part and (part.made_from == self.made_from(db) or self.unsent(db)):
+                reference: Mapping[str, bytes | str] = part.files
+            elif self.unsent(db):
+                return []
+            else:
+                reference = self.reference(db, part)
+        return self._differing({name: c if isinstance(c, str) else sha256(c) for name, c in reference.items()})
+
+    def _differing(self, hashes: Mapping[str, str]) -> list[str]:
+        there = self.installation.published.hashes(names := list(dict.fromkeys([*hashes, *self.own_names()])))
+        return [name for name in names if there.get(name) != hashes.get(name)]
 
     def is_behind(self) -> bool:
         try:
             part = read_parts(self.installation.published).get(self.part)
             with self.installation.store.read() as db:
-                is_current = part is not None and part.made_from == self.made_from(db)
-                return not is_current or bool(self.unsent(db) or self._changed_files(db))
+                is_current = part is not None and part.made_from == self.made_from(db) and not self.unsent(db)
+            return not (part and is_current) or bool(self._differing(part.files))
         except FolderError:
             return True

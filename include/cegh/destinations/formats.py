@@ -14,10 +14,11 @@ from sqlalchemy import Connection
 from cegh.indices.base import AnyIndex
 from cegh.market.clock import iso
 from cegh.market.contracts import contract_order
-from cegh.store import values
+from cegh.store import decisions, values
 from cegh.store.values import Revision
 
 DEMO_NOTICE = "Demo store: values may come from made-up data. Not for invoicing."
+UNDER_REVIEW = "This value is under review."
 VALUE_COLUMNS = (
     "index",
     "period",
@@ -42,7 +43,8 @@ class PublishedValue:
     index: str
     period: str
     contract: str
-    value: str
+    value: str | None
+    """None in a retraction."""
     unit: str
     method: str
     warnings: list[str]
@@ -50,12 +52,15 @@ class PublishedValue:
     revision: int
     published_at: str
     demo: bool
+    notice: str | None = None
+    under_review: bool = False
 
 
-def published_value(index: AnyIndex, revision: Revision, *, demo: bool) -> PublishedValue:
+def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_review: bool = False) -> PublishedValue:
     return PublishedValue(
-        index.name, revision.period, revision.contract, revision.value, index.unit, revision.method,
-        revision.warnings, [], revision.revision, iso(revision.published_at), demo,
+        index.name, revision.period, revision.contract, revision.value or None, index.unit, revision.method,
+        [*revision.warnings, UNDER_REVIEW] if under_review else revision.warnings, [], revision.revision,
+        iso(revision.published_at), demo, revision.notice, under_review,
     )  # fmt: skip
 
 
@@ -64,7 +69,8 @@ def published_values(
 ) -> list[PublishedValue]:
     revisions = values.published(db, index.name, as_of=as_of).values()
     in_order = sorted(revisions, key=lambda revision: contract_order(revision.period, revision.contract))
-    return [published_value(index, revision, demo=demo) for revision in in_order]
+    reviews = decisions.reviews(db, as_of)
+    return [published_value(index, revision, demo=demo, under_review=revision.key in reviews) for revision in in_order]
 
 
 def cell_text(value: object) -> str:
@@ -89,8 +95,11 @@ def as_csv(records: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
 def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: bool) -> dict[str, bytes]:
     """The three files of an index, from the last revision of each of its values."""
     lines = [f"# {DEMO_NOTICE}"] if demo else []
-    lines += [index.line(value.contract, value.value) for value in published]
-    records = list(map(vars, published))
+    lines += [index.line(value.contract, value.value or "") for value in published]
+    # Later fields only where they say something, so that the files of release 1.0.0 are still right.
+    records = [
+        {k: v for k, v in vars(value).items() if v or k not in ("notice", "under_review")} for value in published
+    ]
     text, as_json = "".join(f"{line}\n" for line in lines), json.dumps(records).replace('}, {"index"', '},\n {"index"')
     contents = zip(EXTENSIONS, (text, as_csv(records, VALUE_COLUMNS), f"{as_json}\n"), strict=True)
     return {f"{index.name}.{extension}": content.encode() for extension, content in contents}

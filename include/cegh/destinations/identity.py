@@ -13,7 +13,7 @@ from cegh.errors import printable
 from cegh.folders.base import Folder
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
-from cegh.store import values
+from cegh.store import decisions, values
 
 
 class Mismatch(NamedTuple):
@@ -34,6 +34,8 @@ def mismatch(installation: Installation, db: Connection) -> Mismatch | None:
             return _foreign(installation, f"{folder.address} was written by the store {printable(manifest.store)}")
         if not values.has_revision(db, *manifest.last_revision):
             return _behind(installation, f"{folder.address} has revisions")
+        if manifest.last_review and not decisions.has_checksum(db, manifest.last_review):
+            return _behind(installation, f"{folder.address} has reviews")
         return None
     for index in installation.indices:
         if unknown := _unknown_value(folder, index, db):

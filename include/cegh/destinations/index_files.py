@@ -9,7 +9,7 @@ from cegh.destinations.files import Files
 from cegh.destinations.formats import EXTENSIONS, PublishedValue, index_files, published_value, published_values
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
-from cegh.store import values
+from cegh.store import decisions, values
 from cegh.store.faults import Failing, FaultKind
 
 
@@ -31,10 +31,14 @@ class IndexFiles(Files):
 
     def expected_files(self, db: Connection) -> dict[str, bytes]:
         published = published_values(db, self._index, demo=self._is_demo)
-        return index_files(self._index, published, demo=self._is_demo) if published else {}
+        return (
+            index_files(self._index, published, demo=self._is_demo)
+            if values.last_revision(db, self._index.name)[0]
+            else {}
+        )
 
     def made_from(self, db: Connection) -> str:
-        return str(values.last_revision(db, self._index.name)[0])
+        return f"{values.last_revision(db, self._index.name)[0]} {decisions.last_review(db)}".strip()
 
     def unsent(self, db: Connection) -> list[values.Revision]:
         return values.unsent(db, self.name, self._index.name)

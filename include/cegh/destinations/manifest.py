@@ -4,9 +4,12 @@ import hashlib
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+from sqlalchemy import Connection
 
 from cegh.destinations.formats import PublishedValue
 from cegh.folders.base import Folder
+from cegh.installation import Installation
+from cegh.store import decisions, values
 
 MANIFEST = "manifest.json"
 _Name = Annotated[str, StringConstraints(pattern=r"^(\w[\w.-]*/)*\w[\w.-]*$")]
@@ -30,10 +33,17 @@ class Manifest(_Record):
     store: str
     last_revision: tuple[int, str]
     """The number and checksum of its row."""
+    last_review: str
+    """The checksum of the last decision that set or lifted a mark, since that makes no revision."""
     parts: dict[str, Part]
 
     def as_bytes(self) -> bytes:
         return self.model_dump_json(indent=1).encode() + b"\n"
+
+
+def manifest_of(installation: Installation, db: Connection, parts: dict[str, Part]) -> Manifest:
+    last_revision, last_review = values.last_revision(db), decisions.last_review(db)
+    return Manifest(store=installation.store.id, last_revision=last_revision, last_review=last_review, parts=parts)
 
 
 def read_manifest(folder: Folder) -> Manifest | None:

@@ -20,8 +20,6 @@ from cegh.store.values import Revision
 
 log = logging.getLogger(__name__)
 _MOST_SECONDS = 60
-_LEASE_SECONDS = _MOST_SECONDS + 70
-"""Time for a last post that is slow three times over."""
 _FIRST_ADDRESS = "first_website"
 
 
@@ -53,7 +51,7 @@ class Website(Destination):
             if not values.unsent(db, receipts := self.receipts(db)):
                 return
         try:
-            with housekeeping.lease(store, receipts, _LEASE_SECONDS, wait=_LEASE_SECONDS + 5):
+            with housekeeping.lease(store, receipts, wait=2 * _MOST_SECONDS):
                 self._post_all(receipts)
         except housekeeping.LeaseTakenError:
             raise DestinationError("Other runs keep posting to the website, and this one had no turn.") from None
@@ -87,7 +85,7 @@ class Website(Destination):
         settings, store = self.installation.settings, self.installation.store
         assert settings.website_url is not None
         body = vars(published_value(index, revision, demo=store.is_demo))
-        body = body | {"line": index.line(revision.contract, revision.value)}
+        body = body | {"line": index.line(revision.contract, revision.value) if revision.value else None}
         named = f"{store.id} {index.name} {revision.contract} {revision.revision} {revision.value}"
         key = hashlib.sha256(named.encode()).hexdigest()
         call("website", settings.website_url, body, token=settings.website_token, idempotency_key=key)

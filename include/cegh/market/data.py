@@ -69,19 +69,20 @@ class MarketData:
         loose_files: bool = False,
         rules_version: int = RULES_VERSION,
     ) -> None:
-        self.provenance, self.trusted, self._rejected = provenance, trusted, rejected
+        self.provenance, self.trusted, self.rejected = provenance, trusted, rejected
         self.loose_files, self.rules_version = loose_files, rules_version
         self.is_taken_as_complete = loose_files or rules_version == 1
         """Version 1 is only ever replayed, and whether its data was complete is not asked again."""
         self.remembered: dict[Hashable, Any] = {}
         """For what was worked out from this data for one period, and is needed again for the next."""
         self._decisions: dict[tuple[Action, date | None], list[Decision]] = defaultdict(list)
-        for decision in decisions:
+        self.decisions, self.all_slices = list(decisions), sorted(slices, key=lambda pair: pair[0])
+        for decision in self.decisions:
             self._decisions[decision.action, decision.day].append(decision)
         withdrawn = {int(decision.target) for decision in self._decisions.get((Action.WITHDRAW, None), ())}
         self.withdrawn: dict[int, list[Slice]] = {}
         self._slices: dict[tuple[str, date], list[tuple[int, Slice]]] = defaultdict(list)
-        for delivery, piece in sorted(slices, key=lambda pair: pair[0]):
+        for delivery, piece in self.all_slices:
             if delivery in withdrawn:
                 self.withdrawn.setdefault(delivery, []).append(piece)
             else:
@@ -130,4 +131,4 @@ class MarketData:
         return (row.contract, day, row.price_eur_mwh) in self.trusted
 
     def is_rejected(self, row: Row, day: date) -> bool:
-        return isinstance(row, Settlement) and (row.contract, day, row.price_eur_mwh) in self._rejected
+        return isinstance(row, Settlement) and (row.contract, day, row.price_eur_mwh) in self.rejected

@@ -22,9 +22,18 @@ class Action(StrEnum):
     WITHDRAW = "withdraw"
     REREAD = "reread"
     REVOKE = "revoke"
+    RETRACT = "retract"
+    START_REVIEW = "start-review"
+    LIFT_REVIEW = "lift-review"
+    REQUEST = "request"
+    """The first of two people who must agree."""
     LOAD = "load"
     CONFIRM = "confirm"
     RECOVER = "recover"
+
+
+REVIEWS = Action.START_REVIEW, Action.LIFT_REVIEW
+_IRREVOCABLE = Action.APPROVE, Action.REVOKE, Action.RECOVER, Action.LOAD, Action.RETRACT, *REVIEWS
 
 
 @dataclass(frozen=True)
@@ -36,13 +45,15 @@ class Decision:
     day: date | None = None
     contract: str = ""
     target: str = ""
-    """A trade, order or source; a time of day; or the number of a proposal, delivery or decision."""
+    """A trade, order or source; a time of day; a revision; or the number of a proposal, delivery or decision."""
     price_eur_mwh: Fixed | None = None
+    notice: str | None = None
+    """Unlike the reason, it is for the public."""
     id: int = 0
 
     @property
     def can_be_revoked(self) -> bool:
-        return self.action not in (Action.APPROVE, Action.REVOKE, Action.RECOVER, Action.LOAD)
+        return self.action not in _IRREVOCABLE
 
     @property
     def signed(self) -> str:

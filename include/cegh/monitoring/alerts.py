@@ -88,7 +88,7 @@ def send_alerts(installation: Installation, channels: Iterable[Channel], base_ur
     """Bring each channel up to date; one that fails is tried again next time. False if incidents reach nobody."""
     is_heard = True
     # If another process is at it, it or the next watchdog run will say the same.
-    with suppress(housekeeping.LeaseTakenError), housekeeping.lease(installation.store, "alerts", 300, wait=30):
+    with suppress(housekeeping.LeaseTakenError), housekeeping.lease(installation.store, "alerts", wait=30):
         current = {incident.key: incident for incident in incidents(installation)}
         is_heard = not current
         for channel in channels:

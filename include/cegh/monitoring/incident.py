@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cegh.decisions.numbers import spell_numbers
+from cegh.market.numbering import spell_numbers
 from cegh.pipeline.validate import State, Validation
 
 _MOST_SINGLE_CORRECTIONS = 3
@@ -34,7 +34,7 @@ class Incident:
     def proposals(self) -> list[str]:
         """Each held value, with the revision that it would follow."""
         held = (validation for validation in self.undecided if validation.state == State.HELD)
-        return [f"{v.calculation.contract} {v.calculation.value} {v.published and v.published.revision}" for v in held]
+        return [f"{v.calculation.contract} {v.calculation.value} {v.next_revision}" for v in held]
 
     def as_json(self) -> dict[str, str | None]:
         return {field: getattr(self, field) for field in INCIDENT_FIELDS}

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cegh.decisions.confirming import unconfirmed
+from cegh.decisions.notices import open_requests
 from cegh.destinations.base import destinations_of
 from cegh.destinations.identity import mismatch
 from cegh.errors import FolderError
@@ -102,8 +103,14 @@ def _due_periods(situation: Situation) -> Iterator[Incident]:
     for index in situation.installation.indices:
         with situation.installation.store.read() as db:
             published = values.published_contracts(db, index.name)
-        for period in index.periods(
-            index.calculation_day(situation.first_live_period(index)), vienna_day(situation.now)
+        first_live = situation.first_live_period(index)
+        retracted = {
+            v.calculation.period
+            for v in situation.open_validations
+            if v.retraction and v.index.name == index.name and v.state != State.REJECTED
+        }
+        for period in sorted(
+            {*retracted, *index.periods(index.calculation_day(first_live), vienna_day(situation.now))}
         ):
             own = by_period.get((index.name, period), [])
             is_done = not own and published.issuperset(index.due_contracts(period))
@@ -194,7 +201,7 @@ def _destinations_behind(situation: Situation) -> Iterator[Incident]:
     down = {destination.name for destination in destinations if destination.failing in failing}
     for name, destination in sorted({d.name: d for d in destinations if d.name not in down}.items()):
         with installation.store.read() as db:
-            count = values.count_unsent(db, destination.receipts(db), situation.now - _GRACE)
+            count = destination.count_unsent(db, situation.now - _GRACE)
         if count:
             advice = "See that the DAG cegh_watchdog is running; it sends them."
             yield Incident(
@@ -259,3 +266,20 @@ def _doubted_settings(situation: Situation) -> Iterator[Incident]:
     for doubt in unconfirmed(situation.installation):
         advice = f"Change it, or confirm that it is meant (cegh confirm {doubt.key})."
         yield Incident(f"setting:{doubt.name}", f"The setting {doubt.name} may be a slip", doubt.why, advice)
+
+
+@kind_of_incident
+def _second_person_needed(situation: Situation) -> Iterator[Incident]:
+    with situation.installation.store.read() as db:
+        found = open_requests(db)
+    for decision, revision in found:
+        index = situation.installation.index(revision.index_name)
+        yield Incident(
+            f"request:{decision.id}",
+            f"{index.title} {revision.contract} waits for a second person",
+            f"Decision {decision.id}: {decision.what} {decision.signed}",
+            "Someone else must do the same, on its page or on the command line. Or revoke the decision.",
+            index.name,
+            revision.period,
+            index.dag_id,
+        )

@@ -104,9 +104,8 @@ def backfill(
             for chunk in chunks(index, list(group)):
                 _add_values(report, installation, index, chunk, loading, loader)
                 progress(len(chunk))
-        if not dry_run:
-            report.failures += [unsent.why for unsent in send(installation, [index])]
     if not dry_run:
+        report.failures += [unsent.why for unsent in send(installation, [index for index, _ in work])]
         propose_corrections(installation)
     return report
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple, Self
 
@@ -19,8 +20,9 @@ from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of
 from cegh.reading.delivery import Delivery, read
 from cegh.settings import Codes
-from cegh.store import decisions, deliveries, housekeeping
+from cegh.store import decisions, deliveries, housekeeping, values
 from cegh.store.deliveries import ArchivedDelivery
+from cegh.store.values import Calculation
 from cegh.store.verdicts import Verdicts
 
 
@@ -39,9 +41,14 @@ def reread(
     db: Connection, entry: ArchivedDelivery, span_of: Callable[[date], Span], version: int | None = None
 ) -> list[Slice]:
     """A delivery's slices, from its archived bytes; by the reader of its time, unless another is named."""
+    return read_as_archived(entry, deliveries.content(db, entry), span_of, version)
+
+
+def read_as_archived(
+    entry: ArchivedDelivery, content: bytes, span_of: Callable[[date], Span], version: int | None = None
+) -> list[Slice]:
     answers = entry.read_with["answers"]
-    asked = answers and (answers[0], date.fromisoformat(answers[1]))
-    delivery = Delivery(entry.name, entry.origin, deliveries.content(db, entry), asked)
+    delivery = Delivery(entry.name, entry.origin, content, answers and (answers[0], date.fromisoformat(answers[1])))
     return read(delivery, Codes(**entry.read_with["codes"]), span_of, version or entry.reader_version).slices
 
 
@@ -122,12 +129,18 @@ def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:
     return index.data_days(min(periods))[0], index.data_days(max(periods))[1]
 
 
-def index_as_recorded(db: Connection, index_name: str, derivation: Derivation) -> AnyIndex:
+def derivation_to_replay(db: Connection, calculation: Calculation) -> Derivation:
+    """Release 1.0.0 recorded no bank holidays, so those of the upgrade stand in."""
+    derivation = values.derivation(db, calculation.id)
+    if derivation.bank_holidays is not None:
+        return derivation
+    at_upgrade = json.loads(housekeeping.fact(db, "bank_holidays_at_upgrade") or "{}")
+    return replace(derivation, bank_holidays=at_upgrade.get(INDICES[calculation.index_name].market, []))
+
+
+def index_as_recorded(index_name: str, derivation: Derivation) -> AnyIndex:
     opened, closed = (frozenset(map(date.fromisoformat, derivation.calendar[key])) for key in ("opened", "closed"))
-    days = derivation.bank_holidays
-    if days is None:
-        days = json.loads(housekeeping.fact(db, "bank_holidays_at_upgrade") or "{}").get(INDICES[index_name].market, [])
-    recorded = opened, closed, BankHolidays.from_json(days)
+    recorded = opened, closed, BankHolidays.from_json(derivation.bank_holidays or [])
     rules = Rules(FuturesCalendar(*recorded), SpotCalendar(*recorded))
     return index_named(index_name, rules).with_parameters(derivation.parameters)
 

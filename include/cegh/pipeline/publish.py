@@ -54,13 +54,13 @@ def why_not_publish(installation: Installation, db: Connection) -> str | None:
 
 
 def _revision(validation: Validation, now: datetime, warning: str | None, *, backfill: bool) -> Revision:
-    calculation, published, verdict = validation.calculation, validation.published, validation.verdict
+    calculation, verdict = validation.calculation, validation.verdict
     assert calculation.value is not None and calculation.method is not None
     return Revision(
         calculation.index_name,
         calculation.period,
         calculation.contract,
-        published.revision + 1 if published else 1,
+        validation.next_revision,
         calculation.value,
         calculation.method,
         [*calculation.warnings, *map(approved_despite, calculation.holds), *filter(None, [warning])],
@@ -68,6 +68,7 @@ def _revision(validation: Validation, now: datetime, warning: str | None, *, bac
         calculation.id,
         verdict.id if verdict else None,
         backfill,
+        verdict.notice if verdict else None,
     )
 
 

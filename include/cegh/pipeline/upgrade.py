@@ -6,7 +6,7 @@ from sqlalchemy import Connection
 
 from cegh.indices.result import Result
 from cegh.market.decisions import Action
-from cegh.pipeline.market_data import Snapshot, index_as_recorded, market_data
+from cegh.pipeline.market_data import Snapshot, derivation_to_replay, index_as_recorded, market_data
 from cegh.store import decisions, housekeeping, values
 from cegh.store.values import Calculation
 
@@ -38,10 +38,10 @@ class OldValues:
             return False
         if not (verdict or (out and out.value == old.value)):
             return False
-        derivation = values.derivation(self._db, old.id)
+        derivation = derivation_to_replay(self._db, old)
         if not result.problems and (str(result.value), result.inputs) == (old.value, derivation.inputs):
             return True
-        index = index_as_recorded(self._db, old.index_name, derivation)
+        index = index_as_recorded(old.index_name, derivation)
         snapshot = Snapshot(*map(max, self._upgraded_at, (old.last_delivery_id, old.last_decision_id)))
         then = index.calculate(old.period, market_data(self._db, index, index.data_days(old.period), snapshot), seen_at)
         return any(_outcome(earlier) == _outcome(result) for earlier in then)

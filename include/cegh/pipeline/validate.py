@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from sqlalchemy import Connection
 
@@ -45,6 +45,13 @@ class Validation:
     verdict: Decision | None
     is_objected_to: bool = False
     """It is held for what was decided or found about other values."""
+    retraction: Revision | None = None
+    """Its last revision, if that took the value back."""
+
+    @property
+    def next_revision(self) -> int:
+        last = self.published or self.retraction
+        return last.revision + 1 if last else 1
 
     @property
     def is_correction(self) -> bool:
@@ -79,19 +86,29 @@ def validations_of(
         index = installation.index(index_name)
         own = [calculation for calculation in group if index.belongs_to(calculation.contract, calculation.period)]
         published = values.published(db, index_name, [calculation.contract for calculation in own])
+        retracted = values.retracted(db, index_name)
         continuing = _continuing_a_hold(
             db, index, [calculation for calculation in own if calculation.contract not in published]
         )
         for calculation in own:
-            revision = published.get(calculation.contract)
+            revision, history = published.get(calculation.contract), retracted.get(calculation.contract, [])
+            retraction = history[-1] if history and not revision else None
             # A contract that is not due shows only once there is something to publish or decide.
             if (
                 revision
+                or retraction
                 or calculation.value
                 or calculation.holds
                 or calculation.contract in index.due_contracts(calculation.period)
             ):
                 verdict = verdicts.by_proposal.get(calculation.id)
+                if (
+                    retraction
+                    and verdict
+                    and verdict.action == Action.APPROVE
+                    and verdict.id < (retraction.approval_id or 0)
+                ):
+                    verdict = None
                 state, problems = _judge(calculation, revision, verdict, installation.settings.four_eyes)
                 objections: list[str | None] = []
                 if (
@@ -106,11 +123,22 @@ def validations_of(
                         else verdicts.rejected_input(calculation, (unrecorded or {}).get(calculation.contract)),
                         None if verdict else continuing.get(calculation.contract),
                         None if verdict else _impossible_row(index, calculation, impossible),
+                        None if verdict or not retraction else _despite_a_retraction(calculation, history),
                     ]
                     if any(objections):
                         state, problems = State.HELD, [*problems, *filter(None, objections)]
-                found.append(Validation(index, calculation, revision, state, problems, verdict, any(objections)))
+                found.append(
+                    Validation(index, calculation, revision, state, problems, verdict, any(objections), retraction)
+                )
     return found
+
+
+def _despite_a_retraction(calculation: Calculation, history: Sequence[Revision]) -> str | None:
+    if calculation.value in {earlier.value for earlier, later in pairwise(history) if not later.value}:
+        return f"The value {calculation.value} was retracted. Mend its data, or approve it to publish it again."
+    if calculation.last_decision_id < (history[-1].approval_id or 0):
+        return "It was proposed before the published value was retracted, and still needs its approval."
+    return None
 
 
 def _impossible_row(index: AnyIndex, calculation: Calculation, impossible: Mapping[str, str]) -> str | None:

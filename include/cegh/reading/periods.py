@@ -22,10 +22,18 @@ def period_named(job: Job, text: str) -> str:
         with suppress(ValueError):
             if isinstance(job, Index) and job.market == "futures":
                 return job.parse_period(spellings.parse_futures(name, None) or text)
-            if isinstance(job, Index) and name[:1].isalpha():
-                return job.parse_period(job.period_of(spellings.parse_spot(name, None) or ""))
+            if isinstance(job, Index) and (contract := contract_named(text)):
+                return job.parse_period(job.period_of(contract))
             return job.parse_period(str(spellings.parse_day(name, None)))
         raise
+
+
+def contract_named(text: str) -> str | None:
+    """If it names a spot contract."""
+    try:
+        return spellings.parse_spot(spellings.tidy(text), None)
+    except ValueError:
+        return None
 
 
 def period_to_run(job: Job, text: str, now: datetime) -> str:

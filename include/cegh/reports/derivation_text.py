@@ -32,16 +32,14 @@ def far_rows(derivation: dict[str, Any]) -> list[dict[str, str]]:
     return [{"what": f"{kind}: {count}", "why": "far from the window"} for kind, count in counts if count]
 
 
-def _table(records: Sequence[Json], columns: Sequence[str] = (), *, headed: bool = True) -> list[str]:
-    rows = [{column: cell_text(record[column]) for column in columns or record} for record in records]
-    return list(table(rows, indent="  ", headed=headed)) if rows else []
+def as_text(explanation: Explanation, width: int) -> str:
+    def as_table(records: Sequence[Json], columns: Sequence[str] = (), *, headed: bool = True) -> list[str]:
+        rows = [{column: cell_text(record[column]) for column in columns or record} for record in records]
+        return list(table(rows, width, indent="  ", headed=headed)) if rows else []
 
+    def as_sentences(texts: Sequence[str]) -> list[str]:
+        return [line for text in texts for line in wrapped(text, width, "  ")]
 
-def _sentences(texts: Sequence[str]) -> list[str]:
-    return [line for text in texts for line in wrapped(text, "  ")]
-
-
-def as_text(explanation: Explanation) -> str:
     explained = of_explanation(explanation)
     derivation = explained["derivation"]
     value = explained["value"] or explained.get("proposed_value")
@@ -49,24 +47,24 @@ def as_text(explanation: Explanation) -> str:
     which = f"revision {explained['revision']}" if explained["revision"] else f"proposal {explained['proposal']}"
     inputs = {name: by_day(rows) if name == "settlements" else rows for name, rows in derivation["inputs"].items()}
     sections = {
-        "Problems": _sentences(explained["problems"]),
-        "Cause of the correction": _sentences(explained["cause"] if explained["revision"] else []),
-        **{INPUT_TITLES.get(name, name): _table(rows) for name, rows in inputs.items()},
-        "Left out": _table(derivation["left_out"] + far_rows(derivation), headed=False),
-        "Why the data counted as complete": _sentences(derivation["completeness"]),
-        "Notes": _sentences(derivation["notes"]),
-        "Steps": _table(derivation["steps"], headed=False),
-        "Checks": _sentences(explained["warnings"] or (["All passed."] if explained["value"] else [])),
-        "Other readings of the specification": _table(explained["other_readings"], headed=False),
-        "Revisions": _table(explained["revisions"], ("revision", "value", "method", "published_at")),
-        "Decisions": _table(explained["decisions"]),
-        "Deliveries": _table(
+        "Problems": as_sentences(explained["problems"]),
+        "Cause of the correction": as_sentences(explained["cause"] if explained["revision"] else []),
+        **{INPUT_TITLES.get(name, name): as_table(rows) for name, rows in inputs.items()},
+        "Left out": as_table(derivation["left_out"] + far_rows(derivation), headed=False),
+        "Why the data counted as complete": as_sentences(derivation["completeness"]),
+        "Notes": as_sentences(derivation["notes"]),
+        "Steps": as_table(derivation["steps"], headed=False),
+        "Checks": as_sentences(explained["warnings"] or (["All passed."] if explained["value"] else [])),
+        "Other readings of the specification": as_table(explained["other_readings"], headed=False),
+        "Revisions": as_table(explained["revisions"], ("revision", "value", "method", "published_at")),
+        "Decisions": as_table(explained["decisions"]),
+        "Deliveries": as_table(
             explained["deliveries"], ("delivery", "name", "origin", "saved_at", "arrived_at", "sha256")
         ),
-        "Parameters": _table([{"name": n, "setting": s} for n, s in derivation["parameters"].items()], headed=False),
+        "Parameters": as_table([{"name": n, "setting": s} for n, s in derivation["parameters"].items()], headed=False),
     }
     lines = [
-        *wrapped(f"{explained['index']} {explained['contract']}: {figure} ({explained['state']}, {which})"),
+        *wrapped(f"{explained['index']} {explained['contract']}: {figure} ({explained['state']}, {which})", width),
         f"Window {derivation['window_start']} to {derivation['window_end']}",
         f"Calculated {explained['calculated_at']} by version {derivation['code_version']}",
     ]

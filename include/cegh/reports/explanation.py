@@ -54,7 +54,8 @@ def explain(installation: Installation, index: AnyIndex, period: str, revision: 
         contracts = values.published_contracts(db, index.name, period).union(validations)
         for contract in sorted(contracts, key=partial(contract_order, period)):
             history = values.all_revisions(db, index.name, [contract])
-            revisions = [published_value(index, earlier, demo=demo) for earlier in history]
+            reviews = {history[-1].key} & decisions.reviews(db).keys() if history else set()
+            revisions = [published_value(index, r, demo=demo, under_review=r.key in reviews) for r in history]
             for shown, recorded in zip(revisions, history, strict=True):
                 if shown.revision == (revision or len(history)):
                     explained.append(_explanation(db, shown, revisions, recorded.calculation_id, demo=demo))
@@ -77,6 +78,10 @@ def _explanation(
         for decision in made
         if decision.id in derivation.decisions
         or (decision.action in (Action.APPROVE, Action.REJECT) and decision.target == str(number))
+        or (
+            decision.contract == replay.calculation.contract
+            and replay.calculation.index_name in decision.target.split()
+        )
     ]
     return Explanation(
         subject,

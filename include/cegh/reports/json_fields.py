@@ -31,6 +31,8 @@ def of_validation(validation: Validation, *, demo: bool) -> Json:
         "revision": None,
         "published_at": None,
         "demo": demo,
+        "notice": None,
+        "under_review": False,
         "state": str(validation.state),
         "release_at": iso(index.deadlines(calculation.period).release_at),
         "proposal": None if is_out or not calculation.id else calculation.id,
@@ -50,7 +52,8 @@ def of_explanation(explanation: Explanation) -> Json:
     if isinstance(subject, Validation):
         fields = of_validation(subject, demo=explanation.demo)
     else:
-        fields = vars(subject) | {"state": "published" if subject is explanation.revisions[-1] else "superseded"}
+        state = "published" if subject == explanation.revisions[-1] else "superseded"
+        fields = vars(subject) | {"state": state if subject.value else "retracted"}
     listed_apart = ("deliveries", "decisions")
     return fields | {
         "calculated_at": iso(calculation.calculated_at),
@@ -91,5 +94,6 @@ def of_decision(decision: Decision, revocation: Decision | None) -> Json:
         "who": decision.who,
         "when": iso(decision.decided_at),
         "reason": decision.reason,
+        "notice": decision.notice,
         "revoked_by": revocation and revocation.id,
     }

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from cegh.indices import INDICES
 from cegh.market.contracts import SPOT_PRODUCTS
-from cegh.market.decisions import Action, Decision
+from cegh.market.decisions import REVIEWS, Action, Decision
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.store import decisions, deliveries, values
 from cegh.store.deliveries import ArchivedDelivery
@@ -16,6 +16,7 @@ from cegh.store.values import Use
 
 _OF_A_DELIVERY = Action.WITHDRAW, Action.REREAD, Action.LOAD
 _OF_A_PROPOSAL = Action.APPROVE, Action.REJECT
+_OF_A_REVISION = Action.RETRACT, Action.REQUEST, *REVIEWS
 
 
 class DeliveryEntry(NamedTuple):
@@ -46,6 +47,8 @@ def indices_of_decision(db: Connection, decision: Decision) -> set[str]:
         return indices_of_delivery(db, int(decision.target))
     if decision.action in _OF_A_PROPOSAL:
         return {calculation.index_name for calculation in values.calculations_numbered(db, [int(decision.target)])}
+    if decision.action in _OF_A_REVISION:
+        return set(INDICES).intersection(decision.target.split())
     market = "spot" if decision.contract.startswith(SPOT_PRODUCTS) else "futures"
     return {name for name, index in INDICES.items() if index.market == market or not decision.contract}
 
@@ -79,6 +82,8 @@ def decision_entries(db: Connection, numbers: Sequence[int]) -> list[DecisionEnt
             return [now[use.index_name, use.contract] for use in effect(made[int(decision.target)])]
         if decision.action in _OF_A_DELIVERY:
             return [now[use.index_name, use.contract] for use in _latest(users[int(decision.target)])]
+        if decision.action in _OF_A_REVISION:
+            return [now[name, decision.contract] for name in indices_of_decision(db, decision)]
         return _latest(following[decision.id])
 
     shown = [made[number] for number in reversed(numbers) if number in made]

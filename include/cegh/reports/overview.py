@@ -10,7 +10,7 @@ from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.market.clock import DAY, vienna_day
 from cegh.market.contracts import contract_order
-from cegh.monitoring.incident import Incident
+from cegh.monitoring.incident import Incident, period_key
 from cegh.pipeline.calculate import FALLBACK_METHODS
 from cegh.pipeline.validate import State, validate
 from cegh.store import official, values
@@ -34,7 +34,7 @@ class Summary:
         return Decimal(self.recent[-1].value) - Decimal(self.recent[-2].value)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class HistoricValue(PublishedValue):
     official: str | None
     marks: list[str]
@@ -48,7 +48,7 @@ def summary(installation: Installation, index: AnyIndex, incidents: Sequence[Inc
     current = index.latest_started(now)
     states = {current: _ordinary_state(installation, index, current)}
     for incident in incidents:
-        if incident.index == index.name and incident.period:
+        if incident.index == index.name and incident.period and incident.key == period_key(index.name, incident.period):
             states[incident.period] = _troubled_state(incident, is_late=index.deadlines(incident.period).due_by <= now)
     period = min(sorted(states, reverse=True), key=lambda period: _MOST_PRESSING_FIRST.index(states[period]))
     upcoming = next(index.periods(vienna_day(now), date.max))
@@ -82,8 +82,9 @@ def history(installation: Installation, index: AnyIndex) -> list[HistoricValue]:
     found = []
     for value in published:
         given = loaded.get((index.name, value.contract), set())
-        theirs = min(given - {value.value} or given, default=None)
+        theirs = min(given - {value.value or ""} or given, default=None)
         marks = {
+            "under review": value.under_review,
             "correction": value.revision > 1,
             "fallback": value.method in FALLBACK_METHODS,
             "differs": theirs is not None and theirs != value.value,

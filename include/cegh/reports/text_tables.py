@@ -1,7 +1,6 @@
 """Tables and sentences that fit the terminal."""
 
 import re
-import shutil
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -12,10 +11,9 @@ _KEPT_LONGEST = ("contract", "value", "state", "proposal", "proposed_value")
 Row = Mapping[str, str]
 
 
-def wrapped(text: str, indent: str = "") -> list[str]:
+def wrapped(text: str, width: int, indent: str = "") -> list[str]:
     """A command stays on one line, so that it can be copied."""
     text = _COMMAND.sub(lambda found: found[0].replace(" ", "\0"), text)
-    width = shutil.get_terminal_size().columns
     lines = textwrap.wrap(
         text,
         width,
@@ -28,12 +26,12 @@ def wrapped(text: str, indent: str = "") -> list[str]:
 
 
 def table(
-    rows: Sequence[Row], notes: Sequence[Sequence[str]] = (), indent: str = "", *, headed: bool = True
+    rows: Sequence[Row], width: int, notes: Sequence[Sequence[str]] = (), indent: str = "", *, headed: bool = True
 ) -> Iterator[str]:
     """Where it is too wide, what all rows share goes above it, and then the widest columns go under their row."""
     rows = [{name: _INSTANT.sub(r"\1 \2", cell) for name, cell in row.items()} for row in rows]
     widths = {name: max(len(name) * headed, *(len(row[name]) for row in rows)) for name in rows[0]}
-    room = shutil.get_terminal_size().columns - len(indent)
+    room = width - len(indent)
 
     def is_too_wide() -> bool:
         return sum(widths.values()) + 2 * (len(widths) - 1) > room and len(widths) > 1
@@ -53,12 +51,12 @@ def table(
     while is_too_wide():
         under.append(max(list(widths)[:0:-1], key=lambda name: (name not in _KEPT_LONGEST, max(widths[name], 20))))
         del widths[under[-1]]
-    yield from wrapped("; ".join(shared), indent)
+    yield from wrapped("; ".join(shared), width, indent)
     if headed:
-        yield indent + "  ".join(name.ljust(width) for name, width in widths.items()).rstrip()
+        yield indent + "  ".join(name.ljust(size) for name, size in widths.items()).rstrip()
     for position, row in enumerate(rows):
-        line = "  ".join(row[name].ljust(width) for name, width in widths.items()).rstrip()
-        yield from [indent + line] if len(line) <= room else wrapped(line, indent)
+        line = "  ".join(row[name].ljust(size) for name, size in widths.items()).rstrip()
+        yield from [indent + line] if len(line) <= room else wrapped(line, width, indent)
         more = [f"{name}: {cell}" if headed else cell for name, cell in row.items() if name in under and cell != "-"]
         for text in ["; ".join(more), *(notes[position] if notes else ())]:
-            yield from wrapped(text, f"{indent}    ")
+            yield from wrapped(text, width, f"{indent}    ")

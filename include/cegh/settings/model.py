@@ -126,6 +126,7 @@ class Settings(BaseSettings):
     lookback_days: int = Field(default=7, ge=0, le=36_500)
     poll_seconds: int = Field(default=120, gt=0, le=10**7)
     four_eyes: bool = False
+    publisher: str = Field(default="", max_length=200)
     website_url: Address | None = None
     website_token: Token | None = None
     alert_emails: str = ""

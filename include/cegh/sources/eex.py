@@ -116,9 +116,9 @@ def requests_of(installation: Installation) -> Requests:
 
 
 @contextmanager
-def _turn(store: Store, seconds: float) -> Iterator[Callable[[float], None]]:
+def _turn(store: Store) -> Iterator[Callable[[float], None]]:
     try:
-        with housekeeping.lease(store, "eex", seconds, wait=_LONGEST_WAIT_FOR_A_TURN) as pause_after:
+        with housekeeping.lease(store, "eex", wait=_LONGEST_WAIT_FOR_A_TURN) as pause_after:
             yield pause_after
     except housekeeping.LeaseTakenError:
         raise SourceError("The EEX API asked for a pause, or is busy with other runs. Try again later.") from None

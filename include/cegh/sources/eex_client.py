@@ -18,8 +18,8 @@ ROW_LIMIT = 60_000
 TRIES = 4
 LONGEST_PAUSE_SECONDS = 3600
 
-Turn = Callable[[float], AbstractContextManager[Callable[[float], None]]]
-"""Waits until no other process is asking EEX. Takes how long the turn may last; gives a setter for the pause after."""
+Turn = Callable[[], AbstractContextManager[Callable[[float], None]]]
+"""Waits until no other process is asking EEX. Gives a setter for the pause after."""
 
 
 class Reply(NamedTuple):
@@ -49,7 +49,7 @@ class Client:
         pace = self._settings.eex_seconds_between_requests
         retry = Retry(total=TRIES - 1, backoff_factor=pace)
         while True:
-            with self._turn(3 * self._settings.eex_timeout_seconds) as pause_after:
+            with self._turn() as pause_after:
                 pause_after(pace)
                 reply, failure, retry_after = self._ask(request)
                 if reply is not None:

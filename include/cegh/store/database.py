@@ -83,6 +83,15 @@ class Store:
                 )
             yield db
 
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """For reading the store as it is at one moment, without holding up writers."""
+        with self.read() as db:
+            if not self._rehearsal:
+                is_sqlite = db.dialect.name == "sqlite"
+                db.exec_driver_sql("BEGIN" if is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            yield db
+
     @property
     def is_rehearsing(self) -> bool:
         return self._rehearsal is not None

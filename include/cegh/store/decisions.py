@@ -1,28 +1,46 @@
 """Operators' decisions."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import fields
+from datetime import datetime
 
 from sqlalchemy import Connection, func, insert, select
 
-from cegh.market.decisions import Action, Decision
+from cegh.market.decisions import REVIEWS, Action, Decision
 from cegh.store.chains import linked
 from cegh.store.schema import decisions
 
 
 def add(db: Connection, new: Iterable[Decision]) -> None:
-    db.execute(insert(decisions), linked(db, decisions, map(vars, new)))
+    if rows := linked(db, decisions, map(vars, new)):
+        db.execute(insert(decisions), rows)
 
 
 def last_id(db: Connection) -> int:
     return db.scalar(select(func.max(decisions.c.id))) or 0
 
 
-def listed(db: Connection) -> list[Decision]:
+def listed(db: Connection, actions: Collection[Action] = tuple(Action)) -> list[Decision]:
     query = select(*(decisions.c[field.name] for field in fields(Decision))).order_by(decisions.c.id)
     return [
-        Decision(Action(action), *rest) for action, *rest in db.execute(query.where(decisions.c.action.in_(Action)))
+        Decision(Action(action), *rest) for action, *rest in db.execute(query.where(decisions.c.action.in_(actions)))
     ]
+
+
+def reviews(db: Connection, as_of: datetime | None = None) -> dict[tuple[str, str], Decision]:
+    """The marks that were not lifted, by their target and contract. A new revision has another target, so none."""
+    last = {(d.target, d.contract): d for d in listed(db, REVIEWS) if as_of is None or d.decided_at <= as_of}
+    return {key: decision for key, decision in last.items() if decision.action == Action.START_REVIEW}
+
+
+def last_review(db: Connection) -> str:
+    """The checksum of the last mark, or of its lifting."""
+    query = select(decisions.c.checksum).where(decisions.c.action.in_(REVIEWS)).order_by(decisions.c.id.desc())
+    return db.scalar(query.limit(1)) or ""
+
+
+def has_checksum(db: Connection, checksum: str) -> bool:
+    return db.scalar(select(decisions.c.id).where(decisions.c.checksum == checksum)) is not None
 
 
 def in_force(db: Connection, up_to: int | None = None) -> list[Decision]:

@@ -2,18 +2,22 @@
 
 import hashlib
 import os
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
+from cegh.errors import StoreError
 from cegh.store.database import Store
 from cegh.store.schema import alerts, facts, inbox_files, leases, uploads
+
+LEASE_SECONDS = 45
 
 
 class LeaseTakenError(Exception):
@@ -76,28 +80,35 @@ def log_alerts(db: Connection, channel: str, event: str, told: Iterable[Told], n
 
 
 @contextmanager
-def lease(store: Store, name: str, seconds: float, *, wait: float) -> Iterator[Callable[[float], None]]:
+def lease(store: Store, name: str, *, wait: float) -> Iterator[Callable[[float], None]]:
     """One holder at a time across processes and machines, without keeping a transaction open.
 
-    It lapses after `seconds`, or once its holder is seen to be dead. Gives a setter for a pause before
-    the next holder's turn.
+    It lapses soon after its holder dies. Gives a setter for a pause before the next holder's turn.
     """
     holder, pause, give_up = f"{uuid.uuid4().hex} {os.getpid()} {_machine()}", [0.0], time.time() + wait
     while True:
         with store.write() as db:
             held = db.execute(select(leases).where(leases.c.name == name)).first()
             if held is None or held.until <= time.time() or _is_dead(held.holder):
-                put(db, leases, name, holder=holder, until=time.time() + seconds)
+                put(db, leases, name, holder=holder, until=time.time() + LEASE_SECONDS)
                 break
         if time.time() >= give_up or (not held.holder and held.until > give_up):
             raise LeaseTakenError(name)
-        time.sleep(0.2 if held.holder else max(held.until - time.time(), 0))
+        time.sleep(0.1 if held.holder else max(held.until - time.time(), 0))
+    ours, done = update(leases).where(leases.c.name == name, leases.c.holder == holder), threading.Event()
+
+    def keep_renewing() -> None:
+        while not done.wait(LEASE_SECONDS / 4):
+            with suppress(StoreError), store.write() as db:
+                db.execute(ours.values(until=time.time() + LEASE_SECONDS))
+
+    threading.Thread(target=keep_renewing, daemon=True).start()
     try:
         yield pause.append
     finally:
+        done.set()
         with store.write() as db:
-            ours = leases.c.name == name, leases.c.holder == holder
-            db.execute(update(leases).where(*ours).values(holder="", until=pause[-1] and time.time() + pause[-1]))
+            db.execute(ours.values(holder="", until=pause[-1] and time.time() + pause[-1]))
 
 
 def _machine() -> str:

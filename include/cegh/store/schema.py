@@ -82,6 +82,7 @@ decisions = Table(
     Column("decided_at", Instant, nullable=False),
     Column("day", Date),
     Column("price_eur_mwh", BigInteger),
+    Column("notice", Text),
 )
 calculations = Table(
     "calculations",
@@ -114,6 +115,7 @@ revisions = Table(
     Column("calculation_id", ForeignKey("calculations.id"), nullable=False),
     Column("approval_id", Integer),
     Column("by_backfill", Boolean),
+    Column("notice", Text),
     UniqueConstraint("index_name", "contract", "revision", name="uq_revisions"),
 )
 receipts = Table(

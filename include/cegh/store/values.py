@@ -46,13 +46,20 @@ class Revision(NamedTuple):
     contract: str
     revision: int
     value: str
+    """Empty in a retraction."""
     method: str
     warnings: list[str]
     published_at: datetime
     calculation_id: int
     approval_id: int | None
     by_backfill: bool | None = None
+    notice: str | None = None
     id: int = 0
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """The target and contract of a decision on it."""
+        return f"{self.index_name} revision {self.revision}", self.contract
 
 
 _CALCULATION = select(*(calculations.c[field.name] for field in fields(Calculation)))
@@ -164,6 +171,11 @@ def derivation(db: Connection, calculation_id: int) -> Derivation:
         raise StoreError(f"The derivation of calculation {calculation_id} is missing or damaged.") from None
 
 
+def derivations_of(db: Connection, numbers: Collection[int]) -> dict[int, Derivation]:
+    query = select(derivations.c.calculation_id, derivations.c.content).where(derivations.c.calculation_id.in_(numbers))
+    return {number: Derivation(**content) for number, content in db.execute(query)}
+
+
 def add_revisions(db: Connection, new: Sequence[Revision]) -> None:
     if new:
         db.execute(insert(revisions), linked(db, revisions, (revision._asdict() for revision in new)))
@@ -181,15 +193,30 @@ def all_revisions(db: Connection, index_name: str, contracts: Collection[str] | 
 def published(
     db: Connection, index_name: str, contracts: Collection[str] | None = None, as_of: datetime | None = None
 ) -> dict[str, Revision]:
-    """The last revision of each contract."""
+    """The last revision of each contract, unless that is a retraction."""
     every = all_revisions(db, index_name, contracts)
-    return {revision.contract: revision for revision in every if as_of is None or revision.published_at <= as_of}
+    last = {revision.contract: revision for revision in every if as_of is None or revision.published_at <= as_of}
+    return {contract: revision for contract, revision in last.items() if revision.value}
+
+
+def retracted(db: Connection, index_name: str) -> dict[str, list[Revision]]:
+    """All the revisions of each contract that was ever retracted."""
+    wanted = revisions.c.index_name == index_name, revisions.c.value == ""
+    contracts = set(db.scalars(select(revisions.c.contract).where(*wanted)))
+    every = all_revisions(db, index_name, contracts) if contracts else []
+    return {contract: [revision for revision in every if revision.contract == contract] for contract in contracts}
 
 
 def superseded(db: Connection, index_name: str) -> list[Revision]:
+    """And the retractions."""
     corrected = select(revisions.c.contract).where(revisions.c.index_name == index_name, revisions.c.revision > 1)
     query = _REVISION.where(revisions.c.index_name == index_name, revisions.c.contract.in_(corrected.correlate(None)))
-    return list(map(Revision._make, db.execute(query.where(~_is_last(revisions)).order_by(revisions.c.id))))
+    return list(
+        map(
+            Revision._make,
+            db.execute(query.where(~_is_last(revisions) | (revisions.c.value == "")).order_by(revisions.c.id)),
+        )
+    )
 
 
 def last_revision(db: Connection, index_name: str | None = None) -> tuple[int, str]:
@@ -235,6 +262,10 @@ def unsent(db: Connection, destination: str, index_name: str | None = None) -> l
     return list(
         map(Revision._make, db.execute(query.where(revisions.c.index_name == index_name) if index_name else query))
     )
+
+
+def has_receipts(db: Connection, destination: str) -> bool:
+    return bool(db.scalar(select(exists().where(receipts.c.destination == destination))))
 
 
 def count_unsent(db: Connection, destination: str, published_before: datetime) -> int:

@@ -92,7 +92,9 @@ class Verdicts:
 
     def _cause(self, decision: Decision, rejected: Calculation) -> Rejection:
         name, contract = rejected.index_name, rejected.contract
-        out = [r for r in values.all_revisions(self._db, name, [contract]) if r.calculation_id < rejected.id]
+        out = [
+            r for r in values.all_revisions(self._db, name, [contract]) if r.value and r.calculation_id < rejected.id
+        ]
         latest = values.last_calculation_with_value(self._db, name, contract) or rejected.id
         cause = cause_of_rejection(
             self._inputs_of(rejected.id, contract) if rejected.value else frozenset(),

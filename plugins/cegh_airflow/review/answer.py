@@ -8,10 +8,10 @@ from typing import Any
 from airflow.sdk import Context, XComArg, get_current_context, task
 
 from cegh.decisions.base import Operator, Subject
-from cegh.decisions.numbers import parse_numbers
 from cegh.decisions.verdicts import Approve, Reject
 from cegh.errors import UsageError
 from cegh.installation import Installation
+from cegh.market.numbering import parse_numbers
 from cegh.monitoring.incident import questions
 from cegh.monitoring.incidents import of_values
 from cegh.pipeline.run import run

@@ -11,11 +11,11 @@ from airflow.sdk.definitions.param import ParamsDict
 from airflow.sdk.exceptions import AirflowRescheduleException, AirflowSkipException
 
 from cegh.decisions.base import Offer, kinds_of_request
-from cegh.decisions.numbers import parse_numbers, spell_numbers
 from cegh.destinations.formats import DEMO_NOTICE
 from cegh.errors import printable
 from cegh.installation import Installation
 from cegh.market.clock import DAY
+from cegh.market.numbering import parse_numbers, spell_numbers
 from cegh.pipeline.validate import State, Validation
 from cegh_airflow.addresses import base_url
 from cegh_airflow.connections import opened

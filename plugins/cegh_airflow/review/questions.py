@@ -8,8 +8,8 @@ from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOpe
 from airflow.sdk import Context, XComArg
 from airflow.sdk.definitions.mappedoperator import MappedOperator
 
-from cegh.decisions.numbers import parse_numbers
 from cegh.installation import Installation
+from cegh.market.numbering import parse_numbers
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.upgrade import calculations_before_upgrade
 from cegh.pipeline.validate import State, Validation, open_validations, validate

@@ -1,9 +1,12 @@
 """What the page reads from Airflow's own database, and the one thing that it writes there."""
 
-from airflow.models import DagModel, DagRun, TaskInstance
+from contextlib import suppress
+
+from airflow.models import DagModel, TaskInstance
 from airflow.utils.session import create_session
 from airflow.utils.state import TaskInstanceState
 from sqlalchemy import select
+from sqlalchemy.exc import SQLAlchemyError
 
 from cegh.installation import Installation
 from cegh_airflow.review.questions import REVIEW_DAG, still_open
@@ -16,10 +19,9 @@ def paused_dags() -> list[str]:
 
 
 def close_moot_requests(installation: Installation) -> None:
-    """Each would close by itself, but only at its next look."""
-    with create_session() as session:
-        asking = select(TaskInstance, DagRun.conf).join(TaskInstance.dag_run)
-        asking = asking.where(TaskInstance.dag_id == REVIEW_DAG, TaskInstance.state == "awaiting_input")
-        for task, conf in session.execute(asking).unique().all():
-            if conf and conf.get("proposals") and not still_open(installation, conf):
+    """Each would close by itself, but only at its next look. So a failure here must not hide what was done."""
+    with suppress(SQLAlchemyError), create_session() as session:
+        asking = select(TaskInstance).where(TaskInstance.dag_id == REVIEW_DAG, TaskInstance.state == "awaiting_input")
+        for task in session.scalars(asking).unique().all():
+            if (conf := task.dag_run.conf) and conf.get("proposals") and not still_open(installation, conf):
                 task.set_state(TaskInstanceState.SKIPPED, session=session)

@@ -6,12 +6,15 @@ from airflow.api_fastapi.core_api.security import get_user
 from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
+from cegh.decisions.notices import open_requests
 from cegh.destinations.formats import VALUE_COLUMNS, as_csv
+from cegh.destinations.workbook import as_xlsx
 from cegh.errors import CeghError, NotCalculatedError, StoreError
 from cegh.market.clock import vienna_day
 from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings
 from cegh.pipeline.validate import Validation
+from cegh.reports.audit_pack import audit_pack
 from cegh.reports.coverage import coverage
 from cegh.reports.estimate import estimates
 from cegh.reports.explanation import days_to_excuse, explain, period_to_explain
@@ -22,7 +25,6 @@ from cegh_airflow.ui import actions, ledger
 from cegh_airflow.ui.airflow_state import paused_dags
 from cegh_airflow.ui.pages import attachment, page
 from cegh_airflow.ui.visit import Visiting
-from cegh_airflow.ui.workbook import as_xlsx
 
 # A plugin's routes are open to anyone unless they say otherwise; FastAPI's own would not inherit the check.
 app = FastAPI(dependencies=[Depends(get_user)], openapi_url=None, docs_url=None, redoc_url=None)
@@ -89,6 +91,8 @@ def one_value(visit: Visiting, name: str, period: str, revision: RevisionNumber 
         list(map(of_explanation, found)),
         [e.subject for e in found if isinstance(e.subject, Validation)],
     )
+    with visit.installation.store.read() as db:
+        requests = [decision for decision, asked in open_requests(db) if asked.index_name == index.name]
     # What needs a decision comes first.
     explained.sort(key=lambda shown: shown["revision"] is not None)
     return visit.page(
@@ -97,9 +101,17 @@ def one_value(visit: Visiting, name: str, period: str, revision: RevisionNumber 
         period=period,
         explained=explained,
         times=index.deadlines(period),
+        requests=requests,
         gaps=days_to_excuse(visit.installation, index, period) if open_ones else [],
         plain_corrections=[validation.calculation.id for validation in open_ones if validation.is_plain_correction],
     )
+
+
+@app.get("/indices/{name}/{period}/audit-pack")
+def download_audit_pack(visit: Visiting, name: str, period: str) -> Response:
+    index = visit.index(name)
+    period = period_to_explain(visit.installation, index, period)
+    return attachment(audit_pack(visit.installation, index, period), f"{index.name}-{period}.zip", "application/zip")
 
 
 @app.get("/download/{name}.{extension}")

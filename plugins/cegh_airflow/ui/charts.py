@@ -1,74 +1,35 @@
-"""The geometry of the page's SVG charts. Floats here only place pixels."""
+"""The page's own charts."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from cegh.destinations.formats import PublishedValue
+from cegh.destinations.site.chart import LEFT, RIGHT, Scale, over_days, path, vertical
 from cegh.market.contracts import delivery_start
-
-WIDTH, HEIGHT = 1000, 280
-LEFT, RIGHT, TOP, BOTTOM = 58, 976, 12, 250
-
-
-@dataclass(frozen=True)
-class Scale:
-    low: float
-    high: float
-    start: float
-    end: float
-
-    def __call__(self, value: float | str) -> float:
-        share = (float(value) - self.low) / (self.high - self.low) if self.high > self.low else 0.5
-        return round(self.start + share * (self.end - self.start), 1)
-
-
-def _vertical(values: Sequence[float]) -> tuple[Scale, list[tuple[float, str]]]:
-    """A scale from one round figure to another, and its grid lines."""
-    low, high = min(values), max(values)
-    rough = max(high - low, 0.02) / 4
-    magnitude = 10 ** math.floor(math.log10(rough))
-    step = next(magnitude * factor for factor in (1, 2, 5, 10) if magnitude * factor >= rough)
-    first, last = math.ceil(low / step) - 1, math.floor(high / step) + 1
-    scale = Scale(first * step, last * step, BOTTOM, TOP)
-    decimals = max(0, -math.floor(math.log10(step)))
-    return scale, [(scale(n * step), f"{n * step:.{decimals}f}") for n in range(first, last + 1)]
-
-
-def _path(points: Sequence[tuple[float, float]]) -> str:
-    return " ".join(f"{x},{y}" for x, y in points)
 
 
 def sparkline(figures: Sequence[str]) -> str:
     values = list(map(float, figures))
     x, y = Scale(0, len(values) - 1, 2, 118), Scale(min(values), max(values), 34, 2)
-    return _path([(x(position), y(value)) for position, value in enumerate(values)])
-
-
-def _over_days(days: Sequence[date], values: Sequence[float]) -> tuple[Scale, Scale, dict[str, Any]]:
-    first, last = min(days).toordinal(), max(days).toordinal()
-    x, (y, levels) = Scale(first, last, LEFT + 10, RIGHT - 10), _vertical(values)
-    marked = sorted(set(days))[:: max(1, math.ceil(len(set(days)) / 8))]
-    labels = [(x(day.toordinal()), f"{day:%Y-%m}" if last - first > 400 else str(day)) for day in marked]
-    return x, y, {"levels": levels, "labels": labels}
+    return path([(x(position), y(value)) for position, value in enumerate(values)])
 
 
 def history_chart(records: Sequence[PublishedValue]) -> dict[str, Any]:
     days = [delivery_start(record.contract) for record in records]
-    x, y, axes = _over_days(days, [float(record.value) for record in records])
-    points = [(x(day.toordinal()), y(record.value)) for day, record in zip(days, records, strict=True)]
-    return axes | {"line": _path(points), "points": list(zip(points, records, strict=True))}
+    x, y, axes = over_days(days, [float(record.value or 0) for record in records])
+    points = [(x(day.toordinal()), y(record.value or 0)) for day, record in zip(days, records, strict=True)]
+    return axes | {"line": path(points), "points": list(zip(points, records, strict=True))}
 
 
 def settlements_chart(rows: Sequence[dict[str, str]]) -> dict[str, Any]:
     days = [date.fromisoformat(row["trading_day"]) for row in rows]
-    x, y, axes = _over_days(days, [float(row["price_eur_mwh"]) for row in rows])
+    x, y, axes = over_days(days, [float(row["price_eur_mwh"]) for row in rows])
     lines: dict[str, list[tuple[float, float]]] = {}
     for day, row in zip(days, rows, strict=True):
         lines.setdefault(row["contract"], []).append((x(day.toordinal()), y(row["price_eur_mwh"])))
-    return axes | {"lines": {contract: _path(points) for contract, points in lines.items()}}
+    return axes | {"lines": {contract: path(points) for contract, points in lines.items()}}
 
 
 def _seconds(clock: str) -> float:
@@ -84,7 +45,7 @@ def window_chart(derivation: dict[str, Any], book: dict[str, Any], value: str | 
     if not prices:
         return None
     start, end = (_seconds(derivation[bound][11:19]) for bound in ("window_start", "window_end"))
-    x, (y, levels) = Scale(start, end, LEFT, RIGHT), _vertical([float(price) for price in [*prices, value] if price])
+    x, (y, levels) = Scale(start, end, LEFT, RIGHT), vertical([float(price) for price in [*prices, value] if price])
     drawn = [
         stretch
         | {

@@ -7,11 +7,12 @@ from fastapi import Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cegh.decisions.numbers import spell_numbers
 from cegh.destinations.formats import DEMO_NOTICE
+from cegh.destinations.site import chart
 from cegh.indices import INDICES
 from cegh.market.clock import VIENNA
 from cegh.market.contracts import MONTH_NAMES
+from cegh.market.numbering import spell_numbers
 from cegh.reading.delivery import skipped_text
 from cegh.reports import derivation_text as derivation
 from cegh_airflow.addresses import base_path
@@ -32,7 +33,13 @@ _templates = Environment(
 )
 _templates.filters |= {"when": _when, "numbers": spell_numbers, "skipped": skipped_text}
 _templates.globals["INDICES"] = INDICES
-_templates.globals |= {"charts": charts, "parts": derivation, "DEMO_NOTICE": DEMO_NOTICE, "MONTH_NAMES": MONTH_NAMES}
+_templates.globals |= {
+    "charts": charts,
+    "frame": chart,
+    "parts": derivation,
+    "DEMO_NOTICE": DEMO_NOTICE,
+    "MONTH_NAMES": MONTH_NAMES,
+}
 
 
 def page(template: str, status_code: int, **content: object) -> HTMLResponse:

@@ -24,6 +24,8 @@ def upgrade() -> None:
     op.create_index("ix_deliveries_replaces_id", "deliveries", ["replaces_id"])
     op.add_column("revisions", sa.Column("by_backfill", sa.Boolean()))
     op.create_index("ix_revisions_published_at", "revisions", ["published_at"])
+    op.add_column("revisions", sa.Column("notice", sa.Text()))
+    op.add_column("decisions", sa.Column("notice", sa.Text()))
     op.add_column("alerts", sa.Column("proposals", sa.JSON()))
     op.create_table(
         "uploads",

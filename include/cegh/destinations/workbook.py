@@ -1,26 +1,37 @@
 """Values as an xlsx workbook."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
 from decimal import Decimal
-
-import xlsxwriter
+from typing import Any
 
 from cegh.destinations.formats import cell_text
-from cegh.reports.json_fields import Json
 
 
-def as_xlsx(title: str, records: Sequence[Json], columns: Sequence[str]) -> bytes:
+@contextmanager
+def new_workbook(stream: io.BytesIO) -> Iterator[Any]:
+    """The same content gives the same bytes, and text never becomes a formula or a link."""
+    import xlsxwriter
+
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with xlsxwriter.Workbook(stream, options) as workbook:
+        workbook.set_properties({"created": datetime(2000, 1, 1)})  # noqa: DTZ001
+        yield workbook
+
+
+def as_xlsx(title: str, records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> bytes:
     """Figures become numbers. All else is written as a string, which a spreadsheet never runs."""
     stream = io.BytesIO()
-    with xlsxwriter.Workbook(stream, {"constant_memory": True}) as workbook:
+    with new_workbook(stream) as workbook:
         sheet, three_decimals = workbook.add_worksheet(title), workbook.add_format({"num_format": "0.000"})
         sheet.write_row(0, 0, columns, workbook.add_format({"bold": True}))
         sheet.freeze_panes(1, 0)
         sheet.set_column(0, len(columns) - 1, 16)
         for row, record in enumerate(records, start=1):
             for column, name in enumerate(columns):
-                if name in ("value", "official", "revision") and record[name] is not None:
+                if name in ("value", "official", "revision", "mean") and record[name] is not None:
                     sheet.write_number(
                         row, column, Decimal(record[name]), None if name == "revision" else three_decimals
                     )

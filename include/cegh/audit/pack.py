@@ -1,0 +1,152 @@
+"""An audit pack's record: all that a period's revisions were made from, and making them again from that alone."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from pydantic import BaseModel, ConfigDict
+from sqlalchemy import Connection
+
+from cegh import __version__
+from cegh.audit.replay import Replay
+from cegh.audit.verify import Difference, named
+from cegh.destinations.formats import PublishedValue, published_value
+from cegh.errors import NotCalculatedError
+from cegh.indices.base import AnyIndex
+from cegh.indices.result import Derivation
+from cegh.installation import Installation
+from cegh.market.clock import Span
+from cegh.market.data import MarketData, PriceKey
+from cegh.market.decisions import Action, Decision
+from cegh.pipeline.load import provenance_of
+from cegh.pipeline.market_data import index_as_recorded, read_as_archived
+from cegh.store import decisions, deliveries, values
+from cegh.store.deliveries import ArchivedDelivery
+from cegh.store.values import Calculation, Revision
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What a calculation saw of one delivery."""
+
+    reader_version: int | None
+    days: Mapping[str, tuple[date, date]]
+    slices: list[tuple[str, date, Span | None]]
+
+
+@dataclass(frozen=True)
+class PackedRevision:
+    published: PublishedValue
+    approval: int | None
+    calculation: Calculation
+    derivation: Derivation
+    seen: dict[int, Seen]
+    decisions: list[int]
+    """Those in force for its days."""
+    trusted: list[PriceKey]
+    rejected: list[PriceKey]
+
+
+class Pack(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format: int = 1
+    made_by: str
+    store: str
+    revisions: list[PackedRevision]
+    decisions: list[Decision]
+    deliveries: list[ArchivedDelivery]
+
+    @property
+    def files(self) -> dict[str, ArchivedDelivery]:
+        """The deliveries whose bytes it needs."""
+        read = {number for packed in self.revisions for number, seen in packed.seen.items() if seen.slices}
+        return {f"deliveries/{entry.file_name}": entry for entry in self.deliveries if entry.id in read}
+
+
+def pack_of(installation: Installation, db: Connection, index: AnyIndex, period: str) -> Pack:
+    revisions = values.all_revisions(db, index.name, values.published_contracts(db, index.name, period))
+    if not revisions:
+        raise NotCalculatedError(f"{index.name} {period} has not been published, so there is nothing to audit.")
+    packed = [_packed(db, index, revision, demo=installation.store.is_demo) for revision in revisions]
+    bearing = {number for p in packed for number in (p.approval, *p.decisions, *p.derivation.decisions)}
+    made = [decision for decision in decisions.listed(db) if decision.id in bearing]
+    entries = deliveries.listed(db, {number for p in packed for number in p.seen})
+    return Pack(made_by=__version__, store=installation.store.id, revisions=packed, decisions=made, deliveries=entries)
+
+
+def _packed(db: Connection, index: AnyIndex, revision: Revision, *, demo: bool) -> PackedRevision:
+    replay = Replay(db, revision.calculation_id)
+    data, (first, last) = replay.data, index.data_days(revision.period)
+    reread = decisions.reread(data.decisions)
+    seen = {number: Seen(reread.get(number), origin.days, []) for number, origin in data.provenance.items()}
+    for number, piece in data.all_slices:
+        seen[number].slices.append((piece.kind, piece.day, piece.kept))
+    bearing = [
+        decision.id
+        for decision in data.decisions
+        if (decision.day and first <= decision.day <= last)
+        or (decision.action in (Action.WITHDRAW, Action.REREAD) and int(decision.target) in seen)
+    ]
+    trusted, rejected = (
+        sorted(key for key in keys if first <= key[1] <= last) for keys in (data.trusted, data.rejected)
+    )
+    published = published_value(index, revision, demo=demo)
+    return PackedRevision(
+        published, revision.approval_id, replay.calculation, replay.derivation, seen, bearing, trusted, rejected
+    )
+
+
+def differences(pack: Pack, members: Mapping[str, bytes]) -> Iterator[Difference]:
+    for name, entry in pack.files.items():
+        if deliveries.checksum(members.get(name, b"")) != entry.sha256:
+            yield Difference(name, "It is not the delivery that was archived.")
+    for packed in pack.revisions:
+        value = packed.published
+        yield from named(f"{value.index} {value.contract} revision {value.revision}", _replayed(pack, packed, members))
+
+
+def _replayed(pack: Pack, packed: PackedRevision, members: Mapping[str, bytes]) -> Iterator[str]:
+    value, derivation = packed.published, packed.derivation
+    if packed.approval and packed.approval not in {decision.id for decision in pack.decisions}:
+        yield "The decision behind it is missing."
+    if value.value is None:
+        if not any(
+            (d.id, d.action) in ((packed.approval, Action.RETRACT), (packed.approval, Action.RECOVER))
+            for d in pack.decisions
+        ):
+            yield "It is a retraction that nobody decided on."
+        return
+    if derivation.is_recovered:
+        yield "It was taken back after a restore, so the pack cannot prove it."
+        return
+    entries, slices = {entry.id: entry for entry in pack.deliveries}, []
+    for number, seen in packed.seen.items():
+        if wanted := {(kind, day) for kind, day, _ in seen.slices}:
+            spans, content = (
+                {day: kept for _, day, kept in seen.slices if kept},
+                members[f"deliveries/{entries[number].file_name}"],
+            )
+            pieces = read_as_archived(
+                entries[number], content, defaultdict(lambda: (0, 0), spans).__getitem__, seen.reader_version
+            )
+            slices += [(number, piece) for piece in pieces if (piece.kind, piece.day) in wanted]
+    data = MarketData(
+        slices,
+        {number: provenance_of(entries[number], seen.days) for number, seen in packed.seen.items()},
+        [decision for decision in pack.decisions if decision.id in packed.decisions],
+        trusted=set(packed.trusted),
+        rejected=set(packed.rejected),
+        rules_version=derivation.rules_version,
+    )
+    results = index_as_recorded(value.index, derivation).calculate(value.period, data, packed.calculation.seen_at)
+    result = next((result for result in results if result.contract == value.contract), None)
+    if result is None or (str(result.value), result.method) != (value.value, value.method):
+        yield f"It was published as {value.value}, but its inputs give {(result and result.value) or 'no value'}."
+    elif result.inputs != derivation.inputs:
+        yield "Its derivation lists other inputs than the pack's deliveries give."
+    elif (
+        derivation.fingerprint(value.value, value.method, packed.calculation.findings) != packed.calculation.fingerprint
+    ):
+        yield "Its derivation has been altered since it was recorded."

@@ -1,0 +1,127 @@
+"""Decisions on a value that is out: putting it under review, and retracting it. Both are public."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from sqlalchemy import Connection
+
+from cegh.decisions.base import Notice, Operator, Request, Shown
+from cegh.errors import UsageError, printable
+from cegh.market.decisions import Action, Decision
+from cegh.pipeline.publish import why_not_publish
+from cegh.pipeline.validate import Validation
+from cegh.reading.periods import contract_named, period_named
+from cegh.store import decisions, values
+from cegh.store.values import Revision
+
+
+def open_requests(db: Connection) -> list[tuple[Decision, Revision]]:
+    """Those that no second person has followed, on a revision that is still the last."""
+    waiting: dict[tuple[str, str], Decision] = {}
+    for decision in decisions.in_force(db):
+        if decision.action == Action.REQUEST:
+            waiting[decision.target, decision.contract] = decision
+        else:
+            waiting.pop((f"{decision.action} {decision.target}", decision.contract), None)
+    found = []
+    for (target, contract), decision in waiting.items():
+        revision = values.published(db, target.split()[1], [contract]).get(contract)
+        found += [(decision, revision)] if revision and target.endswith(f" {revision.key[0]}") else []
+    return found
+
+
+@dataclass(frozen=True)
+class _OnAPublishedValue(Request):
+    """With four eyes, the first person's call is only recorded, and a second person's takes effect."""
+
+    publishes = True
+
+    index: Annotated[str, Shown()]
+    period: Annotated[str, Shown(help="Or, where a day has several values, a contract like 'DA 2025-03-17'.")]
+    notice: Notice = None
+
+    @abstractmethod
+    def _action(self, db: Connection, revision: Revision) -> Action:
+        """Or a UsageError."""
+
+    @abstractmethod
+    def _take_effect(self, db: Connection, revision: Revision, decision: Decision) -> str:
+        """Gives what has become of the value."""
+
+    def check(self, operator: Operator) -> list[Decision]:
+        with operator.installation.store.read() as db:
+            return [self._checked(operator, db, self._revision(operator, db))]
+
+    def apply(self, operator: Operator, warning: str | None = None) -> list[Validation]:
+        with operator.installation.store.write() as db:
+            if why := why_not_publish(operator.installation, db):
+                raise UsageError(why)
+            revision = self._revision(operator, db)
+            decisions.add(db, [decision := self._checked(operator, db, revision)])
+            outcome = "stays as it is until a second person does the same"
+            if decision.action != Action.REQUEST:
+                outcome = self._take_effect(db, revision, replace(decision, id=decisions.last_id(db)))
+        operator.notes.append(f"{revision.index_name} {revision.contract}, {revision.value}, {outcome}.")
+        operator.notes += [f"Public notice: {decision.notice}"] if decision.notice else []
+        return []
+
+    def _revision(self, operator: Operator, db: Connection) -> Revision:
+        index = operator.installation.index(self.index)
+        contract = contract_named(self.period)
+        contracts = (
+            [contract] if contract else values.published_contracts(db, index.name, period_named(index, self.period))
+        )
+        found = values.published(db, index.name, contracts)
+        if len(found) != 1:
+            several = f"has several values; name one of {', '.join(sorted(found))}"
+            raise UsageError(f"{index.name} {printable(self.period)} {several if found else 'has no published value'}.")
+        return found.popitem()[1]
+
+    def _checked(self, operator: Operator, db: Connection, revision: Revision) -> Decision:
+        action, (target, contract) = self._action(db, revision), revision.key
+        if operator.installation.settings.four_eyes:
+            asked = (request for request, _ in open_requests(db) if request.contract == contract)
+            first = next((request for request in asked if request.target == f"{action} {target}"), None)
+            if first is None:
+                action, target = Action.REQUEST, f"{action} {target}"
+            elif first.who.casefold() == operator.who.casefold():
+                raise UsageError(f"{operator.who} has asked for this already, so someone else must do it.")
+        return operator.sign(action, target, contract=contract, notice=self.notice)
+
+
+@dataclass(frozen=True)
+class Review(_OnAPublishedValue):
+    """Mark a published value as under review. It stays out, and the mark ends with its next revision."""
+
+    command = "review"
+
+    lift: Annotated[bool, Shown(help="Take the mark away.")] = False
+
+    def _action(self, db: Connection, revision: Revision) -> Action:
+        if (revision.key in decisions.reviews(db)) != self.lift:
+            raise UsageError(f"{revision.contract} is {'not under review' if self.lift else 'under review already'}.")
+        return Action.LIFT_REVIEW if self.lift else Action.START_REVIEW
+
+    def _take_effect(self, db: Connection, revision: Revision, decision: Decision) -> str:
+        return "is no longer under review" if self.lift else "is under review"
+
+
+@dataclass(frozen=True)
+class Retract(_OnAPublishedValue):
+    """Take a published value back, as a new revision without a value. Its period is then due again."""
+
+    command = "retract"
+
+    def _action(self, db: Connection, revision: Revision) -> Action:
+        if not (self.notice or "").strip():
+            raise UsageError("A retraction needs a public notice (--notice).")
+        return Action.RETRACT
+
+    def _take_effect(self, db: Connection, revision: Revision, decision: Decision) -> str:
+        retraction = revision._replace(
+            revision=revision.revision + 1, value="", method="retracted", warnings=[], published_at=decision.decided_at,
+            approval_id=decision.id, by_backfill=False, notice=decision.notice,
+        )  # fmt: skip
+        values.add_revisions(db, [retraction])
+        return "is retracted"

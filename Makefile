@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo up test lint bench requirements env clean
+.PHONY: install demo up test test-deploy lint bench requirements env clean
 
 install: $(READY)
 
@@ -18,7 +18,10 @@ demo up: $(READY)
 	@exec $(BIN)/python -m scripts.demo $@
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(or $(ARGS),--ignore tests/deploy)
+
+test-deploy: $(READY)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/deploy
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -5,10 +5,12 @@ x-environment: &environment
   AIRFLOW__CORE__AUTH_MANAGER: airflow.providers.fab.auth_manager.fab_auth_manager.FabAuthManager
   AIRFLOW__CORE__LOAD_EXAMPLES: "false"
   AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION: "false"
-  AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
   AIRFLOW__CORE__FERNET_KEY: ${FERNET_KEY:?run make env}
   AIRFLOW__API__SECRET_KEY: ${API_SECRET_KEY:?run make env}
-  AIRFLOW__API__BASE_URL: ${AIRFLOW_BASE_URL:-http://localhost:8080}
+  # Without a host in it, signing in works under whichever address and port.
+  AIRFLOW__API__BASE_URL: ${AIRFLOW_BASE_URL:-/}
+  AIRFLOW__FAB__ENABLE_PROXY_FIX: "true"
+  FORWARDED_ALLOW_IPS: ${PROXY_ADDRESSES:-127.0.0.1,172.16.0.0/12,192.168.0.0/16}
   AIRFLOW__API_AUTH__JWT_SECRET: ${JWT_SECRET:?run make env}
   AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://airflow:${AIRFLOW_DB_PASSWORD:?run make env}@postgres:5432/airflow
   AIRFLOW__CELERY__RESULT_BACKEND: db+postgresql+psycopg://airflow:${AIRFLOW_DB_PASSWORD:?run make env}@postgres:5432/airflow
@@ -21,6 +23,8 @@ x-environment: &environment
   CEGH_HOME: /opt/cegh
   CEGH_CONFIG: /opt/cegh/config/cegh.toml
   CEGH_DATABASE_URL: postgresql://cegh:${CEGH_DB_PASSWORD:?run make env}@postgres:5432/cegh
+  CEGH_LINK_URL: http://${AIRFLOW_BIND:-localhost}:${AIRFLOW_PORT:-8080}
+  CEGH_SHARED_LOGIN: "true"
   CEGH_EEX_TOKEN: ${CEGH_EEX_TOKEN:-}
 
 x-airflow: &airflow
@@ -97,7 +101,7 @@ services:
 
   api-server:
     <<: *airflow
-    command: ["airflow", "api-server"]
+    command: ["airflow", "api-server", "--proxy-headers"]
     ports:
       - "${AIRFLOW_BIND:-127.0.0.1}:${AIRFLOW_PORT:-8080}:8080"
     healthcheck:
@@ -130,7 +134,15 @@ services:
   # Workers hold no state: docker compose up --detach --scale worker=4
   worker:
     <<: *airflow
-    command: ["airflow", "celery", "worker", "--skip-serve-logs"]
+    command:
+      - bash
+      - -ec
+      - |
+        # A path in the base URL moves the execution API too.
+        path=$$(sed -E 's|^[a-z]+://[^/]*||; s|/$$||' <<< "$$AIRFLOW__API__BASE_URL")
+        export AIRFLOW__CORE__EXECUTION_API_SERVER_URL="http://api-server:8080$$path/execution/"
+        exec airflow celery worker --skip-serve-logs "$$@"
+      - worker
     environment:
       <<: *environment
       DUMB_INIT_SETSID: "0"  # so that stopping lets running tasks finish
@@ -143,6 +155,18 @@ services:
         - celery --app airflow.providers.celery.executors.celery_executor.app inspect ping --destination "celery@$$HOSTNAME"
     stop_grace_period: 2m
     depends_on: *after-api
+
+  site:
+    image: nginx:1.28-alpine
+    volumes:
+      - ./data/published:/srv/published:ro
+      - ./scripts/site.conf:/etc/nginx/conf.d/default.conf:ro
+    ports:
+      - "${SITE_BIND:-127.0.0.1}:${SITE_PORT:-8090}:80"
+    healthcheck:
+      <<: *health
+      test: ["CMD", "nc", "-z", "127.0.0.1", "80"]
+    restart: unless-stopped
 
 volumes:
   postgres:

@@ -42,6 +42,17 @@ begin wheel
 quietly cegh-install-dags "$AIRFLOW_HOME/dags"
 publishes cegh
 
+# Nothing listens on port 9, so a driver that is there gets as far as being refused.
+remote() {
+  AWS_ACCESS_KEY_ID=made-up AWS_SECRET_ACCESS_KEY=made-up AWS_EC2_METADATA_DISABLED=true AWS_ENDPOINT_URL=http://127.0.0.1:9 \
+    CEGH_INBOX=sftp://127.0.0.1:9/inbox CEGH_PUBLISHED=s3://made-up/published cegh doctor --format csv > doctor.csv || true
+  for words in "$@"; do grep -qF "$words" doctor.csv || { cat doctor.csv; echo "Not said: $words"; exit 1; }; done
+}
+remote 'cegh-indices[sftp]' 'cegh-indices[s3]'
+"$uv" pip install --quiet --constraint "$root/requirements.txt" "$(echo dist/*.whl)[s3,sftp]"
+remote 'Unable to connect to port 9' 'Could not connect to the endpoint'
+echo "wheel: names the missing drivers, and uses them once they are there"
+
 begin git
 quietly pip uninstall --yes cegh-indices
 quietly pip install --constraint "$root/requirements.txt" "git+file://$root"

@@ -62,21 +62,26 @@ class LocalAirflow:
             raise RuntimeError(f"{done.stdout[-6000:]}{done.stderr[-3000:]}\n`{' '.join(command)}` failed.")
         return done.stdout
 
-    def spawn(self, name: str, *command: str) -> "subprocess.Popen[bytes]":
+    def spawn(self, name: str, *command: str, **own: str) -> "subprocess.Popen[bytes]":
         with (self.folder / f"{name}.log").open("ab") as log:
             # In a session of its own, so that Ctrl-C reaches only us, and we can stop everything in order.
             self._running[name] = subprocess.Popen(
-                command, env=self.environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+                command,
+                env=self.environment | own,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
             )
         return self._running[name]
 
-    def start(self, *, scheduler: bool = True, triggerer: bool = False) -> None:
+    def start(self, *api_options: str, scheduler: bool = True, triggerer: bool = False) -> None:
         """The API server first: a task that starts before it cannot report back."""
         with socket.socket() as probe:
             if probe.connect_ex(("127.0.0.1", self.port)) == 0:
                 raise RuntimeError(f"Port {self.port} is in use. Choose another: make up PORT=8081")
         self.password()
-        self.spawn("api-server", "airflow", "api-server")
+        self.spawn("api-server", "airflow", "api-server", *api_options)
         deadline = time.monotonic() + 180
         while not self._answers():
             self.check()

@@ -10,7 +10,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from pydantic import SecretStr
 
-from cegh.monitoring.alerts import send_alerts, webhook
+from cegh.monitoring.alerts import send_alerts
+from cegh.monitoring.channels import webhook
 from cegh.monitoring.watchdog import catch_up
 from tests.support.eex_server import TOKEN, EexServer
 from tests.support.servers import Mailbox, Recorder
@@ -22,7 +23,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # Importing Airflow writes its configuration, and must never find the developer's own.
-for name in [name for name in os.environ if name.startswith(("AIRFLOW", "CEGH_")) or name.lower().endswith("_proxy")]:
+for name in [
+    name
+    for name in os.environ
+    if name.startswith(("AIRFLOW", "CEGH_", "AWS_", "SSH_")) or name.lower().endswith("_proxy")
+]:
     del os.environ[name]
 _SCRATCH = tempfile.TemporaryDirectory()
 os.environ |= {
@@ -30,6 +35,13 @@ os.environ |= {
     "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
     "CEGH_HOME": f"{_SCRATCH.name}/cegh",
     "CEGH_EEX_URL": "http://127.0.0.1:9",
+    "AWS_ACCESS_KEY_ID": "made-up-key",
+    "AWS_SECRET_ACCESS_KEY": "made-up-secret",
+    "AWS_DEFAULT_REGION": "us-east-1",
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "AWS_ENDPOINT_URL": "http://127.0.0.1:9",
+    "AWS_CONFIG_FILE": os.devnull,
+    "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
 }
 
 

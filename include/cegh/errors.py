@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from urllib.parse import quote
 
 
 class CeghError(Exception):
@@ -71,3 +72,11 @@ class DestinationRefusedError(DestinationError):
 def printable(text: str) -> str:
     """Outside text with control characters made visible, so that it cannot steer a terminal, log or header."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def without_secrets(error: BaseException, secrets: Iterable[str | None]) -> str:
+    """A library's own words for what went wrong, which may quote what it was given."""
+    text = str(error)
+    for secret in sorted(filter(None, secrets), key=len, reverse=True):
+        text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")
+    return printable(f"{type(error).__name__}: {text.strip().partition(chr(10))[0][:300]}".rstrip(": ."))

@@ -3,15 +3,18 @@
 import logging
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
 from typing import Self
 
 from cegh.errors import NoStoreError, StoreError
-from cegh.folders.base import Folder
+from cegh.folders.base import Credentials, Folder
 from cegh.folders.local import LocalFolder
 from cegh.indices import INDICES, index_named, kept_span
 from cegh.indices.base import AnyIndex
 from cegh.settings import Settings, load_settings
 from cegh.store.database import Store
+from cegh.store.housekeeping import Fact
 
 log = logging.getLogger(__name__)
 
@@ -22,28 +25,46 @@ def utc_now() -> datetime:
 
 class Installation:
     def __init__(
-        self, settings: Settings | None = None, now: Callable[[], datetime] = utc_now, *, create: bool = True
+        self,
+        settings: Settings | None = None,
+        now: Callable[[], datetime] = utc_now,
+        *,
+        create: bool = True,
+        credentials: Callable[[str], Credentials] = lambda _: Credentials(),
     ) -> None:
-        """Without `create`, a store that is not there is an error."""
+        """Without `create`, a store that is not there is an error. `credentials` takes a folder's setting."""
         self.settings, self.now = settings or load_settings(), now
         self.rules = self.settings.rules
         self.indices = [index(self.rules) for index in INDICES.values()]
         self.span_of = kept_span(self.rules)
         try:
-            if create:
-                self.settings.inbox.mkdir(parents=True, exist_ok=True)
+            # An inbox that a setting names is not made: a typo, or a disk that is not mounted, would look empty.
+            if create and not self.settings.inbox:
+                (self.settings.home / "inbox").mkdir(parents=True, exist_ok=True)
+            elif create and not self.settings.database_url:
+                self.settings.home.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise StoreError(f"{self.settings.inbox} cannot be made: {error.strerror}. Check CEGH_HOME.") from None
+            raise StoreError(f"{error.filename} cannot be made: {error.strerror}. Check CEGH_HOME.") from None
         self.store = Store(self.settings.store_url, now(), demo=self.settings.demo, create=create)
         if self.store.is_new:
             log.warning("There was no store at %s, so a new one was made.", self.store.place)
-        self.published: Folder = LocalFolder(self.settings.published)
+        self.inbox, self.published = (self._folder(name, credentials) for name in ("inbox", "published"))
+
+    def _folder(self, setting: str, credentials: Callable[[str], Credentials]) -> Folder:
+        given = getattr(self.settings, setting)
+        place = given.get_secret_value().strip().removeprefix("file://") if given else setting
+        if "://" not in place:
+            return LocalFolder(self.settings.home / Path(place).expanduser())
+        from cegh.folders.remote import RemoteFolder
+
+        return RemoteFolder(place, partial(credentials, setting), Fact(self.store, f"hashes:{setting}"))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.store.close()
+        for part in (self.inbox, self.published, self.store):
+            part.close()
 
     @property
     def live_since(self) -> datetime:

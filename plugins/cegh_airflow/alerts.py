@@ -2,6 +2,8 @@
 
 import html
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
 from typing import Any
@@ -9,15 +11,16 @@ from typing import Any
 from airflow.sdk import Context
 from airflow.sdk.exceptions import AirflowFailException
 
-from cegh.errors import CeghError, DestinationError, UsageError, printable
+from cegh.errors import CeghError, DestinationError, UsageError, printable, without_secrets
 from cegh.installation import Installation
-from cegh.monitoring.alerts import Alert, Channel, Event, send_alerts, webhook
+from cegh.monitoring.alerts import Alert, Channel, Event, send_alerts
+from cegh.monitoring.channels import apprise_channels, webhooks
 from cegh.monitoring.incident import Incident
 from cegh.settings import Settings, load_settings
 from cegh.store import faults
 from cegh.store.faults import Failing, FaultKind
 from cegh_airflow.addresses import base_url
-from cegh_airflow.connections import with_connections
+from cegh_airflow.connections import folder_credentials, with_connections
 
 log = logging.getLogger(__name__)
 
@@ -27,29 +30,58 @@ class AlertedFailure(AirflowFailException):
 
 
 def channels(settings: Settings) -> list[Channel]:
-    found = [Channel("e-mail", partial(_send_email, settings.alert_emails), True)] if settings.alert_emails else []
-    try:
-        if url := with_connections(settings, "cegh_alerts").alert_webhook_url:
-            found.append(webhook("webhook", url, wants_warnings=settings.alert_webhook_warnings))
-    except UsageError as error:
-        found.append(Channel("webhook", fault=str(error)))
+    found = []
+    if settings.alert_emails:
+        found.append(Channel("e-mail", partial(_send_email, settings.alert_emails), True, probe=_sign_in_to_mail))
+    for name, connection_id, make in (
+        ("webhook", "cegh_alerts", webhooks),
+        ("Apprise", "cegh_apprise", apprise_channels),
+    ):
+        try:
+            found += make(with_connections(settings, connection_id))
+        except UsageError as error:
+            found.append(Channel(name, fault=str(error)))
     return found
 
 
 def alert(installation: Installation) -> bool:
     """False if incidents reach nobody."""
-    return send_alerts(installation, channels(installation.settings), base_url())
+    return send_alerts(installation, channels(installation.settings), base_url(installation.settings))
+
+
+@contextmanager
+def _mail_server() -> Iterator[Any]:
+    from airflow.providers.smtp.hooks.smtp import SmtpHook
+
+    hook, password = SmtpHook(), None
+    try:
+        hook.smtp_connection = hook.get_connection(hook.smtp_conn_id)
+        password = hook.smtp_password
+        if hook.use_ssl and hook.smtp_starttls:
+            raise DestinationError(
+                "The Connection smtp_default asks for both SSL and STARTTLS, which no server takes. In its extra, set "
+                '"disable_ssl": true for STARTTLS (port 587), or "disable_tls": true for SSL (port 465).'
+            )
+        with hook as smtp:
+            yield smtp
+    except DestinationError:
+        raise
+    except Exception as error:
+        cause = without_secrets(error, [password])
+        raise DestinationError(f"The Connection smtp_default took no e-mail ({cause}).") from None
 
 
 def _send_email(recipients: str, content: Alert) -> None:
-    from airflow.providers.smtp.hooks.smtp import SmtpHook
+    with _mail_server() as smtp:
+        body = f'<p style="white-space: pre-wrap">{html.escape(content.text)}</p>'
+        smtp.send_email_smtp(to=recipients, subject=printable(content.subject), html_content=body)
 
-    try:
-        with SmtpHook() as smtp:
-            body = f'<p style="white-space: pre-wrap">{html.escape(content.text)}</p>'
-            smtp.send_email_smtp(to=recipients, subject=printable(content.subject), html_content=body)
-    except Exception as error:
-        raise DestinationError(f"The Connection smtp_default took no e-mail ({type(error).__name__}).") from None
+
+def _sign_in_to_mail() -> str:
+    with _mail_server() as smtp:
+        if not smtp.from_email:
+            raise DestinationError('The Connection smtp_default has no sender. Set "from_email" in its extra.')
+    return "The mail server lets us in."
 
 
 def is_backfill(context: Context) -> bool:
@@ -81,7 +113,7 @@ def alert_on_failure(context: Context) -> None:
         _alert_without_store(context, Settings(), "The settings are wrong", str(wrong))
         return
     try:
-        with Installation(settings) as installation:
+        with Installation(settings, credentials=folder_credentials) as installation:
             if not isinstance(error, AlertedFailure):
                 failing = Failing(FaultKind.BACKFILL if is_backfill(context) else FaultKind.DAG, task.dag_id)
                 faults.note(installation.store, failing, detail, installation.now())
@@ -99,7 +131,7 @@ def _alert_without_store(context: Context, settings: Settings, title: str, detai
     for channel in channels(settings):
         try:
             channel.require_set_up()
-            channel.send(Alert(Event.RAISED, [incident], base_url(), bool(settings.demo)))
+            channel.send(Alert(Event.RAISED, [incident], base_url(settings), bool(settings.demo)))
         except DestinationError as error:
             log.error("%s", error)
 

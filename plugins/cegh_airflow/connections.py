@@ -8,7 +8,8 @@ from airflow.sdk import Connection
 from airflow.sdk.exceptions import AirflowFailException, AirflowNotFoundException
 from airflow.sdk.log import mask_secret
 
-from cegh.errors import SourceRefusedError, UsageError
+from cegh.errors import FolderError, SourceRefusedError, UsageError
+from cegh.folders.base import Credentials
 from cegh.installation import Installation
 from cegh.settings import Settings, load_settings
 from cegh.store import faults
@@ -19,22 +20,37 @@ _CONNECTIONS = {
     "cegh_eex": ("eex_url", "eex_token"),
     "cegh_website": ("website_url", "website_token"),
     "cegh_alerts": ("alert_webhook_url", None),
+    "cegh_apprise": ("alert_apprise_urls", None),
     "cegh_heartbeat": ("heartbeat_url", None),
 }
 
 
+def _connection(connection_id: str) -> Connection | None:
+    try:
+        found: Connection = Connection.get(connection_id)
+    except AirflowNotFoundException:
+        # Airflow takes one that it cannot parse for one that is not there.
+        if os.environ.get(variable := f"AIRFLOW_CONN_{connection_id.upper()}"):
+            raise UsageError(f"The Connection in {variable} is neither valid JSON nor a valid URI.") from None
+        return None
+    except Exception as error:
+        # Its text may quote the Connection, secret and all.
+        raise UsageError(f"The Connection {connection_id} cannot be read ({type(error).__name__}).") from None
+    return found
+
+
+def folder_credentials(setting: str) -> Credentials:
+    try:
+        connection = _connection(f"cegh_{setting}")
+    except UsageError as error:
+        raise FolderError(str(error)) from None
+    return Credentials(connection.login, connection.password, connection.extra_dejson) if connection else Credentials()
+
+
 def with_connections(settings: Settings, *connection_ids: str) -> Settings:
     for connection_id in connection_ids:
-        try:
-            connection = Connection.get(connection_id)
-        except AirflowNotFoundException:
-            # Airflow takes one that it cannot parse for one that is not there.
-            if os.environ.get(variable := f"AIRFLOW_CONN_{connection_id.upper()}"):
-                raise UsageError(f"The Connection in {variable} is neither valid JSON nor a valid URI.") from None
+        if not (connection := _connection(connection_id)):
             continue
-        except Exception as error:
-            # Its text may quote the Connection, secret and all.
-            raise UsageError(f"The Connection {connection_id} cannot be read ({type(error).__name__}).") from None
         url_setting, token_setting = _CONNECTIONS[connection_id]
         values = {url_setting: connection.host}
         # A webhook's address is its secret, so it may be kept in the password, which Airflow encrypts and hides.
@@ -47,13 +63,13 @@ def with_connections(settings: Settings, *connection_ids: str) -> Settings:
 
 def connected(*, source: bool = False, website: bool = False, create: bool = True) -> Installation:
     settings, no_website = load_settings(), None
-    if source and settings.source == "eex":
+    if source and "eex" in settings.source:
         settings = with_connections(settings, "cegh_eex")
     try:
         settings = with_connections(settings, "cegh_website") if website else settings
     except UsageError as error:
         settings, no_website = settings.model_copy(update={"website_url": None}), str(error)
-    installation = Installation(settings, create=create)
+    installation = Installation(settings, create=create, credentials=folder_credentials)
     if no_website:
         # Like any website that fails, it must not keep values from the folder.
         faults.note(installation.store, Failing(FaultKind.DESTINATION, "website"), no_website, installation.now())

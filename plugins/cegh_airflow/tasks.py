@@ -22,7 +22,7 @@ from cegh.pipeline.load import Loader
 from cegh.pipeline.run import run
 from cegh.pipeline.validate import State, Validation, validate
 from cegh.store import deliveries, values
-from cegh_airflow.addresses import base_url
+from cegh_airflow.addresses import configured_url
 from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify
 from cegh_airflow.assets import describe_event, index_asset, note_announced
 from cegh_airflow.connections import opened
@@ -165,7 +165,7 @@ class DerivationLink(BaseOperatorLink):
 
     def get_link(self, operator: BaseOperator, *, ti_key: Any) -> str:
         assert isinstance(operator, Publish)
-        return f"{base_url()}/cegh/indices/{operator.index_name}/{operator.period}".rstrip("/")
+        return f"{configured_url()}/cegh/indices/{operator.index_name}/{operator.period}".rstrip("/")
 
 
 class Publish(_IndexSensor):
@@ -229,7 +229,7 @@ class LoadSettlements(BaseSensorOperator):
                 _wait(installation, context, job, period, f"{day} has no price for {', '.join(gaps)}.", source_error)
             log.info("%s has every settlement price that an index will need.", day)
             if not source_error:
-                loader.source.look_back(job, [period])
+                loader.look_back(job, [period])
             note_success(installation, context)
             notify(installation, context)
         context["ti"].xcom_push("result", "complete")

@@ -4,12 +4,14 @@ from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from cegh.indices.schedule import Rules
 from cegh.sources.samples import Samples
 from scripts.local_airflow import LocalAirflow, free_port
-from tests.support.airflow import Api, program
+from tests.support.airflow import Api
+from tests.support.cluster import sign_in
+from tests.support.page import chromium
 from tests.support.servers import Mailbox, Recorder
 from tests.support.site import age, save
 
@@ -66,9 +68,7 @@ def live(tmp_path_factory, postgres):
 @pytest.fixture(scope="module")
 def page(filled):
     """Signed in as admin. Each module has its own `filled`."""
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 1400, "height": 900}, base_url=filled.airflow.url)
+    with chromium(viewport={"width": 1400, "height": 900}, base_url=filled.airflow.url) as page:
         page.set_default_timeout(90_000)
         expect.set_options(timeout=60_000)
         page.surprises = []
@@ -77,12 +77,6 @@ def page(filled):
             "request",
             lambda r: r.url.startswith((filled.airflow.url, "data:", "blob:")) or page.surprises.append(r.url),
         )
-        page.goto("/cegh/")
-        page.get_by_role("link", name="sign in to Airflow").click()
-        page.locator("input[name=username]").fill("admin")
-        page.locator("input[name=password]").fill(filled.airflow.password())
-        page.locator("button[type=submit]").click()
-        page.wait_for_url(lambda url: "/auth/" not in url)
+        sign_in(page, "/cegh/", filled.airflow.password())
         yield page
         assert page.surprises == []
-        browser.close()

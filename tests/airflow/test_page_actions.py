@@ -1,9 +1,8 @@
 """Deciding on the Indices page of a running Airflow, through Chromium. The tests build on each other."""
 
-import os
 import re
 from concurrent.futures import ThreadPoolExecutor
-from datetime import timedelta
+from datetime import datetime, timedelta
 from http.client import HTTPConnection
 
 import pytest
@@ -25,7 +24,7 @@ from tests.support.data import (
     trades,
 )
 from tests.support.page import ROUTES, act, hidden_fields, post
-from tests.support.site import save, vienna
+from tests.support.site import save
 
 ODD = "<img src=x onerror=alert(1)> =1+1"
 
@@ -153,7 +152,7 @@ def test_an_entry_needs_a_second_person(page, filled):
 
 def test_an_upload_is_previewed_loaded_downloaded_and_withdrawn(page, filled):
     content = CORRECTION.replace("19.702", "18.702") + "2019-02-12,Cal-20,19\n"
-    os.utime(file := save(filled.files / f"{ODD}.csv", content), (vienna("2025-01-02 03:04").timestamp(),) * 2)
+    file = save(filled.files / f"{ODD}.csv", content, age=0)
     before = len(filled.cegh("deliveries"))
     page.goto("/cegh/deliveries")
     page.get_by_label("Upload a file").set_input_files(file)
@@ -163,8 +162,9 @@ def test_an_upload_is_previewed_loaded_downloaded_and_withdrawn(page, filled):
     assert len(filled.cegh("deliveries")) == before
     confirm(page)
     row = page.locator(f"#delivery-{before + 1}")
-    for text in ("upload by admin", "2 Jan 2025, 03:04", "fm22 2019-03"):
+    for text in ("upload by admin", "fm22 2019-03"):
         expect(row).to_contain_text(text)
+    assert datetime.fromisoformat(filled.cegh("deliveries")[-1]["saved_at"]).timestamp() == int(file.stat().st_mtime)
     with page.expect_download() as download:
         row.get_by_role("link", name=ODD).click()
     assert download.value.path().read_text() == content

@@ -129,3 +129,10 @@ def test_tables_fit_80_columns_and_lose_nothing(filled, monkeypatch):
         assert (command, bool(lines), [line for line in lines if len(line) > 80]) == (command, True, [])
     assert all(record["sha256"] in filled.text("deliveries").out for record in filled("deliveries").json[:2])
     assert "Verifying" in filled.text("verify").err
+
+
+def test_where_everyone_has_the_same_login_a_decision_needs_its_author(site):
+    site.set(shared_login="true")
+    excuse = ("excuse", "2025-02-12", "2025-03", "--reason", "made up")
+    assert ("--by NAME" in site(*excuse).err, site(*excuse, "--by", "operator-1").status) == (True, 0)
+    assert site("decisions").only["who"] == "operator-1"

@@ -92,7 +92,9 @@ class Feed:
             for clock[0] in sorted(looks):
                 while pending and pending[0][0] <= clock[0]:
                     _, saved, name, content = pending.pop(0)
-                    save(installation.settings.inbox / name, content, at=saved.replace(tzinfo=None).isoformat())
+                    save(
+                        installation.settings.home / "inbox" / name, content, at=saved.replace(tzinfo=None).isoformat()
+                    )
                 run(installation, installation.index(index), period)
                 with installation.store.read() as db:
                     if revisions := values.all_revisions(db, index):

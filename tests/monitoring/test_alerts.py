@@ -3,7 +3,8 @@
 import pytest
 from pydantic import SecretStr
 
-from cegh.monitoring.alerts import send_alerts, webhook
+from cegh.monitoring.alerts import send_alerts
+from cegh.monitoring.channels import webhook
 from cegh.monitoring.incident import questions
 from cegh.monitoring.incidents import incidents
 from tests.support.data import (

@@ -32,7 +32,7 @@ def test_a_fresh_file_that_stops_in_mid_line_waits(site):
 def test_known_files_are_not_read_again(site, monkeypatch):
     site.deliver("2019/prices.csv", FEBRUARY_2019)
     site("run", "fm22", "2019-03")
-    monkeypatch.setattr(inbox, "read_file", lambda path: pytest.fail(f"{path} was read again"))
+    monkeypatch.setattr(inbox.Inbox, "_content", lambda _, file: pytest.fail(f"{file} was read again"))
     assert site("run", "fm-reference", "2019-03").only["value"] == "84.011"
 
 
@@ -129,16 +129,16 @@ def test_a_value_released_past_an_unreadable_file_says_so(site, command):
 
 
 def test_a_file_that_changes_while_it_is_read_is_left_for_the_next_look(site, monkeypatch):
-    site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "19.702"))
-    read_file = inbox.read_file
+    path = site.deliver("prices.csv", FEBRUARY_2019.replace("18.702", "19.702"))
+    read = inbox.Inbox._content
 
-    def read_and_be_overwritten(path):
-        content = read_file(path)
+    def read_and_be_overwritten(*arguments):
+        content = read(*arguments)
         save(path, FEBRUARY_2019, age=50)
         return content
 
     with monkeypatch.context() as patch:
-        patch.setattr(inbox, "read_file", read_and_be_overwritten)
+        patch.setattr(inbox.Inbox, "_content", read_and_be_overwritten)
         assert site("run", "fm22", "2019-03").only["state"] == "waiting for data"
     assert site("run", "fm22", "2019-03").only["value"] == "100.000"
 

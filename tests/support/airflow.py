@@ -15,7 +15,7 @@ SCHEDULED_DAGS = (*INDEX_DAGS, "cegh_settlements", "cegh_watchdog")
 
 
 def program(name):
-    if not (path := shutil.which(name)):
+    if not (path := shutil.which(name) or shutil.which(name, path="/usr/sbin")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
 

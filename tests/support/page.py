@@ -2,10 +2,13 @@
 
 import html
 import re
+from contextlib import contextmanager
 
 import requests
+from playwright.sync_api import sync_playwright
 
 from cegh_airflow.ui.app import app
+from tests.support.airflow import program
 
 _EXAMPLES = {"name": "fm22", "period": "2019-03", "extension": "csv", "number": 1}
 ROUTES = [
@@ -33,3 +36,11 @@ def act(api, **form):
     """Preview and confirm. Gives the first reply that is a refusal, or else the last."""
     shown = post(api, "preview", form)
     return post(api, "confirm", hidden_fields(shown.text) | {"reason": "made up"}) if shown.ok else shown
+
+
+@contextmanager
+def chromium(**options):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=["--disable-quic"])
+        yield browser.new_page(**options)
+        browser.close()

@@ -38,7 +38,7 @@ FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE
 ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
 DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show what it would do. Store and publish nothing.")]
 VALIDATION_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
-_SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice")
+_SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice", "remedy")
 _NOT_IN_TABLES = ("demo", "key", "skipped", "goes_out_at_once", *_SENTENCES)
 
 

@@ -1,5 +1,6 @@
 """Commands by which an operator decides, one for each kind of decision. Each records who, when and why."""
 
+import sys
 from inspect import Parameter, Signature
 from typing import Annotated, Any
 
@@ -19,6 +20,7 @@ from cegh.cli.common import (
 )
 from cegh.decisions.base import Field, Operator, Request, kinds_of_request
 from cegh.decisions.preview import preview_of
+from cegh.errors import UsageError
 from cegh.pipeline.validate import State
 
 app = typer.Typer()
@@ -49,10 +51,12 @@ def _parameter(field: Field) -> Parameter:
 def _add_command(kind: type[Request]) -> None:
     def command(reason: str, dry_run: bool, by: str | None, style: Format, **fields: Any) -> None:
         with opened() as installation:
-            request, operator = (
-                kind(**fields),
-                Operator(installation, who(by), reason or ("a dry run" if dry_run else "")),
-            )
+            if installation.settings.shared_login and not (by or dry_run):
+                if not sys.stdin.isatty():
+                    raise UsageError("Everyone has the same login here, so say who decides: --by NAME.")
+                by = typer.prompt("Who decides", err=True)
+            request, reason = kind(**fields), reason or ("a dry run" if dry_run else "")
+            operator = Operator(installation, who(by), reason)
             if dry_run:
                 previewed = preview_of(installation, lambda: request.apply(operator))
                 for note in operator.notes:

@@ -23,6 +23,7 @@ from cegh.cli.common import (
 )
 from cegh.errors import printable
 from cegh.market.clock import spoken, vienna_day
+from cegh.monitoring.doctor import Diagnosis, Doctor
 from cegh.monitoring.incident import INCIDENT_FIELDS
 from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings
@@ -47,6 +48,17 @@ def status(style: FormatOption = Format.TABLE) -> None:
             say(f"{warning.title}: {warning.detail}")
     show([incident.as_json() for incident in found], INCIDENT_FIELDS, style)
     finish(not found)
+
+
+@app.command()
+def doctor(
+    send: Annotated[bool, typer.Option("--send", help="Send a test alert, and ping the heartbeat.")] = False,
+    style: FormatOption = Format.TABLE,
+) -> None:
+    """Try the settings, store, sources, destinations, alert channels and heartbeat. Publishes nothing."""
+    found = list(Doctor(send=send).diagnoses())
+    show([diagnosis._asdict() for diagnosis in found], Diagnosis._fields, style)
+    finish(not any(diagnosis.ok is False for diagnosis in found))
 
 
 @app.command()

@@ -69,11 +69,11 @@ class Recover(Request):
             with turn_at_the_folder(installation), installation.store.read() as db:
                 _claim_the_folder(installation, db)
         operator.notes.append(f"Revisions taken back from the published folder: {sum(map(len, lacking.values()))}.")
-        loader = Loader(installation)
+        loader = Loader(installation, watched_only=is_preview)
         for index, found in lacking.items():
             if periods := sorted({value.period for value in found if index.belongs_to(value.contract, value.period)}):
                 try:
-                    seen_at = None if is_preview and not loader.source.is_watched else loader.load(index, periods)
+                    seen_at: datetime | None = loader.load(index, periods)
                 except SourceError as error:
                     log.warning("%s", error)
                     seen_at = None

@@ -31,6 +31,10 @@ class Destination(ABC):
     def send(self) -> None:
         """Bring it up to date, or raise a DestinationError."""
 
+    @abstractmethod
+    def diagnose(self) -> str:
+        """Try it without publishing anything. Gives what was found, or raises a CeghError."""
+
     def is_behind(self) -> bool:
         """Whether the watchdog should send to it."""
         return True

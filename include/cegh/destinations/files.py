@@ -1,5 +1,6 @@
 """What the destinations in the published folder share: writing under the manifest, and noticing others' changes."""
 
+import uuid
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -65,6 +66,15 @@ class Files(Destination):
 
     def superseded(self, db: Connection) -> Iterable[PublishedValue]:
         return ()
+
+    def diagnose(self) -> str:
+        folder, probe = self.installation.published, f".doctor-{uuid.uuid4().hex[:8]}"
+        with self.installation.store.read() as db:
+            if found := mismatch(self.installation, db):
+                raise DestinationError(str(found))
+        folder.write({probe: b""})
+        folder.remove([probe])
+        return f"{folder.address} can be written, and belongs to this store."
 
     def send(self) -> None:
         installation = self.installation

@@ -1,6 +1,7 @@
 """Calls to the website, the alert webhook and the heartbeat. Their addresses may hold secrets, so none is quoted."""
 
 import logging
+from urllib.parse import urlsplit
 
 from pydantic import SecretStr
 
@@ -51,3 +52,15 @@ def call(
     if not 200 <= status < 300:
         failure = DestinationRefusedError if status in _REFUSALS else DestinationError
         raise failure(f"The {what} answered with status {status}.")
+
+
+def reach(what: str, url: SecretStr) -> str:
+    """Whether its server answers at all. The address itself is not called, since a call may count."""
+    import requests
+
+    address = urlsplit(url.get_secret_value())
+    try:
+        requests.head(f"{address.scheme}://{address.netloc.rpartition('@')[2]}/", timeout=TIMEOUT_SECONDS)
+    except requests.RequestException as error:
+        raise DestinationError(f"The {what} cannot be reached ({type(error).__name__}).") from None
+    return "Its server answers; path and token are untried."

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from cegh.destinations.base import Destination
 from cegh.destinations.formats import published_value
-from cegh.destinations.web import call
+from cegh.destinations.web import call, reach
 from cegh.errors import DestinationError, DestinationRefusedError
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -42,6 +42,10 @@ class Website(Destination):
         url = urlsplit(self.installation.settings.website_url.get_secret_value())
         address = f"{url.netloc.rpartition('@')[2].lower()}{url.path.rstrip('/')}?{url.query}"
         return hashlib.sha256(address.encode()).hexdigest()[:16]
+
+    def diagnose(self) -> str:
+        assert self.installation.settings.website_url is not None
+        return reach("website", self.installation.settings.website_url)
 
     def send(self) -> None:
         store = self.installation.store

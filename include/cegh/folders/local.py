@@ -1,17 +1,49 @@
 """A folder on a disk of this machine."""
 
 import os
-from collections.abc import Iterable, Mapping
+import signal
+import stat
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from cegh.errors import FolderError
-from cegh.folders.base import Folder
+from cegh.errors import FolderError, printable
+from cegh.folders.base import File, Folder
 
 
 class LocalFolder(Folder):
+    shows_writers = True
+
     def __init__(self, path: Path) -> None:
         self._path, self.address = path, str(path)
+
+    def listing(self, is_skipped: Callable[[str], bool]) -> list[File]:
+        def refuse(error: OSError) -> None:
+            raise FolderError(f"The folder {printable(str(error.filename))} cannot be read: {error.strerror}.")
+
+        files = []
+        for parent, folders, names in os.walk(self._path, onerror=refuse):
+            folders[:] = [name for name in folders if not is_skipped(name)]
+            prefix = f"{Path(parent).relative_to(self._path)}/".removeprefix("./")
+            files += [self.stat(prefix + name) for name in names]
+        return list(filter(None, files))
+
+    def stat(self, name: str) -> File | None:
+        try:
+            status = os.stat(f"{self.address}/{name}")  # noqa: PTH116  (a Path for each of ten thousand files is slow)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise FolderError(f"{printable(str(self._path / name))} cannot be read: {error.strerror}.") from None
+        return File(status.st_mtime_ns, name, status.st_size) if stat.S_ISREG(status.st_mode) else None
+
+    def has_writer(self, name: str) -> bool:
+        try:
+            with (self._path / name).open("rb", buffering=0) as stream:
+                return _has_writer(stream.fileno())
+        except OSError:
+            return False  # reading it will say why
 
     def read(self, name: str) -> bytes | None:
         try:
@@ -19,7 +51,7 @@ class LocalFolder(Folder):
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
-            raise FolderError(f"{self._path / name} cannot be read: {error.strerror}.") from None
+            raise FolderError(f"{printable(str(self._path / name))} cannot be read: {error.strerror}.") from None
 
     def write(self, files: Mapping[str, bytes]) -> None:
         """All files are on disk before the first is put in place."""
@@ -57,3 +89,18 @@ def _sync(folder: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _has_writer(descriptor: int) -> bool:
+    """Linux refuses a read lease on a file that is open for writing."""
+    if sys.platform != "linux":
+        return False
+    import fcntl
+
+    try:
+        fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGURG)  # the default signal of a broken lease would kill us
+        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        fcntl.fcntl(descriptor, fcntl.F_SETLEASE, fcntl.F_UNLCK)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False

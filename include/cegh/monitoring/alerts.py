@@ -8,10 +8,7 @@ from enum import StrEnum
 from typing import NamedTuple
 from urllib.parse import quote
 
-from pydantic import SecretStr
-
 from cegh.destinations.formats import DEMO_NOTICE
-from cegh.destinations.web import call
 from cegh.errors import DestinationError
 from cegh.indices import INDICES
 from cegh.installation import Installation
@@ -25,13 +22,14 @@ from cegh.store.housekeeping import Told
 log = logging.getLogger(__name__)
 MOST_SINGLE_ALERTS = 3
 """More news than this at one time goes out as one message."""
-_MOST_IN_A_DIGEST = 50
+MOST_IN_A_DIGEST = 50
 
 
 class Event(StrEnum):
     RAISED = "raised"
     CLEARED = "cleared"
     WARNING = "warning"
+    TEST = "test"
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Alert:
 
     @property
     def text(self) -> str:
-        shown, more = self.about[:_MOST_IN_A_DIGEST], len(self.about) - _MOST_IN_A_DIGEST
+        shown, more = self.about[:MOST_IN_A_DIGEST], len(self.about) - MOST_IN_A_DIGEST
         parts = ["\n".join(filter(None, [i.title, i.detail, i.advice, self.link(i)])) for i in shown]
         parts += [f"And {more} more; see cegh status."] if more > 0 else []
         return "\n\n".join([self.subject, *parts, *([DEMO_NOTICE] if self.demo else [])])
@@ -70,18 +68,12 @@ class Channel(NamedTuple):
     fault: str = ""
     """Why it could not even be set up. That shows at once, and not only at the first incident."""
 
+    probe: Callable[[], str] = lambda: "Its address is well formed."
+    """Tries it without sending anything."""
+
     def require_set_up(self) -> None:
         if self.fault:
             raise DestinationError(self.fault)
-
-
-def webhook(name: str, url: SecretStr, *, wants_warnings: bool = False) -> Channel:
-    def send(alert: Alert) -> None:
-        about = [incident.as_json() | {"link": alert.link(incident)} for incident in alert.about[:_MOST_IN_A_DIGEST]]
-        body = {"event": str(alert.event), "subject": alert.subject, "text": alert.text, "incidents": about}
-        call("alert webhook", url, body)
-
-    return Channel(name, send, wants_warnings)
 
 
 def send_alerts(installation: Installation, channels: Iterable[Channel], base_url: str) -> bool:

@@ -40,12 +40,15 @@ _FAULTS = {
     FaultKind.SOURCE: _Wording(
         "The source fails ({})", "Check token, codes and network with cegh source check.", _GRACE
     ),
+    FaultKind.INBOX: _Wording("The {} cannot be read", "Check its address and credentials with cegh doctor."),
     FaultKind.UNREADABLE: _Wording("The inbox file {} cannot be read", "Mend the file, or move it out of the inbox."),
     FaultKind.UNFINISHED: _Wording(
         "The inbox file {} stays unfinished", "Close it or finish its upload, or move it out of the inbox.", _GRACE
     ),
     FaultKind.DESTINATION: _Wording("Publishing to the {} fails", "Mend the destination; the watchdog keeps trying."),
-    FaultKind.ALERTS: _Wording("Alerts by {} fail", "Check that channel's Airflow Connection; they are sent again."),
+    FaultKind.ALERTS: _Wording(
+        "Alerts by {} fail", "Check that channel with the DAG cegh_doctor; they are sent again."
+    ),
     FaultKind.DAG: _Wording("The DAG {} failed", "Read the task's log, mend the cause and clear the task."),
     FaultKind.BACKFILL: _Wording(
         "Backfill runs of {} failed", "See its failed runs; cegh backfill --dry-run lists gaps."

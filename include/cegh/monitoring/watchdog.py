@@ -7,7 +7,7 @@ from cegh.indices.schedule import DailySettlements
 from cegh.installation import Installation
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.load import Loader, Loading
+from cegh.pipeline.load import Loader
 from cegh.pipeline.publish import release, send_to
 from cegh.pipeline.validate import State, open_validations
 from cegh.store import faults, values
@@ -15,12 +15,10 @@ from cegh.store import faults, values
 
 def catch_up(installation: Installation) -> None:
     """It never starts a period: a paused DAG must stay paused."""
-    loader = Loader(installation)
-    loading = (
-        loader.try_load(DailySettlements(installation.rules), []) if loader.source.is_watched else Loading(None, None)
-    )
+    loader = Loader(installation, watched_only=True)
+    loading = loader.try_load(DailySettlements(installation.rules), [])
     propose_corrections(installation)
-    if loading.seen_at:
+    if loading.seen_at and loader.asks_all:
         _move_time_on(installation, loading.seen_at)
     ready = [found.calculation for found in open_validations(installation) if found.state == State.READY]
     for index in installation.indices:

@@ -100,7 +100,7 @@ def backfill(
         seen_at = installation.now()
         unloaded = _load(loader, index, periods, report)
         for failed, group in groupby(periods, unloaded.__contains__):
-            loading = Loading(None, SOURCE_DOWN) if failed else Loading(seen_at, loader.source.warning)
+            loading = Loading(None, SOURCE_DOWN) if failed else Loading(seen_at, loader.warning)
             for chunk in chunks(index, list(group)):
                 _add_values(report, installation, index, chunk, loading, loader)
                 progress(len(chunk))
@@ -118,7 +118,7 @@ def _load(loader: Loader, index: AnyIndex, periods: list[str], report: Report) -
         part = ranges.pop()
         try:
             loader.load(index, part)
-            report.failures += loader.source.gaps
+            report.failures += loader.gaps
             failures_in_a_row = 0
         except SourceError as error:
             if isinstance(error, SourceRefusedError):
@@ -132,7 +132,7 @@ def _load(loader: Loader, index: AnyIndex, periods: list[str], report: Report) -
     if ranges:
         report.failures.append(f"The source keeps failing, so {index.name} was not loaded from {ranges[-1][0]} on.")
     else:
-        loader.source.look_back(index, periods)
+        loader.look_back(index, periods)
     return unloaded.union(*ranges)
 
 

@@ -24,7 +24,7 @@ from cegh.reading.archives import read_file
 from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading, read
 from cegh.settings import Codes
 from cegh.sources import files
-from cegh.sources.base import Loaded, source_of
+from cegh.sources.base import Loaded, sources_of
 from cegh.store import decisions, deliveries, faults
 from cegh.store.deliveries import ArchivedDelivery
 from cegh.store.faults import Failing, FaultKind
@@ -80,32 +80,53 @@ def days_covered(slices: Iterable[Slice]) -> dict[str, tuple[date, date]]:
 class Loader:
     """With `dry_run`, what is new collects in `unstored` and nothing is written."""
 
-    def __init__(self, installation: Installation, *, dry_run: bool = False, loaded_by: str = "") -> None:
+    def __init__(
+        self, installation: Installation, *, dry_run: bool = False, loaded_by: str = "", watched_only: bool = False
+    ) -> None:
         self._installation, self._store, self._settings = installation, installation.store, installation.settings
         self.dry_run, self._loaded_by = dry_run, loaded_by
         self.unstored: dict[str, Unstored] = {}
-        self.source = source_of(installation, self)
+        self.sources = [source for source in sources_of(installation, self) if source.is_watched or not watched_only]
+        self.asks_all = len(self.sources) == len(self._settings.source)
+
+    @property
+    def warning(self) -> str | None:
+        """For whatever is released after the last load."""
+        return " ".join(filter(None, (source.warning for source in self.sources))) or None
+
+    @property
+    def gaps(self) -> list[str]:
+        return [gap for source in self.sources for gap in source.gaps]
 
     def load(self, job: Job, periods: Sequence[str]) -> datetime:
-        """Load what the periods need, and say when the source was asked. Raises a SourceError."""
-        asked_at, failing = self._installation.now(), Failing(FaultKind.SOURCE, job.market)
-        try:
-            self.source.load(job, periods)
-        except SourceError as error:
-            self.note(failing, str(error))
-            raise
-        self.clear(failing)
+        """Load what the periods need, and say when the sources were asked. Raises a SourceError, once all have been."""
+        asked_at, errors = self._installation.now(), []
+        for source in self.sources:
+            try:
+                source.load(job, periods)
+            except SourceError as error:
+                self.note(source.failing(job), str(error))
+                errors.append(error)
+            else:
+                self.clear(source.failing(job))
+        if errors:
+            raise errors[0]
         return asked_at
+
+    def look_back(self, job: Job, periods: Sequence[str]) -> None:
+        for source in self.sources:
+            source.look_back(job, periods)
 
     def try_load(self, job: Job, periods: Sequence[str]) -> Loading:
         """For a run. Unlike a backfill, it cannot make do with the days that can be had."""
         try:
             seen_at = self.load(job, periods)
-            if self.source.gaps:
-                self.note(Failing(FaultKind.SOURCE, f"{job.market}, in part"), why := " ".join(self.source.gaps))
+            if self.gaps:
+                self.note(Failing(FaultKind.SOURCE, f"{job.market}, in part"), why := " ".join(self.gaps))
                 raise SourceRefusedError(why)
-            self.clear(Failing(FaultKind.SOURCE, f"{job.market}, in part"))
-            return Loading(seen_at, self.source.warning)
+            if self.asks_all:
+                self.clear(Failing(FaultKind.SOURCE, f"{job.market}, in part"))
+            return Loading(seen_at, self.warning)
         except SourceError as error:
             log.warning("%s", error)
             return Loading(None, SOURCE_DOWN, error)

@@ -32,6 +32,6 @@ def run(installation: Installation, index: AnyIndex, period: str, *, backfill: b
     unsent = send(installation, [index])
     # Only once today's value is out, so that the past never delays it.
     if not loading.error and all(validation.state == State.PUBLISHED for validation in validations):
-        loader.source.look_back(index, [period])
+        loader.look_back(index, [period])
     propose_corrections(installation)
     return Outcome(validations, loading.error, unsent)

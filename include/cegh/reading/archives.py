@@ -30,7 +30,11 @@ def read_file(path: Path) -> bytes:
                 return content
     except OSError as error:
         raise UnreadableError(f"{printable(str(path))} cannot be read: {error.strerror}.") from None
-    raise UnreadableError(f"{printable(str(path))} is over the limit of {MOST_FILE_BYTES // MB} MB. Split it.")
+    raise too_large(str(path))
+
+
+def too_large(name: str) -> UnreadableError:
+    return UnreadableError(f"{printable(name)} is over the limit of {MOST_FILE_BYTES // MB} MB. Split it.")
 
 
 def is_workbook(content: bytes) -> bool:

@@ -38,6 +38,8 @@ def load_settings() -> Settings:
     except SettingsError as error:
         raise UsageError(f"A table in the environment must be written as JSON: {error}") from None
     _check_rules(settings)
+    if settings.inbox and settings.inbox == settings.published:
+        raise UsageError("The settings inbox and published name the same folder. Give each its own.")
     return settings
 
 

@@ -18,7 +18,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
 
 from cegh.errors import UsageError
 from cegh.indices import INDICES
@@ -59,6 +59,15 @@ def _instant(given: datetime) -> datetime:
     if not 1900 <= given.year < 2100:
         raise ValueError("must be a date before 2100, like 2027-01-01")
     return given if given.tzinfo else given.replace(tzinfo=VIENNA)
+
+
+def _names(given: object) -> object:
+    names = re.findall(r"\w+", given) if isinstance(given, str) else given
+    return list(dict.fromkeys(map(str, names))) if isinstance(names, list) else names
+
+
+def _one_text(given: object) -> object:
+    return " ".join(map(str, given)) if isinstance(given, list) else given
 
 
 # TOML has times of its own. Anything else is refused later, with an example.
@@ -117,7 +126,11 @@ class Settings(BaseSettings):
     database_url: SecretStr | None = None
     demo: bool | None = None
     live_since: Instant | None = None
-    source: Literal["inbox", "eex"] = "inbox"
+    source: Annotated[tuple[Literal["inbox", "eex"], ...], NoDecode, BeforeValidator(_names), Field(min_length=1)] = (
+        "inbox",
+    )
+    inbox: SecretStr | None = None
+    published: SecretStr | None = None
     eex_url: Address = SecretStr("https://api.eex-group.com/v2")
     eex_token: Token | None = None
     eex_seconds_between_requests: float = Field(default=1, ge=0, le=3600)
@@ -132,6 +145,9 @@ class Settings(BaseSettings):
     alert_emails: str = ""
     alert_webhook_url: Address | None = None
     alert_webhook_warnings: bool = False
+    alert_apprise_urls: Annotated[SecretStr | None, BeforeValidator(_one_text)] = None
+    link_url: Address | None = None
+    shared_login: bool = False
     heartbeat_url: Address | None = None
     calendar: dict[Literal["futures", "spot"], CalendarChanges] = {}
     times: dict[str, dict[Literal["runs_at", "alert_at", "release_at", "due_by"], Clock]] = {}
@@ -147,14 +163,6 @@ class Settings(BaseSettings):
         file_secret_settings: PydanticBaseSettingsSource,
     ) -> tuple[PydanticBaseSettingsSource, ...]:
         return env_settings, init_settings
-
-    @property
-    def inbox(self) -> Path:
-        return self.home / "inbox"
-
-    @property
-    def published(self) -> Path:
-        return self.home / "published"
 
     @property
     def store_url(self) -> str:

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple, Protocol
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
 from cegh.reading.delivery import Delivery, skipped_text
-from cegh.store.faults import Failing
+from cegh.store.faults import Failing, FaultKind
 
 
 class Loaded(NamedTuple):
@@ -37,6 +37,7 @@ class Intake(Protocol):
 
 
 class Source(ABC):
+    name: ClassVar[str]
     is_watched: ClassVar[bool] = False
     """Whether it gives all that is new whatever is asked for, so that the watchdog can look at every round."""
 
@@ -51,10 +52,16 @@ class Source(ABC):
     def load(self, job: Job, periods: Sequence[str]) -> None:
         """Hand over what these periods need, or raise a SourceError."""
 
+    @abstractmethod
+    def diagnose(self) -> str:
+        """Try it without loading anything. Gives what was found, or raises a CeghError."""
+
+    def failing(self, job: Job) -> Failing:
+        return Failing(FaultKind.SOURCE, job.market)
+
     def look_back(self, job: Job, periods: Sequence[str]) -> None:  # noqa: B027  (most sources have nothing to add)
         """Hand over what no release should wait for."""
 
 
-def source_of(installation: Installation, intake: Intake) -> Source:
-    source_type: type[Source] = import_module(f"cegh.sources.{installation.settings.source}").SOURCE
-    return source_type(installation, intake)
+def sources_of(installation: Installation, intake: Intake) -> list[Source]:
+    return [import_module(f"cegh.sources.{name}").SOURCE(installation, intake) for name in installation.settings.source]

@@ -27,6 +27,13 @@ _LEARNT_CODES = "eex_spot_codes"
 
 
 class EexApi(Source):
+    name = "EEX API"
+
+    def diagnose(self) -> str:
+        requests = requests_of(self.installation)
+        last_days = (f"{market} to {requests.trade_dates(market)[-1]}" for market in ("derivatives", "spot"))
+        return f"It lists {' and '.join(last_days)}. cegh source check tries every route."
+
     def load(self, job: Job, periods: Sequence[str]) -> None:
         requests, today = requests_of(self.installation), vienna_day(self.installation.now())
         first, last = job.calculation_day(periods[0]), job.calculation_day(periods[-1])

@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 
-from cegh.errors import ImpossibleRowError, NothingOfOursError, UnreadableError
+from cegh.errors import FolderError, ImpossibleRowError, NothingOfOursError, SourceError, UnreadableError, printable
+from cegh.folders.base import File, Folder
 from cegh.indices.schedule import Job
 from cegh.market.clock import spoken
 from cegh.market.contracts import SPOT_PRODUCTS
-from cegh.reading.archives import read_file
+from cegh.reading.archives import MOST_FILE_BYTES, too_large
 from cegh.reading.delivery import Delivery
 from cegh.sources import files
 from cegh.sources.base import Source
@@ -22,15 +22,31 @@ _PASSED_OVER = "At release, a file in the inbox was unfinished or unreadable, an
 
 
 class Inbox(Source):
+    name = "inbox"
     is_watched = True
 
+    def failing(self, job: Job) -> Failing:
+        return Failing(FaultKind.INBOX, self.name)
+
+    def diagnose(self) -> str:
+        folder = self.installation.inbox
+        if found := files.files_in(folder):
+            self._content(min(found, key=lambda file: file.size))
+        return f"Files in {folder.address}: {len(found)}."
+
     def load(self, job: Job, periods: Sequence[str]) -> None:
+        try:
+            self._load(self.installation.inbox)
+        except FolderError as error:
+            raise SourceError(str(error)) from None
+
+    def _load(self, folder: Folder) -> None:
         """An unreadable file stays where it is, is reported, and stops nothing."""
-        listed = files.files_in(self.installation.settings.inbox, uploads_too=True)
+        listed = files.files_in(folder, uploads_too=True)
         with self.installation.store.read() as db:
             known = housekeeping.known_files(db)
             earlier = {fault.failing for fault in faults.listed(db, *_OWN_FAULTS)}
-        ready, unfinished = files.finished([file for file in listed if not file.is_upload], known)
+        ready, unfinished = files.finished(folder, [file for file in listed if not files.is_upload(file)], known)
         failing: dict[Failing, str] = {}
         lacks_data = False
         for file in ready:
@@ -38,7 +54,7 @@ class Inbox(Source):
                 unfinished += [] if self._take(file) else [file]
             except UnreadableError as error:
                 log.warning("%s", error)
-                failing[Failing(FaultKind.UNREADABLE, file.name)] = str(error)
+                failing[Failing(FaultKind.UNREADABLE, printable(file.name))] = str(error)
                 lacks_data |= not isinstance(error, NothingOfOursError)
                 for contract, day in error.concerns if isinstance(error, ImpossibleRowError) else ():
                     market = "spot" if contract.startswith(SPOT_PRODUCTS) else "futures"
@@ -46,26 +62,45 @@ class Inbox(Source):
                         Failing(FaultKind.IMPOSSIBLE, what): str(error) for what in (contract, f"{market} {day}")
                     }
         for file in unfinished:
-            log.warning("%s, or a file before it, is still being written; it is left for the next look.", file.name)
-            failing[Failing(FaultKind.UNFINISHED, file.name)] = "It is open for writing, or keeps changing."
+            log.warning(
+                "%s, or a file before it, is still being written; it is left for the next look.", printable(file.name)
+            )
+            failing[Failing(FaultKind.UNFINISHED, printable(file.name))] = "It is open for writing, or keeps changing."
         self.warning = _PASSED_OVER if lacks_data or unfinished else None
         for what, detail in failing.items():
             self.intake.note(what, detail)
-        uploads = {Failing(FaultKind.UNFINISHED, file.name): file.saved_at for file in listed if file.is_upload}
+        uploads = {
+            Failing(FaultKind.UNFINISHED, printable(file.name)): file.modified_at
+            for file in listed
+            if files.is_upload(file)
+        }
         for what, since in uploads.items():
             self.intake.note(what, f"It has had this temporary name since {spoken(since)} Vienna time.", since)
         for mended in earlier - {*failing, *uploads}:
             self.intake.clear(mended)
 
-    def _take(self, file: files.File) -> bool:
-        delivery = Delivery(file.name, "inbox", read_file(Path(file.path)), saved_at=file.saved_at)
-        # Reading takes time, and what was overwritten meanwhile must not come in after its successor.
-        if not (loaded := self.intake.take([delivery], partial(files.is_unchanged, file))):
+    def _content(self, file: File) -> bytes | None:
+        folder = self.installation.inbox
+        if file.size > MOST_FILE_BYTES:
+            raise too_large(file.name)
+        try:
+            return folder.read(file.name)
+        except FolderError as error:
+            folder.stat(file.name)  # if that fails too, it is the folder and not the file
+            raise UnreadableError(str(error)) from None
+
+    def _take(self, file: File) -> bool:
+        folder = self.installation.inbox
+        if (content := self._content(file)) is None:
             return False
-        log.info("%s: %s", file.name, loaded[0])
+        delivery = Delivery(printable(file.name), "inbox", content, saved_at=folder.saved_at(file))
+        # Reading takes time, and what was overwritten meanwhile must not come in after its successor.
+        if not (loaded := self.intake.take([delivery], partial(files.is_unchanged, folder, file))):
+            return False
+        log.info("%s: %s", delivery.name, loaded[0])
         if not self.intake.dry_run:
             with self.installation.store.write() as db:
-                housekeeping.remember_file(db, file.name, file.version)
+                housekeeping.remember_file(db, delivery.name, file.version)
         return True
 
 

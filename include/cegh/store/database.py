@@ -162,7 +162,9 @@ def _engine(url: str) -> Engine:
         return engine
     try:
         address = address.set(drivername="postgresql+psycopg")
-        return create_engine(address, hide_parameters=True, pool_pre_ping=True, connect_args={"connect_timeout": 20})
+        # Behind PgBouncer, the next transaction may get a server connection that lacks a prepared statement.
+        options = {"connect_timeout": 20, "prepare_threshold": None}
+        return create_engine(address, hide_parameters=True, pool_pre_ping=True, connect_args=options)
     except ImportError:
         raise UsageError("PostgreSQL needs its driver: install this package with the extra [postgres].") from None
 

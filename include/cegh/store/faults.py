@@ -17,6 +17,7 @@ FORGOTTEN_AFTER = timedelta(days=1)
 
 class FaultKind(StrEnum):
     SOURCE = "source"
+    INBOX = "inbox"
     UNREADABLE = "unreadable"
     UNFINISHED = "unfinished"
     IMPOSSIBLE = "impossible"

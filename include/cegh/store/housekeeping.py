@@ -37,6 +37,21 @@ def set_fact(db: Connection, name: str, value: str) -> None:
     put(db, facts, name, value=value)
 
 
+class Fact(NamedTuple):
+    """For those that know nothing of the store."""
+
+    store: Store
+    name: str
+
+    def recall(self) -> str | None:
+        with self.store.read() as db:
+            return fact(db, self.name)
+
+    def keep(self, text: str) -> None:
+        with self.store.write() as db:
+            set_fact(db, self.name, text)
+
+
 def known_files(db: Connection) -> dict[str, str]:
     return {name: version for name, version in db.execute(select(inbox_files))}  # noqa: C416
 

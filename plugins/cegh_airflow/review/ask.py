@@ -79,7 +79,9 @@ class Ask(HITLOperator):
             parts.append("\n".join(f"- {_as_text(text)}" for text in validation.problems + calculation.warnings))
         if len(validations) > _MOST_SHOWN:
             parts.append(f"And {len(validations) - _MOST_SHOWN} more: see `cegh proposals`.")
-        page = f"{base_url()}/cegh/indices/{index.name}" + (f"/{first.period}" if one_period else "")
+        page = f"{base_url(installation.settings)}/cegh/indices/{index.name}" + (
+            f"/{first.period}" if one_period else ""
+        )
         hints = "\n".join(f"- **{option}**: {offer.hint}" for option, offer in actions.items())
         parts += [
             f"[See the derivation, and decide there with a preview]({page})",

@@ -15,7 +15,7 @@ from cegh_airflow.review.questions import REVIEW_DAG, still_open
 def paused_dags() -> list[str]:
     with create_session() as session:
         paused = select(DagModel.dag_id).where(DagModel.is_paused, DagModel.dag_id.startswith("cegh_"))
-        return sorted(set(session.scalars(paused)) - {"cegh_backfill"})
+        return sorted(set(session.scalars(paused)) - {"cegh_backfill", "cegh_doctor"})
 
 
 def close_moot_requests(installation: Installation) -> None:

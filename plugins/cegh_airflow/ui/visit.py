@@ -16,7 +16,7 @@ from cegh.decisions.preview import receipt
 from cegh.errors import printable
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
-from cegh_airflow.addresses import base_url
+from cegh_airflow.addresses import configured_url
 from cegh_airflow.connections import connected
 from cegh_airflow.ui.pages import page
 
@@ -65,7 +65,7 @@ class Visit:
         if not self.decidable:
             raise HTTPException(403, "You need the right to answer Required Actions of an index's DAG.")
         headers = self.request.headers
-        ours = headers.get("host"), urlsplit(base_url()).netloc
+        ours = headers.get("host"), urlsplit(configured_url()).netloc
         is_foreign = "origin" in headers and urlsplit(headers["origin"]).netloc not in ours
         if headers.get("sec-fetch-site", "cross-site" if is_foreign else "none") not in ("same-origin", "none"):
             raise HTTPException(403, "The request came from another site.")

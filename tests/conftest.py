@@ -26,7 +26,7 @@ settings.load_profile("seeded")
 for name in [
     name
     for name in os.environ
-    if name.startswith(("AIRFLOW", "CEGH_", "AWS_", "SSH_")) or name.lower().endswith("_proxy")
+    if name.startswith(("AIRFLOW", "CEGH_", "AWS_", "SSH_", "COLUMNS")) or name.lower().endswith("_proxy")
 ]:
     del os.environ[name]
 _SCRATCH = tempfile.TemporaryDirectory()

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
-from shutil import get_terminal_size
 from typing import Any, Literal
 
 import pandas as pd
@@ -24,6 +23,7 @@ from cegh.reading.periods import period_named
 from cegh.reading.spellings import parse_day
 from cegh.reports import explanation, json_fields, listings
 from cegh.reports.derivation_text import as_text
+from cegh.reports.text_tables import screen
 from cegh.settings import load_settings
 
 _CALC_COLUMNS = ("index", "period", "contract", "value", "unit", "method", "warnings", "problems")
@@ -85,7 +85,7 @@ def explain(index: str, period: str | date, revision: int | None = None) -> Expl
     with Installation(create=False) as installation:
         found = explanation.explain(installation, installation.index(index), _text(period) or "", revision)
     return Explained(
-        "\n".join(as_text(each, get_terminal_size().columns) for each in found),
+        "\n".join(as_text(each, screen()) for each in found),
         list(map(json_fields.of_explanation, found)),
     )
 

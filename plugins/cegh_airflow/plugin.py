@@ -4,9 +4,9 @@ from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
 
-from cegh_airflow import run_notes
 from cegh_airflow.addresses import base_path
 from cegh_airflow.timetable import ExchangeTimetable
+from cegh_airflow.ui import run_notes
 
 
 async def _page(scope: Any, receive: Any, send: Any) -> None:

@@ -64,14 +64,14 @@ def test_retracting_is_no_way_round_the_approval_of_a_pending_correction(out):
 
 def test_a_value_under_review_stays_out_until_the_mark_is_lifted_or_it_is_revised(out):
     def marks():
-        return out("values", "fm22").only["under_review"], "under review" in out.published("fm22.csv")
+        return out("values", "fm22").only.get("under_review", False), "under review" in out.published("fm22.csv")
 
     assert (out("review", "fm22", "2025-03", "--lift", *WHY).status, out("review", "fm22", "Mar-25", *WHY).status) == (
         2,
         0,
     )
     assert (marks(), out.published("fm22.txt"), out("verify").status) == ((True, True), f"03-25 {WRONG} %\n", 0)
-    assert not out("values", "fm22", "--as-of", "2025-02-23").only["under_review"]
+    assert "under_review" not in out("values", "fm22", "--as-of", "2025-02-23").only
     out("review", "fm22", "2025-03", "--lift", *WHY)
     assert marks() == (False, False)
     out("review", "fm22", "2025-03", *WHY)

@@ -44,7 +44,7 @@ def test_a_failing_folder_does_not_block_the_website(site, watch, web):
     site.deliver("prices.csv", TO_THE_22ND)
     (site.home / "published").touch()
     assert (site("run", "fm22", "2019-03").status, len(web.taken("/in"))) == (1, 1)
-    assert site("status").only["title"] == "Publishing to the folder (fm22) fails"
+    assert site("status").json[0]["title"] == "Publishing to the folder (fm22) fails"
     (site.home / "published").unlink()
     watch("2019-02-23 09:05")
     assert (site.published("fm22.txt"), site("status").status) == ("03-19 100.000 %\n", 0)

@@ -161,7 +161,7 @@ def test_the_derivation_can_be_checked_by_hand(site):
         "average_trade_price = plain 40.388",
         "Why the data counted as complete Delivery 1 (trades.csv), saved at",
         f"reaches 17:35:00, past the window, with the order book of {DA} on {DAY}.",
-        "trades.csv inbox",
+        "trades.csv",
         "maximum_spread_eur_mwh 0.40",
     ):
         assert part in text

@@ -12,7 +12,8 @@ from pydantic import SecretStr
 from cegh.decisions.base import Operator
 from cegh.decisions.verdicts import Approve
 from cegh.installation import Installation
-from cegh.monitoring.alerts import send_alerts, webhook
+from cegh.monitoring.alerts import send_alerts
+from cegh.monitoring.channels import webhook
 from cegh.monitoring.watchdog import catch_up
 from cegh.pipeline.run import run
 from cegh.pipeline.validate import State, open_validations

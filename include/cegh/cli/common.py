@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from enum import StrEnum
-from shutil import get_terminal_size
 from typing import Annotated, NoReturn
 
 import typer
@@ -19,7 +18,7 @@ from cegh.installation import Installation
 from cegh.market.clock import iso
 from cegh.pipeline.validate import State, Validation
 from cegh.reports.json_fields import Json, of_validation
-from cegh.reports.text_tables import table
+from cegh.reports.text_tables import screen, table
 
 
 class Format(StrEnum):
@@ -75,11 +74,7 @@ def show(records: Sequence[Json], columns: Sequence[str], style: Format) -> None
         filled = [c for c in columns if c == "value" or any(record.get(c) not in (None, "", []) for record in records)]
         shown = [column for column in filled if column not in _NOT_IN_TABLES]
         rows = [{column: cell_text(record.get(column)) or "-" for column in shown} for record in records]
-        print(
-            "\n".join(
-                table(rows, get_terminal_size().columns, [list(_sentences(record, filled)) for record in records])
-            )
-        )
+        print("\n".join(table(rows, screen(), [list(_sentences(record, filled)) for record in records])))
 
 
 def _sentences(record: Json, columns: Sequence[str]) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import sys
 from pathlib import Path
-from shutil import get_terminal_size
 from typing import Annotated
 
 import typer
@@ -41,6 +40,7 @@ from cegh.reports import explanation, json_fields, listings
 from cegh.reports.derivation_text import as_text
 from cegh.reports.estimate import estimates
 from cegh.reports.json_fields import Json
+from cegh.reports.text_tables import screen
 from cegh.settings import load_settings
 
 app = typer.Typer()
@@ -136,7 +136,7 @@ def values(
     """Print the published values."""
     with opened() as installation:
         chosen = installation.index(index)
-        records = list(map(vars, listings.published(installation, chosen, start, end, as_of)))
+        records = [value.as_json() for value in listings.published(installation, chosen, start, end, as_of)]
     show(records, VALUE_COLUMNS, style)
     if not records:
         say(f"No such value of {chosen.name} has been published.")
@@ -153,7 +153,7 @@ def explain(
     with opened() as installation:
         explanations = explanation.explain(installation, installation.index(index), period, revision)
     if style == Format.TABLE:
-        print("\n".join(as_text(each, get_terminal_size().columns) for each in explanations), end="")
+        print("\n".join(as_text(each, screen()) for each in explanations), end="")
     else:
         explained = list(map(json_fields.of_explanation, explanations))
         steps = [value | step for value in explained for step in value["derivation"]["steps"]]

@@ -55,6 +55,10 @@ class PublishedValue:
     notice: str | None = None
     under_review: bool = False
 
+    def as_json(self) -> dict[str, Any]:
+        """The last two fields only where they say something, so that the files of release 1.0.0 are still right."""
+        return {name: said for name, said in vars(self).items() if said or name not in ("notice", "under_review")}
+
 
 def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_review: bool = False) -> PublishedValue:
     return PublishedValue(
@@ -96,10 +100,7 @@ def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: b
     """The three files of an index, from the last revision of each of its values."""
     lines = [f"# {DEMO_NOTICE}"] if demo else []
     lines += [index.line(value.contract, value.value or "") for value in published]
-    # Later fields only where they say something, so that the files of release 1.0.0 are still right.
-    records = [
-        {k: v for k, v in vars(value).items() if v or k not in ("notice", "under_review")} for value in published
-    ]
+    records = [value.as_json() for value in published]
     text, as_json = "".join(f"{line}\n" for line in lines), json.dumps(records).replace('}, {"index"', '},\n {"index"')
     contents = zip(EXTENSIONS, (text, as_csv(records, VALUE_COLUMNS), f"{as_json}\n"), strict=True)
     return {f"{index.name}.{extension}": content.encode() for extension, content in contents}

@@ -88,7 +88,7 @@ class Website(Destination):
     def _post(self, index: AnyIndex, revision: Revision) -> None:
         settings, store = self.installation.settings, self.installation.store
         assert settings.website_url is not None
-        body = vars(published_value(index, revision, demo=store.is_demo))
+        body = published_value(index, revision, demo=store.is_demo).as_json()
         body = body | {"line": index.line(revision.contract, revision.value) if revision.value else None}
         named = f"{store.id} {index.name} {revision.contract} {revision.revision} {revision.value}"
         key = hashlib.sha256(named.encode()).hexdigest()

@@ -19,10 +19,11 @@ from cegh.installation import Installation
 from cegh.reading.archives import MOST_UNPACKED_BYTES, read_file
 from cegh.reports.derivation_text import as_text
 from cegh.reports.explanation import Explanation, period_to_explain
+from cegh.reports.text_tables import Width
 from cegh.store import deliveries
 
 _RECORD, _SUMS = "pack.json", "SHA256SUMS"
-_WIDTH = 120
+_WIDTH = Width(120)
 _README = """An audit pack of a gas price index. It is from an independent implementation, not CEGH's or EEX's official
 publication. It holds licensed market data and operators' names, so it is not for the public.
 

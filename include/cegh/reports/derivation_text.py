@@ -6,7 +6,7 @@ from typing import Any
 from cegh.destinations.formats import cell_text
 from cegh.reports.explanation import Explanation
 from cegh.reports.json_fields import Json, of_explanation
-from cegh.reports.text_tables import table, wrapped
+from cegh.reports.text_tables import Width, table, wrapped
 
 INPUT_TITLES = {
     "settlements": "Settlement prices",
@@ -32,7 +32,7 @@ def far_rows(derivation: dict[str, Any]) -> list[dict[str, str]]:
     return [{"what": f"{kind}: {count}", "why": "far from the window"} for kind, count in counts if count]
 
 
-def as_text(explanation: Explanation, width: int) -> str:
+def as_text(explanation: Explanation, width: Width) -> str:
     def as_table(records: Sequence[Json], columns: Sequence[str] = (), *, headed: bool = True) -> list[str]:
         rows = [{column: cell_text(record[column]) for column in columns or record} for record in records]
         return list(table(rows, width, indent="  ", headed=headed)) if rows else []

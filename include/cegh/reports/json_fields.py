@@ -31,15 +31,13 @@ def of_validation(validation: Validation, *, demo: bool) -> Json:
         "revision": None,
         "published_at": None,
         "demo": demo,
-        "notice": None,
-        "under_review": False,
         "state": str(validation.state),
         "release_at": iso(index.deadlines(calculation.period).release_at),
         "proposal": None if is_out or not calculation.id else calculation.id,
         "proposed_value": calculation.value if validation.can_be_approved else None,
         "published_value": published.value if published else None,
     }
-    return fields | vars(published_value(index, published, demo=demo)) if published and is_out else fields
+    return fields | published_value(index, published, demo=demo).as_json() if published and is_out else fields
 
 
 def of_backfilled(value: Backfilled, *, demo: bool) -> Json:
@@ -53,7 +51,7 @@ def of_explanation(explanation: Explanation) -> Json:
         fields = of_validation(subject, demo=explanation.demo)
     else:
         state = "published" if subject == explanation.revisions[-1] else "superseded"
-        fields = vars(subject) | {"state": state if subject.value else "retracted"}
+        fields = subject.as_json() | {"state": state if subject.value else "retracted"}
     listed_apart = ("deliveries", "decisions")
     return fields | {
         "calculated_at": iso(calculation.calculated_at),
@@ -65,7 +63,7 @@ def of_explanation(explanation: Explanation) -> Json:
         "other_readings": [reading._asdict() for reading in explanation.other_readings],
         "decisions": [of_decision(*pair) for pair in explanation.decisions],
         "deliveries": list(map(of_delivery, explanation.deliveries)),
-        "revisions": list(map(vars, explanation.revisions)),
+        "revisions": [revision.as_json() for revision in explanation.revisions],
     }
 
 

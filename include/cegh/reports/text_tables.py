@@ -1,8 +1,12 @@
 """Tables and sentences that fit the terminal."""
 
+import os
 import re
+import shutil
+import sys
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 _INSTANT = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d):\d\d[+-]\d\d:\d\d")
 _COMMAND = re.compile(r"\(cegh [^()]+\)")
@@ -11,12 +15,24 @@ _KEPT_LONGEST = ("contract", "value", "state", "proposal", "proposed_value")
 Row = Mapping[str, str]
 
 
-def wrapped(text: str, width: int, indent: str = "") -> list[str]:
+class Width(NamedTuple):
+    columns: int
+    wraps: bool = True
+
+
+def screen() -> Width:
+    """In a pipe, a sentence stays on one line, so that it can be searched for."""
+    return Width(shutil.get_terminal_size().columns, sys.stdout.isatty() or "COLUMNS" in os.environ)
+
+
+def wrapped(text: str, width: Width, indent: str = "") -> list[str]:
     """A command stays on one line, so that it can be copied."""
+    if not width.wraps:
+        return [indent + text] if text else []
     text = _COMMAND.sub(lambda found: found[0].replace(" ", "\0"), text)
     lines = textwrap.wrap(
         text,
-        width,
+        width.columns,
         initial_indent=indent,
         subsequent_indent=f"{indent}  ",
         break_long_words="\0" not in text,
@@ -26,12 +42,12 @@ def wrapped(text: str, width: int, indent: str = "") -> list[str]:
 
 
 def table(
-    rows: Sequence[Row], width: int, notes: Sequence[Sequence[str]] = (), indent: str = "", *, headed: bool = True
+    rows: Sequence[Row], width: Width, notes: Sequence[Sequence[str]] = (), indent: str = "", *, headed: bool = True
 ) -> Iterator[str]:
     """Where it is too wide, what all rows share goes above it, and then the widest columns go under their row."""
     rows = [{name: _INSTANT.sub(r"\1 \2", cell) for name, cell in row.items()} for row in rows]
     widths = {name: max(len(name) * headed, *(len(row[name]) for row in rows)) for name in rows[0]}
-    room = width - len(indent)
+    room = width.columns - len(indent)
 
     def is_too_wide() -> bool:
         return sum(widths.values()) + 2 * (len(widths) - 1) > room and len(widths) > 1

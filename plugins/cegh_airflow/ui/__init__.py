@@ -1,1 +1,1 @@
-"""The Indices page."""
+"""What people see in Airflow: the Indices page, and the notes on runs."""

@@ -133,7 +133,7 @@ def api_values(
     start: Annotated[str | None, Query(alias="from")] = None,
     end: Annotated[str | None, Query(alias="to")] = None,
 ) -> Response:
-    return JSONResponse(list(map(vars, published(visit.installation, visit.index(name), start, end))))
+    return JSONResponse([value.as_json() for value in published(visit.installation, visit.index(name), start, end)])
 
 
 @app.get("/api/indices/{name}/derivations/{period}")

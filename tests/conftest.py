@@ -2,6 +2,7 @@ import atexit
 import os
 import shutil
 import socket
+import sqlite3
 import tempfile
 import uuid
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 from pydantic import SecretStr
+from sqlalchemy import Pool, event
 
 from cegh.monitoring.alerts import send_alerts
 from cegh.monitoring.channels import webhook
@@ -54,6 +56,20 @@ def loopback_only(monkeypatch):
         return resolve(host, *args, **kwargs)
 
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """No test cuts the power, and on a busy machine the waits would take most of the time."""
+
+    def hurry(connection, *_):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    event.listen(Pool, "checkout", hurry)
+    yield
+    event.remove(Pool, "checkout", hurry)
 
 
 @pytest.fixture

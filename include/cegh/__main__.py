@@ -1,11 +1,15 @@
 """Starts the `cegh` command."""
 
 import gc
+import os
 
 
 def main() -> None:
     # Imports and loads make millions of objects and next to no cycles; looking for those took a fifth of the time.
-    gc.set_threshold(300_000, 20, 20)
+    gc.set_threshold(1_000_000, 20, 20)
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # numpy would start a thread per core, for algebra that we never do
     from cegh.cli import run
 
     try:

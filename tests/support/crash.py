@@ -8,10 +8,14 @@ import sys
 
 from sqlalchemy import Engine, event
 
-import cegh.reading.reader  # noqa: F401  (imported once, in the fork server)
+import cegh.reading.reader  # noqa: F401
 from cegh import cli
+from cegh.destinations.site.pages import _templates
 
 UNDISTURBED = 70
+# Once, in the fork server, and not in each child.
+cli.app_for("run")
+list(map(_templates.get_template, _templates.list_templates()))
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload([__name__])
 
@@ -40,12 +44,11 @@ def _child(environment, arguments, disaster, at):
         if text.split()[0] in ("INSERT", "UPDATE", "DELETE") or "TABLE revisions" in text:
             write(connection)
 
-    def around(function):
-        return lambda *arguments: (write(), function(*arguments), write())[1]
-
     event.listen(Engine, "before_cursor_execute", statement)
     event.listen(Engine, "commit", write)
-    os.replace, os.fsync = around(os.replace), around(os.fsync)
+    if not environment.get("CEGH_DATABASE_URL"):  # files are written alike, whichever the database
+        replace = os.replace
+        os.replace = lambda *arguments: (write(), replace(*arguments))
     if disaster == "no space":
         resource.setrlimit(resource.RLIMIT_FSIZE, (at, at))
     try:

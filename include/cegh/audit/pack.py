@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import Connection
 
 from cegh import __version__
-from cegh.audit.replay import Replay
+from cegh.audit.replay import replay_of
 from cegh.audit.verify import Difference, named
 from cegh.destinations.formats import PublishedValue, published_value
 from cegh.errors import NotCalculatedError
@@ -17,7 +17,7 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.result import Derivation
 from cegh.installation import Installation
 from cegh.market.clock import Span
-from cegh.market.data import MarketData, PriceKey
+from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
 from cegh.pipeline.load import provenance_of
 from cegh.pipeline.market_data import index_as_recorded, read_as_archived
@@ -44,8 +44,6 @@ class PackedRevision:
     seen: dict[int, Seen]
     decisions: list[int]
     """Those in force for its days."""
-    trusted: list[PriceKey]
-    rejected: list[PriceKey]
 
 
 class Pack(BaseModel):
@@ -77,8 +75,8 @@ def pack_of(installation: Installation, db: Connection, index: AnyIndex, period:
 
 
 def _packed(db: Connection, index: AnyIndex, revision: Revision, *, demo: bool) -> PackedRevision:
-    replay = Replay(db, revision.calculation_id)
-    data, (first, last) = replay.data, index.data_days(revision.period)
+    replay = replay_of(db, revision.calculation_id)
+    data, (first, last) = replay.data, index.value_days(revision.period)
     reread = decisions.reread(data.decisions)
     seen = {number: Seen(reread.get(number), origin.days, []) for number, origin in data.provenance.items()}
     for number, piece in data.all_slices:
@@ -89,13 +87,8 @@ def _packed(db: Connection, index: AnyIndex, revision: Revision, *, demo: bool) 
         if (decision.day and first <= decision.day <= last)
         or (decision.action in (Action.WITHDRAW, Action.REREAD) and int(decision.target) in seen)
     ]
-    trusted, rejected = (
-        sorted(key for key in keys if first <= key[1] <= last) for keys in (data.trusted, data.rejected)
-    )
     published = published_value(index, revision, demo=demo)
-    return PackedRevision(
-        published, revision.approval_id, replay.calculation, replay.derivation, seen, bearing, trusted, rejected
-    )
+    return PackedRevision(published, revision.approval_id, replay.calculation, replay.derivation, seen, bearing)
 
 
 def differences(pack: Pack, members: Mapping[str, bytes]) -> Iterator[Difference]:
@@ -136,8 +129,7 @@ def _replayed(pack: Pack, packed: PackedRevision, members: Mapping[str, bytes]) 
         slices,
         {number: provenance_of(entries[number], seen.days) for number, seen in packed.seen.items()},
         [decision for decision in pack.decisions if decision.id in packed.decisions],
-        trusted=set(packed.trusted),
-        rejected=set(packed.rejected),
+        is_replay=True,
         rules_version=derivation.rules_version,
     )
     results = index_as_recorded(value.index, derivation).calculate(value.period, data, packed.calculation.seen_at)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from cegh.audit.replay import Replay
+from cegh.audit.replay import replay_of
 from cegh.errors import UsageError, printable
 from cegh.installation import Installation
 from cegh.reading.archives import read_file
@@ -47,7 +47,7 @@ def reconcile(installation: Installation, path: Path | None) -> Iterator[Compari
             result, difference, would_match = "match" if ours else "missing", None, []
             if ours and ours.value != theirs:
                 result, difference = "differs", str(Decimal(ours.value) - Decimal(theirs))
-                readings = Replay(db, ours.calculation_id).other_readings()
+                readings = replay_of(db, ours.calculation_id).other_readings()
                 would_match = [other.reading for other in readings if other.value == theirs]
             value = ours.value if ours else None
             yield Comparison(name, contract, theirs, value, result, difference, would_match, installation.store.is_demo)

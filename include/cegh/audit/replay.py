@@ -1,15 +1,21 @@
 """A recorded calculation again, from the data, decisions and rules of its time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from cegh.indices.base import AnyIndex
-from cegh.indices.result import Result
+from cegh.indices.result import Derivation, Result
+from cegh.market.data import MarketData
 from cegh.market.tables import Slice
 from cegh.pipeline.market_data import Snapshot, derivation_to_replay, index_as_recorded, market_data
 from cegh.store import values
+from cegh.store.values import Calculation
+
+_MARGIN = timedelta(days=7)
 
 
 class OtherReading(NamedTuple):
@@ -17,19 +23,59 @@ class OtherReading(NamedTuple):
     value: str
 
 
-class Replay:
-    """`instead` takes the place of some deliveries' stored slices."""
+class Replays:
+    """Calculations that saw the same store under the same rules share one reading of it.
 
-    def __init__(self, db: Connection, number: int, instead: Mapping[int, Sequence[Slice]] | None = None) -> None:
-        (self.calculation,) = values.calculations_numbered(db, [number])
-        self.derivation = derivation_to_replay(db, self.calculation)
-        self._index = index_as_recorded(self.calculation.index_name, self.derivation)
-        snapshot = Snapshot(self.calculation.last_delivery_id, self.calculation.last_decision_id)
-        known = {
-            delivery: pieces for delivery, pieces in (instead or {}).items() if delivery <= snapshot.last_delivery_id
-        }
-        days, version = self._index.data_days(self.calculation.period), self.derivation.rules_version
-        self.data = market_data(db, self._index, days, snapshot, instead=known, rules_version=version)
+    `instead` takes the place of some deliveries' stored slices.
+    """
+
+    def __init__(
+        self, db: Connection, numbers: Collection[int], instead: Mapping[int, Sequence[Slice]] | None = None
+    ) -> None:
+        self._db, self._instead = db, instead or {}
+        self._calculations = {calculation.id: calculation for calculation in values.calculations_numbered(db, numbers)}
+        try:
+            self._derivations = values.derivations_of(db, numbers)
+        except (TypeError, ValueError):
+            self._derivations = {}  # one is damaged, and will be named in its turn
+        self._read: tuple[object, MarketData] | None = None
+
+    def __getitem__(self, number: int) -> "Replay":
+        calculation = self._calculations[number]
+        derivation = derivation_to_replay(self._db, calculation, self._derivations.get(number))
+        index, snapshot = index_as_recorded(calculation.index_name, derivation), _snapshot_of(calculation)
+        circumstances = index.name, snapshot, derivation.parameters, derivation.calendar, derivation.rules_version
+        if self._read is None or self._read[0] != circumstances:
+            periods = [
+                c.period for c in self._calculations.values() if (c.index_name, _snapshot_of(c)) == circumstances[:2]
+            ]
+            # A few days more, since the others may have been made under other bank holidays.
+            days = (
+                index.value_days(min(periods))[0],
+                index.value_days(max(periods))[1] + (len(set(periods)) > 1) * _MARGIN,
+            )
+            known = {n: pieces for n, pieces in self._instead.items() if n <= snapshot.last_delivery_id}
+            data = market_data(
+                self._db, index, days, snapshot, instead=known, replayed_version=derivation.rules_version
+            )
+            self._read = circumstances, data
+        return Replay(calculation, derivation, index, self._read[1])
+
+
+def replay_of(db: Connection, number: int) -> "Replay":
+    return Replays(db, [number])[number]
+
+
+def _snapshot_of(calculation: Calculation) -> Snapshot:
+    return Snapshot(calculation.last_delivery_id, calculation.last_decision_id)
+
+
+@dataclass(frozen=True)
+class Replay:
+    calculation: Calculation
+    derivation: Derivation
+    _index: AnyIndex
+    data: MarketData
 
     def result(self, read_as: AnyIndex | None = None) -> Result | None:
         if self.derivation.is_recovered:

@@ -2,26 +2,23 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Table
 
-from cegh.audit.replay import Replay
+from cegh.audit.archive import DAMAGE, proofs
+from cegh.audit.replay import Replays
 from cegh.destinations.base import destinations_of
 from cegh.destinations.files import Files, turn_at_the_folder
 from cegh.destinations.identity import mismatch
 from cegh.destinations.manifest import read_parts, sha256
-from cegh.errors import CeghError, UnreadableError
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.market.decisions import Action
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import reread, spans_of
 from cegh.store import chains, decisions, deliveries, values
-from cegh.store.deliveries import ArchivedDelivery
 from cegh.store.values import Revision
-
-_DAMAGE = (CeghError, ValueError, LookupError, TypeError, ArithmeticError, AttributeError)
 
 
 class Difference(NamedTuple):
@@ -34,7 +31,7 @@ def named(what: str, findings: Iterator[Difference | str]) -> Iterator[Differenc
     try:
         for finding in findings:
             yield Difference(what, finding) if isinstance(finding, str) else finding
-    except _DAMAGE as error:
+    except DAMAGE as error:
         yield Difference(what, f"What is stored is too damaged to check: {error!r}.")
 
 
@@ -48,6 +45,10 @@ def _rows(db: Connection, name: str, table: Table) -> Iterator[Difference]:
 def _derivations(db: Connection) -> Iterator[Difference]:
     for number in chains.altered_derivations(db):
         yield Difference(f"calculation {number}", "Its derivation was altered after it was recorded, or is gone.")
+
+
+def _half_year(revision: Revision) -> tuple[str, bool]:
+    return revision.period[:4], revision.period[5:7] > "06"
 
 
 class Verification:
@@ -75,13 +76,15 @@ class Verification:
         yield from named("the published folder", self._folder())
 
     def _deliveries(self, db: Connection) -> Iterator[Difference]:
-        reread_by = decisions.reread(decisions.listed(db))
-        for entry in deliveries.listed(db):
-            self.checked["deliveries"] += 1
-            self._progress(1)
-            yield from named(f"delivery {entry.id} ({entry.name})", self._delivery(db, entry))
-            if entry.id in reread_by:
-                yield from named(f"delivery {entry.id}, as read again", self._delivery(db, entry, reread_by[entry.id]))
+        for entry, is_rereading, fault, instead in proofs(db, self._installation.span_of):
+            self.checked["deliveries"] += not is_rereading
+            self._progress(not is_rereading)
+            if instead is not None:
+                self._from_archive[entry.id] = instead
+            if fault:
+                yield Difference(
+                    f"delivery {entry.id}" + (", as read again" if is_rereading else f" ({entry.name})"), fault
+                )
 
     def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
         approved = {
@@ -92,7 +95,7 @@ class Verification:
         recoveries = {decision.id for decision in decisions.listed(db) if decision.action == Action.RECOVER}
         retractions = {(d.target, d.contract): d.id for d in decisions.listed(db, [Action.RETRACT])}
         last: dict[str, Revision] = {}
-        for revision in values.all_revisions(db, index.name):
+        for revision, replays in self._with_replays(db, index):
             self.checked["revisions"] += 1
             self._progress(1)
             what = f"{index.name} {revision.contract} revision {revision.revision}"
@@ -107,29 +110,19 @@ class Verification:
                     yield Difference(what, "It is a retraction that nobody decided on.")
             else:
                 is_correction = bool(before.value) if before else revision.revision > 1
-                yield from named(what, self._revision(db, revision, approved, is_correction=is_correction))
+                yield from named(what, self._revision(replays, revision, approved, is_correction=is_correction))
 
-    def _delivery(self, db: Connection, entry: ArchivedDelivery, reread_by: int | None = None) -> Iterator[str]:
-        try:
-            stored = {(piece.kind, piece.day): piece for piece in deliveries.slices_of(db, entry.id, reread_by)}
-        except _DAMAGE:
-            stored = {}
-        try:
-            pieces = reread(db, entry, spans_of(stored.values(), self._installation.span_of), reread_by)
-        except _DAMAGE as error:
-            if stored or not (reread_by and isinstance(error, UnreadableError)):
-                self._from_archive[entry.id] = []
-                yield str(error)
-            return
-        fresh = {(piece.kind, piece.day): piece for piece in pieces}
-        if differing := [key for key in sorted({*stored, *fresh}) if stored.get(key) != fresh.get(key)]:
-            self._from_archive |= {} if reread_by else {entry.id: pieces}
-            yield f"The stored {differing[0][0]} of {differing[0][1]} are not what the archived bytes say."
+    def _with_replays(self, db: Connection, index: AnyIndex) -> Iterator[tuple[Revision, Replays]]:
+        """In the order of the record, in runs of periods that lie close together."""
+        for _, run in groupby(values.all_revisions(db, index.name), _half_year):
+            revisions = list(run)
+            replays = Replays(db, [revision.calculation_id for revision in revisions], self._from_archive)
+            yield from ((revision, replays) for revision in revisions)
 
     def _revision(
-        self, db: Connection, revision: Revision, approved: set[int], *, is_correction: bool
+        self, replays: Replays, revision: Revision, approved: set[int], *, is_correction: bool
     ) -> Iterator[str]:
-        replay = Replay(db, revision.calculation_id, self._from_archive)
+        replay = replays[revision.calculation_id]
         calculation, derivation = replay.calculation, replay.derivation
         if (
             derivation.fingerprint(calculation.value, calculation.method, calculation.findings)

@@ -180,7 +180,7 @@ def decisions(style: FormatOption = Format.TABLE) -> None:
 def check(style: FormatOption = Format.TABLE) -> None:
     """Try the token and codes, and compare our calendars and contracts with the exchange's."""
     from cegh.sources.eex import requests_of
-    from cegh.sources.eex_check import check_source  # brings in pandas and requests
+    from cegh.sources.eex_check import check_source  # brings in requests
 
     with opened() as installation:
         today = vienna_day(installation.now())

@@ -74,10 +74,15 @@ def published_values(
     revisions = values.published(db, index.name, as_of=as_of).values()
     in_order = sorted(revisions, key=lambda revision: contract_order(revision.period, revision.contract))
     reviews = decisions.reviews(db, as_of)
-    return [published_value(index, revision, demo=demo, under_review=revision.key in reviews) for revision in in_order]
+    return [
+        published_value(index, revision, demo=demo, under_review=bool(reviews) and revision.key in reviews)
+        for revision in in_order
+    ]
 
 
 def cell_text(value: object) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(value, list):
         return (
             " ".join(map(str, value)) if all(str(part).endswith(".") for part in value) else "; ".join(map(str, value))
@@ -91,9 +96,13 @@ def as_csv(records: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(columns)
     for record in records:
-        cells = [cell if isinstance(cell := record.get(column), str) else cell_text(cell) for column in columns]
-        writer.writerow([f"'{c}" if _FORMULA_START.match(c) and not _NUMBER.fullmatch(c) else c for c in cells])
+        cells = map(cell_text, map(record.get, columns))
+        writer.writerow([cell if cell[:1].isalnum() else _never_a_formula(cell) for cell in cells])
     return stream.getvalue()
+
+
+def _never_a_formula(cell: str) -> str:
+    return f"'{cell}" if cell and _FORMULA_START.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 
 def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: bool) -> dict[str, bytes]:

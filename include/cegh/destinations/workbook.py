@@ -9,6 +9,8 @@ from typing import Any
 
 from cegh.destinations.formats import cell_text
 
+_FIGURES = ("value", "official", "revision", "mean")
+
 
 @contextmanager
 def new_workbook(stream: io.BytesIO) -> Iterator[Any]:
@@ -29,12 +31,11 @@ def as_xlsx(title: str, records: Sequence[Mapping[str, Any]], columns: Sequence[
         sheet.write_row(0, 0, columns, workbook.add_format({"bold": True}))
         sheet.freeze_panes(1, 0)
         sheet.set_column(0, len(columns) - 1, 16)
-        for row, record in enumerate(records, start=1):
-            for column, name in enumerate(columns):
-                if name in ("value", "official", "revision", "mean") and record[name] is not None:
-                    sheet.write_number(
-                        row, column, Decimal(record[name]), None if name == "revision" else three_decimals
-                    )
+        for column, name in enumerate(columns):
+            is_figure, style = name in _FIGURES, None if name == "revision" else three_decimals
+            for row, record in enumerate(records, start=1):
+                if is_figure and record[name] is not None:
+                    sheet.write_number(row, column, Decimal(record[name]), style)
                 elif text := cell_text(record[name]):
                     sheet.write_string(row, column, text)
     return stream.getvalue()

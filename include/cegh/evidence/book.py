@@ -71,12 +71,13 @@ class TopOfBook:
         deliveries = {delivery for delivery, rows in self._rows.items() if rows}
         if len(self._rows) == 1 and not (self._data.withdrawn or self._data.successors(*self._rows)):
             (rows,) = self._rows.values()
-            last, first = {row.time_ns: row for row in rows}, {row.time_ns: row for row in reversed(rows)}
+            last = {row.time_ns: row for row in rows}
+            first = last if len(last) == len(rows) else {row.time_ns: row for row in reversed(rows)}
             holds: list[str] = []
         else:
             last, first, holds = self._merged(window)
         changes = [last[at] for at in sorted(last)]
-        contested = {} if first == last else {at: row for at, row in first.items() if row != last[at]}
+        contested = {} if first is last else {at: row for at, row in first.items() if row != last[at]}
         return Book("top-of-book", changes, deliveries, {quote.foreign for quote in changes}, contested, holds)
 
     def _merged(self, window: Span) -> tuple[dict[int, Quote], dict[int, Quote], list[str]]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
 from cegh.evidence.current import Claim
@@ -77,8 +78,9 @@ class Cancellations:
         return None, doubt
 
     def note_those_of_no_known_trade(self, window: Span, findings: Findings) -> None:
-        known = {claim.row.trade_id for claims in self._trades for claim in claims}.union(*self._far.values())
-        for trade_id in sorted(self._by_id.keys() - known):
+        for trade_id in sorted(set(self._by_id).difference(*self._far.values())):
+            if trade_id in self._trades_by_id:
+                continue
             if not (named := [claim for _, claim in self._by_id[trade_id] if claim.row.contract]):
                 continue
             delivery, row, _ = named[0]
@@ -89,6 +91,14 @@ class Cancellations:
                     f"{self._unknown(delivery, trade_id, row.unknown_action)} If it is a trade, deliver it in a "
                     "file; otherwise approve the value made without it."
                 )
+
+    @cached_property
+    def _trades_by_id(self) -> dict[str, list[Sequence[Claim[Trade]]]]:
+        found = defaultdict(list)
+        for claims in self._trades:
+            for trade_id in {claim.row.trade_id for claim in claims}:
+                found[trade_id].append(claims)
+        return found
 
     def _unknown(self, delivery: int, trade_id: str, action: str) -> str:
         name = sentence(self._data.name(delivery))
@@ -116,9 +126,9 @@ class Cancellations:
 
     def _bearers(self, filed: date, cancellation: Trade, ours: Sequence[Claim[Trade]]) -> list[_Bearer]:
         trade_id, bearers = cancellation.trade_id, []
-        for claims in self._trades:
-            if deliveries := frozenset(claim.delivery for claim in claims if claim.row.trade_id == trade_id):
-                bearers.append(_Bearer(self._day, deliveries, tuple(c.row for c in claims), claims is ours))
+        for claims in self._trades_by_id.get(trade_id, ()):
+            deliveries = frozenset(claim.delivery for claim in claims if claim.row.trade_id == trade_id)
+            bearers.append(_Bearer(self._day, deliveries, tuple(c.row for c in claims), claims is ours))
         far = frozenset(delivery for delivery, ids in self._far.items() if trade_id in ids)
         bearers += [_Bearer(self._day, far)] if far and cancellation.version is None else []
         for day in each_day(self._day - UNNAMED_CANCELLATION_DAYS, filed):
@@ -127,8 +137,8 @@ class Cancellations:
                 contracts -= {self._contract} if day == self._day else set()
                 bearers += [
                     _Bearer(day, frozenset([delivery]), (row,))
-                    for row in piece.rows
-                    if row.trade_id == trade_id and row.contract in contracts and not row.cancelled
+                    for row in piece.trades_by_id.get(trade_id, ())
+                    if row.contract in contracts and not row.cancelled
                 ]
                 if any(trade_id in piece.far_trade_ids.get(contract, ()) for contract in contracts):
                     bearers.append(_Bearer(day, frozenset([delivery])))

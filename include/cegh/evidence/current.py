@@ -35,6 +35,21 @@ class Current(NamedTuple, Generic[R]):
     """A row that disagrees, and may be the later one."""
 
 
+class _Overlap(NamedTuple):
+    """What one delivery has in common with all the others, in rows."""
+
+    known: int
+    """The others have these."""
+    inside: int
+    """Those of them that lie in its stretch."""
+    shared: int
+    """Those that it has too."""
+    repeats: int
+    """Those of which it says the same."""
+    far: int
+    far_repeats: int
+
+
 def is_later(data: MarketData, delivery: int, than: int) -> bool:
     """Whether it is certain."""
     if data.loose_files or delivery <= than:
@@ -65,6 +80,7 @@ class Ledger(Generic[Key, R]):
     far_ids: Mapping[int, Collection[str]] = field(default_factory=dict)
     """Rows far from the window are known by their ids alone."""
     _exports: dict[int, dict[Key, Hashable]] = field(default_factory=dict)
+    _overlaps: dict[int, _Overlap] = field(default_factory=dict)
 
     def add(self, key: Key, position: Position, claim: Claim[R]) -> None:
         self.claims.setdefault(key, []).append(claim)
@@ -142,6 +158,8 @@ class Ledger(Generic[Key, R]):
         if self.data.loose_files:
             return None
         having = [claim.delivery for claim in self.claims[key]]
+        if self.stretches.keys() == {*having} and key not in self.blanks and not any(map(self.data.successors, having)):
+            return None
         backers = [claim.delivery for claim in self.claims[key] if claim.row.substance == row.substance] or having
         successors = {later for backer in backers for later in self.data.successors(backer)}
         position = self.positions[key]
@@ -191,27 +209,37 @@ class Ledger(Generic[Key, R]):
         """One that repeats at least half of what was known for its stretch. Any other only adds or mends."""
         if later not in self.stretches:
             return False
-        (first, last), own = self.stretches[later], self._export(later)
+        first, last = self.stretches[later]
         provenance, piece = self.data.provenance[later], dict(self.data.slices(self.kind, position[0])).get(later)
         if piece and piece.says_none:
             return not provenance.is_reply and position[1] < provenance.time_ns
-        known = {
-            key: {claim.row.substance for claim in claims if claim.delivery != later}
-            for key, claims in self.claims.items()
-            if any(claim.delivery != later for claim in claims)
-        }
-        repeats = sum(substance in known.get(key, ()) for key, substance in own.items())
-        shared = len(known.keys() & own.keys())
-        inside = sum(first <= self.positions[key] <= last for key in known)
+        if later not in self._overlaps:
+            self._overlaps[later] = self._overlap(later)
+        known, inside, shared, repeats, far, far_repeats = self._overlaps[later]
         if first <= position <= last and (repeats or shared > 3) and 2 * shared >= inside:
             return True
         if not position[1] or provenance.is_reply:
             return False
         # Rows with times make up a day, so an export that repeats most of it stands for all of it.
-        far = {name for delivery, names in self.far_ids.items() if delivery != later for name in names}
-        repeats += len(far.intersection(self.far_ids.get(later, ())))
-        lacks_only_this = len(known) == shared + 1 and position[1] < provenance.time_ns
-        return 2 * repeats >= len(known) + len(far) and (position <= last or lacks_only_this)
+        lacks_only_this = known == shared + 1 and position[1] < provenance.time_ns
+        return 2 * (repeats + far_repeats) >= known + far and (position <= last or lacks_only_this)
+
+    def _overlap(self, delivery: int) -> _Overlap:
+        (first, last), own = self.stretches[delivery], self._export(delivery)
+        known = {
+            key: {claim.row.substance for claim in claims if claim.delivery != delivery}
+            for key, claims in self.claims.items()
+            if any(claim.delivery != delivery for claim in claims)
+        }
+        far = {name for other, names in self.far_ids.items() if other != delivery for name in names}
+        return _Overlap(
+            known=len(known),
+            inside=sum(first <= self.positions[key] <= last for key in known),
+            shared=len(known.keys() & own.keys()),
+            repeats=sum(substance in known.get(key, ()) for key, substance in own.items()),
+            far=len(far),
+            far_repeats=len(far.intersection(self.far_ids.get(delivery, ()))),
+        )
 
     def _export(self, delivery: int) -> dict[Key, Hashable]:
         if not self._exports:

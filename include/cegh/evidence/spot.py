@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from pydantic import Field
@@ -97,14 +98,8 @@ class SpotEvidence:
                 )
 
     def use_trades(self) -> None:
-        def described(trade: spot_trades.QualifyingTrade) -> Callable[[], tuple[str, str, str]]:
-            return lambda: (
-                self._data.name(trade.source),
-                f"trade {trade.trade_id} of {clock_text(trade.time_ns)}",
-                f"exclude it (cegh exclude trade '{self._contract}' {trade.trade_id})",
-            )
-
-        self._used += [UsedPrice(trade.price_eur_mwh, trade.foreign, described(trade)) for trade in self.trades]
+        described = partial(_described_trade, self._data, self._contract)
+        self._used += [UsedPrice(t.price_eur_mwh, t.foreign, partial(described, t)) for t in self.trades]
 
     def look_at_book(self, best_prices: Iterable[tuple[int, Fixed]]) -> None:
         """`best_prices` are those that make the mid, each with the instant from which it stood."""
@@ -277,3 +272,11 @@ class SpotEvidence:
             self._findings.holds.append(
                 f"In {where}, {what} has {foreign}; ours is CEGH VTP in EUR/MWh. Withdraw that delivery."
             )
+
+
+def _described_trade(data: MarketData, contract: str, trade: spot_trades.QualifyingTrade) -> tuple[str, str, str]:
+    return (
+        data.name(trade.source),
+        f"trade {trade.trade_id} of {clock_text(trade.time_ns)}",
+        f"exclude it (cegh exclude trade '{contract}' {trade.trade_id})",
+    )

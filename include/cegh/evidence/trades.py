@@ -93,13 +93,15 @@ class Trades:
     def qualifying(self, findings: Findings) -> list[QualifyingTrade]:
         """Those near the window that qualify in everything but their time."""
         currents = {trade: self._ledger.current(trade) for trade in self._known}
-        exclusions = {trade: self._exclusion(trade, findings) for trade in self._known}
-        bearers = Counter(current.rows[0].trade_id for trade, current in currents.items() if not exclusions[trade])
+        exclusions = self._exclusions(findings)
+        bearers = Counter(current.rows[0].trade_id for trade, current in currents.items() if trade not in exclusions)
         cancellations = Cancellations(self._data, self._day, self._contract, [t.claims for t in self._known], self._far)
         far = set().union(*self._far.values())
         qualifying, left_out = [], []
         for trade, current in currents.items():
-            row = min(current.rows, key=lambda row: (not self._is_in_window(row), repr(row)))
+            row, *rivals = current.rows
+            if rivals:
+                row = min(current.rows, key=lambda row: (not self._is_in_window(row), repr(row)))
             counts = any(self._is_in_window(c.row) and not self._why_not(c.row) for c in trade.claims)
             if self._has_moved_far(trade, current) or not self._near[0] <= row.time_ns < self._near[1]:
                 far.add(row.trade_id)
@@ -112,7 +114,7 @@ class Trades:
             if cancelled_by is not None:
                 why, doubt = "cancelled", None
                 findings.deliveries.add(cancelled_by)
-            elif exclusion := exclusions[trade]:
+            elif exclusion := exclusions.get(trade):
                 why, doubt = exclusion
             elif why := self._flaw(row, current):
                 doubt = (
@@ -170,8 +172,10 @@ class Trades:
             match(lambda row: (row.trade_id, row.time_ns), lambda *_: True)
             repeated += match(_all_but_the_time, lambda row, trade: is_free(row, trade) and _is_cut(row, trade))
             instants = {trade.claims[-1].row.time_ns for trade in repeated + renumbered}
-            for trade in repeated + renumbered:
-                trade.may_be_two = len(instants) < 2 and (trade.may_be_two or trade in renumbered)
+            for trade in repeated:
+                trade.may_be_two &= len(instants) < 2
+            for trade in renumbered:
+                trade.may_be_two = len(instants) < 2
             if repeated and not renumbered and 2 * len(repeated) >= len(known):
                 self._exported_again.add(delivery)
                 match(lambda row: row.trade_id, is_free)
@@ -201,47 +205,52 @@ class Trades:
         lacks_a_figure = row.price_eur_mwh is None or row.quantity_mw is None
         return "has no price or no quantity" if lacks_a_figure and not self._why_not(row) else ""
 
-    def _exclusion(self, trade: _Known, findings: Findings) -> tuple[str, str | None] | None:
-        """Why it is left out, and the hold if it is not certain that this trade was meant."""
+    def _exclusions(self, findings: Findings) -> dict[_Known, tuple[str, str | None]]:
+        """Why each is left out, and the hold if it is not certain that this trade was meant."""
+        found: dict[_Known, tuple[str, str | None]] = {}
         for target, decision in self._data.decided(Action.EXCLUDE_TRADE, self._day, self._contract).items():
             named = [known for known in self._known if any(_answers_to(c.row, target) for c in known.claims)]
-            if trade in named:
-                choices = " or ".join(exclusion_target(target, known.claims[-1].row.time_ns) for known in named)
-                doubt = (
-                    f"Decision {decision.id} excludes trade {target}, and that id stands for {len(named)} trades. "
-                    f"Revoke it and exclude {choices}, or approve the value made without them all."
-                )
-                return f"excluded {findings.follow(decision)}", doubt if len(named) > 1 else None
-        return None
+            choices = " or ".join(exclusion_target(target, known.claims[-1].row.time_ns) for known in named)
+            doubt = (
+                f"Decision {decision.id} excludes trade {target}, and that id stands for {len(named)} trades. "
+                f"Revoke it and exclude {choices}, or approve the value made without them all."
+            )
+            for trade in (trade for trade in named if trade not in found):
+                found[trade] = f"excluded {findings.follow(decision)}", doubt if len(named) > 1 else None
+        return found
 
     def _doubt(self, trade: _Known, current: Current[Trade], bearers: Counter[str]) -> str | None:
         data, row = self._data, current.rows[0]
-        has, way_out = f"{sentence(data.name(current.source))} has {_described(row)}", self._way_out(row, bearers)
+        way_out = self._way_out(row, bearers)
+
+        def has() -> str:
+            return f"{sentence(data.name(current.source))} has {_described(row)}"
+
         if bearers[row.trade_id] > 1:
             return (
-                f"{has}, and that id stands for another trade too. Both are counted. "
+                f"{has()}, and that id stands for another trade too. Both are counted. "
                 f"If this one is not to be, {way_out}; otherwise approve the value."
             )
         if trade.may_be_two:
             again = trade.claims[-1]
             return (
-                f"{has}, with the time, price and quantity of a trade in {data.name(again.delivery)} that has another "
-                "id. It is counted once. If they are two, deliver all the day's trades in one file; otherwise approve "
-                "the value."
+                f"{has()}, with the time, price and quantity of a trade in {data.name(again.delivery)} that has "
+                "another id. It is counted once. If they are two, deliver all the day's trades in one file; otherwise "
+                "approve the value."
             )
         for delivery, ids in self._far.items() if row.version is None else ():
             is_its_own_row = trade.is_in(delivery) and delivery != current.delivery
             if row.trade_id in ids and not is_its_own_row and not is_later(data, current.delivery, delivery):
                 return (
-                    f"{has}, and in {data.name(delivery)} that id stands for a trade far from the window. "
+                    f"{has()}, and in {data.name(delivery)} that id stands for a trade far from the window. "
                     f"If the time was mended, {way_out}; otherwise approve the value made with it."
                 )
         for delivery, piece in data.slices("trades", self._day):
             if is_later(data, delivery, current.delivery) and not trade.is_in(delivery):
-                for other in piece.rows:
-                    if other.trade_id == row.trade_id and other._replace(contract=row.contract) == row:
+                for other in piece.trades_by_id.get(row.trade_id, ()):
+                    if other._replace(contract=row.contract) == row:
                         return (
-                            f"{has}, and {data.name(delivery)} has it again, but for {other.contract}. "
+                            f"{has()}, and {data.name(delivery)} has it again, but for {other.contract}. "
                             f"If it has moved, {way_out}; otherwise approve the value made with it."
                         )
         return self._ledger.doubt(trade, current, _described, way_out)

@@ -84,6 +84,10 @@ class Index(Job, Generic[P]):
     def data_days(self, period: str) -> tuple[date, date]:
         """The first and last day whose data `calculate` may look at."""
 
+    def value_days(self, period: str) -> tuple[date, date]:
+        """Those of them that bear on the value, and not only on its checks. A replay needs no more."""
+        return self.data_days(period)
+
     @abstractmethod
     def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
         """One result per contract. `seen_at` is when the source was last asked for more."""

@@ -124,9 +124,10 @@ class Assessment:
 
     def _describe_book(self) -> None:
         """Put the book into the derivation, and say if the order of simultaneous rows decides its mid."""
-        stretches, seconds = self.stretches, fixed_text(valid_ns(self.stretches), 0)
+        stretches, book, window = self.stretches, self.book, self.window
+        seconds = fixed_text(valid_ns(stretches), 0)
         self.result.drawing = lambda: Drawing(
-            seconds, [s.shown() | {"invalid": s.fault} for s in stretches], self.book.shown_orders(self.window)
+            seconds, [s.shown() | {"invalid": s.fault} for s in stretches], book.shown_orders(window)
         )
         if self.trades_suffice:
             self.result.leave_out("the book", f"{len(self.trades)} qualifying trades are enough")
@@ -242,12 +243,12 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
         contracts = [*due, *map(str, self.rules.spot.weekend_days_fixed_on(day))]
         assessments = [Assessment(data, day, contract, self.parameters_on(day)) for contract in contracts]
         prices = {a: a.conclude() for a in assessments if a.contract in due or a.trades or a.orders_suitable}
-        data.remembered[day, self.parameters_on(day)] = prices[assessments[len(due) - 1]]
+        data.remembered[self, day] = prices[assessments[len(due) - 1]]
         for assessment, price in prices.items():
             evidence, result = assessment.evidence, assessment.result
             if day < WINDOW_KNOWN_FROM:
                 result.notes.append("The calculation period that held before November 2016 is not known.")
-            if price:
+            if price and not data.is_replay:
                 others = [other for other in prices.values() if other and other is not price and not other.in_doubt]
                 evidence.check_neighbour(price, self._neighbour(data, price, others, evidence.limits))
             evidence.check_calendar(self.rules.spot)
@@ -271,10 +272,10 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
         return next(neighbour for other, neighbour, _ in judged if other is price)
 
     def _day_price(self, data: MarketData, day: date) -> Price | None:
-        key = day, self.parameters_on(day)
-        if key not in data.remembered:
-            data.remembered[key] = Assessment(data, day, str(Spot("DA", self.calendar.after(day))), key[1]).conclude()
-        price: Price | None = data.remembered[key]
+        if (self, day) not in data.remembered:
+            contract = str(Spot("DA", self.calendar.after(day)))
+            data.remembered[self, day] = Assessment(data, day, contract, self.parameters_on(day)).conclude()
+        price: Price | None = data.remembered[self, day]
         return price
 
     def label(self, contract: str) -> str:
@@ -301,6 +302,9 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
         return parameters.market_window(day)
 
     def data_days(self, period: str) -> tuple[date, date]:
+        first = self.calendar.before(self.calculation_day(period), HISTORY_EXCHANGE_DAYS) - ORDER_LIFE_DAYS * DAY
+        return first, self.value_days(period)[1]
+
+    def value_days(self, period: str) -> tuple[date, date]:
         day = self.calculation_day(period)
-        first = self.calendar.before(day, HISTORY_EXCHANGE_DAYS) - ORDER_LIFE_DAYS * DAY
-        return first, self.calendar.after(day) + UNNAMED_CANCELLATION_DAYS
+        return day - ORDER_LIFE_DAYS * DAY, self.calendar.after(day) + UNNAMED_CANCELLATION_DAYS

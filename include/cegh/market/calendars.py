@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from typing import ClassVar, NamedTuple, Self
 
 from dateutil.easter import easter
@@ -76,9 +76,14 @@ class Calendar(ABC):
     def is_holiday(self, day: date) -> bool: ...
 
     def is_open(self, day: date) -> bool:
-        if day in self.opened:
-            return True
-        return day.weekday() < SATURDAY and day not in self.closed and not self.is_holiday(day)
+        if day not in (known := self._known):
+            is_usual = day.weekday() < SATURDAY and day not in self.closed
+            known[day] = day in self.opened or (is_usual and not self.is_holiday(day))
+        return known[day]
+
+    @cached_property
+    def _known(self) -> dict[date, bool]:
+        return {}
 
     def days(self, first: date, last: date) -> list[date]:
         return [day for day in each_day(first, last) if self.is_open(day)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
 VIENNA = ZoneInfo("Europe/Vienna")
@@ -9,7 +10,7 @@ DAY = timedelta(days=1)
 SECOND_NS = 10**9
 GAS_DAY_START = time(6)
 """Rows before this may be the tail of yesterday's file, so they do not show that a day has arrived."""
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 Span = tuple[int, int]
 """From one instant up to but not including another, in nanoseconds."""
@@ -24,13 +25,14 @@ def vienna_day(instant: datetime) -> date:
 
 
 def to_ns(instant: datetime) -> int:
-    return (instant - _EPOCH) // timedelta(microseconds=1) * 1000
+    return (instant - _EPOCH) // _MICROSECOND * 1000
 
 
 def from_ns(ns: int) -> datetime:
     return (_EPOCH + timedelta(microseconds=ns // 1000)).astimezone(VIENNA)
 
 
+@lru_cache(maxsize=512)
 def span_of(day: date, start: time, end: time) -> Span:
     return to_ns(vienna(day, start)), to_ns(vienna(day, end))
 
@@ -38,8 +40,19 @@ def span_of(day: date, start: time, end: time) -> Span:
 def clock_text(ns: int) -> str:
     """The Vienna time of day, with as many decimals as the instant has."""
     seconds, rest = divmod(ns, SECOND_NS)
-    clock = datetime.fromtimestamp(seconds, VIENNA).time().isoformat()
+    hour, second = divmod(seconds, 3600)
+    clock = _hour_text(hour) + _minute_and_second(second)
     return f"{clock}.{rest:09}".rstrip("0") if rest else clock
+
+
+@lru_cache(maxsize=64)
+def _hour_text(hours_since_1970: int) -> str:
+    return f"{datetime.fromtimestamp(hours_since_1970 * 3600, VIENNA):%H}"
+
+
+@cache
+def _minute_and_second(second: int) -> str:
+    return f":{second // 60:02}:{second % 60:02}"
 
 
 def clock_of_ms(ms: int) -> str:
@@ -47,7 +60,12 @@ def clock_of_ms(ms: int) -> str:
 
 
 def iso(instant: datetime) -> str:
-    return instant.astimezone(VIENNA).isoformat(timespec="seconds")
+    return _iso_of_second(instant.timestamp() // 1)
+
+
+@lru_cache(maxsize=8192)
+def _iso_of_second(second: float) -> str:
+    return datetime.fromtimestamp(second, VIENNA).isoformat()
 
 
 def spoken(instant: datetime) -> str:

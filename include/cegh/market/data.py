@@ -56,6 +56,7 @@ class MarketData:
     """Slices by the number of their delivery, and the decisions in force.
 
     `loose_files` is for `cegh calc`: no file is later than another, and nothing more will arrive.
+    `is_replay`: only the value is asked for, and not its checks.
     """
 
     def __init__(
@@ -67,10 +68,11 @@ class MarketData:
         trusted: Collection[PriceKey] = (),
         rejected: Collection[PriceKey] = (),
         loose_files: bool = False,
+        is_replay: bool = False,
         rules_version: int = RULES_VERSION,
     ) -> None:
         self.provenance, self.trusted, self.rejected = provenance, trusted, rejected
-        self.loose_files, self.rules_version = loose_files, rules_version
+        self.loose_files, self.is_replay, self.rules_version = loose_files, is_replay, rules_version
         self.is_taken_as_complete = loose_files or rules_version == 1
         """Version 1 is only ever replayed, and whether its data was complete is not asked again."""
         self.remembered: dict[Hashable, Any] = {}

@@ -160,6 +160,13 @@ class Slice:
         return frozenset({*(row.contract for row in self.rows), *self.far_trade_ids, *self.far_quotes})
 
     @cached_property
+    def trades_by_id(self) -> dict[str, list[Trade]]:
+        found: dict[str, list[Trade]] = {}
+        for row in self.rows:
+            found.setdefault(row.trade_id, []).append(row)
+        return found
+
+    @cached_property
     def cancellations(self) -> list[Trade]:
         return [row for row in self.rows if row.cancelled]
 

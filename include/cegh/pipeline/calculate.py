@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import chain
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -18,12 +19,14 @@ from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.load import Unstored
 from cegh.pipeline.market_data import Snapshot, days_of, market_data
 from cegh.pipeline.upgrade import OldValues
+from cegh.second_core import shared_map
 from cegh.store import decisions, deliveries, values
 from cegh.store.values import Calculation
 
 FALLBACK_METHODS = ("chief-trader", "other-source")
 _SPECIAL_CASES = (Action.START_WINDOW, Action.WIDEN_SPREAD)
-_CHUNK_DAYS = 120
+_CHUNK_DAYS = 366
+_MANY = 100
 _CALENDAR_MARGIN = timedelta(days=14)
 
 
@@ -35,9 +38,8 @@ class Draft(NamedTuple):
 def chunks(index: AnyIndex, periods: Sequence[str]) -> Iterator[list[str]]:
     """Runs of periods close enough to share one read of the store, and small enough to hold its lock only briefly."""
     chunk: list[str] = []
-    limit = _CHUNK_DAYS if index.market == "spot" else 4 * _CHUNK_DAYS
     for period in sorted(periods):
-        if chunk and (index.calculation_day(period) - index.calculation_day(chunk[0])).days > limit:
+        if chunk and (index.calculation_day(period) - index.calculation_day(chunk[0])).days > _CHUNK_DAYS:
             yield chunk
             chunk = []
         chunk.append(period)
@@ -63,29 +65,45 @@ def draft(
     data = market_data(db, index, days_of(index, periods), snapshot, unstored=unstored)
     last = {calculation.contract: calculation for calculation in values.last_calculations(db, index.name, periods)}
     verdicts, old_values = decisions.verdicts(decisions.in_force(db)), OldValues(db, recheck=backfill)
-    drafts = []
-    for period in periods:
-        before = {contract: calculation for contract, calculation in last.items() if calculation.period == period}
-        seen = seen_at or max((c.seen_at for c in before.values()), default=index.deadlines(period).runs_at)
+    before: dict[str, list[Calculation]] = {period: [] for period in periods}
+    for calculation in last.values():
+        before[calculation.period].append(calculation)
+
+    def work_out(period: str) -> Iterator[tuple[Result, Draft]]:
+        seen = seen_at or max((c.seen_at for c in before[period]), default=index.deadlines(period).runs_at)
         results = index.calculate(period, data, seen)
         # A Saturday contract can lose its only trade; its last result must not linger.
-        gone = {c for c in before if index.belongs_to(c, period)} - {result.contract for result in results}
+        gone = {c.contract for c in before[period] if index.belongs_to(c.contract, period)}
+        gone -= {result.contract for result in results}
         for result in [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]:
-            value = None if result.value is None else str(result.value)
+            value, result.drawing = None if result.value is None else str(result.value), None
             derivation = derivation_of(index, period, result)
             calculation = Calculation(
                 index.name, period, result.contract,
                 derivation.fingerprint(value, result.method, result.problems + result.warnings),
                 value, result.method, result.awaited, result.holds, result.warnings,
-                cause=[], entered_by=_entered_by(db, result), calculated_at=now, seen_at=seen, **snapshot._asdict(),
+                cause=[], entered_by=[], calculated_at=now, seen_at=seen, **snapshot._asdict(),
             )  # fmt: skip
-            if (old := before.get(result.contract)) and (
+            yield result, Draft(calculation, derivation)
+
+    # In halves, since each period needs the prices of those before it.
+    halves, drafts = (periods[: len(periods) // 2], periods[len(periods) // 2 :]), []
+    worked_out = shared_map(lambda half: [*chain(*map(work_out, half))], halves, is_worth_it=len(periods) > _MANY)
+    for result, (calculation, derivation) in chain(*worked_out):
+        old = last.get(result.contract)
+        if (
+            old
+            and old.period == calculation.period
+            and (
                 old.fingerprint == calculation.fingerprint
                 or (old.id in verdicts and has_only_lost_doubts(old, calculation, derivation))
-                or old_values.still_stands(old, result, seen)
-            ):
-                calculation = old
-            drafts.append(Draft(calculation, derivation))
+                or old_values.still_stands(old, result, calculation.seen_at)
+            )
+        ):
+            calculation = old
+        elif people := _entered_by(db, result):
+            calculation = replace(calculation, entered_by=people)
+        drafts.append(Draft(calculation, derivation))
     return snapshot, drafts
 
 

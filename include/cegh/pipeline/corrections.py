@@ -34,7 +34,7 @@ def propose_corrections(installation: Installation) -> list[Validation]:
             log.warning("Calendars or parameters have changed, so every value is calculated again.")
             affected = [(index, _all_periods(db, index, installation.now())) for index in installation.indices]
         elif swept != snapshot or known != rules:
-            touched = _touched(db, installation.rules, swept, snapshot)
+            touched = _touched(db, installation.rules, swept, snapshot) if rules else set()
             affected = [(index, _affected(db, index, touched, snapshot)) for index in installation.indices]
         else:
             return []

@@ -2,12 +2,11 @@
 
 import logging
 import uuid
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date, datetime
-from itertools import islice
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,16 +21,16 @@ from cegh.market.data import Given, Provenance
 from cegh.market.tables import Slice
 from cegh.reading.archives import read_file
 from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading, read
+from cegh.second_core import shared_map
 from cegh.settings import Codes
 from cegh.sources import files
 from cegh.sources.base import Loaded, sources_of
 from cegh.store import decisions, deliveries, faults
-from cegh.store.deliveries import ArchivedDelivery
+from cegh.store.deliveries import ArchivedDelivery, Prepared, StoredSlice
 from cegh.store.faults import Failing, FaultKind
 
 log = logging.getLogger(__name__)
 SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
-_READ_AHEAD = 2
 
 
 class Loading(NamedTuple):
@@ -42,13 +41,6 @@ class Loading(NamedTuple):
     warning: str | None
     """For whatever is released now."""
     error: SourceError | None = None
-
-
-class _Prepared(NamedTuple):
-    entry: ArchivedDelivery
-    identity: str
-    compressed: bytes
-    encoded: list[tuple[Slice, str]]
 
 
 class Unstored(NamedTuple):
@@ -131,9 +123,22 @@ class Loader:
             log.warning("%s", error)
             return Loading(None, SOURCE_DOWN, error)
 
-    def take(self, batch: Sequence[Delivery], is_intact: Callable[[], bool] = lambda: True) -> list[Loaded]:
-        prepared = list(map(self._prepare, batch))
-        return self._keep(prepared) if is_intact() else []
+    def take(self, batch: Sequence[Delivery]) -> list[Loaded]:
+        return self._keep(list(map(self._prepare, batch)))
+
+    def take_each(
+        self, batch: Sequence[Delivery], are_intact: Callable[[], Sequence[bool]]
+    ) -> list[Loaded | UnreadableError | None]:
+        def prepare(delivery: Delivery) -> Prepared | UnreadableError:
+            try:
+                return self._prepare(delivery)
+            except UnreadableError as error:
+                return error
+
+        prepared = shared_map(prepare, batch, is_worth_it=files.is_much([len(delivery.content) for delivery in batch]))
+        intact = [found if is_intact else None for found, is_intact in zip(prepared, are_intact(), strict=True)]
+        loaded = iter(self._keep([found for found in intact if isinstance(found, Prepared)]))
+        return [next(loaded) if isinstance(found, Prepared) else found for found in intact]
 
     def note(self, failing: Failing, detail: str, since: datetime | None = None) -> None:
         if not self.dry_run:
@@ -144,24 +149,24 @@ class Loader:
             faults.clear(self._store, failing)
 
     def load_files(self, paths: Iterable[Path]) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
-        """Stored in the order given. The next are read meanwhile, since parsing and hashing free the interpreter."""
+        """Stored in the order given."""
         call = uuid.uuid4().hex[:12]
+        for batch in files.in_batches(files.expand(paths), lambda given: files.size_of(given[1])):
+            found: list[Delivery | UnreadableError] = []
+            for position, path in batch:
+                saved_at = files.saved_at(path)  # first, so that the file is at least that new
+                try:
+                    found.append(
+                        Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at, given=f"{call}:{position}")
+                    )
+                except UnreadableError as error:
+                    found.append(error)
+            readable = [delivery for delivery in found if isinstance(delivery, Delivery)]
+            taken = filter(None, self.take_each(readable, ([True] * len(readable)).copy))
+            for (_, path), delivery in zip(batch, found, strict=True):
+                yield path, next(taken) if isinstance(delivery, Delivery) else delivery
 
-        def prepare(position: int, path: Path) -> _Prepared:
-            saved_at = files.saved_at(path)  # first, so that the file is at least that new
-            delivery = Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at)
-            return self._prepare(delivery, f"{call}:{position}")
-
-        with ThreadPoolExecutor(_READ_AHEAD) as pool:
-            submitted = ((path, pool.submit(prepare, position, path)) for position, path in files.expand(paths))
-            pending = deque(islice(submitted, _READ_AHEAD))
-            while pending:
-                path, prepared = pending.popleft()
-                error = prepared.exception()
-                pending.extend(islice(submitted, 1))
-                yield path, error if isinstance(error, UnreadableError) else self._keep([prepared.result()])[0]
-
-    def _prepare(self, delivery: Delivery, given: str | None = None) -> _Prepared:
+    def _prepare(self, delivery: Delivery) -> Prepared:
         """All the slow work, done before the store's lock is taken."""
         codes = delivery.codes or self._settings.eex_codes
         reading = read(delivery, codes, self._installation.span_of)
@@ -171,30 +176,47 @@ class Loader:
                 f"{printable(delivery.name)} holds made-up data, and this is a production store. "
                 "Remove the file, or use a demo store (CEGH_DEMO=true with a new CEGH_HOME)."
             )
-        encoded = [(piece, deliveries.encode(piece)) for piece in reading.slices]
-        entry = self._entry(delivery, codes, reading, given)
-        return _Prepared(entry, reading.identity, deliveries.compress(delivery.content), encoded)
+        entry, encoded = self._entry(delivery, codes, reading), list(map(StoredSlice.of, reading.slices))
+        return Prepared(entry, reading.identity, deliveries.compress(delivery.content), encoded)
 
-    def _keep(self, batch: Sequence[_Prepared]) -> list[Loaded]:
-        loaded = []
+    def _keep(self, batch: Sequence[Prepared]) -> list[Loaded]:
+        """In one transaction. Those that have nothing to do with any other are stored together."""
+        loaded: list[Loaded] = []
         with self._store.read() if self.dry_run else self._store.write() as db:
+            seen, are_plain = deliveries.known_among(db, batch), []
             for prepared in batch:
-                known = deliveries.find(db, prepared.identity)
-                replaces_id, last_identity = deliveries.last_version(db, prepared.entry)
-                entry, slices = replace(prepared.entry, replaces_id=replaces_id), [p for p, _ in prepared.encoded]
-                counts = entry.rows_read or 0, entry.skipped or {}
-                # A file that is overwritten with known content, as when it is put back, corrects what it held.
-                is_overwritten = last_identity not in (None, prepared.identity)
-                if known and not is_overwritten and not self._says_more(db, entry, slices, known):
-                    loaded.append(Loaded(known.id, False, *counts))
-                elif self.dry_run:
-                    self.unstored[prepared.identity] = Unstored(provenance_of(entry, days_covered(slices)), slices)
-                    loaded.append(Loaded(0, True, *counts))
-                else:
-                    loaded.append(Loaded(deliveries.add(db, *prepared._replace(entry=entry)), True, *counts))
+                keys = prepared.identity, prepared.entry.name
+                are_plain.append(not self.dry_run and seen.isdisjoint(keys))
+                seen.update(keys)
+            for is_plain, pairs in groupby(zip(are_plain, batch, strict=True), itemgetter(0)):
+                run = [prepared for _, prepared in pairs]
+                numbered = (
+                    [(n, True) for n in deliveries.add(db, run)] if is_plain else [self._keep_one(db, p) for p in run]
+                )
+                loaded += [
+                    Loaded(*outcome, p.entry.rows_read or 0, p.entry.skipped or {})
+                    for outcome, p in zip(numbered, run, strict=True)
+                ]
         return loaded
 
-    def _says_more(self, db: Connection, entry: ArchivedDelivery, slices: list[Slice], known: ArchivedDelivery) -> bool:
+    def _keep_one(self, db: Connection, prepared: Prepared) -> tuple[int, bool]:
+        """Its number, and whether it is new."""
+        known = deliveries.find(db, prepared.identity)
+        replaces_id, last_identity = deliveries.last_version(db, prepared.entry)
+        entry, slices = replace(prepared.entry, replaces_id=replaces_id), prepared.slices
+        # A file that is overwritten with known content, as when it is put back, corrects what it held.
+        is_overwritten = last_identity not in (None, prepared.identity)
+        if known and not is_overwritten and not self._says_more(db, entry, slices, known):
+            return known.id, False
+        if self.dry_run:
+            decoded = list(map(deliveries.decode, slices))
+            self.unstored[prepared.identity] = Unstored(provenance_of(entry, days_covered(decoded)), decoded)
+            return 0, True
+        return deliveries.add(db, [prepared._replace(entry=entry)])[0], True
+
+    def _says_more(
+        self, db: Connection, entry: ArchivedDelivery, slices: list[StoredSlice], known: ArchivedDelivery
+    ) -> bool:
         """The same content is news if it was saved too early before, or comes anew after something else."""
         then_ns, now_ns = (provenance_of(delivery, {}).time_ns for delivery in (known, entry))
         if now_ns <= then_ns:
@@ -212,7 +234,7 @@ class Loader:
             and known.id not in decisions.withdrawn(decisions.in_force(db))
         )
 
-    def _entry(self, delivery: Delivery, codes: Codes, reading: Reading, given: str | None) -> ArchivedDelivery:
+    def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
         arrived_at, saved_at = self._installation.now(), delivery.saved_at
         is_credible = saved_at and _latest_event_ns(reading.slices) <= to_ns(saved_at) <= to_ns(arrived_at)
@@ -225,7 +247,7 @@ class Loader:
             size=len(delivery.content),
             read_with={"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION},
             saved_at=saved_at if is_credible else None,
-            given=given,
+            given=delivery.given,
             rows_read=reading.rows_read,
             skipped=reading.skipped,
         )

@@ -14,7 +14,7 @@ from cegh.indices.result import Derivation
 from cegh.indices.schedule import Rules
 from cegh.market.calendars import BankHolidays, FuturesCalendar, SpotCalendar
 from cegh.market.clock import Span
-from cegh.market.data import RULES_VERSION, MarketData, Provenance
+from cegh.market.data import MarketData, Provenance
 from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of
@@ -66,7 +66,7 @@ def market_data(
     *,
     instead: Mapping[int, Sequence[Slice]] | None = None,
     unstored: Sequence[Unstored] = (),
-    rules_version: int = RULES_VERSION,
+    replayed_version: int | None = None,
 ) -> MarketData:
     """`instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored."""
     in_force, kinds = decisions.in_force(db, snapshot.last_decision_id), KINDS_OF_MARKET[index.market]
@@ -114,14 +114,13 @@ def market_data(
     days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries], reread_by)
     provenance: dict[int, Provenance] = {e.id: provenance_of(e, days_by_delivery.get(e.id, {})) for e in entries}
     provenance |= {number: delivery.provenance for number, delivery in extra.items()}
-    verdicts = Verdicts(db, in_force)
+    if replayed_version:
+        return MarketData(found + late, provenance, in_force, is_replay=True, rules_version=replayed_version)
+    verdicts, is_spot = Verdicts(db, in_force), index.market == "spot"
+    of_its_market = [name for name, other in INDICES.items() if other.market == index.market]
+    trusted = verdicts.trusted_prices(of_its_market, (str(days[0]), str(days[1])) if is_spot else None)
     return MarketData(
-        found + late,
-        provenance,
-        in_force,
-        trusted=verdicts.trusted_prices(),
-        rejected=verdicts.rejected_prices(),
-        rules_version=rules_version,
+        found + late, provenance, in_force, trusted=trusted, rejected=() if is_spot else verdicts.rejected_prices()
     )
 
 
@@ -129,9 +128,9 @@ def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:
     return index.data_days(min(periods))[0], index.data_days(max(periods))[1]
 
 
-def derivation_to_replay(db: Connection, calculation: Calculation) -> Derivation:
+def derivation_to_replay(db: Connection, calculation: Calculation, stored: Derivation | None = None) -> Derivation:
     """Release 1.0.0 recorded no bank holidays, so those of the upgrade stand in."""
-    derivation = values.derivation(db, calculation.id)
+    derivation = stored or values.derivation(db, calculation.id)
     if derivation.bank_holidays is not None:
         return derivation
     at_upgrade = json.loads(housekeeping.fact(db, "bank_holidays_at_upgrade") or "{}")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import pyarrow as pa
@@ -26,6 +26,9 @@ _DATED = ("trading_day", "contract", "time", "valid_from", "valid_to", "TrdDate"
 _VIENNA_ZONE = re.compile(r"((europe/)?vienna|wien(er)?|local|lokal|orts|europe/berlin|[cm]e\(?s?\)?[tz]|/| and )*")
 _NO_VALUE = ("n/a", "n.a.", "na", "k.a.", "nan", "nat", "<na>", "null", "none")
 BELOW_THE_TABLE = "comments, prose or totals"
+_INSTANT, _ISO_START = pa.timestamp("ns", "UTC"), re.compile(r"\d{4}-\d\d-\d\d[T ]")
+_EMPTY = pa.scalar("")
+_UNTIDY = re.compile(r"[^!-~]")
 _CENTURY_NS = (946_684_800 * SECOND_NS, 4_102_444_800 * SECOND_NS)
 
 
@@ -37,7 +40,7 @@ class Cells:
         self.version, self.sheet = header.version, grid.sheet
         wanted = Wanted(first_row, len(header.headings), sorted({*positions.values()}), short_rows, self.version > 1)
         columns, self._line_of, below = grid.body(wanted)
-        self._columns = {field: columns[position].combine_chunks() for field, position in positions.items()}
+        self._columns = {field: columns[position] for field, position in positions.items()}
         above = [cell for row in grid.head[:first_row] for cell in row if cell not in header.headings]
         self.prose = " ".join([*above, *below, grid.sheet] if self.version > 1 else above)
         """What is said around the table."""
@@ -60,7 +63,7 @@ class Cells:
     def _filled(self, fields: Iterable[str]) -> Array:
         filled = None
         for field in fields:
-            has_text = pc.not_equal(pc.utf8_trim_whitespace(self._columns[field]), "")
+            has_text = pc.not_equal(pc.utf8_trim_whitespace(self._columns[field]), _EMPTY)
             filled = has_text if filled is None else pc.or_(filled, has_text)
             if not filled.false_count:
                 break
@@ -162,17 +165,7 @@ class Cells:
             is_power = self.read("unit", lambda text: text.lower() != "mwh", pa.bool_())
             self.require(field, is_power, "has the unit MWh; give quantities in MW, and say so in the heading")
 
-        def parse(text: str) -> Fixed | None:
-            if optional and (self._is_blank(text) or (field == "volume_mwh" and text.lower() == "#n/a")):
-                return None
-            if field.endswith("_mw") and text.lower().endswith("mwh"):
-                raise ValueError("is in MWh; give quantities in MW")
-            number = spellings.parse_number(text.rstrip(" %") if field == "value" else text, mark) * times
-            if number < 0 and field in _AMOUNTS:
-                raise ValueError("is negative")
-            return number
-
-        return self.read(field, parse, pa.int64())
+        return self.read(field, _number_parser(field, mark, optional, times), pa.int64())
 
     def time(self, field: str, *, optional: bool = False, utc: bool = False) -> Array:
         if self.has(field) and (instants := self._iso(field)) is not None:
@@ -189,7 +182,7 @@ class Cells:
         midnight = " 00:00" if self._row_word == SHEET_ROW and any(":" in text for text in self.distinct(field)) else ""
 
         def parse(text: str) -> int | None:
-            if optional and self._is_blank(text):
+            if optional and _is_blank(text):
                 return None
             return spellings.parse_time(text if ":" in text else text + midnight, self.day_first, zone)
 
@@ -210,10 +203,13 @@ class Cells:
     @cached_property
     def _decimal_mark(self) -> str | None:
         def proofs() -> Iterator[tuple[str, str, str]]:
-            proven = set()
+            proven: set[str] = set()
             for field in filter(self.has, _PRICES + _AMOUNTS):
-                for text in self.distinct(field):
-                    if self.version > 1 and self._is_blank(text):
+                texts = self.distinct(field)
+                if not any(mark in "".join(texts) for mark in {".", ","} - proven):
+                    continue
+                for text in texts:
+                    if self.version > 1 and _is_blank(text):
                         continue
                     unproven = ("." in text and "." not in proven) or ("," in text and "," not in proven)
                     if unproven and (mark := spellings.decimal_mark(text, is_price=field in _PRICES)):
@@ -222,9 +218,6 @@ class Cells:
 
         mark: str | None = self._one_convention(proofs(), "has another decimal mark than")
         return mark or ("." if self._row_word == RECORD else None)
-
-    def _is_blank(self, text: str) -> bool:
-        return text in BLANKS or text.lower() in _NO_VALUE
 
     def _one_convention(self, proofs: Iterator[tuple[Any, str, str]], differs: str) -> Any:
         first = next(proofs, None)
@@ -243,8 +236,30 @@ class Cells:
     def _encode(self, field: str) -> tuple[list[str], Array]:
         if field not in self._encoded:
             encoded = (self._columns[field] if self.has(field) else pa.repeat("", len(self))).dictionary_encode()
-            self._encoded[field] = [tidy(text) for text in encoded.dictionary.to_pylist()], encoded.indices
+            texts = encoded.dictionary.to_pylist()
+            is_tidy = not _UNTIDY.search("".join(texts))
+            self._encoded[field] = texts if is_tidy else list(map(tidy, texts)), encoded.indices
         return self._encoded[field]
+
+
+def _is_blank(text: str) -> bool:
+    return text in BLANKS or text.lower() in _NO_VALUE
+
+
+@cache
+def _number_parser(field: str, mark: str | None, optional: bool, times: int) -> Callable[[str], Fixed | None]:
+    @lru_cache(maxsize=20_000)
+    def parse(text: str) -> Fixed | None:
+        if optional and (_is_blank(text) or (field == "volume_mwh" and text.lower() == "#n/a")):
+            return None
+        if field.endswith("_mw") and text.lower().endswith("mwh"):
+            raise ValueError("is in MWh; give quantities in MW")
+        number = spellings.parse_number(text.rstrip(" %") if field == "value" else text, mark) * times
+        if number < 0 and field in _AMOUNTS:
+            raise ValueError("is negative")
+        return number
+
+    return parse
 
 
 def _lacks_an_offset(time: str) -> bool:
@@ -261,9 +276,11 @@ def _identifier(text: str) -> str:
 
 def _iso_instants(column: Array) -> Array | None:
     """The fast way, for columns in which every time is ISO 8601 with an offset."""
+    if len(column) and not _ISO_START.match(column[0].as_py()):
+        return None
     try:
-        column.slice(0, 1).cast(pa.timestamp("ns", "UTC"))
-        instants = column.cast(pa.timestamp("ns", "UTC")).cast(pa.int64())
+        column.slice(0, 1).cast(_INSTANT)
+        instants = column.cast(_INSTANT).view(pa.int64())
     except pa.ArrowInvalid:
         return None
     ends = pc.min_max(instants).as_py()

@@ -7,6 +7,7 @@ from datetime import date, datetime
 from cegh.errors import ImpossibleRowError, printable
 from cegh.market.clock import Span
 from cegh.market.tables import Slice
+from cegh.reading.warm_up import warm_up
 from cegh.settings import Codes
 
 API_ORIGIN = "EEX API"
@@ -28,6 +29,8 @@ class Delivery:
     saved_at: datetime | None = None
     codes: Codes | None = None
     """Where the source knows more of them than the settings."""
+    given: str | None = None
+    """For `cegh load`: a name for the call, and the file's place among its arguments."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ def skipped_text(skipped: Mapping[str, int]) -> str:
 
 def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span], version: int = READER_VERSION) -> Reading:
     """All of it, or an UnreadableError."""
-    from cegh.reading import reader  # pandas is slow to import, and most runs have nothing new to read
+    warm_up()
+    from cegh.reading import reader  # pyarrow is slow to import, and most runs have nothing new to read
 
     return reader.read(delivery, codes, span_of, version)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -20,6 +21,7 @@ MOST_ROWS = 30_000_000
 MOST_COLUMNS = 1000
 HEAD_ROWS = 100
 LINE, SHEET_ROW, RECORD = "line", "row", "record"
+_SMALL_FILE_BYTES = 500_000
 _BATCH_ROWS = 50_000
 _MOST_LINES_IN_A_ROW = 20
 _MOST_REMARKS = 500
@@ -101,7 +103,7 @@ def _columns(name: str, rows: Numbered, wanted: Wanted, remarks: list[str], *, c
         raise UnreadableError(
             f"{name} has a header, and then no rows but '{printable(prose[-1][:80])}'. Export it again."
         )
-    columns = {position: pa.chunked_array(chunk, pa.string()) for position, chunk in chunks.items()}
+    columns = {position: pa.chunked_array(chunk, pa.string()).combine_chunks() for position, chunk in chunks.items()}
     return Body(columns, lines.__getitem__, remarks)
 
 
@@ -154,7 +156,8 @@ def text_grid(name: str, text: bytes, delimiter: str) -> Grid:
             else line.split(delimiter)
         )
 
-    rows = _unwrapped([line[:100_000].decode(errors="replace") for line in lines])
+    rows = [line[:100_000].decode(errors="replace") for line in lines]
+    rows = _unwrapped(rows) if any('"' in row for row in rows) else rows
     return Grid(name, [cells_of(row)[:MOST_COLUMNS] for row in rows], body)
 
 
@@ -176,19 +179,37 @@ def _regular_columns(text: bytes, start: int, delimiter: str, width: int, wanted
     end = text[-2000:].decode(errors="replace")
     if start >= len(text) or text.find(b'"', start) >= 0 or text.find(b"#", start) >= 0 or _FOOTER.search(end):
         return None
+    if len(text) < _SMALL_FILE_BYTES and (columns := _split(text[start:], delimiter, width, wanted)):
+        return columns
     names = [str(position) for position in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(text).slice(start)),
             pyarrow.csv.ReadOptions(column_names=names, block_size=min(len(text), 16 * MB) + 1, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()), include_columns=[names[p] for p in wanted]
+                check_utf8=False,  # `as_text` has
+                column_types=dict.fromkeys(names, pa.string()),
+                include_columns=[names[p] for p in wanted],
             ),
         )
     except pa.ArrowInvalid:
         return None
-    return {position: table[names[position]] for position in wanted}
+    return {position: table[names[position]].combine_chunks() for position in wanted}
+
+
+def _split(text: bytes, delimiter: str, width: int, wanted: list[int]) -> dict[int, Any] | None:
+    """For small files, since Arrow's reader takes a millisecond to hand its work to a thread and back."""
+    text = text.removesuffix(b"\n") + b"\n"
+    characters = np.frombuffer(text, np.uint8)
+    ends = ((characters == ord("\n")) | (characters == ord(delimiter))).nonzero()[0]
+    if len(ends) != width * text.count(b"\n") or (characters[ends[width - 1 :: width]] != ord("\n")).any():
+        return None
+    # Cells and the marks between them, in turns.
+    offsets = np.zeros(2 * len(ends), np.int32)
+    offsets[1::2], offsets[2::2] = ends, ends[:-1] + 1
+    pieces = pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text))
+    return {at: pieces.take(pa.array(np.arange(2 * at, len(offsets), 2 * width))) for at in wanted}
 
 
 def split_lines(name: str, text: bytes, delimiter: str, lines_before: int = 0) -> Iterator[tuple[int, list[str]]]:

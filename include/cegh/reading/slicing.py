@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -24,7 +24,8 @@ SpanOfDay = Callable[[date], Span]
 
 
 def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: int) -> list[Slice]:
-    table = pa.concat_tables([pa.table(part) for part in tables], promote_options="default")
+    parts = [pa.table(part) for part in tables]
+    table = pa.concat_tables(parts, promote_options="default") if len(parts) > 1 else parts[0]
     if "unknown_action" in table.column_names:
         at = table.column_names.index("unknown_action")
         table = table.set_column(at, "unknown_action", table[at].fill_null(""))
@@ -46,18 +47,24 @@ def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: int) -> lis
 
 
 def _rows(kind: str, table: Any) -> list[Any]:
-    row_type = ROW_TYPES[kind]
+    row_type, given = ROW_TYPES[kind], table.to_pydict()
     columns = [
-        table[field].to_pylist() if field in table.column_names else [row_type._field_defaults[field]] * len(table)
-        for field in row_type._fields
+        given[field] if field in given else [row_type._field_defaults[field]] * len(table) for field in row_type._fields
     ]
-    return list(map(row_type._make, zip(*columns, strict=True)))
+    return list(map(tuple.__new__, repeat(row_type), zip(*columns, strict=True)))
 
 
 def _vienna_days(times_ns: Ints) -> Ints:
     """As ordinals. Vienna's midnight is on the hour, so one look-up serves a whole hour."""
-    positions, hours = pd.factorize(times_ns // _HOUR_NS)
-    return np.array([from_ns(int(hour) * _HOUR_NS).toordinal() for hour in hours], dtype=np.int64)[positions]
+    positions, hours = _factorized(times_ns // _HOUR_NS)
+    return np.array([from_ns(hour * _HOUR_NS).toordinal() for hour in hours], dtype=np.int64)[positions]
+
+
+def _factorized(numbers: Ints) -> tuple[Ints, list[int]]:
+    """Each one's place among the distinct ones, and those in order. They are hours or days, so their range is small."""
+    least = int(numbers.min())
+    is_there = np.bincount(above := numbers - least) > 0
+    return (is_there.cumsum() - 1)[above], (is_there.nonzero()[0] + least).tolist()
 
 
 def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
@@ -75,8 +82,8 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
         filed = np.where(cancelled, np.minimum(stamped, np.array([s.toordinal() for s in starts])[codes]), stamped)
         if "version" in table.column_names:
             changed = table["version"].fill_null(0).to_numpy() > 1
-    of_day, ordinals = pd.factorize(filed, sort=True)
-    days = [date.fromordinal(ordinal) for ordinal in ordinals.tolist()]
+    of_day, ordinals = _factorized(filed)
+    days = [date.fromordinal(ordinal) for ordinal in ordinals]
     spans = [span_of(day) for day in days]
     starts_ns, ends_ns = (np.array(bounds)[of_day] for bounds in zip(*spans, strict=True))
     ours = np.array([contract != OTHER_PRODUCT for contract in contracts])[codes]
@@ -92,11 +99,12 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
     rows = _grouped(of_day[keep], _rows(kind, table.filter(keep)))
     far = ours & ~keep
     far_ids = _grouped(group[far], table["trade_id"].filter(far).to_pylist()) if kind == "trades" else {}
-    far_counts: dict[Any, int] = pd.Series(group[far]).value_counts(sort=False).to_dict()
-    counted = np.array(sorted(far_counts), np.int64)
-    far_groups = _grouped(counted // len(contracts), counted.tolist())
+    far_counts: dict[int, dict[int, int]] = defaultdict(dict)
+    counts = np.bincount(group[far])
+    for at in counts.nonzero()[0].tolist():
+        far_counts[at // len(contracts)][at] = int(counts[at])
     for number, day in enumerate(days):
-        own = [(at, contracts[at % len(contracts)]) for at in far_groups.get(number, ())]
+        own = [(at, contracts[at % len(contracts)]) for at in far_counts[number]]
         yield Slice(
             kind,
             day,
@@ -106,7 +114,7 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
             first_stamp_ns=int(first_stamps[number]) % _LATEST_NS,
             kept=spans[number],
             far_trade_ids={contract: far_ids[at] for at, contract in own if at in far_ids},
-            far_quotes={contract: far_counts[at] for at, contract in own if kind == "quotes"},
+            far_quotes={contract: far_counts[number][at] for at, contract in own if kind == "quotes"},
         )
 
 
@@ -117,8 +125,12 @@ def _greatest(groups: Ints, values: Ints) -> Ints:
 
 
 def _grouped(groups: Ints, items: list[Any]) -> dict[Any, list[Any]]:
-    positions = pd.Series(groups).groupby(groups).indices
-    return {group: [items[at] for at in np.asarray(where).tolist()] for group, where in positions.items()}
+    """Run by run, since most tables are in order."""
+    grouped: dict[int, list[Any]] = defaultdict(list)
+    starts = np.diff(groups, prepend=-1).nonzero()[0].tolist()
+    for start, end in pairwise([*starts, len(items)]):
+        grouped[int(groups[start])] += items[start:end]
+    return grouped
 
 
 def _order_slices(orders: list[Order]) -> list[Slice]:

@@ -59,7 +59,6 @@ def decimal_mark(text: str, *, is_price: bool) -> str | None:
     return None if may_be_thousands else marks[-1]
 
 
-@lru_cache(maxsize=100_000)
 def parse_number(text: str, mark: str | None) -> Fixed:
     if mark and (plain := _PLAIN_NUMBER[mark].fullmatch(text)):
         return int(plain[1] + plain[2].ljust(DECIMALS, "0"))
@@ -153,6 +152,7 @@ def _ours(text: str) -> str | None:
     return None if text.startswith("cz vtp") else re.sub(r"^cegh[ _]?(vtp)? ?", "", text)
 
 
+@lru_cache(maxsize=1000)
 def parse_spot(text: str, day_first: bool | None) -> str | None:
     if (name := _ours(text)) is None:
         return None

@@ -6,7 +6,7 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from cegh.audit.replay import OtherReading, Replay
+from cegh.audit.replay import OtherReading, replay_of
 from cegh.destinations.formats import PublishedValue, published_value
 from cegh.errors import NotCalculatedError
 from cegh.indices.base import AnyIndex
@@ -70,7 +70,7 @@ def explain(installation: Installation, index: AnyIndex, period: str, revision: 
 def _explanation(
     db: Connection, subject: PublishedValue | Validation, revisions: list[PublishedValue], number: int, *, demo: bool
 ) -> Explanation:
-    replay = Replay(db, number)
+    replay = replay_of(db, number)
     derivation, result = replay.derivation, replay.result()
     revoked = decisions.revocations(made := decisions.listed(db))
     bearing = [

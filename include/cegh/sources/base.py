@@ -6,6 +6,7 @@ from datetime import datetime
 from importlib import import_module
 from typing import ClassVar, NamedTuple, Protocol
 
+from cegh.errors import UnreadableError
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
 from cegh.reading.delivery import Delivery, skipped_text
@@ -28,8 +29,13 @@ class Loaded(NamedTuple):
 class Intake(Protocol):
     dry_run: bool
 
-    def take(self, batch: Sequence[Delivery], is_intact: Callable[[], bool] = ...) -> list[Loaded]:
-        """All or none. `is_intact` is asked once they are read, and nothing is taken if it says no."""
+    def take(self, batch: Sequence[Delivery]) -> list[Loaded]:
+        """All or none."""
+
+    def take_each(
+        self, batch: Sequence[Delivery], are_intact: Callable[[], Sequence[bool]]
+    ) -> list[Loaded | UnreadableError | None]:
+        """Each on its own account. `are_intact` is asked once they are read, and gives None for those that are not."""
 
     def note(self, failing: Failing, detail: str, since: datetime | None = None) -> None: ...
 

@@ -1,11 +1,11 @@
 """Finding the files in a folder that are finished."""
 
-import re
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import TypeVar
 
 from cegh.errors import FolderError, printable
 from cegh.folders.base import File, Folder
@@ -14,23 +14,24 @@ from cegh.reading.archives import MOST_FILE_BYTES
 
 QUIET_SECONDS = 2
 QUIET_SECONDS_WITHOUT_LINE_END = 30
-_UPLOAD = re.compile(r"\.(tmp|temp|part|partial|filepart|crdownload|download)$", re.IGNORECASE)
-_TEMPORARY = re.compile(
-    r"^[.~#]|~$|\.(tmp|temp|part|partial|filepart|crdownload|download|swp|lock|bak)$|^(thumbs\.db|desktop\.ini)$",
-    re.IGNORECASE,
-)
+_UPLOAD = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".download")
+_TEMPORARY = (*_UPLOAD, "~", ".swp", ".lock", ".bak")
+_BATCH_FILES, _BATCH_BYTES = 500, 50_000_000
+
+T = TypeVar("T")
 
 
 def is_upload(file: File) -> bool:
     """It has the name of a transfer that is under way."""
-    return bool(_UPLOAD.search(file.name))
+    return file.name.lower().endswith(_UPLOAD)
 
 
 def files_in(folder: Folder, *, uploads_too: bool = False) -> list[File]:
     """Oldest first, so that the later of two files is the later delivery."""
 
     def is_temporary(name: str) -> bool:
-        return bool(_TEMPORARY.search(name))
+        name = name.lower()
+        return name.startswith((".", "~", "#")) or name.endswith(_TEMPORARY) or name in ("thumbs.db", "desktop.ini")
 
     listed = folder.listing(is_temporary)
     return sorted(f for f in listed if not is_temporary(f.name.rpartition("/")[2]) or (uploads_too and is_upload(f)))
@@ -41,6 +42,30 @@ def saved_at(path: Path) -> datetime | None:
         if file := LocalFolder(path.parent).stat(path.name):
             return file.modified_at
     return None
+
+
+def size_of(path: Path) -> int:
+    with suppress(OSError):
+        return path.stat().st_size
+    return 0
+
+
+def in_batches(items: Iterable[T], size: Callable[[T], int]) -> Iterator[list[T]]:
+    """A transaction costs more than a small file, and memory must not grow with the number of files."""
+    batch, total = list[T](), 0
+    for item in items:
+        batch.append(item)
+        total += size(item)
+        # An even number keeps both cores busy, but two very large files are too much at once.
+        if len(batch) == _BATCH_FILES or total >= (_BATCH_BYTES if len(batch) % 2 == 0 else 2 * _BATCH_BYTES):
+            yield batch
+            batch, total = [], 0
+    yield from [batch] if batch else []
+
+
+def is_much(sizes: Sequence[int]) -> bool:
+    """Whether reading files of these sizes takes long enough for a second core to pay."""
+    return len(sizes) > 20 or sum(sizes) > 5_000_000
 
 
 def expand(paths: Iterable[Path]) -> Iterator[tuple[int, Path]]:

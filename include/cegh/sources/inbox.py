@@ -1,8 +1,11 @@
 """The inbox: a folder into which files are delivered."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import attrgetter
+from typing import TypeVar
 
 from cegh.errors import FolderError, ImpossibleRowError, NothingOfOursError, SourceError, UnreadableError, printable
 from cegh.folders.base import File, Folder
@@ -12,13 +15,15 @@ from cegh.market.contracts import SPOT_PRODUCTS
 from cegh.reading.archives import MOST_FILE_BYTES, too_large
 from cegh.reading.delivery import Delivery
 from cegh.sources import files
-from cegh.sources.base import Source
+from cegh.sources.base import Loaded, Source
 from cegh.store import faults, housekeeping
 from cegh.store.faults import Failing, FaultKind
 
 log = logging.getLogger(__name__)
 _OWN_FAULTS = FaultKind.UNREADABLE, FaultKind.UNFINISHED, FaultKind.IMPOSSIBLE
 _PASSED_OVER = "At release, a file in the inbox was unfinished or unreadable, and its data was not used."
+
+T = TypeVar("T")
 
 
 class Inbox(Source):
@@ -49,10 +54,12 @@ class Inbox(Source):
         ready, unfinished = files.finished(folder, [file for file in listed if not files.is_upload(file)], known)
         failing: dict[Failing, str] = {}
         lacks_data = False
-        for file in ready:
-            try:
-                unfinished += [] if self._take(file) else [file]
-            except UnreadableError as error:
+        for file, outcome in (
+            pair for batch in files.in_batches(ready, attrgetter("size")) for pair in self._take(batch)
+        ):
+            if outcome is None:
+                unfinished.append(file)
+            elif isinstance(error := outcome, UnreadableError):
                 log.warning("%s", error)
                 failing[Failing(FaultKind.UNREADABLE, printable(file.name))] = str(error)
                 lacks_data |= not isinstance(error, NothingOfOursError)
@@ -61,6 +68,8 @@ class Inbox(Source):
                     failing |= {
                         Failing(FaultKind.IMPOSSIBLE, what): str(error) for what in (contract, f"{market} {day}")
                     }
+            else:
+                log.info("%s: %s", printable(file.name), outcome)
         for file in unfinished:
             log.warning(
                 "%s, or a file before it, is still being written; it is left for the next look.", printable(file.name)
@@ -89,19 +98,32 @@ class Inbox(Source):
             folder.stat(file.name)  # if that fails too, it is the folder and not the file
             raise UnreadableError(str(error)) from None
 
-    def _take(self, file: File) -> bool:
+    def _fetch(self, file: File) -> Delivery | UnreadableError | None:
+        try:
+            content = self._content(file)
+        except UnreadableError as error:
+            return error
+        saved_at = self.installation.inbox.saved_at(file)
+        return None if content is None else Delivery(printable(file.name), "inbox", content, saved_at=saved_at)
+
+    def _take(self, batch: list[File]) -> list[tuple[File, Loaded | UnreadableError | None]]:
+        """None for a file that has changed meanwhile: what was overwritten must not come in after its successor."""
         folder = self.installation.inbox
-        if (content := self._content(file)) is None:
-            return False
-        delivery = Delivery(printable(file.name), "inbox", content, saved_at=folder.saved_at(file))
-        # Reading takes time, and what was overwritten meanwhile must not come in after its successor.
-        if not (loaded := self.intake.take([delivery], partial(files.is_unchanged, folder, file))):
-            return False
-        log.info("%s: %s", delivery.name, loaded[0])
+        fetched = dict(zip(batch, _at_once(folder, self._fetch, batch), strict=True))
+        found = {file: delivery for file, delivery in fetched.items() if isinstance(delivery, Delivery)}
+        are_intact = partial(_at_once, folder, partial(files.is_unchanged, folder), found)
+        taken = dict(zip(found, self.intake.take_each([*found.values()], are_intact), strict=True))
+        outcomes = {file: taken[file] if isinstance(got, Delivery) else got for file, got in fetched.items()}
         if not self.intake.dry_run:
+            versions = {printable(file.name): file.version for file, got in outcomes.items() if isinstance(got, Loaded)}
             with self.installation.store.write() as db:
-                housekeeping.remember_file(db, delivery.name, file.version)
-        return True
+                housekeeping.remember_files(db, versions)
+        return list(outcomes.items())
+
+
+def _at_once(folder: Folder, ask: Callable[[File], T], about: Iterable[File]) -> list[T]:
+    with ThreadPoolExecutor(folder.most_readers) as pool:
+        return list((pool.map if folder.most_readers > 1 else map)(ask, about))
 
 
 SOURCE = Inbox

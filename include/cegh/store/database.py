@@ -1,5 +1,6 @@
 """Opening the store, and its two kinds of access: reading, and writing one at a time."""
 
+import json
 import sqlite3
 import time
 import uuid
@@ -157,7 +158,8 @@ def _engine(url: str) -> Engine:
             raise UsageError(
                 "The setting database_url names no file, so nothing would be kept. Write sqlite:///cegh.db."
             )
-        engine = create_engine(address, hide_parameters=True, connect_args={"timeout": _LOCK_WAIT_SECONDS})
+        waiting = {"timeout": _LOCK_WAIT_SECONDS}
+        engine = create_engine(address, hide_parameters=True, connect_args=waiting, json_deserializer=_from_json)
         event.listen(engine, "connect", _prepare_sqlite)
         return engine
     try:
@@ -167,6 +169,11 @@ def _engine(url: str) -> Engine:
         return create_engine(address, hide_parameters=True, pool_pre_ping=True, connect_args=options)
     except ImportError:
         raise UsageError("PostgreSQL needs its driver: install this package with the extra [postgres].") from None
+
+
+def _from_json(text: str) -> Any:
+    """Most lists of findings are empty, and a history has thousands."""
+    return [] if text == "[]" else json.loads(text)
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:

@@ -6,10 +6,11 @@ A delivery that is read again keeps its first slices. The new ones carry the rea
 
 import hashlib
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date, datetime
-from typing import Any
+from itertools import repeat, starmap
+from typing import Any, NamedTuple, Self
 
 from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Row, bindparam, exists, func, insert, select
@@ -59,7 +60,10 @@ _LAST_VERSION = (
     .where(deliveries.c.name == bindparam("name"))
     .order_by(deliveries.c.id.desc())
 )
-_ADD = insert(deliveries)
+_CONTENT = select(deliveries.c.content_zstd).where(deliveries.c.id == bindparam("number"))
+_SLICES_OF = select(*(slices.c[name] for name in ("kind", "day", "covers_day", "content"))).where(
+    slices.c.delivery_id == bindparam("number")
+)
 
 
 def checksum(content: bytes) -> str:
@@ -73,16 +77,25 @@ def compress(content: bytes) -> bytes:
     return compressed
 
 
-def encode(piece: Slice) -> str:
-    content = {name: getattr(piece, name) for name in _ENCODED}
-    content["rows"] = list(map(tuple, piece.rows))  # twice as fast as named tuples
-    return to_json(content).decode()
+class StoredSlice(NamedTuple):
+    kind: str
+    day: date
+    covers_day: bool
+    content: str
+
+    @classmethod
+    def of(cls, piece: Slice) -> Self:
+        content = {name: getattr(piece, name) for name in _ENCODED}
+        content["rows"] = list(map(tuple, piece.rows))  # twice as fast as named tuples
+        return cls(piece.kind, piece.day, piece.covers_day, to_json(content).decode())
 
 
-def _decode(stored: Row[*tuple[Any, ...]]) -> Slice:
+def decode(stored: StoredSlice | Row[*tuple[Any, ...]]) -> Slice:
     content, kind = from_json(stored.content), stored.kind.partition("@")[0]
-    row_type = ROW_TYPES[kind]
-    content["rows"] = [row_type(*row) for row in content["rows"]]
+    row_type, rows = ROW_TYPES[kind], content["rows"]
+    # The rows of an older release may lack the last fields. Those that are whole need no defaults, which is quicker.
+    is_whole = set(map(len, rows)) == {len(row_type._fields)}
+    content["rows"] = list(map(tuple.__new__, repeat(row_type), rows) if is_whole else starmap(row_type, rows))
     content["kept"] = content["kept"] and tuple(content["kept"])
     return Slice(kind, stored.day, covers_day=stored.covers_day, **content)
 
@@ -105,25 +118,44 @@ def is_overlapped(db: Connection, delivery: int) -> bool:
     return bool(db.scalar(select(exists().where(slices.c.delivery_id == delivery, *same))))
 
 
-def add(
-    db: Connection, entry: ArchivedDelivery, identity: str, compressed: bytes, encoded: list[tuple[Slice, str]]
-) -> int:
-    (row,) = linked(db, deliveries, [vars(entry) | {"identity": identity, "content_zstd": compressed}])
-    db.execute(_ADD, row)
-    number: int = row["id"]
-    _add_slices(db, number, encoded, "")
-    return number
+class Prepared(NamedTuple):
+    """A delivery that is ready to be stored."""
+
+    entry: ArchivedDelivery
+    identity: str
+    compressed: bytes
+    slices: list[StoredSlice]
+
+
+def known_among(db: Connection, batch: Sequence[Prepared]) -> set[str]:
+    """Those of their identities and names that some delivery has."""
+    identities = select(deliveries.c.identity).where(deliveries.c.identity.in_([p.identity for p in batch]))
+    names = select(deliveries.c.name).where(deliveries.c.name.in_([p.entry.name for p in batch]))
+    return {*db.scalars(identities), *db.scalars(names)}
+
+
+def add(db: Connection, batch: Sequence[Prepared]) -> list[int]:
+    if not batch:
+        return []
+    rows = linked(
+        db, deliveries, (vars(p.entry) | {"identity": p.identity, "content_zstd": p.compressed} for p in batch)
+    )
+    db.execute(insert(deliveries), rows)
+    numbers = [row["id"] for row in rows]
+    _add_slices(db, {number: prepared.slices for number, prepared in zip(numbers, batch, strict=True)}, "")
+    return numbers
 
 
 def add_rereading(db: Connection, delivery: int, reader_version: int, pieces: list[Slice]) -> None:
-    if not slices_of(db, delivery, reader_version):
-        _add_slices(db, delivery, [(piece, encode(piece)) for piece in pieces], f"@{reader_version}")
+    if not stored_slices(db, delivery, reader_version):
+        _add_slices(db, {delivery: list(map(StoredSlice.of, pieces))}, f"@{reader_version}")
 
 
-def _add_slices(db: Connection, delivery: int, encoded: list[tuple[Slice, str]], suffix: str) -> None:
+def _add_slices(db: Connection, by_delivery: Mapping[int, list[StoredSlice]], suffix: str) -> None:
     rows = [
-        {"kind": p.kind + suffix, "day": p.day, "delivery_id": delivery, "covers_day": p.covers_day, "content": text}
-        for p, text in encoded
+        piece._asdict() | {"kind": piece.kind + suffix, "delivery_id": delivery}
+        for delivery, pieces in by_delivery.items()
+        for piece in pieces
     ]
     if rows:
         db.execute(insert(slices), rows)
@@ -169,12 +201,19 @@ def days_of(
 
 
 def content(db: Connection, entry: ArchivedDelivery) -> bytes:
+    return decompress(entry, compressed(db, entry.id))
+
+
+def compressed(db: Connection, number: int) -> bytes:
+    return db.scalar(_CONTENT, {"number": number}) or b""
+
+
+def decompress(entry: ArchivedDelivery, archived: bytes) -> bytes:
     """The bytes as they arrived, or a StoreError."""
     import pyarrow
 
-    compressed = db.scalar(select(deliveries.c.content_zstd).where(deliveries.c.id == entry.id))
     try:
-        original: bytes = pyarrow.Codec("zstd").decompress(compressed, entry.size, asbytes=True)
+        original: bytes = pyarrow.Codec("zstd").decompress(archived, entry.size, asbytes=True)
     except (OSError, SystemError, pyarrow.ArrowException):
         original = b""
     if checksum(original) != entry.sha256:
@@ -199,13 +238,16 @@ def slices_between(
     for stored in db.execute(query.order_by(slices.c.kind, slices.c.day)).all():
         delivery = stored.delivery_id
         if delivery <= up_to and delivery not in without and _counts(stored.kind, delivery, reread):
-            yield delivery, _decode(stored)
+            yield delivery, decode(stored)
+
+
+def stored_slices(db: Connection, delivery: int, reread_by: int | None = None) -> list[StoredSlice]:
+    found = map(StoredSlice._make, db.execute(_SLICES_OF, {"number": delivery}))
+    return sorted(piece for piece in found if _counts(piece.kind, delivery, {delivery: reread_by} if reread_by else {}))
 
 
 def slices_of(db: Connection, delivery: int, reread_by: int | None = None) -> list[Slice]:
-    found = db.execute(select(slices).where(slices.c.delivery_id == delivery))
-    pieces = (_decode(row) for row in found if _counts(row.kind, delivery, {delivery: reread_by} if reread_by else {}))
-    return sorted(pieces, key=lambda piece: (piece.kind, piece.day))
+    return list(map(decode, stored_slices(db, delivery, reread_by)))
 
 
 def kinds_of(db: Connection, delivery: int) -> set[str]:
@@ -235,7 +277,7 @@ def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]
         found = db.execute(select(slices.c.kind, slices.c.day).where(condition))
         touched |= {(kind.partition("@")[0], day) for kind, day in found}
         unnamed = db.execute(select(slices).where(condition, slices.c.kind.startswith("cancellations"))).all()
-        for trade_id in {row.trade_id for stored in unnamed for row in _decode(stored).rows}:
+        for trade_id in {row.trade_id for stored in unnamed for row in decode(stored).rows}:
             bears_it = slices.c.content.contains(f"[{to_json(trade_id).decode()},", autoescape=True)
             days = db.scalars(select(slices.c.day).where(slices.c.kind.startswith("trades"), bears_it))
             touched |= {("trades", day) for day in days}

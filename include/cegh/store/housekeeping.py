@@ -5,7 +5,7 @@ import os
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
 from cegh.errors import StoreError
+from cegh.second_core import IDLE
 from cegh.store.database import Store
 from cegh.store.schema import alerts, facts, inbox_files, leases, uploads
 
@@ -53,11 +54,13 @@ class Fact(NamedTuple):
 
 
 def known_files(db: Connection) -> dict[str, str]:
-    return {name: version for name, version in db.execute(select(inbox_files))}  # noqa: C416
+    return {name: version for name, version in db.execute(select(inbox_files)).all()}  # noqa: C416
 
 
-def remember_file(db: Connection, name: str, version: str) -> None:
-    put(db, inbox_files, name, version=version)
+def remember_files(db: Connection, versions: Mapping[str, str]) -> None:
+    if versions:
+        db.execute(delete(inbox_files).where(inbox_files.c.name.in_(versions)))
+        db.execute(insert(inbox_files), [{"name": name, "version": version} for name, version in versions.items()])
 
 
 def keep_upload(db: Connection, content: bytes, now: datetime) -> str:
@@ -117,7 +120,7 @@ def lease(store: Store, name: str, *, wait: float) -> Iterator[Callable[[float],
             with suppress(StoreError), store.write() as db:
                 db.execute(ours.values(until=time.time() + LEASE_SECONDS))
 
-    threading.Thread(target=keep_renewing, daemon=True).start()
+    threading.Thread(target=keep_renewing, name=IDLE, daemon=True).start()
     try:
         yield pause.append
     finally:

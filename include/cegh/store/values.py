@@ -77,6 +77,10 @@ def _calculations(db: Connection, query: Select[*tuple[Any, ...]]) -> list[Calcu
     return [Calculation(*row) for row in db.execute(query.order_by(calculations.c.id))]
 
 
+def _revisions(db: Connection, query: Select[*tuple[Any, ...]]) -> list[Revision]:
+    return list(map(Revision._make, db.execute(query.order_by(revisions.c.id)).all()))
+
+
 def add_calculations(db: Connection, new: Sequence[tuple[Calculation, Derivation]]) -> list[Calculation]:
     if not new:
         return []
@@ -90,9 +94,16 @@ def add_calculations(db: Connection, new: Sequence[tuple[Calculation, Derivation
     return [replace(calculation, id=row["id"]) for row, (calculation, _) in zip(rows, new, strict=True)]
 
 
-def calculations_numbered(db: Connection, numbers: Collection[int], *, held_only: bool = False) -> list[Calculation]:
-    query = _CALCULATION.where(calculations.c.id.in_(numbers))
-    return _calculations(db, query.where(_FAILS_A_CHECK) if held_only else query)
+def calculations_numbered(db: Connection, numbers: Collection[int]) -> list[Calculation]:
+    return _calculations(db, _CALCULATION.where(calculations.c.id.in_(numbers)))
+
+
+def held_among(
+    db: Connection, numbers: Collection[int], index_name: str, periods: tuple[str, str] | None
+) -> list[Calculation]:
+    """Those that fail a check, from the first to the last of these periods."""
+    query = _CALCULATION.where(calculations.c.id.in_(numbers), calculations.c.index_name == index_name, _FAILS_A_CHECK)
+    return _calculations(db, query.where(calculations.c.period.between(*periods)) if periods else query)
 
 
 def calculations_after(db: Connection, number: int) -> list[Calculation]:
@@ -182,12 +193,8 @@ def add_revisions(db: Connection, new: Sequence[Revision]) -> None:
 
 
 def all_revisions(db: Connection, index_name: str, contracts: Collection[str] | None = None) -> list[Revision]:
-    query = _REVISION.where(revisions.c.index_name == index_name).order_by(revisions.c.id)
-    return list(
-        map(
-            Revision._make, db.execute(query if contracts is None else query.where(revisions.c.contract.in_(contracts)))
-        )
-    )
+    query = _REVISION.where(revisions.c.index_name == index_name)
+    return _revisions(db, query if contracts is None else query.where(revisions.c.contract.in_(contracts)))
 
 
 def published(
@@ -211,12 +218,7 @@ def superseded(db: Connection, index_name: str) -> list[Revision]:
     """And the retractions."""
     corrected = select(revisions.c.contract).where(revisions.c.index_name == index_name, revisions.c.revision > 1)
     query = _REVISION.where(revisions.c.index_name == index_name, revisions.c.contract.in_(corrected.correlate(None)))
-    return list(
-        map(
-            Revision._make,
-            db.execute(query.where(~_is_last(revisions) | (revisions.c.value == "")).order_by(revisions.c.id)),
-        )
-    )
+    return _revisions(db, query.where(~_is_last(revisions) | (revisions.c.value == "")))
 
 
 def last_revision(db: Connection, index_name: str | None = None) -> tuple[int, str]:
@@ -231,12 +233,12 @@ def has_revision(db: Connection, number: int, checksum: str) -> bool:
 
 
 def revisions_after(db: Connection, number: int) -> list[Revision]:
-    return list(map(Revision._make, db.execute(_REVISION.where(revisions.c.id > number).order_by(revisions.c.id))))
+    return _revisions(db, _REVISION.where(revisions.c.id > number))
 
 
 def published_by_a_run_since(db: Connection, since: datetime) -> list[Revision]:
     wanted = revisions.c.published_at >= since, revisions.c.by_backfill.is_(False)
-    return list(map(Revision._make, db.execute(_REVISION.where(*wanted).order_by(revisions.c.id))))
+    return _revisions(db, _REVISION.where(*wanted))
 
 
 def published_contracts(db: Connection, index_name: str, period: str | None = None) -> set[str]:
@@ -258,10 +260,8 @@ def _lacks_receipt(destination: str) -> ColumnElement[bool]:
 
 
 def unsent(db: Connection, destination: str, index_name: str | None = None) -> list[Revision]:
-    query = _REVISION.where(_lacks_receipt(destination)).order_by(revisions.c.id)
-    return list(
-        map(Revision._make, db.execute(query.where(revisions.c.index_name == index_name) if index_name else query))
-    )
+    query = _REVISION.where(_lacks_receipt(destination))
+    return _revisions(db, query.where(revisions.c.index_name == index_name) if index_name else query)
 
 
 def has_receipts(db: Connection, destination: str) -> bool:

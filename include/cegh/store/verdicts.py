@@ -1,18 +1,22 @@
 """What approvals and rejections mean for other values than the one they name."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from cegh.evidence.objections import Input, Rejection, cause_of_rejection, inputs_of, rejected_input
+from cegh.market.contracts import SPOT_PRODUCTS
 from cegh.market.data import PriceKey
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
 from cegh.store import decisions, values
 from cegh.store.values import Calculation
+
+_FUTURES = "futures"
 
 
 class Judged(NamedTuple):
@@ -21,39 +25,37 @@ class Judged(NamedTuple):
 
 
 class Verdicts:
-    """Derivations are read only as they are needed, since most stores have no rejection at all."""
+    """Derivations are read only for the verdicts that can bear on what is asked, since a store may have thousands."""
 
     def __init__(self, db: Connection, in_force: Iterable[Decision] | None = None) -> None:
         self._db = db
         self.by_proposal = decisions.verdicts(decisions.in_force(db) if in_force is None else in_force)
         self._inputs: dict[int, frozenset[Input]] = {}
-        self._rejected = self._judged(Action.REJECT)
-        self._rejections: list[tuple[Calculation, Rejection]] | None = None
+        self._rejections: dict[str, list[tuple[Calculation, Rejection]]] = {}
 
     def of_same_value(self, calculation: Calculation) -> Decision | None:
         """The rejection of this very value, from whichever inputs."""
-        same = (j.decision for j in reversed(self._rejected) if _value_of(j.calculation) == _value_of(calculation))
-        return next(same, None)
+        rejected = self._rejected.get(_circle(calculation), [])
+        return next(
+            (j.decision for j in reversed(rejected) if _value_of(j.calculation) == _value_of(calculation)), None
+        )
 
     def rejected_input(self, calculation: Calculation, inputs: frozenset[Input] | None = None) -> str | None:
         """The hold for a value that uses what caused a rejection, in any index, and was not approved since."""
-        if not self._rejected:
+        if (circle := _circle(calculation)) not in self._rejected:
             return None
         own = self.by_proposal.get(calculation.id)
         inputs = self._inputs_of(calculation.id, calculation.contract) if inputs is None else inputs
         bearing = [
             rejection
-            for rejected, rejection in self._causes()
+            for rejected, rejection in self._causes(circle)
             if rejected.id != calculation.id and rejection.inputs & inputs
             if not (own and own.id > rejection.decision.id)
         ]
-        approved = (
-            [j for j in self._judged(Action.APPROVE) if j.decision.id > bearing[0].decision.id] if bearing else []
-        )
         since = {
             rejection.decision.id: {
                 row
-                for decision, other in approved
+                for decision, other in self._approved.get(circle, ())
                 if decision.id > rejection.decision.id
                 for row in self._inputs_of(other.id, other.contract)
             }
@@ -61,34 +63,48 @@ class Verdicts:
         }
         return rejected_input(inputs, bearing, since)
 
-    def trusted_prices(self) -> set[PriceKey]:
+    def trusted_prices(self, index_names: Collection[str], periods: tuple[str, str] | None) -> set[PriceKey]:
         """Those of each value that is out because someone looked at its holds and approved it."""
+        approved = [number for number, decision in self.by_proposal.items() if decision.action == Action.APPROVE]
         trusted: set[PriceKey] = set()
-        for _, calculation in self._judged(Action.APPROVE, held_only=True):
-            out = values.published(self._db, calculation.index_name, [calculation.contract]).get(calculation.contract)
-            # Release 1.0.0 showed its approvers fewer doubts.
-            is_current = values.derivation(self._db, calculation.id).rules_version > 1
-            if out and out.value == calculation.value and is_current:
-                prices = _settlement_prices(self._inputs_of(calculation.id, calculation.contract))
-                trusted |= prices or {
-                    (calculation.contract, date.fromisoformat(calculation.period), to_fixed(Decimal(out.value)))
-                }
+        for name in index_names if approved else ():
+            held = values.held_among(self._db, approved, name, periods)
+            out = values.published(self._db, name, {calculation.contract for calculation in held})
+            derivations = values.derivations_of(self._db, [calculation.id for calculation in held])
+            for calculation in held:
+                contract, derivation = calculation.contract, derivations[calculation.id]
+                # Release 1.0.0 showed its approvers fewer doubts.
+                if contract in out and out[contract].value == calculation.value and derivation.rules_version > 1:
+                    trusted |= _settlement_prices(inputs_of(contract, derivation.inputs)) or {
+                        (contract, date.fromisoformat(calculation.period), to_fixed(Decimal(out[contract].value)))
+                    }
         return trusted
 
     def rejected_prices(self) -> set[PriceKey]:
-        """Those that a rejected correction would have brought in."""
-        corrections = (rejection for rejected, rejection in self._causes() if rejected.cause)
+        """The settlement prices that a rejected correction would have brought in."""
+        corrections = (rejection for rejected, rejection in self._causes(_FUTURES) if rejected.cause)
         return {price for rejection in corrections for price in _settlement_prices(rejection.inputs)}
 
-    def _judged(self, action: Action, *, held_only: bool = False) -> list[Judged]:
-        numbers = [number for number, decision in self.by_proposal.items() if decision.action == action]
-        found = values.calculations_numbered(self._db, numbers, held_only=held_only) if numbers else []
-        return sorted((Judged(self.by_proposal[c.id], c) for c in found), key=lambda judged: judged.decision.id)
+    @cached_property
+    def _rejected(self) -> dict[str, list[Judged]]:
+        return self._by_circle(Action.REJECT)
 
-    def _causes(self) -> list[tuple[Calculation, Rejection]]:
-        if self._rejections is None:
-            self._rejections = [(judged.calculation, self._cause(*judged)) for judged in self._rejected]
-        return self._rejections
+    @cached_property
+    def _approved(self) -> dict[str, list[Judged]]:
+        return self._by_circle(Action.APPROVE)
+
+    def _by_circle(self, action: Action) -> dict[str, list[Judged]]:
+        numbers = [number for number, decision in self.by_proposal.items() if decision.action == action]
+        found = values.calculations_numbered(self._db, numbers) if numbers else []
+        circles: dict[str, list[Judged]] = {}
+        for calculation in sorted(found, key=lambda calculation: self.by_proposal[calculation.id].id):
+            circles.setdefault(_circle(calculation), []).append(Judged(self.by_proposal[calculation.id], calculation))
+        return circles
+
+    def _causes(self, circle: str) -> list[tuple[Calculation, Rejection]]:
+        if circle not in self._rejections:
+            self._rejections[circle] = [(j.calculation, self._cause(*j)) for j in self._rejected.get(circle, ())]
+        return self._rejections[circle]
 
     def _cause(self, decision: Decision, rejected: Calculation) -> Rejection:
         name, contract = rejected.index_name, rejected.contract
@@ -107,6 +123,11 @@ class Verdicts:
         if number not in self._inputs:
             self._inputs[number] = inputs_of(contract, values.derivation(self._db, number).inputs)
         return self._inputs[number]
+
+
+def _circle(calculation: Calculation) -> str:
+    """Names the values that can share an input with it."""
+    return calculation.contract if calculation.contract.startswith(SPOT_PRODUCTS) else _FUTURES
 
 
 def _value_of(calculation: Calculation) -> tuple[str, str, str | None]:

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 from cegh.destinations.formats import as_csv
 from cegh.destinations.site.facts import MonthlyMean, Value
@@ -14,42 +15,49 @@ _COLUMNS = ("contract", "value", "unit", "revision", "published_at", "status")
 _MEAN_COLUMNS = ("month", "mean", "unit", "gas_days", "status")
 
 
+@cache
 def _status(*, is_under_review: bool, demo: bool, otherwise: str = "") -> str:
     return "; ".join(filter(None, [otherwise, "under review" * is_under_review, "made-up demo data" * demo]))
 
 
-def of_values(index: AnyIndex, values: Sequence[Value], *, demo: bool) -> Iterator[tuple[str, bytes]]:
-    rows = [
-        (
-            v.last.contract,
-            v.figure,
-            index.unit,
-            v.last.revision,
-            iso(v.last.published_at),
-            _status(is_under_review=bool(v.review), demo=demo),
-        )
-        for v in values
-        if v.figure
+class Download(NamedTuple):
+    name: str
+    columns: Sequence[str]
+    records: list[dict[str, Any]]
+
+    def as_text(self) -> Iterator[tuple[str, bytes]]:
+        yield f"data/{self.name}.csv", as_csv(self.records, self.columns).encode()
+        yield f"data/{self.name}.json", json.dumps(self.records).encode() + b"\n"
+
+    def as_workbook(self) -> tuple[str, bytes]:
+        return f"data/{self.name}.xlsx", as_xlsx(self.name[:31], self.records, self.columns)
+
+
+def of_values(index: AnyIndex, values: Sequence[Value], *, demo: bool) -> Download:
+    records = [
+        {
+            "contract": last.contract,
+            "value": last.value,
+            "unit": index.unit,
+            "revision": last.revision,
+            "published_at": iso(last.published_at),
+            "status": _status(is_under_review=bool(value.review), demo=demo),
+        }
+        for value in values
+        if (last := value.last).value
     ]
-    return _in_each_format(index.name, _COLUMNS, rows)
+    return Download(index.name, _COLUMNS, records)
 
 
-def of_means(index: AnyIndex, means: Sequence[MonthlyMean], *, demo: bool) -> Iterator[tuple[str, bytes]]:
-    rows = [
-        (
-            f"{m.start:%Y-%m}",
-            m.figure,
-            index.unit,
-            m.gas_days,
-            _status(is_under_review=m.is_under_review, demo=demo, otherwise="derived"),
-        )
-        for m in means
+def of_means(index: AnyIndex, means: Sequence[MonthlyMean], *, demo: bool) -> Download:
+    records = [
+        {
+            "month": f"{mean.start:%Y-%m}",
+            "mean": mean.figure,
+            "unit": index.unit,
+            "gas_days": mean.gas_days,
+            "status": _status(is_under_review=mean.is_under_review, demo=demo, otherwise="derived"),
+        }
+        for mean in means
     ]
-    return _in_each_format(f"{index.name}-monthly-means", _MEAN_COLUMNS, rows)
-
-
-def _in_each_format(name: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> Iterator[tuple[str, bytes]]:
-    records = [dict(zip(columns, row, strict=True)) for row in rows]
-    yield f"data/{name}.csv", as_csv(records, columns).encode()
-    yield f"data/{name}.json", json.dumps(records).encode() + b"\n"
-    yield f"data/{name}.xlsx", as_xlsx(name[:31], records, columns)
+    return Download(f"{index.name}-monthly-means", _MEAN_COLUMNS, records)

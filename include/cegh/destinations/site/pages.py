@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -19,6 +20,7 @@ from cegh.installation import Installation
 from cegh.market.clock import DAY, iso
 from cegh.market.contracts import QUARTER, add_months, delivery_start
 from cegh.market.decisions import REVIEWS
+from cegh.second_core import alongside
 from cegh.store import decisions, values
 from cegh.store.values import Revision
 
@@ -31,8 +33,11 @@ _templates = Environment(
     auto_reload=False,
 )
 _MOST_IN_THE_FEED = 200
+_MANY_VALUES = 300
 
 File = tuple[str, bytes]
+_Means = dict[AnyIndex, list[MonthlyMean] | None]
+"""For each index that has changed; None if it is not daily."""
 
 
 class Site:
@@ -41,17 +46,31 @@ class Site:
         reviews = decisions.reviews(db)
         self._values = {i.name: facts.values_of(values.all_revisions(db, i.name), reviews) for i in self._indices}
 
-    def files(self, news: Sequence[Revision] | None) -> Iterator[File]:
+    def files(self, news: Sequence[Revision] | None) -> list[File]:
         """Those that these revisions change, or all. Each comes before the pages that lead to it."""
+        changed = [i for i in self._indices if news is None or any(r.index_name == i.name for r in news)]
+        means = {
+            i: facts.monthly_means(self._values[i.name], i.calendar) if i.market == "spot" else None for i in changed
+        }
+        data = list(self._downloads(means))
+        files, workbooks = alongside(
+            lambda: [*(file for download in data for file in download.as_text()), *self._pages(means, news)],
+            lambda: [download.as_workbook() for download in data],
+            is_worth_it=sum(len(download.records) for download in data) > _MANY_VALUES,
+        )
+        return workbooks + files
+
+    def _downloads(self, changed: _Means) -> Iterator[downloads.Download]:
+        for index, means in changed.items():
+            yield downloads.of_values(index, self._values[index.name], demo=self._installation.store.is_demo)
+            if means is not None:
+                yield downloads.of_means(index, means, demo=self._installation.store.is_demo)
+
+    def _pages(self, changed: _Means, news: Sequence[Revision] | None) -> Iterator[File]:
         if news is None:
             yield "style.css", _templates.get_template("style.css").render().encode()
-        changed = [i for i in self._indices if news is None or any(r.index_name == i.name for r in news)]
-        for index in changed:
-            means = facts.monthly_means(self._values[index.name], index.calendar) if index.market == "spot" else None
+        for index, means in changed.items():
             yield from self._statements(index, news, {mean.start: mean for mean in means or ()})
-            yield from downloads.of_values(index, self._values[index.name], demo=self._installation.store.is_demo)
-            if means is not None:
-                yield from downloads.of_means(index, means, demo=self._installation.store.is_demo)
             yield from self._history(index, means)
         if news is None or any(revision.revision > 1 for revision in news):
             yield from self._notices()
@@ -64,7 +83,7 @@ class Site:
             text = _templates.get_template(template).render(
                 content,
                 say=language,
-                words=language.words,
+                words=SimpleNamespace(**language.words),  # Jinja tries attributes first
                 languages=LANGUAGES,
                 name=name,
                 top="../" * path.count("/"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from cegh.errors import UnreadableError, printable
@@ -40,16 +41,13 @@ class Recogniser:
 
     def _find_header(self, ways: list[Grid]) -> Found | None:
         for grid, at, header in self._headers(ways):
-            for layout in self._layouts:
-                if not _missing(header, layout) and (
-                    not layout.any_of or any(map(header.positions, layout.any_of.split()))
-                ):
-                    units = [cell.strip(" []()") for row in grid.head[at + 1 : at + 2] for cell in row]
-                    if len(units) == len(header.headings) and any(units) and not re.search(r"\d", "".join(units)):
-                        pairs = zip(header.headings, units, strict=True)
-                        headings = [f"{heading} ({unit})" if unit.strip("-") else heading for heading, unit in pairs]
-                        return Found(grid, at + 2, Header(headings, self._version), layout)
-                    return Found(grid, at + 1, header, layout)
+            if layout := _layout_of(tuple(header.headings), self._version):
+                units = [cell.strip(" []()") for row in grid.head[at + 1 : at + 2] for cell in row]
+                if len(units) == len(header.headings) and any(units) and not re.search(r"\d", "".join(units)):
+                    pairs = zip(header.headings, units, strict=True)
+                    headings = [f"{heading} ({unit})" if unit.strip("-") else heading for heading, unit in pairs]
+                    return Found(grid, at + 2, Header(headings, self._version), layout)
+                return Found(grid, at + 1, header, layout)
         return None
 
     def _find_bare_settlements(self, ways: list[Grid]) -> Found | None:
@@ -83,6 +81,13 @@ class Recogniser:
             f"{name} has the columns {headings}. As {layout.title} it lacks {', '.join(missing)}. "
             "Add or rename that as in docs/inputs.md."
         )
+
+
+@lru_cache(maxsize=256)
+def _layout_of(headings: tuple[str, ...], version: int) -> Layout | None:
+    header = Header(list(headings), version)
+    fitting = (layout for layout in LAYOUTS if layout.since <= version and not _missing(header, layout))
+    return next((fit for fit in fitting if not fit.any_of or any(map(header.positions, fit.any_of.split()))), None)
 
 
 def _missing(header: Header, layout: Layout) -> list[str]:

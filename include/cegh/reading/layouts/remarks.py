@@ -32,6 +32,8 @@ def is_remark(cells: list[str]) -> bool:
     if any(_SUMMARY.match(cell) for cell in filled[:2]) and not any(map(_DATED.match, filled)):
         return True
     parts = [part for cell in cells for part in re.split(r"[;\t|]|,(?!\d+$)|  +", cell[:500]) if part.strip()]
+    if len(parts) > 2 and any(_DATED.match(part.strip()) for part in parts[:20]):
+        return False
     keys = [bool(_DATED.match(part.strip())) or role(part).endswith(("day", "contract")) for part in parts[:20]]
     if not keys or keys[0] or (len(parts) > 2 and any(keys)):
         return False

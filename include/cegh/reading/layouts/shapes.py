@@ -53,6 +53,8 @@ def _with_ticks_as_rows(records: list[dict[str, object]]) -> list[dict[str, obje
 
 def sftp_grid(name: str, text: bytes) -> Grid | None:
     """An sFTP file names the columns of each line type in its comments. Its PR lines, dated by ST, make a table."""
+    if b"data type" not in text[:20_000].lower():
+        return None
     marks = list(re.finditer(rb'(?im)(?:^|([;,\t]))"?#\s*data type\s*\((\w+)\)"? *([;,\t]|$)', text[:20_000]))
     if not (marked := next((mark for mark in marks if mark[2].upper() == b"PR" and (mark[3] or mark[1])), None)):
         if {b"SP", b"IL"} & {mark[2].upper() for mark in marks}:

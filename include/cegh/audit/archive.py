@@ -1,0 +1,71 @@
+"""Proving each delivery's stored slices equal to what its archived bytes say."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import date
+from functools import partial
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from cegh.errors import CeghError, UnreadableError
+from cegh.market.clock import Span
+from cegh.market.tables import Slice
+from cegh.pipeline.market_data import read_as_archived, spans_of
+from cegh.second_core import shared_map
+from cegh.sources.files import in_batches, is_much
+from cegh.store import decisions, deliveries
+from cegh.store.deliveries import ArchivedDelivery, StoredSlice
+
+DAMAGE = (CeghError, ValueError, LookupError, TypeError, ArithmeticError, AttributeError)
+
+
+class Proof(NamedTuple):
+    entry: ArchivedDelivery
+    is_rereading: bool
+    fault: str | None = None
+    instead: list[Slice] | None = None
+    """What a replay must use in place of the stored slices."""
+
+
+class _Stored(NamedTuple):
+    entry: ArchivedDelivery
+    reread_by: int | None
+    compressed: bytes
+    slices: list[StoredSlice]
+
+
+def proofs(db: Connection, span_of: Callable[[date], Span]) -> Iterator[Proof]:
+    reread_by = decisions.reread(decisions.listed(db))
+    for entries in in_batches(deliveries.listed(db), lambda entry: entry.size):
+        batch = [
+            _Stored(entry, version, deliveries.compressed(db, entry.id), _slices(db, entry.id, version))
+            for entry in entries
+            for version in dict.fromkeys([None, reread_by.get(entry.id)])
+        ]
+        yield from shared_map(partial(_proof, span_of), batch, is_worth_it=is_much([entry.size for entry in entries]))
+
+
+def _slices(db: Connection, number: int, reread_by: int | None) -> list[StoredSlice]:
+    with suppress(*DAMAGE):  # they then differ from the archive's
+        return deliveries.stored_slices(db, number, reread_by)
+    return []
+
+
+def _proof(span_of: Callable[[date], Span], given: _Stored) -> Proof:
+    entry, reread_by, compressed, slices = given
+    proved, stored = Proof(entry, bool(reread_by)), {}
+    with suppress(*DAMAGE):
+        stored = {(piece.kind, piece.day): piece for piece in map(deliveries.decode, slices)}
+    try:
+        content = deliveries.decompress(entry, compressed)
+        pieces = read_as_archived(entry, content, spans_of(stored.values(), span_of), reread_by)
+    except DAMAGE as error:
+        is_refused_as_recorded = reread_by and not stored and isinstance(error, UnreadableError)
+        return proved if is_refused_as_recorded else proved._replace(fault=str(error), instead=[])
+    fresh = {(piece.kind, piece.day): piece for piece in pieces}
+    if stored == fresh:
+        return proved
+    kind, day = min(key for key in {*stored, *fresh} if stored.get(key) != fresh.get(key))
+    fault = f"The stored {kind} of {day} are not what the archived bytes say."
+    return proved._replace(fault=fault, instead=None if reread_by else pieces)

@@ -56,6 +56,13 @@ def test_the_same_value_goes_out_again_only_with_a_new_approval(out, was_approve
     assert out("verify").status == 0
 
 
+def test_the_same_value_from_other_prices_needs_an_approval_too(out):
+    out(*RETRACT)
+    out("load", out.file("swapped.csv", february(d03="40.04", d04="40.03", d12="48.12")))
+    held = out("run", "fm22", "2025-03").only
+    assert (held["state"], held["problems"][0].startswith(f"The value {WRONG} was retracted")) == ("held", True)
+
+
 def test_retracting_is_no_way_round_the_approval_of_a_pending_correction(out):
     mend(out)
     out(*RETRACT)

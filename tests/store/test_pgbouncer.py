@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sqlalchemy import make_url
 
+from cegh.store.housekeeping import Fact
 from scripts.local_airflow import free_port
 from tests.support.airflow import program
 from tests.support.daemons import running
@@ -32,3 +33,9 @@ def test_loading_deciding_and_verifying(site, postgres):
                 site("approve", site("proposals").json[1]["proposal"], "--reason", "right").only["value"] == CORRECTED
             )
             assert site("verify").status == 0
+            # The driver would prepare a statement that it has seen five times.
+            for worker in range(4):
+                with site.open() as installation:
+                    for _ in range(10):
+                        Fact(installation.store, "made up").keep(str(worker))
+                    assert Fact(installation.store, "made up").recall() == str(worker)

@@ -93,3 +93,8 @@ def test_settings_that_nothing_reads_are_named(site):
 def test_a_file_saved_on_windows_reads_like_a_clean_one(site, encoding):
     site.configure("# Geschäftstage\r\n[calendar.spot]\r\nclosed = [2025-03-11]\r\n".encode(encoding))
     assert site("calendar", "spot", 2025).json[47:49] == ["2025-03-10", "2025-03-12"]
+
+
+def test_no_break_spaces_from_a_web_page(site):
+    site.configure("[calendar.futures]\nclosed\xa0=\xa0[2025-02-27]\n")
+    assert {"2025-02-26", "2025-02-27"} & set(site("calendar", "futures", 2025).json) == {"2025-02-26"}

@@ -6,6 +6,7 @@ import tomllib
 from datetime import date, time
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_settings import SettingsError
@@ -27,7 +28,7 @@ def load_settings() -> Settings:
     path = settings_file()
     try:
         text = as_utf8(path.read_bytes()).decode() if os.environ.get("CEGH_CONFIG") or path.exists() else ""
-        given = tomllib.loads(text, parse_float=Decimal)
+        given = _parsed(text)
         if private := [key for key in given if key.startswith("_")]:
             raise UsageError(f"A setting in {path} is wrong: {printable(private[0])}: is no known setting.")
         settings = Settings(**given)
@@ -41,6 +42,14 @@ def load_settings() -> Settings:
     if settings.inbox and settings.inbox == settings.published:
         raise UsageError("The settings inbox and published name the same folder. Give each its own.")
     return settings
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError:
+        # Text that is copied from a web page may have no-break spaces, which nobody can see.
+        return tomllib.loads(text.replace("\xa0", " "), parse_float=Decimal)
 
 
 def _check_clocks(settings: Settings, name: str) -> None:

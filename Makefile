@@ -18,7 +18,7 @@ demo up: $(READY)
 	@exec $(BIN)/python -m scripts.demo $@
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(or $(ARGS),--ignore tests/deploy)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(or $(ARGS),--ignore tests/deploy)
 
 test-deploy: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/deploy

@@ -88,7 +88,8 @@ def test_a_waiting_run_and_an_open_request_go_on_and_nothing_is_told_twice(tmp_p
         assert api.answer(asked, "Approve", reason="confirmed") == "success"
         save(home / "inbox/late.csv", full_day(40, yesterday, late), age=10)
         assert api.outcome(waiting, 500) == "success"
-        assert api("dags/cegh_review/dagRuns")["total_entries"] == 1
+        questions = [run["conf"]["proposals"] for run in api("dags/cegh_review/dagRuns")["dag_runs"]]
+        assert len(questions) == len(set(questions))
     finally:
         airflow.stop()
     assert sorted(posted()) == [

@@ -14,12 +14,30 @@ def forking(monkeypatch):
     monkeypatch.setattr(second_core, "_PATIENCE_SECONDS", 0.5)
 
 
-@pytest.mark.parametrize("count", range(6))
-def test_the_results_come_in_order_from_two_processes(count, monkeypatch):
+def with_the_copy_first(folder, in_the_copy):
+    """Work in which this process waits until the copy has begun its share."""
+    here, begun = os.getpid(), folder / "begun"
+
+    def work(number):
+        if os.getpid() != here:
+            begun.touch()
+            return in_the_copy(number)
+        while not begun.exists():
+            time.sleep(0.01)
+        return number
+
+    return work
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 3, 255, 256, 257, 1000])
+def test_the_results_come_in_order(count):
+    assert shared_map(str, range(count)) == list(map(str, range(count)))
+
+
+def test_the_copy_does_a_share(tmp_path, monkeypatch):
     monkeypatch.setattr(second_core, "_PATIENCE_SECONDS", 60)
-    results = shared_map(lambda number: (number, os.getpid()), range(count))
-    assert [number for number, _ in results] == list(range(count))
-    assert len({process for _, process in results}) == min(count, 2)
+    results = shared_map(with_the_copy_first(tmp_path, lambda number: -number), range(1, 6))
+    assert (list(map(abs, results)), min(results) < 0) == ([1, 2, 3, 4, 5], True)
 
 
 @pytest.mark.parametrize(
@@ -27,9 +45,8 @@ def test_the_results_come_in_order_from_two_processes(count, monkeypatch):
     [lambda: os.kill(os.getpid(), signal.SIGKILL), lambda: 1 / 0, lambda: time.sleep(600), lambda: lambda: None],
     ids=["killed", "raises", "hangs", "cannot be pickled"],
 )
-def test_whatever_happens_to_the_copy_its_share_is_done(mishap):
-    here = os.getpid()
-    assert shared_map(lambda number: number if os.getpid() == here else mishap(), range(5)) == [0, 1, 2, 3, 4]
+def test_whatever_happens_to_the_copy_its_share_is_done(mishap, tmp_path):
+    assert shared_map(with_the_copy_first(tmp_path, lambda _: mishap()), range(5)) == [0, 1, 2, 3, 4]
 
 
 def test_no_process_can_be_made(monkeypatch):

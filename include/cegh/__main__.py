@@ -7,9 +7,10 @@ import os
 def main() -> None:
     # Imports and loads make millions of objects and next to no cycles; looking for those took a fifth of the time.
     gc.set_threshold(1_000_000, 20, 20)
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # numpy would start a thread per core, for algebra that we never do
+    # numpy would start a thread per core, for algebra that we never do.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would search every installed package, and Airflow brings hundreds.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     from cegh.cli import run
 
     try:

@@ -19,13 +19,23 @@ _PATIENCE_SECONDS = 10
 
 
 def shared_map(work: Callable[[T], R], items: Sequence[T], *, is_worth_it: bool = True) -> list[R]:
-    """Gives what `map` gives, with every second item done `alongside`."""
-    halves = alongside(
-        lambda: list(map(work, items[::2])),
-        lambda: list(map(work, items[1::2])),
-        is_worth_it=is_worth_it and len(items) > 1,
-    )
-    return [halves[number % 2][number // 2] for number in range(len(items))]
+    """Gives what `map` gives. Each process takes the next share of the items whenever it is free."""
+    if not (is_worth_it and len(items) > 1):
+        return list(map(work, items))
+    shares = min(len(items), 256)
+    taking, offering = os.pipe()
+    with open(taking, "rb", buffering=0) as tickets:  # noqa: PTH123
+        os.write(offering, bytes(range(shares)))
+        os.close(offering)
+
+        def take_shares() -> dict[int, R]:
+            numbers = (n for ticket in iter(lambda: tickets.read(1), b"") for n in range(ticket[0], len(items), shares))
+            return {number: work(items[number]) for number in numbers}
+
+        ours, theirs = alongside(take_shares, take_shares)
+    done = ours | theirs
+    # A copy that failed has taken its shares with it.
+    return [done[number] if number in done else work(item) for number, item in enumerate(items)]
 
 
 def alongside(here: Callable[[], T], pure: Callable[[], R], *, is_worth_it: bool = True) -> tuple[T, R]:
@@ -36,19 +46,21 @@ def alongside(here: Callable[[], T], pure: Callable[[], R], *, is_worth_it: bool
     if not (is_worth_it and _can_fork()):
         return here(), pure()
     receiving, sending = os.pipe()
-    with open(receiving, "rb") as pipe:  # noqa: PTH123
+    # The result goes through a file in memory, so that the copy need not wait for a reader. The pipe says when.
+    with open(receiving, "rb") as pipe, open(os.memfd_create("result"), "w+b") as result:  # noqa: PTH123
         try:
             copy = os.fork()
         except OSError:
             copy = None
         if copy == 0:
-            _work_and_exit(pure, pipe, sending)
+            _work_and_exit(pure, result, sending)
         os.close(sending)
         try:
             started, ours = time.monotonic(), here()
             with suppress(Exception):
                 if select.select([pipe], [], [], _PATIENCE_SECONDS + 10 * (time.monotonic() - started))[0]:
-                    return ours, pickle.load(pipe)
+                    result.seek(0)
+                    return ours, pickle.load(result)
         finally:
             if copy:
                 with suppress(OSError):
@@ -60,15 +72,15 @@ def alongside(here: Callable[[], T], pure: Callable[[], R], *, is_worth_it: bool
 def _can_fork() -> bool:
     # A thread at work might hold a lock, which nobody would ever release in the copy.
     is_alone = all(thread is threading.main_thread() or thread.name == IDLE for thread in threading.enumerate())
-    return is_alone and sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
+    return is_alone and hasattr(os, "memfd_create") and sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
 
 
-def _work_and_exit(work: Callable[[], object], other_end: IO[bytes], sending: int) -> NoReturn:
+def _work_and_exit(work: Callable[[], object], result: IO[bytes], sending: int) -> NoReturn:
     """Without any clean-up: the connections and signal handlers that it has inherited are not its own."""
     try:
-        other_end.close()
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        with open(sending, "wb") as pipe:
-            pipe.write(pickle.dumps(work()))
+        pickle.dump(work(), result)
+        result.flush()
+        os.close(sending)
     finally:
         os._exit(0)

@@ -11,7 +11,7 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.result import Derivation, Result
 from cegh.market.data import MarketData
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import Snapshot, derivation_to_replay, index_as_recorded, market_data
+from cegh.pipeline.market_data import Snapshot, derivation_to_replay, fetch, index_as_recorded
 from cegh.store import values
 from cegh.store.values import Calculation
 
@@ -55,10 +55,8 @@ class Replays:
                 index.value_days(max(periods))[1] + (len(set(periods)) > 1) * _MARGIN,
             )
             known = {n: pieces for n, pieces in self._instead.items() if n <= snapshot.last_delivery_id}
-            data = market_data(
-                self._db, index, days, snapshot, instead=known, replayed_version=derivation.rules_version
-            )
-            self._read = circumstances, data
+            decode = fetch(self._db, index, days, snapshot, instead=known, replayed_version=derivation.rules_version)
+            self._read = circumstances, decode()
         return Replay(calculation, derivation, index, self._read[1])
 
 

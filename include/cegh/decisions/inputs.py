@@ -97,7 +97,7 @@ class Exclude(Request):
             found = deliveries.slices_between(
                 db, kinds, first, day, deliveries.last_id(db), (), decisions.reread(in_force)
             )
-            pieces = [piece for _, piece in found]
+            pieces = [deliveries.decode(piece) for _, piece in found]
         entered = [d for d in in_force if (d.action, d.contract) == (Action.ENTER_INDICATION, contract)]
         rows = [row for piece in pieces for row in piece.rows if row.contract == contract]
         if self.what == Exclusion.INDICATION:

@@ -5,11 +5,14 @@ import signal
 import stat
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 from cegh.errors import FolderError, printable
 from cegh.folders.base import File, Folder
+
+_WRITERS = 8
 
 
 class LocalFolder(Folder):
@@ -57,14 +60,13 @@ class LocalFolder(Folder):
         """All files are on disk before the first is put in place."""
         staged: dict[Path, Path] = {}
         try:
-            for name, content in files.items():
+            for name in files:
                 (target := self._path / name).parent.mkdir(parents=True, exist_ok=True)
                 # Always the same name, so that what a crash leaves behind goes with the next write.
                 staged[target] = target.with_name(f".{target.name}.tmp")
-                with staged[target].open("wb") as stream:
-                    stream.write(content)
-                    stream.flush()
-                    os.fsync(stream.fileno())
+            # Together, since a disk takes about as long to confirm several files as one.
+            with ThreadPoolExecutor(_WRITERS) as writers:
+                list(writers.map(_write_to_disk, staged.values(), files.values()))
             for target, temporary in staged.items():
                 temporary.replace(target)
             for folder in {target.parent for target in staged}:
@@ -81,6 +83,13 @@ class LocalFolder(Folder):
                 (self._path / name).unlink(missing_ok=True)
         except OSError as error:
             raise FolderError(f"The folder {self._path} cannot be written: {error.strerror}.") from None
+
+
+def _write_to_disk(path: Path, content: bytes) -> None:
+    with path.open("wb") as stream:
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
 
 
 def _sync(folder: Path) -> None:

@@ -1,6 +1,6 @@
 """Step two: calculate periods from the store, and record each result that differs from the last."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -13,11 +13,11 @@ from cegh import __version__
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Derivation, Result
 from cegh.installation import Installation
-from cegh.market.data import RULES_VERSION
+from cegh.market.data import RULES_VERSION, MarketData
 from cegh.market.decisions import Action
 from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.load import Unstored
-from cegh.pipeline.market_data import Snapshot, days_of, market_data
+from cegh.pipeline.market_data import Snapshot, days_of, fetch
 from cegh.pipeline.upgrade import OldValues
 from cegh.second_core import shared_map
 from cegh.store import decisions, deliveries, values
@@ -62,34 +62,24 @@ def draft(
     Without `seen_at`, the source was not asked again, so time has not moved on for data that may be incomplete.
     """
     snapshot, now = Snapshot.now(db), installation.now()
-    data = market_data(db, index, days_of(index, periods), snapshot, unstored=unstored)
     last = {calculation.contract: calculation for calculation in values.last_calculations(db, index.name, periods)}
     verdicts, old_values = decisions.verdicts(decisions.in_force(db)), OldValues(db, recheck=backfill)
     before: dict[str, list[Calculation]] = {period: [] for period in periods}
     for calculation in last.values():
         before[calculation.period].append(calculation)
 
-    def work_out(period: str) -> Iterator[tuple[Result, Draft]]:
-        seen = seen_at or max((c.seen_at for c in before[period]), default=index.deadlines(period).runs_at)
-        results = index.calculate(period, data, seen)
-        # A Saturday contract can lose its only trade; its last result must not linger.
-        gone = {c.contract for c in before[period] if index.belongs_to(c.contract, period)}
-        gone -= {result.contract for result in results}
-        for result in [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]:
-            value, result.drawing = None if result.value is None else str(result.value), None
-            derivation = derivation_of(index, period, result)
-            calculation = Calculation(
-                index.name, period, result.contract,
-                derivation.fingerprint(value, result.method, result.problems + result.warnings),
-                value, result.method, result.awaited, result.holds, result.warnings,
-                cause=[], entered_by=[], calculated_at=now, seen_at=seen, **snapshot._asdict(),
-            )  # fmt: skip
-            yield result, Draft(calculation, derivation)
+    def work_out(part: Sequence[str], decode: Callable[[], MarketData]) -> Iterator[tuple[Result, Draft]]:
+        data = decode()
+        for period in part:
+            seen = seen_at or max((c.seen_at for c in before[period]), default=index.deadlines(period).runs_at)
+            for result in _results(index, period, data, seen, before[period]):
+                yield result, _draft_of(index, period, result, now, seen, snapshot)
 
     # In halves, since each period needs the prices of those before it.
-    halves, drafts = (periods[: len(periods) // 2], periods[len(periods) // 2 :]), []
-    worked_out = shared_map(lambda half: [*chain(*map(work_out, half))], halves, is_worth_it=len(periods) > _MANY)
-    for result, (calculation, derivation) in chain(*worked_out):
+    parts = (periods[: len(periods) // 2], periods[len(periods) // 2 :]) if len(periods) > _MANY else (periods,)
+    fetched = [(part, fetch(db, index, days_of(index, part), snapshot, unstored=unstored)) for part in parts]
+    drafts = []
+    for result, (calculation, derivation) in chain(*shared_map(lambda work: list(work_out(*work)), fetched)):
         old = last.get(result.contract)
         if (
             old
@@ -105,6 +95,30 @@ def draft(
             calculation = replace(calculation, entered_by=people)
         drafts.append(Draft(calculation, derivation))
     return snapshot, drafts
+
+
+def _results(
+    index: AnyIndex, period: str, data: MarketData, seen_at: datetime, before: Sequence[Calculation]
+) -> list[Result]:
+    results = index.calculate(period, data, seen_at)
+    for result in results:
+        result.drawing = None  # it would keep the data alive, and cannot be sent between processes
+    # A Saturday contract can lose its only trade; its last result must not linger.
+    gone = {c.contract for c in before if index.belongs_to(c.contract, period)} - {r.contract for r in results}
+    return [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]
+
+
+def _draft_of(
+    index: AnyIndex, period: str, result: Result, now: datetime, seen_at: datetime, snapshot: Snapshot
+) -> Draft:
+    value, derivation = None if result.value is None else str(result.value), derivation_of(index, period, result)
+    calculation = Calculation(
+        index.name, period, result.contract,
+        derivation.fingerprint(value, result.method, result.problems + result.warnings),
+        value, result.method, result.awaited, result.holds, result.warnings,
+        cause=[], entered_by=[], calculated_at=now, seen_at=seen_at, **snapshot._asdict(),
+    )  # fmt: skip
+    return Draft(calculation, derivation)
 
 
 def has_only_lost_doubts(old: Calculation, new: Calculation, derivation: Derivation) -> bool:

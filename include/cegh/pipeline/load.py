@@ -5,10 +5,11 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
@@ -29,6 +30,7 @@ from cegh.store import decisions, deliveries, faults
 from cegh.store.deliveries import ArchivedDelivery, Prepared, StoredSlice
 from cegh.store.faults import Failing, FaultKind
 
+T = TypeVar("T")
 log = logging.getLogger(__name__)
 SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
 
@@ -129,16 +131,10 @@ class Loader:
     def take_each(
         self, batch: Sequence[Delivery], are_intact: Callable[[], Sequence[bool]]
     ) -> list[Loaded | UnreadableError | None]:
-        def prepare(delivery: Delivery) -> Prepared | UnreadableError:
-            try:
-                return self._prepare(delivery)
-            except UnreadableError as error:
-                return error
-
-        prepared = shared_map(prepare, batch, is_worth_it=files.is_much([len(delivery.content) for delivery in batch]))
+        sizes = [len(delivery.content) for delivery in batch]
+        prepared = shared_map(partial(_or_error, self._prepare), batch, is_worth_it=files.is_much(sizes))
         intact = [found if is_intact else None for found, is_intact in zip(prepared, are_intact(), strict=True)]
-        loaded = iter(self._keep([found for found in intact if isinstance(found, Prepared)]))
-        return [next(loaded) if isinstance(found, Prepared) else found for found in intact]
+        return self._keep_among(intact)
 
     def note(self, failing: Failing, detail: str, since: datetime | None = None) -> None:
         if not self.dry_run:
@@ -151,20 +147,21 @@ class Loader:
     def load_files(self, paths: Iterable[Path]) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
         """Stored in the order given."""
         call = uuid.uuid4().hex[:12]
+
+        def prepare(given: tuple[int, Path]) -> Prepared:
+            position, path = given
+            saved_at = files.saved_at(path)  # first, so that the file is at least that new
+            delivery = Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at, given=f"{call}:{position}")
+            return self._prepare(delivery)
+
         for batch in files.in_batches(files.expand(paths), lambda given: files.size_of(given[1])):
-            found: list[Delivery | UnreadableError] = []
-            for position, path in batch:
-                saved_at = files.saved_at(path)  # first, so that the file is at least that new
-                try:
-                    found.append(
-                        Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at, given=f"{call}:{position}")
-                    )
-                except UnreadableError as error:
-                    found.append(error)
-            readable = [delivery for delivery in found if isinstance(delivery, Delivery)]
-            taken = filter(None, self.take_each(readable, ([True] * len(readable)).copy))
-            for (_, path), delivery in zip(batch, found, strict=True):
-                yield path, next(taken) if isinstance(delivery, Delivery) else delivery
+            sizes = [files.size_of(path) for _, path in batch]
+            prepared = shared_map(partial(_or_error, prepare), batch, is_worth_it=files.is_much(sizes))
+            yield from zip((path for _, path in batch), self._keep_among(prepared), strict=True)
+
+    def _keep_among(self, batch: Sequence[Prepared | T]) -> list[Loaded | T]:
+        loaded = iter(self._keep([found for found in batch if isinstance(found, Prepared)]))
+        return [next(loaded) if isinstance(found, Prepared) else found for found in batch]
 
     def _prepare(self, delivery: Delivery) -> Prepared:
         """All the slow work, done before the store's lock is taken."""
@@ -243,7 +240,7 @@ class Loader:
             origin=delivery.origin,
             loaded_by=self._loaded_by,
             arrived_at=arrived_at,
-            sha256=deliveries.checksum(delivery.content),
+            sha256=reading.sha256,
             size=len(delivery.content),
             read_with={"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION},
             saved_at=saved_at if is_credible else None,
@@ -251,6 +248,13 @@ class Loader:
             rows_read=reading.rows_read,
             skipped=reading.skipped,
         )
+
+
+def _or_error(prepare: Callable[[T], Prepared], given: T) -> Prepared | UnreadableError:
+    try:
+        return prepare(given)
+    except UnreadableError as error:
+        return error
 
 
 def _latest_event_ns(slices: Iterable[Slice]) -> int:

@@ -21,7 +21,7 @@ from cegh.pipeline.load import Unstored, provenance_of
 from cegh.reading.delivery import Delivery, read
 from cegh.settings import Codes
 from cegh.store import decisions, deliveries, housekeeping, values
-from cegh.store.deliveries import ArchivedDelivery
+from cegh.store.deliveries import ArchivedDelivery, StoredSlice
 from cegh.store.values import Calculation
 from cegh.store.verdicts import Verdicts
 
@@ -58,7 +58,11 @@ def spans_of(slices: Iterable[Slice], otherwise: Callable[[date], Span]) -> Call
     return lambda day: spans.get(day) or otherwise(day)
 
 
-def market_data(
+def market_data(db: Connection, index: AnyIndex, days: tuple[date, date], snapshot: Snapshot) -> MarketData:
+    return fetch(db, index, days, snapshot)()
+
+
+def fetch(
     db: Connection,
     index: AnyIndex,
     days: tuple[date, date],
@@ -67,17 +71,20 @@ def market_data(
     instead: Mapping[int, Sequence[Slice]] | None = None,
     unstored: Sequence[Unstored] = (),
     replayed_version: int | None = None,
-) -> MarketData:
-    """`instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored."""
+) -> Callable[[], MarketData]:
+    """Gives a function that decodes it, which is the slow part and needs no store.
+
+    `instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored.
+    """
     in_force, kinds = decisions.in_force(db, snapshot.last_decision_id), KINDS_OF_MARKET[index.market]
     extra, reread_by = dict(enumerate(unstored, start=snapshot.last_delivery_id + 1)), decisions.reread(in_force)
     given = {number: pieces for number, pieces in (instead or {}).items() if number not in reread_by}
     given |= {number: delivery.slices for number, delivery in extra.items()}
 
-    def slices_between(first: date, last: date, kinds: Sequence[str] = kinds) -> list[tuple[int, Slice]]:
-        found = list(deliveries.slices_between(db, kinds, first, last, snapshot.last_delivery_id, given, reread_by))
-        return found + [
-            (n, p) for n, pieces in given.items() for p in pieces if p.kind in kinds and first <= p.day <= last
+    def slices_between(first: date, last: date, kinds: Sequence[str] = kinds) -> list[tuple[int, Slice | StoredSlice]]:
+        return [
+            *deliveries.slices_between(db, kinds, first, last, snapshot.last_delivery_id, given, reread_by),
+            *((n, p) for n, pieces in given.items() for p in pieces if p.kind in kinds and first <= p.day <= last),
         ]
 
     found = slices_between(*days)
@@ -115,13 +122,17 @@ def market_data(
     provenance: dict[int, Provenance] = {e.id: provenance_of(e, days_by_delivery.get(e.id, {})) for e in entries}
     provenance |= {number: delivery.provenance for number, delivery in extra.items()}
     if replayed_version:
-        return MarketData(found + late, provenance, in_force, is_replay=True, rules_version=replayed_version)
+        rules = replayed_version
+        return lambda: MarketData(_decoded(found + late), provenance, in_force, is_replay=True, rules_version=rules)
     verdicts, is_spot = Verdicts(db, in_force), index.market == "spot"
     of_its_market = [name for name, other in INDICES.items() if other.market == index.market]
     trusted = verdicts.trusted_prices(of_its_market, (str(days[0]), str(days[1])) if is_spot else None)
-    return MarketData(
-        found + late, provenance, in_force, trusted=trusted, rejected=() if is_spot else verdicts.rejected_prices()
-    )
+    rejected = () if is_spot else verdicts.rejected_prices()
+    return lambda: MarketData(_decoded(found + late), provenance, in_force, trusted=trusted, rejected=rejected)
+
+
+def _decoded(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice]]:
+    return [(n, piece if isinstance(piece, Slice) else deliveries.decode(piece)) for n, piece in found]
 
 
 def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:
@@ -144,6 +155,6 @@ def index_as_recorded(index_name: str, derivation: Derivation) -> AnyIndex:
     return index_named(index_name, rules).with_parameters(derivation.parameters)
 
 
-def _is_wide_enough(piece: Slice, span_of: Callable[[date], Span]) -> bool:
-    needed = span_of(piece.day) if piece.kept else (0, 0)
-    return not (piece.kept and needed[1]) or (piece.kept[0] <= needed[0] and needed[1] <= piece.kept[1])
+def _is_wide_enough(piece: Slice | StoredSlice, span_of: Callable[[date], Span]) -> bool:
+    needed = span_of(piece.day) if (kept := piece.kept) else (0, 0)
+    return not (kept and needed[1]) or (kept[0] <= needed[0] and needed[1] <= kept[1])

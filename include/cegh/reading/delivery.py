@@ -38,6 +38,8 @@ class Reading:
     slices: list[Slice]
     identity: str
     """The same for two deliveries exactly if loading the second would add nothing."""
+    sha256: str
+    """Of the bytes as they came."""
     made_up: bool
     rows_read: int
     skipped: dict[str, int]

@@ -195,7 +195,8 @@ def _regular_columns(text: bytes, start: int, delimiter: str, width: int, wanted
         )
     except pa.ArrowInvalid:
         return None
-    return {position: table[names[position]].combine_chunks() for position in wanted}
+    # Combining would copy even a single chunk.
+    return {p: c.chunk(0) if (c := table[names[p]]).num_chunks == 1 else c.combine_chunks() for p in wanted}
 
 
 def _split(text: bytes, delimiter: str, width: int, wanted: list[int]) -> dict[int, Any] | None:

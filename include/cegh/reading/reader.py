@@ -40,7 +40,7 @@ _NO_TABLE = {
 
 def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = READER_VERSION) -> Reading:
     """All of it, or an UnreadableError."""
-    reader, name = _Reader(codes, version), printable(delivery.name)
+    reader, name = _Reader(delivery.content, codes, version), printable(delivery.name)
     for member, content in unpack(name, delivery.content):
         try:
             with reader.skipping_what_is_not_ours():
@@ -53,7 +53,7 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = RE
     if not reader.tables_read and not delivery.answers:
         raise reader.not_ours[0] if reader.not_ours else UnreadableError(f"{name} is an archive without data files.")
     rows_read = sum(len(table["contract"]) for tables in reader.tables.values() for table in tables)
-    reading = Reading([], "", reader.made_up, rows_read, dict(reader.skipped))
+    reading = Reading([], "", reader.checksum.hexdigest(), reader.made_up, rows_read, dict(reader.skipped))
     is_reply = delivery.origin.startswith(API_ORIGIN)
     if (
         version > 1
@@ -77,14 +77,14 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = RE
 
 
 class _Reader:
-    def __init__(self, codes: Codes, version: int) -> None:
-        self._codes, self._version = codes, version
+    def __init__(self, delivered: bytes, codes: Codes, version: int) -> None:
+        self._delivered, self._codes, self._version = delivered, codes, version
         self._recogniser = Recogniser(version)
         self.tables: dict[str, list[Table]] = defaultdict(list)
         self.said_to_be_empty: set[tuple[str, date]] = set()
         self.skipped: Counter[str] = Counter()
         self.not_ours: list[NothingOfOursError] = []
-        self.digest = hashlib.sha256()
+        self.digest, self.checksum = hashlib.sha256(), hashlib.sha256(delivered)
         self.tables_read = 0
         self.made_up = self.used_codes = False
 
@@ -119,7 +119,10 @@ class _Reader:
                 if what
                 else self._recogniser.refusal(name, _ways(name, text))
             )
-        self.digest.update(content)
+        if content is self._delivered:
+            self.digest = self.checksum.copy()  # the same, without a second pass
+        else:
+            self.digest.update(content)
 
     def _read_text(self, name: str, text: bytes) -> bool:
         if self._read_table(_ways(name, shapes.with_headings_joined(text) if self._version > 1 else text)):
@@ -183,7 +186,7 @@ class _Reader:
 
 
 def _ways(name: str, text: bytes) -> list[Grid]:
-    return [grids.text_grid(name, text, delimiter) for delimiter in _DELIMITERS if delimiter.encode() in text[:MB]]
+    return [grids.text_grid(name, text, mark) for mark in _DELIMITERS if text.find(mark.encode(), 0, MB) >= 0]
 
 
 def _base(name: str) -> str:

@@ -10,6 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
 from sqlalchemy import Connection, Engine, create_engine, event, insert, inspect, make_url, select, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
@@ -172,14 +173,18 @@ def _engine(url: str) -> Engine:
 
 
 def _from_json(text: str) -> Any:
-    """Most lists of findings are empty, and a history has thousands."""
-    return [] if text == "[]" else json.loads(text)
+    """Twice as fast as the standard library, which alone takes a lone surrogate."""
+    try:
+        return from_json(text)
+    except ValueError:
+        return json.loads(text)
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     connection.isolation_level = None  # `Store.write` begins transactions itself
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA page_size = 16384")  # for a new store; an archive is mostly long rows
     # Switching to WAL ignores the busy timeout when several processes make the store at once.
     for tries_left in range(100, -1, -1):
         try:

@@ -16,6 +16,7 @@ from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Row, bindparam, exists, func, insert, select
 
 from cegh.errors import StoreError
+from cegh.market.clock import Span
 from cegh.market.tables import ROW_TYPES, Slice
 from cegh.store.chains import linked
 from cegh.store.schema import deliveries, slices
@@ -60,10 +61,10 @@ _LAST_VERSION = (
     .where(deliveries.c.name == bindparam("name"))
     .order_by(deliveries.c.id.desc())
 )
+_KEPT = re.compile(r'"kept": ?\[(\d+), ?(\d+)\]')
 _CONTENT = select(deliveries.c.content_zstd).where(deliveries.c.id == bindparam("number"))
-_SLICES_OF = select(*(slices.c[name] for name in ("kind", "day", "covers_day", "content"))).where(
-    slices.c.delivery_id == bindparam("number")
-)
+_STORED = [slices.c[name] for name in ("kind", "day", "covers_day", "content")]
+_SLICES_OF = select(*_STORED).where(slices.c.delivery_id == bindparam("number"))
 
 
 def checksum(content: bytes) -> str:
@@ -88,6 +89,12 @@ class StoredSlice(NamedTuple):
         content = {name: getattr(piece, name) for name in _ENCODED}
         content["rows"] = list(map(tuple, piece.rows))  # twice as fast as named tuples
         return cls(piece.kind, piece.day, piece.covers_day, to_json(content).decode())
+
+    @property
+    def kept(self) -> Span | None:
+        """Without decoding the rows."""
+        found = _KEPT.search(self.content)
+        return found and (int(found[1]), int(found[2]))
 
 
 def decode(stored: StoredSlice | Row[*tuple[Any, ...]]) -> Slice:
@@ -233,12 +240,13 @@ def slices_between(
     up_to: int,
     without: Collection[int],
     reread: Mapping[int, int],
-) -> Iterator[tuple[int, Slice]]:
-    query = select(slices).where(slices.c.kind.in_(_with_rereadings(kinds, reread)), slices.c.day.between(first, last))
-    for stored in db.execute(query.order_by(slices.c.kind, slices.c.day)).all():
-        delivery = stored.delivery_id
+) -> Iterator[tuple[int, StoredSlice]]:
+    wanted = slices.c.kind.in_(_with_rereadings(kinds, reread)), slices.c.day.between(first, last)
+    query = select(slices.c.delivery_id, *_STORED).where(*wanted).order_by(slices.c.kind, slices.c.day)
+    for delivery, *columns in db.execute(query).all():
+        stored = StoredSlice(*columns)
         if delivery <= up_to and delivery not in without and _counts(stored.kind, delivery, reread):
-            yield delivery, decode(stored)
+            yield delivery, stored
 
 
 def stored_slices(db: Connection, delivery: int, reread_by: int | None = None) -> list[StoredSlice]:

@@ -41,5 +41,5 @@ def stored(db: Connection, calendar: SpotCalendar, since: date = date.min, named
         found = [pair for pair in found if pair[0] in wanted]
     official: OfficialValues = {}
     for _, pairs in groupby(sorted(found, key=itemgetter(0)), itemgetter(0)):
-        official |= in_slices((piece for _, piece in pairs), calendar)
+        official |= in_slices((deliveries.decode(piece) for _, piece in pairs), calendar)
     return official

@@ -25,12 +25,10 @@ class Download(NamedTuple):
     columns: Sequence[str]
     records: list[dict[str, Any]]
 
-    def as_text(self) -> Iterator[tuple[str, bytes]]:
+    def files(self) -> Iterator[tuple[str, bytes]]:
         yield f"data/{self.name}.csv", as_csv(self.records, self.columns).encode()
         yield f"data/{self.name}.json", json.dumps(self.records).encode() + b"\n"
-
-    def as_workbook(self) -> tuple[str, bytes]:
-        return f"data/{self.name}.xlsx", as_xlsx(self.name[:31], self.records, self.columns)
+        yield f"data/{self.name}.xlsx", as_xlsx(self.name[:31], self.records, self.columns)
 
 
 def of_values(index: AnyIndex, values: Sequence[Value], *, demo: bool) -> Download:

@@ -3,8 +3,9 @@
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime
+from datetime import datetime
 from functools import cached_property
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
@@ -19,7 +20,7 @@ from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.market.clock import DAY, iso
 from cegh.market.contracts import QUARTER, add_months, delivery_start
-from cegh.market.decisions import REVIEWS
+from cegh.market.decisions import REVIEWS, Decision
 from cegh.second_core import alongside
 from cegh.store import decisions, values
 from cegh.store.values import Revision
@@ -52,29 +53,31 @@ class Site:
         means = {
             i: facts.monthly_means(self._values[i.name], i.calendar) if i.market == "spot" else None for i in changed
         }
-        data = list(self._downloads(means))
-        files, workbooks = alongside(
-            lambda: [*(file for download in data for file in download.as_text()), *self._pages(means, news)],
-            lambda: [download.as_workbook() for download in data],
-            is_worth_it=sum(len(download.records) for download in data) > _MANY_VALUES,
-        )
-        return workbooks + files
+        has_notices = news is None or any(revision.revision > 1 for revision in news)
+        reviews = decisions.listed(self._db, REVIEWS) if has_notices else []
+
+        def statements() -> Iterator[File]:
+            if news is None:
+                yield "style.css", _templates.get_template("style.css").render().encode()
+            for index in changed:
+                yield from self._statements(index, news, means[index] or ())
+
+        def the_rest() -> Iterator[File]:
+            for download in self._downloads(means):
+                yield from download.files()
+            for index in changed:
+                yield from self._history(index, means[index])
+            yield from self._notices(reviews) if has_notices else ()
+            yield from self._page("index.html", "home.html", latest=list(map(self._latest, self._indices)))
+
+        is_much = sum(len(self._values[index.name]) for index in changed) > _MANY_VALUES
+        return [*chain(*alongside(lambda: list(statements()), lambda: list(the_rest()), is_worth_it=is_much))]
 
     def _downloads(self, changed: _Means) -> Iterator[downloads.Download]:
         for index, means in changed.items():
             yield downloads.of_values(index, self._values[index.name], demo=self._installation.store.is_demo)
             if means is not None:
                 yield downloads.of_means(index, means, demo=self._installation.store.is_demo)
-
-    def _pages(self, changed: _Means, news: Sequence[Revision] | None) -> Iterator[File]:
-        if news is None:
-            yield "style.css", _templates.get_template("style.css").render().encode()
-        for index, means in changed.items():
-            yield from self._statements(index, news, {mean.start: mean for mean in means or ()})
-            yield from self._history(index, means)
-        if news is None or any(revision.revision > 1 for revision in news):
-            yield from self._notices()
-        yield from self._page("index.html", "home.html", latest=list(map(self._latest, self._indices)))
 
     def _page(self, name: str, template: str, **content: Any) -> Iterator[File]:
         installation = self._installation
@@ -95,7 +98,7 @@ class Site:
             yield path, text.encode()
 
     def _statements(
-        self, index: AnyIndex, news: Sequence[Revision] | None, means: dict[date, MonthlyMean]
+        self, index: AnyIndex, news: Sequence[Revision] | None, means: Sequence[MonthlyMean]
     ) -> Iterator[File]:
         wanted = None if news is None else {page for revision in news for page in _pages_of(revision)}
         pages: dict[str, list[Value]] = defaultdict(list)
@@ -105,7 +108,7 @@ class Site:
             if wanted is None or page in wanted:
                 derivations = values.derivations_of(self._db, [value.last.calculation_id for value in own])
                 statements = [(v, facts.statement(v.last, derivations[v.last.calculation_id])) for v in own]
-                mean = means.get(own[0].start.replace(day=1))
+                mean = next((mean for mean in means if mean.start == own[0].start.replace(day=1)), None)
                 yield from self._page(page, "statements.html", index=index, statements=statements, mean=mean)
 
     def _history(self, index: AnyIndex, means: list[MonthlyMean] | None) -> Iterator[File]:
@@ -125,11 +128,9 @@ class Site:
             frame=chart,
         )
 
-    def _notices(self) -> Iterator[File]:
+    def _notices(self, reviews: Sequence[Decision]) -> Iterator[File]:
         every = (value for own in self._values.values() for value in own)
-        found = sorted(
-            facts.notices(every, decisions.listed(self._db, REVIEWS)), key=lambda n: (n.at, n.name), reverse=True
-        )
+        found = sorted(facts.notices(every, reviews), key=lambda n: (n.at, n.name), reverse=True)
         titles = {index.name: index for index in self._indices}
         first = min(value.revisions[0].published_at for own in self._values.values() for value in own)
 

@@ -94,7 +94,7 @@ def sftp_grid(name: str, text: bytes) -> Grid | None:
 def with_headings_joined(text: bytes) -> bytes:
     """Copied from a page, a heading's unit comes on a line of its own. Lines keep their numbers."""
     head, count = _UNIT_ON_ITS_OWN_LINE.subn(b" ", text[:2000])
-    return b"\n" * count + head + text[2000:]
+    return b"\n" * count + head + text[2000:] if count else text
 
 
 def with_tabs_for_spaces(text: bytes) -> list[bytes]:

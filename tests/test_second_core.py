@@ -37,7 +37,7 @@ def test_the_results_come_in_order(count):
 def test_the_copy_does_a_share(tmp_path, monkeypatch):
     monkeypatch.setattr(second_core, "_PATIENCE_SECONDS", 60)
     results = shared_map(with_the_copy_first(tmp_path, lambda number: -number), range(1, 6))
-    assert (list(map(abs, results)), min(results) < 0) == ([1, 2, 3, 4, 5], True)
+    assert (list(map(abs, results)), results[:2]) == ([1, 2, 3, 4, 5], [1, -2])
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ _FORMULA_START = re.compile(r"\s*[=+@-]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
-@dataclass(frozen=True)
+@dataclass
 class PublishedValue:
     """A revision as the public sees it. These are its JSON fields."""
 
@@ -57,7 +57,11 @@ class PublishedValue:
 
     def as_json(self) -> dict[str, Any]:
         """The last two fields only where they say something, so that the files of release 1.0.0 are still right."""
-        return {name: said for name, said in vars(self).items() if said or name not in ("notice", "under_review")}
+        fields = vars(self).copy()
+        for name in ("notice", "under_review"):
+            if not fields[name]:
+                del fields[name]
+        return fields
 
 
 def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_review: bool = False) -> PublishedValue:
@@ -69,9 +73,14 @@ def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_re
 
 
 def published_values(
-    db: Connection, index: AnyIndex, as_of: datetime | None = None, *, demo: bool
+    db: Connection,
+    index: AnyIndex,
+    as_of: datetime | None = None,
+    *,
+    demo: bool,
+    contracts: Sequence[str] | None = None,
 ) -> list[PublishedValue]:
-    revisions = values.published(db, index.name, as_of=as_of).values()
+    revisions = values.published(db, index.name, contracts, as_of).values()
     in_order = sorted(revisions, key=lambda revision: contract_order(revision.period, revision.contract))
     reviews = decisions.reviews(db, as_of)
     return [
@@ -90,15 +99,20 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def as_csv(records: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
+def as_csv(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(columns)
-    for record in records:
-        cells = map(cell_text, map(record.get, columns))
-        writer.writerow([cell if cell[:1].isalnum() else _never_a_formula(cell) for cell in cells])
+    writer.writerows(zip(*(_csv_cells([record.get(column) for record in records]) for column in columns), strict=True))
     return stream.getvalue()
+
+
+def _csv_cells(column: Sequence[object]) -> Iterable[str]:
+    """By the column, since most columns have only a few different cells."""
+    cells = [cell if isinstance(cell, str) else cell_text(cell) for cell in column]
+    disarmed = {cell: _never_a_formula(cell) for cell in set(cells) if not cell[:1].isalnum()}
+    return map(disarmed.get, cells, cells)
 
 
 def _never_a_formula(cell: str) -> str:
@@ -113,3 +127,12 @@ def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: b
     text, as_json = "".join(f"{line}\n" for line in lines), json.dumps(records).replace('}, {"index"', '},\n {"index"')
     contents = zip(EXTENSIONS, (text, as_csv(records, VALUE_COLUMNS), f"{as_json}\n"), strict=True)
     return {f"{index.name}.{extension}": content.encode() for extension, content in contents}
+
+
+def extended(index: AnyIndex, files: Mapping[str, bytes], later: Sequence[PublishedValue]) -> dict[str, bytes]:
+    """What `index_files` would give with these values at the end."""
+    (text, more_text), (table, more_table), (listed, more_listed) = (
+        (files[name], more) for name, more in index_files(index, later, demo=False).items()
+    )
+    both = more_listed if listed == b"[]\n" else listed.removesuffix(b"]\n") + b",\n " + more_listed.removeprefix(b"[")
+    return dict(zip(files, (text + more_text, table + more_table.partition(b"\n")[2], both), strict=True))

@@ -23,7 +23,6 @@ class StaticSite(Files):
         return [cls(installation)]
 
     def made_from(self, db: Connection) -> str:
-        """All but the last revision first: while that is the same, new revisions are all that has changed."""
         settings, rules = self.installation.settings, self.installation.rules
         calendars = [
             sorted(days) for calendar in (rules.spot, rules.futures) for days in (calendar.opened, calendar.closed)
@@ -35,10 +34,8 @@ class StaticSite(Files):
         return self._files(db, None) if values.last_revision(db)[0] else {}
 
     def render(self, db: Connection, written: Part | None) -> Rendered:
-        rest, _, last = (written.made_from if written else "").partition(" ")
-        if not last.isdecimal() or not self.made_from(db).startswith(f"{rest} "):
+        if (news := self.news(db, written)) is None:
             return Rendered(self.expected_files(db))
-        news = values.revisions_after(db, int(last))
         return Rendered(self._files(db, news) if news else {}, is_whole=False)
 
     def _files(self, db: Connection, news: list[values.Revision] | None) -> dict[str, bytes]:

@@ -236,6 +236,13 @@ def revisions_after(db: Connection, number: int) -> list[Revision]:
     return _revisions(db, _REVISION.where(revisions.c.id > number))
 
 
+def are_the_latest(db: Connection, news: Sequence[Revision]) -> bool:
+    """Whether these, the newest revisions of an index, are first values of later periods than any before them."""
+    before = revisions.c.index_name == news[0].index_name, revisions.c.id < news[0].id
+    last_period = db.scalar(select(func.max(revisions.c.period)).where(*before)) or ""
+    return all(revision.revision == 1 and revision.period > last_period for revision in news)
+
+
 def published_by_a_run_since(db: Connection, since: datetime) -> list[Revision]:
     wanted = revisions.c.published_at >= since, revisions.c.by_backfill.is_(False)
     return _revisions(db, _REVISION.where(*wanted))

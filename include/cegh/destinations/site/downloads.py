@@ -25,9 +25,11 @@ class Download(NamedTuple):
     columns: Sequence[str]
     records: list[dict[str, Any]]
 
-    def files(self) -> Iterator[tuple[str, bytes]]:
+    def texts(self) -> Iterator[tuple[str, bytes]]:
         yield f"data/{self.name}.csv", as_csv(self.records, self.columns).encode()
         yield f"data/{self.name}.json", json.dumps(self.records).encode() + b"\n"
+
+    def workbook(self) -> Iterator[tuple[str, bytes]]:
         yield f"data/{self.name}.xlsx", as_xlsx(self.name[:31], self.records, self.columns)
 
 

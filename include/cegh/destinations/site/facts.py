@@ -1,5 +1,6 @@
 """What the site says about values, in no language yet."""
 
+from calendar import monthrange
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
@@ -11,7 +12,7 @@ from typing import NamedTuple
 from cegh.indices.result import Derivation
 from cegh.market.calendars import Calendar
 from cegh.market.clock import DAY, each_day
-from cegh.market.contracts import add_months, delivery_start
+from cegh.market.contracts import delivery_start
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import round_half_away
 from cegh.store.values import Revision
@@ -123,13 +124,20 @@ def monthly_means(daily: Sequence[Value], calendar: Calendar) -> list[MonthlyMea
             by_day[value.start] = value
         elif value.last.contract.startswith("WE "):
             by_day.update(dict.fromkeys(each_day(value.start, calendar.after(value.start) - DAY), value))
-    means = []
-    for start in sorted({day.replace(day=1) for day in by_day}):
-        days = list(each_day(start, add_months(start, 1) - DAY))
-        if len(own := [by_day[day] for day in days if day in by_day and by_day[day].figure]) == len(days):
-            mean = Fraction(sum(Decimal(value.figure) for value in own)) / len(days)
-            means.append(MonthlyMean(start, str(round_half_away(mean)), len(days), any(value.review for value in own)))
-    return means
+    months: dict[tuple[int, int], list[Value]] = defaultdict(list)
+    for day, value in by_day.items():
+        if value.figure:
+            months[day.year, day.month].append(value)
+    return [
+        MonthlyMean(
+            date(*month, 1),
+            str(round_half_away(Fraction(sum(Decimal(value.figure) for value in own)) / len(own))),
+            len(own),
+            any(value.review for value in own),
+        )
+        for month, own in sorted(months.items())
+        if len(own) == monthrange(*month)[1]
+    ]
 
 
 class Notice(NamedTuple):

@@ -21,7 +21,7 @@ from cegh.installation import Installation
 from cegh.market.clock import DAY, iso
 from cegh.market.contracts import QUARTER, add_months, delivery_start
 from cegh.market.decisions import REVIEWS, Decision
-from cegh.second_core import alongside
+from cegh.second_core import shared_map
 from cegh.store import decisions, values
 from cegh.store.values import Revision
 
@@ -37,22 +37,18 @@ _MOST_IN_THE_FEED = 200
 _MANY_VALUES = 300
 
 File = tuple[str, bytes]
-_Means = dict[AnyIndex, list[MonthlyMean] | None]
-"""For each index that has changed; None if it is not daily."""
 
 
 class Site:
     def __init__(self, installation: Installation, db: Connection) -> None:
         self._installation, self._db, self._indices = installation, db, installation.indices
-        reviews = decisions.reviews(db)
+        self._is_demo, reviews = installation.store.is_demo, decisions.reviews(db)
+        self._known_means: dict[str, list[MonthlyMean]] = {}
         self._values = {i.name: facts.values_of(values.all_revisions(db, i.name), reviews) for i in self._indices}
 
     def files(self, news: Sequence[Revision] | None) -> list[File]:
         """Those that these revisions change, or all. Each comes before the pages that lead to it."""
         changed = [i for i in self._indices if news is None or any(r.index_name == i.name for r in news)]
-        means = {
-            i: facts.monthly_means(self._values[i.name], i.calendar) if i.market == "spot" else None for i in changed
-        }
         has_notices = news is None or any(revision.revision > 1 for revision in news)
         reviews = decisions.listed(self._db, REVIEWS) if has_notices else []
 
@@ -60,24 +56,27 @@ class Site:
             if news is None:
                 yield "style.css", _templates.get_template("style.css").render().encode()
             for index in changed:
-                yield from self._statements(index, news, means[index] or ())
+                yield from self._statements(index, news)
 
-        def the_rest() -> Iterator[File]:
-            for download in self._downloads(means):
-                yield from download.files()
-            for index in changed:
-                yield from self._history(index, means[index])
-            yield from self._notices(reviews) if has_notices else ()
-            yield from self._page("index.html", "home.html", latest=list(map(self._latest, self._indices)))
-
+        offered = [downloads.of_values(index, self._values[index.name], demo=self._is_demo) for index in changed]
+        parts = [
+            statements(),  # they read the store
+            *(download.workbook() for download in offered),  # the slowest of the rest
+            *(download.texts() for download in offered),
+            *map(self._history, changed),
+            *([self._notices(reviews)] if has_notices else []),
+            self._page("index.html", "home.html", latest=list(map(self._latest, self._indices))),
+        ]
         is_much = sum(len(self._values[index.name]) for index in changed) > _MANY_VALUES
-        return [*chain(*alongside(lambda: list(statements()), lambda: list(the_rest()), is_worth_it=is_much))]
+        return [*chain(*shared_map(list, parts, is_worth_it=is_much))]
 
-    def _downloads(self, changed: _Means) -> Iterator[downloads.Download]:
-        for index, means in changed.items():
-            yield downloads.of_values(index, self._values[index.name], demo=self._installation.store.is_demo)
-            if means is not None:
-                yield downloads.of_means(index, means, demo=self._installation.store.is_demo)
+    def _means(self, index: AnyIndex) -> list[MonthlyMean]:
+        if index.name not in self._known_means:
+            is_daily = index.market == "spot"
+            self._known_means[index.name] = (
+                facts.monthly_means(self._values[index.name], index.calendar) if is_daily else []
+            )
+        return self._known_means[index.name]
 
     def _page(self, name: str, template: str, **content: Any) -> Iterator[File]:
         installation = self._installation
@@ -93,13 +92,11 @@ class Site:
                 home="../" * name.count("/"),
                 indices=self._indices,
                 publisher=printable(installation.settings.publisher),
-                demo=installation.store.is_demo,
+                demo=self._is_demo,
             )
             yield path, text.encode()
 
-    def _statements(
-        self, index: AnyIndex, news: Sequence[Revision] | None, means: Sequence[MonthlyMean]
-    ) -> Iterator[File]:
+    def _statements(self, index: AnyIndex, news: Sequence[Revision] | None) -> Iterator[File]:
         wanted = None if news is None else {page for revision in news for page in _pages_of(revision)}
         pages: dict[str, list[Value]] = defaultdict(list)
         for value in self._values[index.name]:
@@ -108,19 +105,22 @@ class Site:
             if wanted is None or page in wanted:
                 derivations = values.derivations_of(self._db, [value.last.calculation_id for value in own])
                 statements = [(v, facts.statement(v.last, derivations[v.last.calculation_id])) for v in own]
-                mean = next((mean for mean in means if mean.start == own[0].start.replace(day=1)), None)
+                mean = next((mean for mean in self._means(index) if mean.start == own[0].start.replace(day=1)), None)
                 yield from self._page(page, "statements.html", index=index, statements=statements, mean=mean)
 
-    def _history(self, index: AnyIndex, means: list[MonthlyMean] | None) -> Iterator[File]:
-        own = self._values[index.name]
-        drawn = [value for value in own if value.figure and (means is None or value.start > own[-1].start - 366 * DAY)]
-        return self._page(
+    def _history(self, index: AnyIndex) -> Iterator[File]:
+        own, means, is_daily = self._values[index.name], self._means(index), index.market == "spot"
+        if is_daily:
+            download = downloads.of_means(index, means, demo=self._is_demo)
+            yield from chain(download.workbook(), download.texts())
+        drawn = [value for value in own if value.figure and (not is_daily or value.start > own[-1].start - 366 * DAY)]
+        yield from self._page(
             f"{index.name}/index.html",
             "history.html",
             index=index,
-            is_daily=means is not None,
+            is_daily=is_daily,
             cells={(value.start.year, value.start.month): value for value in own},
-            means={(mean.start.year, mean.start.month): mean for mean in means or ()},
+            means={(mean.start.year, mean.start.month): mean for mean in means},
             years=sorted({value.start.year for value in own}),
             months=range(1, 13, getattr(index, "months", 1)),
             is_quarterly=getattr(index, "months", 1) == QUARTER,

@@ -90,6 +90,7 @@ def monthly_files(work: Path, report: Report) -> None:
         lambda: _baseline(folder),
         lambda: _afresh(home, cegh("load", futures), _backfill(since_2011, FUTURES_INDICES)),
         lambda: _afresh(home, cegh("load", folder), _backfill(TWO_YEARS)),
+        repeats=11,
     )
     report.line(f"baseline ({_described(folder)})", baseline)
     report.line("load + backfill ceghedi", of_spot, baseline, 1.5)
@@ -105,7 +106,7 @@ def daily_files(work: Path, report: Report) -> None:
     for days in (FIVE_YEARS, TEN_YEARS):
         _backfill_and_verify(work, report, days)
     home, inbox = work / "home", _daily(work, TEN_YEARS)
-    empty, full = typical(lambda: _daily_run(work, None), lambda: _daily_run(work, home), repeats=9)
+    empty, full = typical(lambda: _daily_run(work, None), lambda: _daily_run(work, home), repeats=15)
     report.line("one daily run, empty store and inbox", empty)
     report.line(f"with ten years in both ({(home / 'cegh.db').stat().st_size / 1e6:.0f} MB of store)", full, empty, 1.3)
     with pages(work / "airflow") as page:

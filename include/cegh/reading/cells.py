@@ -63,7 +63,7 @@ class Cells:
     def _filled(self, fields: Iterable[str]) -> Array:
         filled = None
         for field in fields:
-            has_text = pc.not_equal(pc.utf8_trim_whitespace(self._columns[field]), _EMPTY)
+            has_text = pc.and_not(pc.not_equal(column := self._columns[field], _EMPTY), pc.utf8_is_space(column))
             filled = has_text if filled is None else pc.or_(filled, has_text)
             if not filled.false_count:
                 break

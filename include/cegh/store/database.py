@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Engine, create_engine, event, insert, inspect, make_url, select, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
@@ -160,7 +160,9 @@ def _engine(url: str) -> Engine:
                 "The setting database_url names no file, so nothing would be kept. Write sqlite:///cegh.db."
             )
         waiting = {"timeout": _LOCK_WAIT_SECONDS}
-        engine = create_engine(address, hide_parameters=True, connect_args=waiting, json_deserializer=_from_json)
+        engine = create_engine(
+            address, hide_parameters=True, connect_args=waiting, json_serializer=_to_json, json_deserializer=_from_json
+        )
         event.listen(engine, "connect", _prepare_sqlite)
         return engine
     try:
@@ -170,6 +172,13 @@ def _engine(url: str) -> Engine:
         return create_engine(address, hide_parameters=True, pool_pre_ping=True, connect_args=options)
     except ImportError:
         raise UsageError("PostgreSQL needs its driver: install this package with the extra [postgres].") from None
+
+
+def _to_json(content: object) -> str:
+    try:
+        return to_json(content).decode()
+    except ValueError:
+        return json.dumps(content)
 
 
 def _from_json(text: str) -> Any:

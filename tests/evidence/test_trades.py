@@ -1,0 +1,173 @@
+"""Which rows are one trade, and which cancellation is whose. All data is made up."""
+
+from datetime import date
+
+import pytest
+
+from cegh.market.tables import Slice, Total, Trade
+from tests.support.data import DA, DAY, QUOTES, TRADES, full_day, joined, trades, without_lines
+from tests.support.market import decision, fixed, left_out, ns, outcome, spot
+
+THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40"
+FOUR = trades(*THREE, "17:19:00 44", "17:40:00 40")
+WITH, WITHOUT = "41.000", "40.000"
+OTHER = "WD 2025-03-11"
+BASE = ("day", full_day(first_id=101), "17:50"), (f"quotes-{DAY}", QUOTES, "17:50")
+
+
+def row(version, action="New", price=44, clock="17:19", contract=DA, trade_id="4"):
+    """As the exchange gives it."""
+    unknown = "" if action in ("New", "Delete") else action
+    figures = fixed(price), price and fixed(10)
+    return Trade(trade_id, ns(clock), contract, *figures, action != "New", False, version, "", unknown)
+
+
+def exchange(*rows, kind="trades", day=DAY):
+    return "eex", Slice(kind, date.fromisoformat(day), list(rows), covers_day=False), f"{day} 18:00"
+
+
+def cancellation(rest=",,", clock="17:50"):
+    return "c", TRADES + f"4,{DAY}T{clock},{DA},{rest}cancelled,exchange\n", "18:05"
+
+
+# Beside three trades at 40: the deliveries, the value, and the words of the hold.
+VERSIONS = {
+    "deleted": ([exchange(row(1), row(2, "Delete"))], WITHOUT, ""),
+    "deleted under its own version": ([exchange(row(1), row(1, "Delete"))], WITHOUT, ""),
+    "deleted with other figures": ([exchange(row(1), row(2, "Delete", 45, "17:10"))], WITHOUT, ""),
+    "entered again": ([exchange(row(1), row(2, "Delete"), row(3))], WITH, ""),
+    "and deleted again": ([exchange(row(1), row(2, "Delete"), row(3), row(4, "Delete"))], WITHOUT, ""),
+    "cancelled by a file": ([exchange(row(1)), cancellation()], WITHOUT, ""),
+    "changed": ([exchange(row(2, price=48), row(1))], "42.000", ""),
+    "changed to a time after the window": ([exchange(row(1), row(2, clock="17:31"))], WITHOUT, ""),
+    "changed to a time far from it": ([exchange(row(1), row(2, clock="09:00"))], WITHOUT, ""),
+    "two ids with the same figures": ([exchange(row(1)), exchange(row(1, trade_id="5"))], "41.600", ""),
+    "without a price": ([exchange(row(1, price=None))], WITHOUT, "trade 4 has no price or no quantity."),
+    "without a quantity": ([exchange(row(1)._replace(quantity_mw=None))], WITHOUT, "has no price or no quantity."),
+    "so, but too late": ([exchange(row(1, price=None, clock="17:30"))], WITHOUT, ""),
+    "so, but OTC": ([exchange(row(1, price=None)._replace(otc=True))], WITHOUT, ""),
+    "an unknown action": (
+        [exchange(row(1), row(2, "Void"))],
+        WITH,
+        "Delivery 3 (eex) has trade 4 with the UpdtAct 'Void', which we do not know. If it cancels the trade,",
+    ),
+    "and then deleted": ([exchange(row(1), row(2, "Void"), row(3, "Delete"))], WITHOUT, ""),
+    "an unknown action alone": (
+        [exchange(row(2, "Delete", contract="", trade_id="3"), row(1, "Void", clock="17:15"))],
+        WITHOUT,
+        "Delivery 3 (eex) has trade 4 with the UpdtAct 'Void', which we do not know. If it is a trade,",
+    ),
+    "after the window": ([exchange(row(1, "Void", clock="17:30"))], WITHOUT, ""),
+    "a deletion alone": ([exchange(row(2, "Delete"))], WITHOUT, ""),
+    "deleted a fortnight later, without a contract": (
+        [
+            exchange(row(1)),
+            exchange(row(2, "Delete", None, "2025-03-25 09:00", ""), kind="cancellations", day="2025-03-25"),
+        ],
+        WITHOUT,
+        "",
+    ),
+    "without a contract, while another has the id": (
+        [exchange(row(None), row(None, contract=OTHER), row(None, "Delete", None, "17:50", ""))],
+        WITH,
+        "cancels a trade 4, and it is not certain that it means the one of 17:19:00.",
+    ),
+    "with its contract": ([exchange(row(None), row(None, contract=OTHER)), cancellation()], WITHOUT, ""),
+}
+
+
+@pytest.mark.parametrize("case", VERSIONS)
+def test_the_exchanges_versions_of_a_trade(case):
+    files, value, hold = VERSIONS[case]
+    found, problems = outcome(spot(*BASE, *files))
+    assert (found, hold in problems, bool(problems)) == (value, True, bool(hold)), problems
+
+
+def test_a_row_of_no_known_trade_is_shown():
+    found = spot(*BASE, exchange(row(2, "Delete", trade_id="101"), row(2, "Delete"), row(1, "Void", trade_id="5")))
+    assert {what: why for what, why in left_out(found).items() if "," not in what and "trade" in what} == {
+        "trade 4": "cancelled; no active row of this day has that id",
+        "trade 5": "has the unknown action 'Void'; no active row of this day has that id",
+    }
+
+
+MORNING = "m", trades("09:00:00 39", first_id=4), "09:30"
+EVENING = "e", trades("17:35:00 44", first_id=4), "17:55"
+FILES = {
+    "cancelled at the instant of the trade": ([("a", FOUR, "17:50"), cancellation(clock="17:19")], WITHOUT, ""),
+    "a morning trade has the id too": ([MORNING, ("a", FOUR, "17:50"), cancellation()], WITH, "is not certain"),
+    "but the price is ours": ([MORNING, ("a", FOUR, "17:50"), cancellation("44,,")], WITHOUT, ""),
+    "cancelled in the file of its trade": (
+        [("a", joined(FOUR, cancellation()[1]), "17:55"), EVENING],
+        WITHOUT,
+        "",
+    ),
+    "cancelled in the file of the other": (
+        [("a", FOUR, "17:50"), ("e", joined(EVENING[1], cancellation()[1]), "17:55")],
+        WITH,
+        "that id stands for another trade too",
+    ),
+    "two trades again under other ids": (
+        [("a", FOUR, "17:50"), ("b", trades("17:18:00 40", "17:19:00 44", first_id=9), "17:55")],
+        WITH,
+        "",
+    ),
+    "a time that differs by more than its cut": (
+        [("a", FOUR, "17:50"), ("b", trades("17:19:01.5 44", first_id=4).replace("17:19", "17:20"), "17:55")],
+        "41.600",
+        f"that id stands for another trade too. Both are counted. If this one is not to be, exclude it (cegh exclude trade '{DA}' 4@17:19:00)",
+    ),
+    "a doubt about a trade that is too small either way": (
+        [("a", FOUR.replace("44,10", "44,5"), "17:50"), ("b", FOUR.replace("44,10", "45,5"), "17:45")],
+        WITHOUT,
+        "",
+    ),
+    "a doubt about one as the window ends": (
+        [
+            ("a", FOUR.replace("17:19", "17:30"), "17:50"),
+            ("b", FOUR.replace("17:19", "17:30").replace("44", "45"), "17:45"),
+        ],
+        WITHOUT,
+        "",
+    ),
+    "a later file that says none": (
+        [("a", FOUR, "17:50"), (f"trades-{DAY}", TRADES, "17:55")],
+        WITH,
+        "Delivery 3 (trades-2025-03-11) leaves out trade 1, 17:16:00 at 40.000, which delivery 2 (a) has.",
+    ),
+    "a second export without the window's last trade": (
+        [("a", FOUR, "17:50"), ("b", without_lines(FOUR, "4,"), "17:55")],
+        WITH,
+        f"If it is taken back, exclude it (cegh exclude trade '{DA}' 4);",
+    ),
+    "ids that are no numbers": ([("a", FOUR.replace("\n4,", "\nx4,"), "17:50")], WITH, ""),
+}
+
+
+@pytest.mark.parametrize("case", FILES)
+def test_files_that_share_ids(case):
+    files, value, hold = FILES[case]
+    found, problems = outcome(spot(BASE[1], *files))
+    assert (found, hold in problems, bool(problems)) == (value, True, bool(hold)), problems
+
+
+def test_a_withdrawn_trade_is_held_even_as_the_only_delivery_left():
+    found = spot(("a", FOUR, "17:50"), ("b", FOUR, "17:55"), decisions=[decision("withdraw", 1)])
+    assert "as had delivery 1 (a), which was withdrawn" in found.holds[0]
+
+
+@pytest.mark.parametrize(
+    ("counts", "after_midnight", "is_complete"),
+    [([4], False, True), ([5], False, False), ([5], True, True), ([9, 9, 4], False, True)],
+)
+def test_the_exchanges_last_count_of_the_trades_must_be_reached(counts, after_midnight, is_complete):
+    totals = [exchange(Total(DA, count), Total(OTHER, 99), kind="totals") for count in counts]
+    late = [exchange(row(1, clock="2025-03-12 01:00"), day="2025-03-12")] * after_midnight
+    problems = outcome(spot(*BASE, *totals, *late))[1]
+    assert ("count 5 of the trades" in problems, bool(problems)) == (not is_complete, not is_complete)
+
+
+def test_the_wait_for_late_rows_ends_at_half_past_eight():
+    files = ("a", trades(*THREE), "17:50"), BASE[1]
+    assert "At 20:30 the value goes out with a warning." in outcome(spot(*files, seen="20:29:59"))[1]
+    assert outcome(spot(*files, seen="20:30")) == ("40.000", "")

@@ -1,0 +1,64 @@
+"""The pure rooms on their own: market data with no store, so that a case takes a millisecond."""
+
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from cegh.indices import index_named, kept_span
+from cegh.indices.schedule import Rules
+from cegh.market.data import MarketData, Provenance
+from cegh.market.decisions import Action, Decision
+from cegh.market.tables import Slice
+from cegh.pipeline.load import days_covered
+from cegh.reading.delivery import Delivery, read
+from cegh.settings import Codes
+from tests.support.data import DA, DAY
+from tests.support.site import vienna
+
+
+def ns(when):
+    """A Vienna time; on DAY if it has no date."""
+    return round(vienna(when if "-" in when else f"{DAY} {when}").timestamp() * 10**6) * 1000
+
+
+def fixed(figure):
+    return None if figure is None else int(Decimal(str(figure)) * 10**9)
+
+
+def decision(action, target="", price=None, day=DAY, contract=DA):
+    day, contract = (None, "") if action == "withdraw" else (date.fromisoformat(day), contract)
+    return Decision(Action(action), "operator", "made up", vienna(DAY), day, contract, str(target), fixed(price))
+
+
+def market(*files, decisions=(), **options):
+    """Each file is (name, text or slice, saved time). They arrived in this order."""
+    slices, provenance = [], {}
+    for number, (name, content, saved) in enumerate(files, start=1):
+        own = (
+            [content]
+            if isinstance(content, Slice)
+            else read(Delivery(name, "inbox", content.encode()), Codes(), kept_span(Rules(), decisions)).slices
+        )
+        slices += [(number, piece) for piece in own]
+        provenance[number] = Provenance(name, "inbox", ns(saved), ns(saved), days=days_covered(own))
+    numbered = [replace(made, id=number) for number, made in enumerate(decisions, start=1)]
+    return MarketData(slices, provenance, numbered, **options)
+
+
+def result(index, period, *files, seen=None, rules=None, **options):
+    """Of the period's last contract that is due."""
+    index = index_named(index, rules or Rules())
+    results = index.calculate(period, market(*files, **options), seen and vienna(f"{DAY} {seen}"))
+    return next(found for found in results if found.contract == index.due_contracts(period)[-1])
+
+
+def spot(*files, **options):
+    return result("ceghedi", DAY, *files, **options)
+
+
+def outcome(found):
+    return None if found.value is None else str(found.value), " ".join(found.problems)
+
+
+def left_out(found):
+    return {row["what"]: row["why"] for row in found.left_out}

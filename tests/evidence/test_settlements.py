@@ -5,7 +5,17 @@ from datetime import date
 import pytest
 
 from cegh.market.tables import Settlement, Slice
-from tests.support.data import RIGHT, SETTLEMENTS, WRONG, february, joined, settlements, weekdays
+from tests.support.data import (
+    QUARTERS_2024,
+    RIGHT,
+    SETTLEMENTS,
+    WRONG,
+    february,
+    joined,
+    settlements,
+    varying,
+    weekdays,
+)
 from tests.support.market import decision, fixed, left_out, ns, outcome, result
 
 SAVED = "2025-02-21 19:00"
@@ -128,3 +138,80 @@ def test_five_equal_prices_up_to_the_windows_end_warn(first, warns):
     found = fm22(("a", february(last="2025-02-28", **equal), "2025-03-01 09:00"))
     told = "2025-03 has the same price, 40.000, on 5 exchange days from 2025-02-17 to 2025-02-21."
     assert found.warnings == [told] * warns
+
+
+def prices(*days, **odd):
+    return settlements(
+        [f"2025-02-{day:02}" for day in days], ["2025-03"], lambda day, _: odd.get(f"d{day[-2:]}", f"40.{day[-2:]}")
+    )
+
+
+def held_days(found):
+    return [int(hold.partition("for 2025-03 on 2025-02-")[2][:2]) for hold in found.holds]
+
+
+ALL = [int(day[-2:]) for day in DAYS]
+OTHERS = {f"d{day:02}": "41" for day in ALL}
+
+
+@pytest.mark.parametrize(
+    ("name", "again", "held"),
+    [
+        ("b", prices(10, 11, 14), [12, 13]),
+        ("b", prices(10, 13), [11, 12]),
+        ("b", prices(10, 14), []),
+        ("b", prices(10, 11, 13, **OTHERS), []),
+        ("b", prices(10, 11, 13, 14, **OTHERS), [12]),
+        ("a", prices(*ALL[1:]), [3]),
+        ("a", prices(*ALL[:-1]), [21]),
+        ("a", prices(*ALL[1:], 24), []),
+        ("a", prices(24), []),
+        ("a", february(contracts=["2025-04"]), []),
+    ],
+    ids=[
+        "most of a stretch",
+        "half of it",
+        "less than half",
+        "three corrections",
+        "four, which make an export",
+        "saved again without its first row",
+        "without its last",
+        "moved on by a day",
+        "moved on altogether",
+        "used for another contract",
+    ],
+)
+def test_which_later_files_take_a_price_back(name, again, held):
+    assert held_days(fm22(MONTH, (name, again, "2025-02-24 20:00"))) == held
+
+
+@pytest.mark.parametrize(
+    ("later", "held"),
+    [
+        ([prices(10, 11, 12, 13, 14)], [10, 11, 12, 13, 14]),
+        ([prices(10, 11, 12, 13, 14, d12="40.5")], []),
+        ([prices(10, 11, 13, 14), prices(12)], [12]),
+        ([prices(11, 12, 13), prices(10, 14)], [10, 14]),
+        ([prices(12, d12="40.5"), prices(10, 11, 13, 14)], []),
+    ],
+    ids=["all again", "one mended", "one dropped", "both ends dropped", "one mended on its own"],
+)
+def test_which_rows_of_a_withdrawn_delivery_are_objected_to(later, held):
+    week = [10, 11, 12, 13, 14]
+    files = [prices(*(day for day in ALL if day not in week)), prices(*week), *later]
+    saved = ((f"file-{n}", text, f"2025-02-21 2{n}:00") for n, text in enumerate(files))
+    found = fm22(*saved, decisions=[decision("withdraw", 2)])
+    found.holds[:] = [hold for hold in found.holds if "which was withdrawn" in hold]
+    assert held_days(found) == held
+
+
+def test_a_price_that_is_contradicted_or_on_a_closed_day_is_nobodys_neighbour():
+    before = SETTLEMENTS + "2025-01-31,2025-03,4\n2025-01-31,2025-03,4.1\n2025-02-01,2025-03,4\n"
+    assert outcome(fm22(("z", before, "2025-02-02 09:00"), MONTH)) == (RIGHT, "")
+
+
+def test_a_quarter_with_a_month_of_holes_has_no_figure_to_approve():
+    days = weekdays("2023-10-01", "2023-12-22")
+    given = settlements(days, QUARTERS_2024, lambda day, c: "" if (day[5:7], c) == ("11", "2024-Q2") else varying(day))
+    value, problems = outcome(result("fq22", "2024-Q1", ("a", given, "2023-12-22 19:00")))
+    assert (value, "2024-Q2 has a month without any price." in problems) == (None, True)

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from cegh.market.tables import Slice, Total, Trade
-from tests.support.data import DA, DAY, QUOTES, TRADES, full_day, joined, trades, without_lines
+from tests.support.data import DA, DAY, QUOTES, TRADES, full_day, joined, quotes, trades, without_lines
 from tests.support.market import decision, fixed, left_out, ns, outcome, spot
 
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40"
@@ -171,3 +171,35 @@ def test_the_wait_for_late_rows_ends_at_half_past_eight():
     files = ("a", trades(*THREE), "17:50"), BASE[1]
     assert "At 20:30 the value goes out with a warning." in outcome(spot(*files, seen="20:29:59"))[1]
     assert outcome(spot(*files, seen="20:30")) == ("40.000", "")
+
+
+@pytest.mark.parametrize(("count", "saved", "is_complete"), [(0, "18:00", True), (0, "17:29", False)])
+def test_a_count_of_none_shows_that_there_were_none_if_it_came_after_the_window(count, saved, is_complete):
+    total, book = (*exchange(Total(DA, count), kind="totals")[:2], saved), quotes("17:00:00 40 40.2", "17:40:00 - -")
+    found = spot(("a", trades("17:40:00 40", contract=OTHER), "17:50"), ("q", book, "17:50"), total)
+    assert outcome(found)[0] == ("40.100" if is_complete else None)
+
+
+def test_a_count_that_is_reached_does_not_vouch_for_a_file_that_stops_early():
+    found = spot(("a", trades(*THREE), "17:50"), BASE[1], exchange(Total(DA, 3), kind="totals"))
+    assert "only up to 17:18:00" in found.awaited[0]
+
+
+def test_a_second_export_is_known_by_the_ids_far_from_the_window_too():
+    morning = [f"09:0{minute}:00 40" for minute in range(8)]
+    first = trades(*morning, *THREE, "17:19:00 44", "17:40:00 40")
+    found = spot(("a", first, "17:50"), ("b", without_lines(first, "9,", "10,", "11,", "12,"), "17:55"))
+    assert [hold.partition(",")[0] for hold in found.holds] == [
+        f"Delivery 2 (b) leaves out trade {n}" for n in range(9, 13)
+    ]
+
+
+def test_the_ids_of_a_second_export_show_that_a_renumbered_trade_was_only_one():
+    files = ("a", FOUR, "17:50"), ("b", trades("17:19:00 44", first_id=9), "17:51")
+    assert "It is counted once." in spot(*files).holds[0]
+    assert outcome(spot(*files, ("c", FOUR, "17:55"))) == (WITH, "")
+
+
+def test_a_file_that_has_one_trade_twice_with_two_prices():
+    (hold,) = spot(*BASE, ("a", trades("17:19:00 44", "17:19:00 45 10 active exchange 1"), "17:50")).holds
+    assert hold.startswith("In delivery 3 (a), trade 1 stands twice with different details.")

@@ -1,0 +1,68 @@
+"""Holds that come from outside a value's own inputs. All data is made up."""
+
+import pytest
+
+from tests.support.data import DA, DAY, QUOTES, RIGHT, SETTLEMENTS, TRADES, february, full_day, indications, trades
+
+WHY = ("--reason", "made up")
+FM22, SPOT = ("run", "fm22", "2025-03"), ("run", "ceghedi", DAY)
+
+
+@pytest.mark.parametrize(
+    ("run", "refused", "is_held"),
+    [
+        (FM22, SETTLEMENTS + "2052-02-12,2025-03,41\n", True),
+        (FM22, SETTLEMENTS + "2025-02-12,2024-03,41\n", True),
+        (FM22, SETTLEMENTS + "2025-03-03,2024-03,41\n", False),
+        (SPOT, trades("17:20:00 41", day="2025-03-13"), True),
+        (SPOT, trades("17:20:00 41", contract="DA 2025-03-02"), True),
+        (SPOT, SETTLEMENTS + f"{DAY},2024-03,41\n", False),
+    ],
+    ids=["its contract", "its day", "neither", "its spot contract", "its spot day", "the other market"],
+)
+def test_a_file_refused_for_an_impossible_row_holds_the_values_it_was_meant_for(site, run, refused, is_held):
+    site.at("2025-03-14 09:00")
+    site.deliver("prices.csv", february())
+    site.deliver("trades.csv", full_day())
+    site.deliver("mistyped.csv", refused)
+    record = site(*run).only
+    assert ["was refused: mistyped.csv" in problem for problem in record["problems"]] == [True] * is_held
+    if is_held:
+        site("approve", record["proposal"], *WHY)
+    assert site(*run).only["value"] == (RIGHT if run == FM22 else "40.000")
+
+
+def test_a_rejected_value_is_held_when_other_inputs_give_it_again(site):
+    site.at("2025-02-22 20:00")
+    site.deliver("1.csv", february(), "2025-02-21 19:00")
+    site("reject", site(*FM22).only["proposal"], *WHY, "--by", "operator-1")
+    site.deliver("2.csv", february(d11="40.13", d13="40.11"), "2025-02-22 19:00")
+    record = site(*FM22).only
+    assert record["problems"] == ["This value, from other inputs, was rejected by operator-1: made up"]
+    site("approve", record["proposal"], *WHY)
+    site.at("2025-02-23 07:56")
+    assert site(*FM22).only["value"] == RIGHT
+
+
+def test_a_value_can_be_retracted_and_approved_more_than_once(site):
+    site.deliver("1.csv", february())
+    for revision in (1, 3):
+        assert site(*FM22).only["revision"] == revision
+        site("retract", "fm22", "2025-03", "--notice", "In doubt.", *WHY)
+        held = site(*FM22).only
+        assert (held["state"], held["value"]) == ("held", None)
+        site("approve", held["proposal"], *WHY)
+    assert (site(*FM22).only["revision"], site.published("fm22.txt")) == (5, f"03-25 {RIGHT} %\n")
+
+
+def test_four_eyes_holds_a_delivered_fallback_and_a_special_case_but_no_ordinary_value(site):
+    site.set(four_eyes="true")
+    site.at(f"{DAY} 17:55")
+    site.deliver(f"trades-{DAY}.csv", TRADES)
+    site.deliver(f"quotes-{DAY}.csv", QUOTES)
+    site.deliver("indications.csv", indications(40, 40.2))
+    needs = "needs approval by someone who did not enter it."
+    assert site(*SPOT).only["problems"] == [f"A chief-trader value {needs}"]
+    site.deliver("day.csv", full_day(), f"{DAY} 17:54:30")
+    assert site(*SPOT).only["state"] == "awaiting release"
+    assert site("widen", DA, "--spread", "0.5", *WHY).only["problems"] == [f"A special case {needs}"]

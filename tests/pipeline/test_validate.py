@@ -1,8 +1,27 @@
 """Holds that come from outside a value's own inputs. All data is made up."""
 
+from itertools import pairwise
+
 import pytest
 
-from tests.support.data import DA, DAY, QUOTES, RIGHT, SETTLEMENTS, TRADES, february, full_day, indications, trades
+from tests.support.data import (
+    DA,
+    DAY,
+    DAYS_OF_Q1_2024,
+    QUARTERS_2024,
+    QUOTES,
+    RIGHT,
+    SETTLEMENTS,
+    TRADES,
+    february,
+    full_day,
+    indications,
+    joined,
+    settlements,
+    trades,
+    varying,
+    weekdays,
+)
 
 WHY = ("--reason", "made up")
 FM22, SPOT = ("run", "fm22", "2025-03"), ("run", "ceghedi", DAY)
@@ -66,3 +85,39 @@ def test_four_eyes_holds_a_delivered_fallback_and_a_special_case_but_no_ordinary
     site.deliver("day.csv", full_day(), f"{DAY} 17:54:30")
     assert site(*SPOT).only["state"] == "awaiting release"
     assert site("widen", DA, "--spread", "0.5", *WHY).only["problems"] == [f"A special case {needs}"]
+
+
+def test_such_a_row_of_a_later_quarter_holds_fq22(site):
+    site.deliver("prices.csv", settlements(DAYS_OF_Q1_2024, QUARTERS_2024, varying))
+    site.deliver("mistyped.csv", SETTLEMENTS + "2025-02-12,2024-Q3,41\n")
+    assert "was refused: mistyped.csv" in site("run", "fq22", "2024-Q1").only["problems"][0]
+
+
+@pytest.mark.parametrize("is_objected_to", [False, True])
+def test_a_correction_that_is_objected_to_is_not_offered_with_the_plain_ones(site, is_objected_to):
+    site.deliver("1.csv", february(d12="48.12"), "2025-02-21 19:00")
+    site(*FM22)
+    site.deliver("2.csv", february())
+    if is_objected_to:
+        site.deliver("mistyped.csv", SETTLEMENTS + "2025-02-12,2024-03,41\n")
+    done = site("backfill", "fm22", "--from", "2025-03", "--to", "2025-03")
+    assert (done.only["proposed_value"], "cegh approve" in done.err) == (RIGHT, not is_objected_to)
+
+
+def test_a_hold_that_was_approved_does_not_come_back_with_other_inputs(site):
+    site.deliver("1.csv", february(), "2025-02-21 19:00")
+    site.deliver("2.csv", SETTLEMENTS + "2025-02-12,2025-03,\n", "2025-02-21 20:00")
+    site("approve", site(*FM22).only["proposal"], *WHY)
+    site.deliver("3.csv", SETTLEMENTS + "2025-02-03,2025-03,40.04\n2025-02-04,2025-03,40.03\n")
+    assert (site(*FM22).only["state"], site("proposals").json) == ("published", [])
+
+
+def test_a_wrong_scale_that_outlasts_its_neighbours_stays_held_from_run_to_run(site):
+    days = weekdays("2025-02-03", "2025-03-11")
+    tables = (
+        full_day(40 if day == days[0] else 4, day, f"DA {after}") for day, after in pairwise([*days, "2025-03-12"])
+    )
+    site.deliver("trades.csv", joined(*tables))
+    site("backfill", "ceghedi", "--from", days[0], "--to", days[-2])
+    (problem,) = site(*SPOT).only["problems"]
+    assert problem.startswith("The value is 90.0 % below that of DA 2025-02-04, 40.000, like that of DA 2025-02-05")

@@ -299,7 +299,7 @@ class Settlements:
         for run in stale_runs(history, self.calendar):
             if any(price.day in series.prices_eur_mwh for price in run):
                 days = [price.day for price in run if price.day <= max(series.prices_eur_mwh)]
-                if len(days) >= 5:
+                if len(days) >= STALE_EXCHANGE_DAYS:
                     findings.warnings.append(
                         f"{series.contract} has the same price, {fixed_text(run[0].eur_mwh)}, on {name_days(days)}."
                     )

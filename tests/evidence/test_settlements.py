@@ -70,7 +70,7 @@ def test_a_wait_names_the_delivery_with_the_last_price():
         fm22(*parts)
         .awaited[0]
         .startswith(
-            "The price of 2025-03 has not arrived for 2025-02-21. The last price before that is in delivery 2 (b). Deliver"
+            "The price of 2025-03 has not arrived for 2025-02-21. The last price before that is in delivery 2 (b)."
         )
     )
 

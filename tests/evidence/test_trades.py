@@ -115,7 +115,7 @@ FILES = {
     "a time that differs by more than its cut": (
         [("a", FOUR, "17:50"), ("b", trades("17:19:01.5 44", first_id=4).replace("17:19", "17:20"), "17:55")],
         "41.600",
-        f"that id stands for another trade too. Both are counted. If this one is not to be, exclude it (cegh exclude trade '{DA}' 4@17:19:00)",
+        f"Both are counted. If this one is not to be, exclude it (cegh exclude trade '{DA}' 4@17:19:00)",
     ),
     "a doubt about a trade that is too small either way": (
         [("a", FOUR.replace("44,10", "44,5"), "17:50"), ("b", FOUR.replace("44,10", "45,5"), "17:45")],

@@ -38,7 +38,8 @@ def test_a_mixed_value_shows_its_trades_its_valid_stretches_and_each_step():
         "AverageMid": "41.100",
         "0.75 x AverageTradePrice + 0.25 x AverageMid": "40.275",
         "Rounded to 3 decimals": "40.275",
-        "For the plausibility check, the market price: median of 3 trades and 2 valid mids in and around the window": "41.100",
+        "For the plausibility check, the market price: "
+        "median of 3 trades and 2 valid mids in and around the window": "41.100",
     }
     assert left_out(found) == dict.fromkeys(
         ["trade 1, 17:00:00 at 39.000", "trade 3, 17:44:59 at 41.500"], "outside the window"

@@ -112,12 +112,15 @@ def test_a_hold_that_was_approved_does_not_come_back_with_other_inputs(site):
     assert (site(*FM22).only["state"], site("proposals").json) == ("published", [])
 
 
-def test_a_wrong_scale_that_outlasts_its_neighbours_stays_held_from_run_to_run(site):
+@pytest.mark.parametrize("right_days", [1, 2], ids=["after a first value, which is held too", "after published ones"])
+def test_a_wrong_scale_that_outlasts_its_neighbours_stays_held_from_run_to_run(site, right_days):
     days = weekdays("2025-02-03", "2025-03-11")
     tables = (
-        full_day(40 if day == days[0] else 4, day, f"DA {after}") for day, after in pairwise([*days, "2025-03-12"])
+        full_day(40 if day in days[:right_days] else 4, day, f"DA {after}")
+        for day, after in pairwise([*days, "2025-03-12"])
     )
     site.deliver("trades.csv", joined(*tables))
     site("backfill", "ceghedi", "--from", days[0], "--to", days[-2])
     (problem,) = site(*SPOT).only["problems"]
-    assert problem.startswith("The value is 90.0 % below that of DA 2025-02-04, 40.000, like that of DA 2025-02-05")
+    right, first_held = days[right_days : right_days + 2]
+    assert problem.startswith(f"The value is 90.0 % below that of DA {right}, 40.000, like that of DA {first_held}")

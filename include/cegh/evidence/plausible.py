@@ -169,6 +169,7 @@ def continuing_a_hold(history: Iterable[Link], limits: Limits) -> dict[str, str]
                 )
             if first_held:
                 continue
-        if link.is_published or not link.is_held:
+        # A first value is held by the leap after it, and may be the right one all the same.
+        if link.is_published or not link.is_held or base is None:
             base, first_held = link, None
     return holds

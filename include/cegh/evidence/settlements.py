@@ -11,6 +11,7 @@ from cegh.evidence.current import Claim, Current, Ledger
 from cegh.evidence.findings import Findings, name_days, sentence
 from cegh.evidence.plausible import (
     MINIMUM_PRICE,
+    STALE_EXCHANGE_DAYS,
     Limits,
     Price,
     distance,

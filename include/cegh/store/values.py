@@ -143,7 +143,7 @@ def last_calculation_with_value(db: Connection, index_name: str, contract: str) 
 
 
 def last_calculations_since_published(db: Connection, index_name: str, first: str, last: str) -> list[Calculation]:
-    """From the last period before `first` that has a published value."""
+    """From the last period before `first` that has a published value, or else from the very first."""
     own = calculations.c.index_name == index_name
     start = db.scalar(
         select(calculations.c.period)
@@ -153,7 +153,7 @@ def last_calculations_since_published(db: Connection, index_name: str, first: st
         .order_by(calculations.c.period.desc())
         .limit(1)
     )
-    wanted = own, calculations.c.period.between(start or first, last)
+    wanted = own, calculations.c.period.between(start or "", last)
     return _calculations(db, _CALCULATION.where(*wanted, _is_last(calculations)))
 
 

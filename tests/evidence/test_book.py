@@ -2,8 +2,8 @@
 
 import pytest
 
+from tests.market.made_up import decision, left_out, outcome, spot
 from tests.support.data import DA, DAY, ORDERS, TRADES, orders, quotes, trades
-from tests.support.market import decision, left_out, outcome, spot
 
 NONE = f"trades-{DAY}", TRADES, "17:40"
 FIRST, SECOND = "17:20:00 41 41.2", "17:20:00 42 42.2"

@@ -20,8 +20,8 @@ from cegh.evidence.plausible import (
 )
 from cegh.market.calendars import FuturesCalendar
 from cegh.market.data import Given, MarketData, Provenance
+from tests.market.made_up import fixed, ns
 from tests.support.data import weekdays
-from tests.support.market import fixed, ns
 
 LIMITS = Limits(Parameters())
 WINDOW = ns("17:15"), ns("17:30")

@@ -1,7 +1,7 @@
 """What a rejection objects to. All prices are made up."""
 
 from cegh.evidence.objections import Rejection, cause_of_rejection, inputs_of, rejected_input
-from tests.support.market import decision
+from tests.market.made_up import decision
 
 
 def inputs(**prices):

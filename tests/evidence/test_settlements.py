@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from cegh.market.tables import Settlement, Slice
+from tests.market.made_up import decision, fixed, left_out, ns, outcome, result
 from tests.support.data import (
     QUARTERS_2024,
     RIGHT,
@@ -16,7 +17,6 @@ from tests.support.data import (
     varying,
     weekdays,
 )
-from tests.support.market import decision, fixed, left_out, ns, outcome, result
 
 SAVED = "2025-02-21 19:00"
 LATER, LAST = "2025-02-21 20:00", "2025-02-21 21:00"

@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
+from tests.market.made_up import fixed, outcome, result, spot
 from tests.support.data import DA, DAY, QUOTES, TRADES, full_day, indications, joined, orders, quotes, trades
-from tests.support.market import fixed, outcome, result, spot
 
 NONE, NO_BOOK = (f"trades-{DAY}", TRADES, "17:50"), (f"quotes-{DAY}", QUOTES, "17:50")
 MONDAY = "mon", full_day(40, "2025-03-10", f"DA {DAY}"), "2025-03-10 17:50"

@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 
 from cegh.market.tables import Slice, Total, Trade
+from tests.market.made_up import decision, fixed, left_out, ns, outcome, spot
 from tests.support.data import DA, DAY, QUOTES, TRADES, full_day, joined, quotes, trades, without_lines
-from tests.support.market import decision, fixed, left_out, ns, outcome, spot
 
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40"
 FOUR = trades(*THREE, "17:19:00 44", "17:40:00 40")

@@ -9,8 +9,8 @@ from cegh.errors import UsageError
 from cegh.indices import index_named
 from cegh.indices.ranges import periods_in_range, within_range
 from cegh.indices.schedule import Rules
+from tests.market.made_up import decision, left_out, ns, outcome, spot
 from tests.support.data import DAY, QUOTES, TRADES, indications, quotes, trades
-from tests.support.market import decision, left_out, ns, outcome, spot
 from tests.support.site import vienna
 
 QUIET = (f"trades-{DAY}", TRADES, "17:50"), (f"quotes-{DAY}", QUOTES, "17:50")

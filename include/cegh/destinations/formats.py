@@ -36,7 +36,7 @@ _FORMULA_START = re.compile(r"\s*[=+@-]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
-@dataclass
+@dataclass(frozen=True)
 class PublishedValue:
     """A revision as the public sees it. These are its JSON fields."""
 
@@ -57,11 +57,7 @@ class PublishedValue:
 
     def as_json(self) -> dict[str, Any]:
         """The last two fields only where they say something, so that the files of release 1.0.0 are still right."""
-        fields = vars(self).copy()
-        for name in ("notice", "under_review"):
-            if not fields[name]:
-                del fields[name]
-        return fields
+        return {name: said for name, said in vars(self).items() if said or name not in ("notice", "under_review")}
 
 
 def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_review: bool = False) -> PublishedValue:

@@ -34,7 +34,7 @@ class Summary:
         return Decimal(self.recent[-1].value) - Decimal(self.recent[-2].value)
 
 
-@dataclass(kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class HistoricValue(PublishedValue):
     official: str | None
     marks: list[str]

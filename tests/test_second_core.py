@@ -31,12 +31,12 @@ def with_the_copy_first(folder, in_the_copy):
 
 @pytest.mark.parametrize("count", [0, 1, 2, 3, 255, 256, 257, 1000])
 def test_the_results_come_in_order(count):
-    assert shared_map(str, range(count)) == list(map(str, range(count)))
+    assert list(shared_map(str, range(count))) == list(map(str, range(count)))
 
 
 def test_the_copy_does_a_share(tmp_path, monkeypatch):
     monkeypatch.setattr(second_core, "_PATIENCE_SECONDS", 60)
-    results = shared_map(with_the_copy_first(tmp_path, lambda number: -number), range(1, 6))
+    results = list(shared_map(with_the_copy_first(tmp_path, lambda number: -number), range(1, 6)))
     assert (list(map(abs, results)), results[:2]) == ([1, 2, 3, 4, 5], [1, -2])
 
 
@@ -46,7 +46,7 @@ def test_the_copy_does_a_share(tmp_path, monkeypatch):
     ids=["killed", "raises", "hangs", "cannot be pickled"],
 )
 def test_whatever_happens_to_the_copy_its_share_is_done(mishap, tmp_path):
-    assert shared_map(with_the_copy_first(tmp_path, lambda _: mishap()), range(5)) == [0, 1, 2, 3, 4]
+    assert list(shared_map(with_the_copy_first(tmp_path, lambda _: mishap()), range(5))) == [0, 1, 2, 3, 4]
 
 
 def test_no_process_can_be_made(monkeypatch):
@@ -54,13 +54,13 @@ def test_no_process_can_be_made(monkeypatch):
         raise BlockingIOError
 
     monkeypatch.setattr(os, "fork", refuse)
-    assert shared_map(str, [1, 2, 3]) == ["1", "2", "3"]
+    assert list(shared_map(str, [1, 2, 3])) == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize("divisors", [[1, 0], [0, 1]])
 def test_an_error_is_raised_here_whoever_met_it(divisors):
     with pytest.raises(ZeroDivisionError):
-        shared_map(lambda divisor: 1 / divisor, divisors)
+        list(shared_map(lambda divisor: 1 / divisor, divisors))
 
 
 def test_a_backfill_and_its_proof_come_out_the_same_on_one_core(site, monkeypatch):

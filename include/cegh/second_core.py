@@ -1,15 +1,16 @@
 """Sharing pure work with a forked copy of this process, since Python's threads would only take turns."""
 
+import math
 import os
 import pickle
 import select
 import signal
+import struct
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import IO, NoReturn, TypeVar
 
 T = TypeVar("T")
@@ -17,53 +18,80 @@ R = TypeVar("R")
 IDLE = "idle"
 """The name for a thread that only ever sleeps or uses the store, and so has nothing that a copy needs."""
 _PATIENCE_SECONDS = 10
+_MOST_SHARES = 256  # a ticket is one byte
+_PLACE = struct.Struct("qq")
 
 
-def shared_map(work: Callable[[T], R], items: Sequence[T], *, is_worth_it: bool = True) -> list[R]:
-    """Gives what `map` gives. Each process takes the next share of the items whenever it is free.
+def shared_map(work: Callable[[T], R], items: Sequence[T], *, is_worth_it: bool = True) -> Iterator[R]:
+    """Gives what `map` gives. Each process takes the next share of the items whenever it is free, so the copy goes on
+    while the caller deals with a result.
 
     The first item is always done here. Work on any other must not use the store or a log, and its result must pickle.
     If the copy fails or hangs, its work is done here after all. So errors are raised as usual.
     """
     if not (is_worth_it and len(items) > 1 and _can_fork()):
-        return list(map(work, items))
-    shares = min(len(items), 256)
+        yield from map(work, items)
+        return
+    size = math.ceil(len(items) / _MOST_SHARES)
+    shares = range(math.ceil(len(items) / size))
+
+    def do(share: int) -> dict[int, list[R]]:
+        return {share: list(map(work, items[share * size : (share + 1) * size]))}
+
+    with _tickets(shares[1:]) as free, _copy(map(do, free)) as from_the_copy:
+        started, done = time.monotonic(), do(0)
+        for share in shares:
+            while share not in done:
+                patience = _PATIENCE_SECONDS + 10 * (time.monotonic() - started)
+                done |= from_the_copy(0) or next(map(do, free), None) or from_the_copy(patience) or do(share)
+            yield from done.pop(share)
+
+
+@contextmanager
+def _tickets(numbers: Iterable[int]) -> Iterator[Iterator[int]]:
+    """Each goes to the one process that asks for it first."""
     taking, offering = os.pipe()
     with open(taking, "rb", buffering=0) as tickets:  # noqa: PTH123
-        os.write(offering, bytes(range(1, shares)))
+        os.write(offering, bytes(numbers))
         os.close(offering)
-
-        def take_shares(*own: bytes) -> dict[int, R]:
-            taken = chain(own, iter(lambda: tickets.read(1), b""))
-            return {n: work(items[n]) for ticket in taken for n in range(ticket[0], len(items), shares)}
-
-        done = _together(lambda: take_shares(b"\0"), take_shares)
-    return [done[number] if number in done else work(item) for number, item in enumerate(items)]
+        yield map(ord, iter(lambda: tickets.read(1), b""))
 
 
-def _together(here: Callable[[], dict[int, R]], in_the_copy: Callable[[], dict[int, R]]) -> dict[int, R]:
+@contextmanager
+def _copy(results: Iterator[R]) -> Iterator[Callable[[float], R | None]]:
+    """Gives a function that waits so many seconds for the next result. One that waits in vain ends the copy."""
     receiving, sending = os.pipe()
-    # The result goes through a file in memory, so that the copy need not wait for a reader. The pipe says when.
-    with open(receiving, "rb") as pipe, open(os.memfd_create("result"), "w+b") as result:  # noqa: PTH123
+    # Results go through a file in memory, so that the copy need not wait for a reader. The pipe says where each is.
+    with open(receiving, "rb", buffering=0) as pipe, open(os.memfd_create("results"), "wb") as file:  # noqa: PTH123
         try:
             copy = os.fork()
         except OSError:
             copy = None
         if copy == 0:
-            _work_and_exit(in_the_copy, result, sending)
+            _work_and_exit(results, file, sending)
         os.close(sending)
-        try:
-            started, ours = time.monotonic(), here()
-            with suppress(Exception):
-                if select.select([pipe], [], [], _PATIENCE_SECONDS + 10 * (time.monotonic() - started))[0]:
-                    result.seek(0)
-                    ours |= pickle.load(result)
-        finally:
+
+        def end() -> None:
+            nonlocal copy
             if copy:
                 with suppress(OSError):
                     os.kill(copy, signal.SIGKILL)
                     os.waitpid(copy, 0)
-    return ours
+            copy = None
+
+        def receive(seconds: float) -> R | None:
+            with suppress(Exception):
+                if copy and select.select([pipe], [], [], seconds)[0]:
+                    result: R = pickle.loads(os.pread(file.fileno(), *_PLACE.unpack(pipe.read(_PLACE.size))))
+                    return result
+            if seconds:
+                end()
+            return None
+
+        try:
+            yield receive
+        finally:
+            end()
 
 
 def _can_fork() -> bool:
@@ -72,12 +100,14 @@ def _can_fork() -> bool:
     return is_alone and hasattr(os, "memfd_create") and sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
 
 
-def _work_and_exit(work: Callable[[], object], result: IO[bytes], sending: int) -> NoReturn:
+def _work_and_exit(results: Iterable[object], file: IO[bytes], sending: int) -> NoReturn:
     """Without any clean-up: the connections and signal handlers that it has inherited are not its own."""
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        pickle.dump(work(), result)
-        result.flush()
-        os.close(sending)
+        for result in results:
+            start = file.tell()
+            pickle.dump(result, file)
+            file.flush()
+            os.write(sending, _PLACE.pack(file.tell() - start, start))
     finally:
         os._exit(0)

@@ -10,14 +10,14 @@ from sqlalchemy import Engine, event
 
 import cegh.reading.reader  # noqa: F401
 from cegh import cli
-from cegh.destinations.site.pages import _templates
+from cegh.destinations.site.pages import templates
 from tests.support import disk
 
 UNDISTURBED = 70
 # Once, in the fork server, and not in each child.
 cli.app_for("run")
 disk.stop_waiting()
-list(map(_templates.get_template, _templates.list_templates()))
+list(map(templates.get_template, templates.list_templates()))
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload([__name__])
 

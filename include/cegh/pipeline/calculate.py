@@ -1,5 +1,6 @@
 """Step two: calculate periods from the store, and record each result that differs from the last."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -25,8 +26,8 @@ from cegh.store.values import Calculation
 
 FALLBACK_METHODS = ("chief-trader", "other-source")
 _SPECIAL_CASES = (Action.START_WINDOW, Action.WIDEN_SPREAD)
-_CHUNK_DAYS = 366
-_MANY = 100
+_CHUNK_DAYS = 731
+_MANY, _PAIR_OF_PARTS = 100, 270
 _CALENDAR_MARGIN = timedelta(days=14)
 
 
@@ -75,11 +76,11 @@ def draft(
             for result in _results(index, period, data, seen, before[period]):
                 yield result, _draft_of(index, period, result, now, seen, snapshot)
 
-    # In halves, since each period needs the prices of those before it.
-    parts = (periods[: len(periods) // 2], periods[len(periods) // 2 :]) if len(periods) > _MANY else (periods,)
-    fetched = [(part, fetch(db, index, days_of(index, part), snapshot, unstored=unstored)) for part in parts]
+    fetched = [(part, fetch(db, index, days_of(index, part), snapshot, unstored=unstored)) for part in _parts(periods)]
     drafts = []
-    for result, (calculation, derivation) in chain(*shared_map(lambda work: list(work_out(*work)), fetched)):
+    for result, (calculation, derivation) in chain.from_iterable(
+        shared_map(lambda work: list(work_out(*work)), fetched)
+    ):
         old = last.get(result.contract)
         if (
             old
@@ -95,6 +96,12 @@ def draft(
             calculation = replace(calculation, entered_by=people)
         drafts.append(Draft(calculation, derivation))
     return snapshot, drafts
+
+
+def _parts(periods: Sequence[str]) -> list[Sequence[str]]:
+    """As many for each core. Long, since each period needs the prices of those before it; memory sets the limit."""
+    count = 2 * math.ceil(len(periods) / _PAIR_OF_PARTS) if len(periods) > _MANY else 1
+    return [periods[len(periods) * n // count : len(periods) * (n + 1) // count] for n in range(count)]
 
 
 def _results(

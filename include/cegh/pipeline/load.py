@@ -33,6 +33,7 @@ from cegh.store.faults import Failing, FaultKind
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
+_READ_BYTES, _STORED_BYTES = 300_000_000, 20_000_000
 
 
 class Loading(NamedTuple):
@@ -132,7 +133,7 @@ class Loader:
         self, batch: Sequence[Delivery], are_intact: Callable[[], Sequence[bool]]
     ) -> list[Loaded | UnreadableError | None]:
         sizes = [len(delivery.content) for delivery in batch]
-        prepared = shared_map(partial(_or_error, self._prepare), batch, is_worth_it=files.is_much(sizes))
+        prepared = list(shared_map(partial(_or_error, self._prepare), batch, is_worth_it=files.is_much(sizes)))
         intact = [found if is_intact else None for found, is_intact in zip(prepared, are_intact(), strict=True)]
         return self._keep_among(intact)
 
@@ -154,10 +155,15 @@ class Loader:
             delivery = Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at, given=f"{call}:{position}")
             return self._prepare(delivery)
 
-        for batch in files.in_batches(files.expand(paths), lambda given: files.size_of(given[1])):
-            sizes = [files.size_of(path) for _, path in batch]
-            prepared = shared_map(partial(_or_error, prepare), batch, is_worth_it=files.is_much(sizes))
-            yield from zip((path for _, path in batch), self._keep_among(prepared), strict=True)
+        def read_all() -> Iterator[tuple[Path, Prepared | UnreadableError]]:
+            for batch in files.in_batches(files.expand(paths), lambda given: files.size_of(given[1]), _READ_BYTES):
+                is_much = files.is_much([files.size_of(path) for _, path in batch])
+                prepared = shared_map(partial(_or_error, prepare), batch, is_worth_it=is_much)
+                yield from zip((path for _, path in batch), prepared, strict=True)
+
+        # The second core reads on while these are stored.
+        for pairs in files.in_batches(read_all(), lambda pair: files.size_of(pair[0]), _STORED_BYTES):
+            yield from zip((path for path, _ in pairs), self._keep_among([found for _, found in pairs]), strict=True)
 
     def _keep_among(self, batch: Sequence[Prepared | T]) -> list[Loaded | T]:
         loaded = iter(self._keep([found for found in batch if isinstance(found, Prepared)]))

@@ -27,6 +27,7 @@ _VIENNA_ZONE = re.compile(r"((europe/)?vienna|wien(er)?|local|lokal|orts|europe/
 _NO_VALUE = ("n/a", "n.a.", "na", "k.a.", "nan", "nat", "<na>", "null", "none")
 BELOW_THE_TABLE = "comments, prose or totals"
 _INSTANT, _ISO_START = pa.timestamp("ns", "UTC"), re.compile(r"\d{4}-\d\d-\d\d[T ]")
+_FEW_TEXTS = pa.dictionary(pa.int32(), pa.string())
 _EMPTY = pa.scalar("")
 _UNTIDY = re.compile(r"[^!-~]")
 _CENTURY_NS = (946_684_800 * SECOND_NS, 4_102_444_800 * SECOND_NS)
@@ -153,7 +154,7 @@ class Cells:
 
     def contract(self, parse: Callable[[str, bool | None], str | None]) -> Array:
         """Drops the rows of contracts that no index uses, so call it first."""
-        contracts = self.read("contract", lambda text: parse(text, self.day_first), pa.string())
+        contracts = self.read("contract", lambda text: parse(text, self.day_first), _FEW_TEXTS)
         self.keep(contracts.is_valid(), "contracts of other markets, or that no index uses")
         return contracts.drop_null()
 

@@ -25,7 +25,7 @@ SpanOfDay = Callable[[date], Span]
 
 def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: int) -> list[Slice]:
     parts = [pa.table(part) for part in tables]
-    table = pa.concat_tables(parts, promote_options="default") if len(parts) > 1 else parts[0]
+    table = pa.concat_tables(map(_spelt_out, parts), promote_options="default") if len(parts) > 1 else parts[0]
     if "unknown_action" in table.column_names:
         at = table.column_names.index("unknown_action")
         table = table.set_column(at, "unknown_action", table[at].fill_null(""))
@@ -46,8 +46,13 @@ def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: int) -> lis
     return [Slice(kind, day, rows) for day, rows in sorted(days.items())]
 
 
+def _spelt_out(table: Any) -> Any:
+    """Some layouts give contracts as a dictionary, which is quicker to group by."""
+    return table.set_column(table.column_names.index("contract"), "contract", table["contract"].cast(pa.string()))
+
+
 def _rows(kind: str, table: Any) -> list[Any]:
-    row_type, given = ROW_TYPES[kind], table.to_pydict()
+    row_type, given = ROW_TYPES[kind], _spelt_out(table).to_pydict()
     columns = [
         given[field] if field in given else [row_type._field_defaults[field]] * len(table) for field in row_type._fields
     ]

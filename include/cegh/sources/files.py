@@ -16,7 +16,7 @@ QUIET_SECONDS = 2
 QUIET_SECONDS_WITHOUT_LINE_END = 30
 _UPLOAD = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".download")
 _TEMPORARY = (*_UPLOAD, "~", ".swp", ".lock", ".bak")
-_BATCH_FILES, _BATCH_BYTES = 500, 50_000_000
+_BATCH_FILES = 500
 
 T = TypeVar("T")
 
@@ -50,14 +50,14 @@ def size_of(path: Path) -> int:
     return 0
 
 
-def in_batches(items: Iterable[T], size: Callable[[T], int]) -> Iterator[list[T]]:
+def in_batches(items: Iterable[T], size: Callable[[T], int], most_bytes: int = 50_000_000) -> Iterator[list[T]]:
     """A transaction costs more than a small file, and memory must not grow with the number of files."""
     batch, total = list[T](), 0
     for item in items:
         batch.append(item)
         total += size(item)
         # An even number keeps both cores busy, but two very large files are too much at once.
-        if len(batch) == _BATCH_FILES or total >= (_BATCH_BYTES if len(batch) % 2 == 0 else 2 * _BATCH_BYTES):
+        if len(batch) == _BATCH_FILES or total >= (most_bytes if len(batch) % 2 == 0 else 2 * most_bytes):
             yield batch
             batch, total = [], 0
     yield from [batch] if batch else []

@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import from_json, to_json
+import msgspec
 from sqlalchemy import Connection, Engine, create_engine, event, insert, inspect, make_url, select, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
@@ -161,7 +161,7 @@ def _engine(url: str) -> Engine:
             )
         waiting = {"timeout": _LOCK_WAIT_SECONDS}
         engine = create_engine(
-            address, hide_parameters=True, connect_args=waiting, json_serializer=_to_json, json_deserializer=_from_json
+            address, hide_parameters=True, connect_args=waiting, json_serializer=_as_json, json_deserializer=parsed_json
         )
         event.listen(engine, "connect", _prepare_sqlite)
         return engine
@@ -174,17 +174,17 @@ def _engine(url: str) -> Engine:
         raise UsageError("PostgreSQL needs its driver: install this package with the extra [postgres].") from None
 
 
-def _to_json(content: object) -> str:
+def _as_json(content: object) -> str:
+    """Several times as fast as the standard library, which alone takes a lone surrogate."""
     try:
-        return to_json(content).decode()
+        return msgspec.json.encode(content).decode()
     except ValueError:
         return json.dumps(content)
 
 
-def _from_json(text: str) -> Any:
-    """Twice as fast as the standard library, which alone takes a lone surrogate."""
+def parsed_json(text: str) -> Any:
     try:
-        return from_json(text)
+        return msgspec.json.decode(text)
     except ValueError:
         return json.loads(text)
 

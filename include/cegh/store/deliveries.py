@@ -12,7 +12,7 @@ from datetime import date, datetime
 from itertools import repeat, starmap
 from typing import Any, NamedTuple, Self
 
-from pydantic_core import from_json, to_json
+from msgspec import json
 from sqlalchemy import Connection, Row, bindparam, exists, func, insert, select
 
 from cegh.errors import StoreError
@@ -87,8 +87,7 @@ class StoredSlice(NamedTuple):
     @classmethod
     def of(cls, piece: Slice) -> Self:
         content = {name: getattr(piece, name) for name in _ENCODED}
-        content["rows"] = list(map(tuple, piece.rows))  # twice as fast as named tuples
-        return cls(piece.kind, piece.day, piece.covers_day, to_json(content).decode())
+        return cls(piece.kind, piece.day, piece.covers_day, json.encode(content).decode())
 
     @property
     def kept(self) -> Span | None:
@@ -98,7 +97,7 @@ class StoredSlice(NamedTuple):
 
 
 def decode(stored: StoredSlice | Row[*tuple[Any, ...]]) -> Slice:
-    content, kind = from_json(stored.content), stored.kind.partition("@")[0]
+    content, kind = json.decode(stored.content), stored.kind.partition("@")[0]
     row_type, rows = ROW_TYPES[kind], content["rows"]
     # The rows of an older release may lack the last fields. Those that are whole need no defaults, which is quicker.
     is_whole = set(map(len, rows)) == {len(row_type._fields)}
@@ -286,7 +285,7 @@ def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]
         touched |= {(kind.partition("@")[0], day) for kind, day in found}
         unnamed = db.execute(select(slices).where(condition, slices.c.kind.startswith("cancellations"))).all()
         for trade_id in {row.trade_id for stored in unnamed for row in decode(stored).rows}:
-            bears_it = slices.c.content.contains(f"[{to_json(trade_id).decode()},", autoescape=True)
+            bears_it = slices.c.content.contains(f"[{json.encode(trade_id).decode()},", autoescape=True)
             days = db.scalars(select(slices.c.day).where(slices.c.kind.startswith("trades"), bears_it))
             touched |= {("trades", day) for day in days}
     return touched

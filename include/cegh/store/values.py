@@ -1,6 +1,6 @@
 """Calculations, their derivations, and the revisions that were published from them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, Text, cast, exi
 from cegh.errors import StoreError
 from cegh.indices.result import Derivation
 from cegh.store.chains import derivation_checksum, linked
+from cegh.store.database import parsed_json
 from cegh.store.schema import calculations, derivations, receipts, revisions
 
 
@@ -183,8 +184,14 @@ def derivation(db: Connection, calculation_id: int) -> Derivation:
 
 
 def derivations_of(db: Connection, numbers: Collection[int]) -> dict[int, Derivation]:
-    query = select(derivations.c.calculation_id, derivations.c.content).where(derivations.c.calculation_id.in_(numbers))
-    return {number: Derivation(**content) for number, content in db.execute(query)}
+    return fetch_derivations(db, numbers)()
+
+
+def fetch_derivations(db: Connection, numbers: Collection[int]) -> Callable[[], dict[int, Derivation]]:
+    """Gives a function that decodes them, which is the slow part and needs no store."""
+    query = select(derivations.c.calculation_id, cast(derivations.c.content, Text))
+    texts = db.execute(query.where(derivations.c.calculation_id.in_(numbers))).all()
+    return lambda: {number: Derivation(**parsed_json(text)) for number, text in texts}
 
 
 def add_revisions(db: Connection, new: Sequence[Revision]) -> None:

@@ -2,21 +2,22 @@
 
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from functools import cached_property
 from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from sqlalchemy import Connection
 
 from cegh.destinations.site import chart, downloads, facts
 from cegh.destinations.site.facts import MonthlyMean, Value
 from cegh.destinations.site.languages import LANGUAGES
+from cegh.destinations.site.templating import templates
 from cegh.errors import printable
 from cegh.indices.base import AnyIndex
+from cegh.indices.result import Derivation
 from cegh.installation import Installation
 from cegh.market.clock import DAY, iso
 from cegh.market.contracts import QUARTER, add_months, delivery_start
@@ -25,14 +26,6 @@ from cegh.second_core import shared_map
 from cegh.store import decisions, values
 from cegh.store.values import Revision
 
-_templates = Environment(
-    loader=PackageLoader("cegh.destinations.site"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
 _MOST_IN_THE_FEED = 200
 _MANY_VALUES = 300
 
@@ -52,17 +45,12 @@ class Site:
         has_notices = news is None or any(revision.revision > 1 for revision in news)
         reviews = decisions.listed(self._db, REVIEWS) if has_notices else []
 
-        def statements() -> Iterator[File]:
-            if news is None:
-                yield "style.css", _templates.get_template("style.css").render().encode()
-            for index in changed:
-                yield from self._statements(index, news)
-
         offered = [downloads.of_values(index, self._values[index.name], demo=self._is_demo) for index in changed]
         parts = [
-            statements(),  # they read the store
-            *(download.workbook() for download in offered),  # the slowest of the rest
+            *([_style()] if news is None else []),
+            *(download.workbook() for download in offered),  # the slowest, so not at the end
             *(download.texts() for download in offered),
+            *(page for index in changed for page in self._statements(index, news)),
             *map(self._history, changed),
             *([self._notices(reviews)] if has_notices else []),
             self._page("index.html", "home.html", latest=list(map(self._latest, self._indices))),
@@ -82,7 +70,7 @@ class Site:
         installation = self._installation
         for language in LANGUAGES:
             path = language.folder + name
-            text = _templates.get_template(template).render(
+            text = templates.get_template(template).render(
                 content,
                 say=language,
                 words=SimpleNamespace(**language.words),  # Jinja tries attributes first
@@ -96,17 +84,24 @@ class Site:
             )
             yield path, text.encode()
 
-    def _statements(self, index: AnyIndex, news: Sequence[Revision] | None) -> Iterator[File]:
+    def _statements(self, index: AnyIndex, news: Sequence[Revision] | None) -> list[Iterator[File]]:
+        """Each page to be rendered, with all that it needs from the store."""
         wanted = None if news is None else {page for revision in news for page in _pages_of(revision)}
         pages: dict[str, list[Value]] = defaultdict(list)
         for value in self._values[index.name]:
             pages[value.page].append(value)
-        for page, own in pages.items():
-            if wanted is None or page in wanted:
-                derivations = values.derivations_of(self._db, [value.last.calculation_id for value in own])
-                statements = [(v, facts.statement(v.last, derivations[v.last.calculation_id])) for v in own]
-                mean = next((mean for mean in self._means(index) if mean.start == own[0].start.replace(day=1)), None)
-                yield from self._page(page, "statements.html", index=index, statements=statements, mean=mean)
+
+        def render(page: str, own: list[Value], decode: Callable[[], dict[int, Derivation]]) -> Iterator[File]:
+            derivations = decode()
+            statements = [(v, facts.statement(v.last, derivations[v.last.calculation_id])) for v in own]
+            mean = next((mean for mean in self._means(index) if mean.start == own[0].start.replace(day=1)), None)
+            yield from self._page(page, "statements.html", index=index, statements=statements, mean=mean)
+
+        return [
+            render(page, own, values.fetch_derivations(self._db, [value.last.calculation_id for value in own]))
+            for page, own in pages.items()
+            if wanted is None or page in wanted
+        ]
 
     def _history(self, index: AnyIndex) -> Iterator[File]:
         own, means, is_daily = self._values[index.name], self._means(index), index.market == "spot"
@@ -158,6 +153,10 @@ class Site:
     @cached_property
     def _last_published_at(self) -> datetime:
         return max(value.last.published_at for own in self._values.values() for value in own)
+
+
+def _style() -> Iterator[File]:
+    yield "style.css", templates.get_template("style.css").render().encode()
 
 
 def _pages_of(revision: Revision) -> set[str]:

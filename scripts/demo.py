@@ -11,8 +11,7 @@ from decimal import Decimal
 
 from cegh.indices import INDICES
 from cegh.indices.schedule import Rules
-from cegh.installation import utc_now
-from cegh.market.clock import DAY, vienna_day
+from cegh.market.clock import DAY, utc_now, vienna_day
 from cegh.market.contracts import add_months
 from cegh.reading.delivery import MADE_UP_MARK
 from cegh.sources.samples import Samples

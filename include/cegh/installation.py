@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -12,15 +12,12 @@ from cegh.folders.base import Credentials, Folder
 from cegh.folders.local import LocalFolder
 from cegh.indices import INDICES, index_named, kept_span
 from cegh.indices.base import AnyIndex
+from cegh.market.clock import utc_now
 from cegh.settings import Settings, load_settings
 from cegh.store.database import Store
 from cegh.store.housekeeping import Fact
 
 log = logging.getLogger(__name__)
-
-
-def utc_now() -> datetime:
-    return datetime.now(UTC)
 
 
 class Installation:

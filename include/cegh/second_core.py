@@ -11,13 +11,14 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import IO, NoReturn, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 IDLE = "idle"
 """The name for a thread that only ever sleeps or uses the store, and so has nothing that a copy needs."""
-_PATIENCE_SECONDS = 10
+_PATIENCE_SECONDS, _PATIENCE_AHEAD_SECONDS = 10, 120
 _MOST_SHARES = 256  # a ticket is one byte
 _PLACE = struct.Struct("qq")
 
@@ -47,6 +48,26 @@ def shared_map(work: Callable[[T], R], items: Sequence[T], *, is_worth_it: bool 
             yield from done.pop(share)
 
 
+def map_ahead(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """As `shared_map`, but begun at once and wholly in copies, so that the caller can get ready in the meantime."""
+
+    def results() -> Iterator[list[R]]:
+        # The first one alone, so that what it imports is imported only once.
+        in_the_copy = chain(map(work, items[:1]), shared_map(work, items[1:]))
+        with _copy([result] for result in in_the_copy) as from_the_copy:
+            yield []
+            count = 0
+            while count < len(items) and (result := from_the_copy(_PATIENCE_AHEAD_SECONDS)):
+                yield result
+                count += 1
+        yield from ([result] for result in shared_map(work, items[count:]))
+
+    if not _can_fork():
+        return map(work, items)
+    next(begun := results())
+    return chain.from_iterable(begun)
+
+
 @contextmanager
 def _tickets(numbers: Iterable[int]) -> Iterator[Iterator[int]]:
     """Each goes to the one process that asks for it first."""
@@ -68,6 +89,7 @@ def _copy(results: Iterator[R]) -> Iterator[Callable[[float], R | None]]:
         except OSError:
             copy = None
         if copy == 0:
+            pipe.close()  # so that it stops once nobody listens
             _work_and_exit(results, file, sending)
         os.close(sending)
 

@@ -14,8 +14,8 @@ from cegh.market.tables import Slice
 from cegh.pipeline.market_data import read_as_archived, spans_of
 from cegh.second_core import shared_map
 from cegh.sources.files import in_batches, is_much
-from cegh.store import decisions, deliveries
-from cegh.store.deliveries import ArchivedDelivery, StoredSlice
+from cegh.store import decisions, deliveries, packing
+from cegh.store.packing import ArchivedDelivery, StoredSlice
 
 DAMAGE = (CeghError, ValueError, LookupError, TypeError, ArithmeticError, AttributeError)
 
@@ -56,9 +56,9 @@ def _proof(span_of: Callable[[date], Span], given: _Stored) -> Proof:
     entry, reread_by, compressed, slices = given
     proved, stored = Proof(entry, bool(reread_by)), {}
     with suppress(*DAMAGE):
-        stored = {(piece.kind, piece.day): piece for piece in map(deliveries.decode, slices)}
+        stored = {(piece.kind, piece.day): piece for piece in map(packing.decode, slices)}
     try:
-        content = deliveries.decompress(entry, compressed)
+        content = packing.decompress(entry, compressed)
         pieces = read_as_archived(entry, content, spans_of(stored.values(), span_of), reread_by)
     except DAMAGE as error:
         is_refused_as_recorded = reread_by and not stored and isinstance(error, UnreadableError)

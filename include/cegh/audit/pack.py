@@ -21,8 +21,8 @@ from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
 from cegh.pipeline.load import provenance_of
 from cegh.pipeline.market_data import index_as_recorded, read_as_archived
-from cegh.store import decisions, deliveries, values
-from cegh.store.deliveries import ArchivedDelivery
+from cegh.store import decisions, deliveries, packing, values
+from cegh.store.packing import ArchivedDelivery
 from cegh.store.values import Calculation, Revision
 
 
@@ -93,7 +93,7 @@ def _packed(db: Connection, index: AnyIndex, revision: Revision, *, demo: bool) 
 
 def differences(pack: Pack, members: Mapping[str, bytes]) -> Iterator[Difference]:
     for name, entry in pack.files.items():
-        if deliveries.checksum(members.get(name, b"")) != entry.sha256:
+        if packing.checksum(members.get(name, b"")) != entry.sha256:
             yield Difference(name, "It is not the delivery that was archived.")
     for packed in pack.revisions:
         value = packed.published

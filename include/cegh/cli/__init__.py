@@ -11,7 +11,7 @@ from typer.main import get_command_name
 from cegh import __version__
 from cegh.errors import CeghError
 
-_MODULES = ("values", "reference", "oversight", "decisions")
+_MODULES = ("loading", "values", "reference", "oversight", "decisions")
 
 
 def _show_version(asked: bool) -> None:

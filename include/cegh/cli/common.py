@@ -1,41 +1,22 @@
-"""What the commands share: their options, and how they print."""
+"""What the commands share: opening the installation, and printing."""
 
-import getpass
 import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
-from enum import StrEnum
-from typing import Annotated, NoReturn
+from typing import NoReturn
 
 import typer
 
-from cegh.decisions.preview import Effect, Preview
+from cegh.cli.options import Format
 from cegh.destinations.formats import DEMO_NOTICE, VALUE_COLUMNS, as_csv, cell_text
-from cegh.indices import INDICES
 from cegh.installation import Installation
 from cegh.market.clock import iso
 from cegh.pipeline.validate import State, Validation
 from cegh.reports.json_fields import Json, of_validation
 from cegh.reports.text_tables import screen, table
+from cegh.settings import Settings
 
-
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-
-
-FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the data.")]
-IndexArgument = Annotated[str, typer.Argument(metavar="INDEX", help=", ".join(INDICES))]
-PeriodArgument = Annotated[
-    str, typer.Argument(metavar="PERIOD", help="A delivery month (2019-03) or quarter (2024-Q1), or an exchange day.")
-]
-_RANGE = "Months, quarters and years mean delivery periods; dates mean calculation days. Included."
-FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE)
-ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
-DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show what it would do. Store and publish nothing.")]
 VALIDATION_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
 _SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice", "remedy")
 _NOT_IN_TABLES = ("demo", "key", "skipped", "goes_out_at_once", *_SENTENCES)
@@ -45,20 +26,13 @@ def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def who(by: str | None) -> str:
-    try:
-        return by or getpass.getuser()
-    except (KeyError, OSError):
-        return ""
-
-
 def finish(is_done: bool) -> NoReturn:
     raise typer.Exit(0 if is_done else 1)
 
 
 @contextmanager
-def opened(*, create: bool = True) -> Iterator[Installation]:
-    with Installation(create=create) as installation:
+def opened(settings: Settings | None = None, *, create: bool = True) -> Iterator[Installation]:
+    with Installation(settings, create=create) as installation:
         if installation.store.is_demo:
             say(DEMO_NOTICE)
         yield installation
@@ -81,11 +55,6 @@ def _sentences(record: Json, columns: Sequence[str]) -> Iterator[str]:
     for column in (column for column in _SENTENCES if column in columns and record.get(column)):
         for sentence in record[column] if isinstance(record[column], list) else [record[column]]:
             yield f"{column.removesuffix('s').replace('_', ' ')}: {sentence}"
-
-
-def show_preview(preview: Preview, style: Format) -> None:
-    show(list(map(vars, preview.effects)), [field.name for field in fields(Effect)], style)
-    say(f"Dry run: nothing was stored. Values touched: {len(preview.effects)}.")
 
 
 def show_validations(installation: Installation, validations: Sequence[Validation], style: Format) -> None:

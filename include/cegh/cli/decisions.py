@@ -1,25 +1,16 @@
 """Commands by which an operator decides, one for each kind of decision. Each records who, when and why."""
 
 import sys
+from dataclasses import fields
 from inspect import Parameter, Signature
 from typing import Annotated, Any
 
 import typer
 
-from cegh.cli.common import (
-    ByOption,
-    DryRunOption,
-    Format,
-    FormatOption,
-    finish,
-    opened,
-    say,
-    show_preview,
-    show_validations,
-    who,
-)
+from cegh.cli.common import finish, opened, say, show, show_validations
+from cegh.cli.options import ByOption, DryRunOption, Format, FormatOption, who
 from cegh.decisions.base import Field, Operator, Request, kinds_of_request
-from cegh.decisions.preview import preview_of
+from cegh.decisions.preview import Effect, Preview, preview_of
 from cegh.errors import UsageError
 from cegh.pipeline.validate import State
 
@@ -79,3 +70,8 @@ def _add_command(kind: type[Request]) -> None:
 for _kind in kinds_of_request():
     if _kind.on_the_command_line:
         _add_command(_kind)
+
+
+def show_preview(preview: Preview, style: Format) -> None:
+    show(list(map(vars, preview.effects)), [field.name for field in fields(Effect)], style)
+    say(f"Dry run: nothing was stored. Values touched: {len(preview.effects)}.")

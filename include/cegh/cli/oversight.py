@@ -10,17 +10,8 @@ import typer
 from cegh import __version__
 from cegh.audit import reconcile as comparison
 from cegh.audit.verify import Verification
-from cegh.cli.common import (
-    Format,
-    FormatOption,
-    IndexArgument,
-    PeriodArgument,
-    finish,
-    opened,
-    say,
-    show,
-    show_validations,
-)
+from cegh.cli.common import finish, opened, say, show, show_validations
+from cegh.cli.options import Format, FormatOption, IndexArgument, PeriodArgument
 from cegh.errors import printable
 from cegh.market.clock import spoken, vienna_day
 from cegh.monitoring.doctor import Diagnosis, Doctor
@@ -31,6 +22,7 @@ from cegh.pipeline.validate import State, open_validations
 from cegh.reports.json_fields import of_decision, of_delivery
 from cegh.store import decisions as stored_decisions
 from cegh.store import deliveries as stored_deliveries
+from cegh.store import packing
 
 app = typer.Typer()
 source = typer.Typer(help="The EEX API.", no_args_is_help=True)
@@ -108,7 +100,7 @@ def audit_pack(
 
     with opened(create=False) as installation:
         output.write_bytes(content := audit_pack(installation, installation.index(index), period))
-    show([{"file": printable(str(output)), "sha256": stored_deliveries.checksum(content)}], ("file", "sha256"), style)
+    show([{"file": printable(str(output)), "sha256": packing.checksum(content)}], ("file", "sha256"), style)
 
 
 @app.command()

@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
-from cegh.cli.common import FROM, TO, Format, FormatOption, IndexArgument, say, show
+from cegh.cli.common import say, show
+from cegh.cli.options import FROM, TO, Format, FormatOption, IndexArgument
 from cegh.errors import UsageError
 from cegh.indices import index_named
 from cegh.indices.ranges import periods_in_range
-from cegh.installation import utc_now
-from cegh.market.clock import iso
+from cegh.market.clock import iso, utc_now
 from cegh.settings import load_settings
 from cegh.sources.samples import Samples
 

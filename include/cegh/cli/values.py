@@ -1,50 +1,35 @@
 """Commands that make and show values."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cegh.cli.common import (
+from cegh.cli.common import VALIDATION_COLUMNS, finish, opened, say, show, show_validations
+from cegh.cli.options import (
     FROM,
     TO,
-    VALIDATION_COLUMNS,
-    ByOption,
     DryRunOption,
+    Files,
     Format,
     FormatOption,
     IndexArgument,
     PeriodArgument,
-    finish,
-    opened,
-    say,
-    show,
-    show_preview,
-    show_validations,
-    who,
 )
-from cegh.decisions.preview import preview_of
 from cegh.destinations.formats import VALUE_COLUMNS
-from cegh.errors import UnreadableError, UsageError, printable
 from cegh.indices import index_named
-from cegh.installation import Installation
 from cegh.market.numbering import spell_numbers
 from cegh.pipeline import backfill as bulk
 from cegh.pipeline import loose_files
 from cegh.pipeline import run as single
-from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.load import Loader
 from cegh.reading.periods import period_named, period_to_run
 from cegh.reports import explanation, json_fields, listings
 from cegh.reports.derivation_text import as_text
 from cegh.reports.estimate import estimates
-from cegh.reports.json_fields import Json
 from cegh.reports.text_tables import screen
 from cegh.settings import load_settings
 
 app = typer.Typer()
-Files = Annotated[list[Path], typer.Argument(metavar="FILE_OR_FOLDER...")]
 
 
 @app.command()
@@ -56,36 +41,6 @@ def calc(index: IndexArgument, period: PeriodArgument, files: Files, style: Form
     records = list(map(vars, loose_files.calculate(chosen, period, deliveries, settings.eex_codes)))
     show(records, ("index", "period", "contract", "value", "unit", "method", "warnings", "problems"), style)
     finish(all(record["value"] for record in records))
-
-
-@app.command()
-def load(files: Files, by: ByOption = None, dry_run: DryRunOption = False, style: FormatOption = Format.TABLE) -> None:
-    """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
-    records: list[Json] = []
-    unreadable: list[Path] = []
-
-    def load_all(installation: Installation) -> None:
-        for path, loaded in Loader(installation, loaded_by=printable(who(by))).load_files(files):
-            if isinstance(loaded, UnreadableError):
-                say(f"Error: {loaded}")
-                unreadable.append(path)
-                continue
-            if loaded.skipped or not loaded.is_new or dry_run:
-                say(f"{printable(str(path))}: {loaded}")
-            result = "loaded" if loaded.is_new else "known"
-            record = {"delivery": loaded.number, "name": printable(str(path)), "result": result}
-            records.append(record | json_fields.of_rows(loaded.rows_read, loaded.skipped))
-        if not records and not unreadable:
-            raise UsageError("There are no files in that folder.")
-
-    with opened() as installation:
-        if dry_run:
-            show_preview(preview_of(installation, lambda: load_all(installation)), style)
-        else:
-            load_all(installation)
-            propose_corrections(installation)
-            show(records, ("delivery", "name", "result", "rows_read", "rows_skipped", "skipped"), style)
-    raise typer.Exit(UnreadableError.exit_status if unreadable else 0)
 
 
 @app.command()

@@ -20,7 +20,7 @@ from cegh.market.numbers import Fixed, to_fixed
 from cegh.market.tables import ORDER_LIFE_DAYS
 from cegh.pipeline.market_data import Snapshot, market_data
 from cegh.reading import spellings
-from cegh.store import decisions, deliveries
+from cegh.store import decisions, deliveries, packing
 
 
 class Entry(StrEnum):
@@ -97,7 +97,7 @@ class Exclude(Request):
             found = deliveries.slices_between(
                 db, kinds, first, day, deliveries.last_id(db), (), decisions.reread(in_force)
             )
-            pieces = [deliveries.decode(piece) for _, piece in found]
+            pieces = [packing.decode(piece) for _, piece in found]
         entered = [d for d in in_force if (d.action, d.contract) == (Action.ENTER_INDICATION, contract)]
         rows = [row for piece in pieces for row in piece.rows if row.contract == contract]
         if self.what == Exclusion.INDICATION:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import islice
+from operator import attrgetter
 
 from cegh.evidence.complete import Extent, was_saved_after
 from cegh.evidence.current import END_OF_DAY, Claim, Current, Ledger
@@ -16,6 +17,7 @@ from cegh.market.decisions import Action
 from cegh.market.numbers import Fixed, fixed_text
 from cegh.market.tables import ORDER_LIFE_DAYS, Order, Quote
 
+_TIME = attrgetter("time_ns")
 _OrderKey = tuple[str, int]
 """An order that is changed keeps its id, and is valid from a new instant."""
 
@@ -62,7 +64,7 @@ class TopOfBook:
             rows = self._rows[delivery] = [row for row in piece.rows if row.contract == contract]
             self._far_rows = max(self._far_rows, piece.far_quotes.get(contract, 0))
             if piece.covers_day:
-                first_ns = min((row.time_ns for row in rows), default=piece.kept[1] if piece.kept else 0)
+                first_ns = min(map(_TIME, rows), default=piece.kept[1] if piece.kept else 0)
                 has_contract = bool(rows) or contract in piece.far_quotes
                 self.extents.append(Extent(delivery, has_contract, piece.says_none, first_ns, piece.last_stamp_ns))
 
@@ -71,12 +73,12 @@ class TopOfBook:
         deliveries = {delivery for delivery, rows in self._rows.items() if rows}
         if len(self._rows) == 1 and not (self._data.withdrawn or self._data.successors(*self._rows)):
             (rows,) = self._rows.values()
-            last = {row.time_ns: row for row in rows}
+            last = dict(zip(map(_TIME, rows), rows, strict=True))
             first = last if len(last) == len(rows) else {row.time_ns: row for row in reversed(rows)}
             holds: list[str] = []
         else:
             last, first, holds = self._merged(window)
-        changes = [last[at] for at in sorted(last)]
+        changes = sorted(last.values(), key=_TIME)
         contested = {} if first is last else {at: row for at, row in first.items() if row != last[at]}
         return Book("top-of-book", changes, deliveries, {quote.foreign for quote in changes}, contested, holds)
 

@@ -53,7 +53,7 @@ class Limits:
         return abs(price - other) <= self._close
 
     def is_leap(self, price: Fixed, other: Fixed) -> bool:
-        low, high = sorted((price, other))
+        low, high = (price, other) if price < other else (other, price)
         factor = self._factor
         return low > 0 and high - low > self._close and high * factor.denominator >= low * factor.numerator
 

@@ -16,6 +16,10 @@ Span = tuple[int, int]
 """From one instant up to but not including another, in nanoseconds."""
 
 
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
 def vienna(day: date, clock: time = time()) -> datetime:
     return datetime.combine(day, clock, VIENNA)
 

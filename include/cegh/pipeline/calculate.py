@@ -1,6 +1,5 @@
 """Step two: calculate periods from the store, and record each result that differs from the last."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -27,7 +26,7 @@ from cegh.store.values import Calculation
 FALLBACK_METHODS = ("chief-trader", "other-source")
 _SPECIAL_CASES = (Action.START_WINDOW, Action.WIDEN_SPREAD)
 _CHUNK_DAYS = 731
-_MANY, _PAIR_OF_PARTS = 100, 270
+_MANY = 100
 _CALENDAR_MARGIN = timedelta(days=14)
 
 
@@ -76,7 +75,9 @@ def draft(
             for result in _results(index, period, data, seen, before[period]):
                 yield result, _draft_of(index, period, result, now, seen, snapshot)
 
-    fetched = [(part, fetch(db, index, days_of(index, part), snapshot, unstored=unstored)) for part in _parts(periods)]
+    # In halves, since each period needs the prices of those before it.
+    parts = (periods[: len(periods) // 2], periods[len(periods) // 2 :]) if len(periods) > _MANY else (periods,)
+    fetched = [(part, fetch(db, index, days_of(index, part), snapshot, unstored=unstored)) for part in parts]
     drafts = []
     for result, (calculation, derivation) in chain.from_iterable(
         shared_map(lambda work: list(work_out(*work)), fetched)
@@ -96,12 +97,6 @@ def draft(
             calculation = replace(calculation, entered_by=people)
         drafts.append(Draft(calculation, derivation))
     return snapshot, drafts
-
-
-def _parts(periods: Sequence[str]) -> list[Sequence[str]]:
-    """As many for each core. Long, since each period needs the prices of those before it; memory sets the limit."""
-    count = 2 * math.ceil(len(periods) / _PAIR_OF_PARTS) if len(periods) > _MANY else 1
-    return [periods[len(periods) * n // count : len(periods) * (n + 1) // count] for n in range(count)]
 
 
 def _results(

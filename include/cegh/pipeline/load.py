@@ -1,11 +1,9 @@
 """Step one: bring deliveries from the source into the store, each whole or not at all."""
 
 import logging
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
-from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -13,27 +11,25 @@ from typing import NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
-from cegh.errors import SourceError, SourceRefusedError, UnreadableError, printable
+from cegh.errors import SourceError, SourceRefusedError, UnreadableError
 from cegh.evidence.complete import settled_at_ns
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
-from cegh.market.clock import to_ns, vienna, vienna_day
+from cegh.market.clock import to_ns
 from cegh.market.data import Given, Provenance
 from cegh.market.tables import Slice
-from cegh.reading.archives import read_file
-from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading, read
-from cegh.second_core import shared_map
-from cegh.settings import Codes
+from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery
 from cegh.sources import files
 from cegh.sources.base import Loaded, sources_of
-from cegh.store import decisions, deliveries, faults
-from cegh.store.deliveries import ArchivedDelivery, Prepared, StoredSlice
+from cegh.sources.preparing import Outcome, Preparer
+from cegh.store import decisions, deliveries, faults, packing
 from cegh.store.faults import Failing, FaultKind
+from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
-_READ_BYTES, _STORED_BYTES = 300_000_000, 20_000_000
+_MOST_BYTES_IN_A_TRANSACTION = 20_000_000
 
 
 class Loading(NamedTuple):
@@ -79,7 +75,7 @@ class Loader:
         self, installation: Installation, *, dry_run: bool = False, loaded_by: str = "", watched_only: bool = False
     ) -> None:
         self._installation, self._store, self._settings = installation, installation.store, installation.settings
-        self.dry_run, self._loaded_by = dry_run, loaded_by
+        self.dry_run, self._preparer = dry_run, Preparer(self._settings, installation.now, loaded_by)
         self.unstored: dict[str, Unstored] = {}
         self.sources = [source for source in sources_of(installation, self) if source.is_watched or not watched_only]
         self.asks_all = len(self.sources) == len(self._settings.source)
@@ -127,15 +123,16 @@ class Loader:
             return Loading(None, SOURCE_DOWN, error)
 
     def take(self, batch: Sequence[Delivery]) -> list[Loaded]:
-        return self._keep(list(map(self._prepare, batch)))
+        prepared = list(map(self._preparer.prepare, batch))
+        if refusal := next(filter(None, map(self._refusal, prepared)), None):
+            raise refusal
+        return self._keep(prepared)
 
     def take_each(
         self, batch: Sequence[Delivery], are_intact: Callable[[], Sequence[bool]]
     ) -> list[Loaded | UnreadableError | None]:
-        sizes = [len(delivery.content) for delivery in batch]
-        prepared = list(shared_map(partial(_or_error, self._prepare), batch, is_worth_it=files.is_much(sizes)))
-        intact = [found if is_intact else None for found, is_intact in zip(prepared, are_intact(), strict=True)]
-        return self._keep_among(intact)
+        pairs = zip(self._preparer.each(batch), are_intact(), strict=True)
+        return self._keep_among([found if is_intact else None for found, is_intact in pairs])
 
     def note(self, failing: Failing, detail: str, since: datetime | None = None) -> None:
         if not self.dry_run:
@@ -145,42 +142,22 @@ class Loader:
         if not self.dry_run:
             faults.clear(self._store, failing)
 
-    def load_files(self, paths: Iterable[Path]) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
-        """Stored in the order given."""
-        call = uuid.uuid4().hex[:12]
-
-        def prepare(given: tuple[int, Path]) -> Prepared:
-            position, path = given
-            saved_at = files.saved_at(path)  # first, so that the file is at least that new
-            delivery = Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at, given=f"{call}:{position}")
-            return self._prepare(delivery)
-
-        def read_all() -> Iterator[tuple[Path, Prepared | UnreadableError]]:
-            for batch in files.in_batches(files.expand(paths), lambda given: files.size_of(given[1]), _READ_BYTES):
-                is_much = files.is_much([files.size_of(path) for _, path in batch])
-                prepared = shared_map(partial(_or_error, prepare), batch, is_worth_it=is_much)
-                yield from zip((path for _, path in batch), prepared, strict=True)
-
-        # The second core reads on while these are stored.
-        for pairs in files.in_batches(read_all(), lambda pair: files.size_of(pair[0]), _STORED_BYTES):
+    def keep_files(self, prepared: Iterable[tuple[Path, Outcome]]) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
+        for pairs in files.in_batches(prepared, lambda pair: files.size_of(pair[0]), _MOST_BYTES_IN_A_TRANSACTION):
             yield from zip((path for path, _ in pairs), self._keep_among([found for _, found in pairs]), strict=True)
 
-    def _keep_among(self, batch: Sequence[Prepared | T]) -> list[Loaded | T]:
-        loaded = iter(self._keep([found for found in batch if isinstance(found, Prepared)]))
-        return [next(loaded) if isinstance(found, Prepared) else found for found in batch]
+    def _keep_among(self, batch: Sequence[Prepared | T]) -> list[Loaded | UnreadableError | T]:
+        judged = [self._refusal(found) or found if isinstance(found, Prepared) else found for found in batch]
+        loaded = iter(self._keep([found for found in judged if isinstance(found, Prepared)]))
+        return [next(loaded) if isinstance(found, Prepared) else found for found in judged]
 
-    def _prepare(self, delivery: Delivery) -> Prepared:
-        """All the slow work, done before the store's lock is taken."""
-        codes = delivery.codes or self._settings.eex_codes
-        reading = read(delivery, codes, self._installation.span_of)
-        reading.refuse_the_future(delivery.name, vienna_day(self._installation.now()))
-        if reading.made_up and not self._store.is_demo:
-            raise UnreadableError(
-                f"{printable(delivery.name)} holds made-up data, and this is a production store. "
-                "Remove the file, or use a demo store (CEGH_DEMO=true with a new CEGH_HOME)."
-            )
-        entry, encoded = self._entry(delivery, codes, reading), list(map(StoredSlice.of, reading.slices))
-        return Prepared(entry, reading.identity, deliveries.compress(delivery.content), encoded)
+    def _refusal(self, prepared: Prepared) -> UnreadableError | None:
+        if self._store.is_demo or not prepared.is_made_up:
+            return None
+        return UnreadableError(
+            f"{prepared.entry.name} holds made-up data, and this is a production store. "
+            "Remove the file, or use a demo store (CEGH_DEMO=true with a new CEGH_HOME)."
+        )
 
     def _keep(self, batch: Sequence[Prepared]) -> list[Loaded]:
         """In one transaction. Those that have nothing to do with any other are stored together."""
@@ -212,7 +189,7 @@ class Loader:
         if known and not is_overwritten and not self._says_more(db, entry, slices, known):
             return known.id, False
         if self.dry_run:
-            decoded = list(map(deliveries.decode, slices))
+            decoded = list(map(packing.decode, slices))
             self.unstored[prepared.identity] = Unstored(provenance_of(entry, days_covered(decoded)), decoded)
             return 0, True
         return deliveries.add(db, [prepared._replace(entry=entry)])[0], True
@@ -236,41 +213,3 @@ class Loader:
             and deliveries.is_overlapped(db, known.id)
             and known.id not in decisions.withdrawn(decisions.in_force(db))
         )
-
-    def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
-        answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
-        arrived_at, saved_at = self._installation.now(), delivery.saved_at
-        is_credible = saved_at and _latest_event_ns(reading.slices) <= to_ns(saved_at) <= to_ns(arrived_at)
-        return ArchivedDelivery(
-            name=printable(delivery.name),
-            origin=delivery.origin,
-            loaded_by=self._loaded_by,
-            arrived_at=arrived_at,
-            sha256=reading.sha256,
-            size=len(delivery.content),
-            read_with={"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION},
-            saved_at=saved_at if is_credible else None,
-            given=delivery.given,
-            rows_read=reading.rows_read,
-            skipped=reading.skipped,
-        )
-
-
-def _or_error(prepare: Callable[[T], Prepared], given: T) -> Prepared | UnreadableError:
-    try:
-        return prepare(given)
-    except UnreadableError as error:
-        return error
-
-
-def _latest_event_ns(slices: Iterable[Slice]) -> int:
-    """An order's end may be only planned, and an empty row may be made ahead of its day."""
-    events = [1]
-    for piece in slices:
-        if piece.kind == "orders":
-            events += [order.valid_from_ns for order in piece.rows]
-        elif piece.kind in ("settlements", "indications"):
-            events += [to_ns(vienna(piece.day))] if any(row.price_eur_mwh is not None for row in piece.rows) else []
-        else:
-            events.append(piece.last_stamp_ns)
-    return max(events)

@@ -8,8 +8,7 @@ from pathlib import Path
 from cegh.errors import printable
 from cegh.indices import kept_span
 from cegh.indices.base import AnyIndex
-from cegh.installation import utc_now
-from cegh.market.clock import vienna_day
+from cegh.market.clock import utc_now, vienna_day
 from cegh.market.data import MarketData, Provenance
 from cegh.reading.archives import read_file
 from cegh.reading.delivery import Delivery, read

@@ -20,8 +20,8 @@ from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of
 from cegh.reading.delivery import Delivery, read
 from cegh.settings import Codes
-from cegh.store import decisions, deliveries, housekeeping, values
-from cegh.store.deliveries import ArchivedDelivery, StoredSlice
+from cegh.store import decisions, deliveries, housekeeping, packing, values
+from cegh.store.packing import ArchivedDelivery, StoredSlice
 from cegh.store.values import Calculation
 from cegh.store.verdicts import Verdicts
 
@@ -132,7 +132,7 @@ def fetch(
 
 
 def _decoded(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice]]:
-    return [(n, piece if isinstance(piece, Slice) else deliveries.decode(piece)) for n, piece in found]
+    return [(n, piece if isinstance(piece, Slice) else packing.decode(piece)) for n, piece in found]
 
 
 def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:

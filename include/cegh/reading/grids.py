@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+from numpy.typing import NDArray
 
 from cegh.encodings import as_utf8
 from cegh.errors import UnreadableError, printable
@@ -210,7 +211,14 @@ def _split(text: bytes, delimiter: str, width: int, wanted: list[int]) -> dict[i
     offsets = np.zeros(2 * len(ends), np.int32)
     offsets[1::2], offsets[2::2] = ends, ends[:-1] + 1
     pieces = pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text))
-    return {at: pieces.take(pa.array(np.arange(2 * at, len(offsets), 2 * width))) for at in wanted}
+    return {at: pieces.take(as_positions(np.arange(2 * at, len(offsets), 2 * width))) for at in wanted}
+
+
+def as_positions(numbers: NDArray[np.integer]) -> Any:
+    """Given a numpy array, pyarrow would first import the masked ones, which takes as long as reading ten files."""
+    return pa.Array.from_buffers(
+        pa.int64(), len(numbers), [None, pa.py_buffer(np.ascontiguousarray(numbers, np.int64))]
+    )
 
 
 def split_lines(name: str, text: bytes, delimiter: str, lines_before: int = 0) -> Iterator[tuple[int, list[str]]]:

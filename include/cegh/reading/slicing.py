@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from cegh.market.clock import DAY, GAS_DAY_START, Span, from_ns, to_ns, vienna
 from cegh.market.contracts import delivery_start
 from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
+from cegh.reading.grids import as_positions
 from cegh.reading.layouts.base import OTHER_PRODUCT, Table
 
 _HOUR_NS = 3600 * 10**9
@@ -101,9 +102,10 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
     covers = _greatest(of_day, np.where(cancelled, 0, times))
     last_stamps = _greatest(of_day, np.where(stamped == filed, times, 0))
     first_stamps = _LATEST_NS - _greatest(of_day, np.where(cancelled, 0, _LATEST_NS - times))
-    rows = _grouped(of_day[keep], _rows(kind, table.filter(keep)))
+    rows = _grouped(of_day[keep], _rows(kind, table.take(as_positions(keep.nonzero()[0]))))
     far = ours & ~keep
-    far_ids = _grouped(group[far], table["trade_id"].filter(far).to_pylist()) if kind == "trades" else {}
+    ids = table["trade_id"].take(as_positions(far.nonzero()[0])).to_pylist() if kind == "trades" else []
+    far_ids = _grouped(group[far], ids) if ids else {}
     far_counts: dict[int, dict[int, int]] = defaultdict(dict)
     counts = np.bincount(group[far])
     for at in counts.nonzero()[0].tolist():

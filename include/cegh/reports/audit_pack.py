@@ -20,7 +20,7 @@ from cegh.reading.archives import MOST_UNPACKED_BYTES, read_file
 from cegh.reports.derivation_text import as_text
 from cegh.reports.explanation import Explanation, period_to_explain
 from cegh.reports.text_tables import Width
-from cegh.store import deliveries
+from cegh.store import deliveries, packing
 
 _RECORD, _SUMS = "pack.json", "SHA256SUMS"
 _WIDTH = Width(120)
@@ -51,7 +51,7 @@ def audit_pack(installation: Installation, index: AnyIndex, period: str) -> byte
 
 
 def _sums(members: Mapping[str, bytes]) -> bytes:
-    return "".join(f"{deliveries.checksum(members[name])}  {name}\n" for name in sorted(members)).encode()
+    return "".join(f"{packing.checksum(members[name])}  {name}\n" for name in sorted(members)).encode()
 
 
 def _documents(pack: Pack) -> Iterator[tuple[str, bytes]]:
@@ -100,7 +100,7 @@ def verify_pack(path: Path) -> tuple[Pack | None, list[Difference]]:
     found = [
         Difference(printable(name), f"It is missing, was added or was changed, going by {_SUMS}.")
         for name in sorted({*members, *listed})
-        if name not in members or listed.get(name) != deliveries.checksum(members[name])
+        if name not in members or listed.get(name) != packing.checksum(members[name])
     ]
     try:
         pack = Pack.model_validate_json(members.get(_RECORD, b""))

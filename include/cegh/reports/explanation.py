@@ -20,7 +20,7 @@ from cegh.pipeline.market_data import Snapshot, market_data
 from cegh.pipeline.validate import State, Validation, validate
 from cegh.reading.periods import period_named
 from cegh.store import decisions, deliveries, values
-from cegh.store.deliveries import ArchivedDelivery
+from cegh.store.packing import ArchivedDelivery
 from cegh.store.values import Calculation
 
 

@@ -10,7 +10,7 @@ from cegh.pipeline.backfill import Backfilled
 from cegh.pipeline.validate import State, Validation
 from cegh.reading.delivery import skipped_text
 from cegh.reports.explanation import Explanation
-from cegh.store.deliveries import ArchivedDelivery
+from cegh.store.packing import ArchivedDelivery
 
 Json = dict[str, Any]
 

@@ -11,7 +11,7 @@ from cegh.market.contracts import SPOT_PRODUCTS
 from cegh.market.decisions import REVIEWS, Action, Decision
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.store import decisions, deliveries, values
-from cegh.store.deliveries import ArchivedDelivery
+from cegh.store.packing import ArchivedDelivery
 from cegh.store.values import Use
 
 _OF_A_DELIVERY = Action.WITHDRAW, Action.REREAD, Action.LOAD

@@ -4,106 +4,28 @@ A delivery that is read again keeps its first slices. The new ones carry the rea
 `trades@2`, and count only while the decision to read it again is in force.
 """
 
-import hashlib
-import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from datetime import date, datetime
-from itertools import repeat, starmap
-from typing import Any, NamedTuple, Self
 
 from msgspec import json
-from sqlalchemy import Connection, Row, bindparam, exists, func, insert, select
+from sqlalchemy import Connection, bindparam, exists, func, insert, select
 
-from cegh.errors import StoreError
-from cegh.market.clock import Span
 from cegh.market.tables import ROW_TYPES, Slice
 from cegh.store.chains import linked
+from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, decode, decompress
 from cegh.store.schema import deliveries, slices
 
-
-@dataclass(frozen=True)
-class ArchivedDelivery:
-    name: str
-    origin: str
-    loaded_by: str
-    arrived_at: datetime
-    sha256: str
-    size: int
-    read_with: dict[str, Any]
-    """What besides the bytes decided how they were read."""
-    saved_at: datetime | None = None
-    """When its file was last saved, or the API was asked; None if that is not known."""
-    given: str | None = None
-    """For `cegh load`: a name for the call, and the file's place among its arguments."""
-    replaces_id: int | None = None
-    """The delivery that came under the same name before."""
-    rows_read: int | None = None
-    skipped: dict[str, int] | None = None
-    """Rows, by the reason."""
-    id: int = 0
-
-    @property
-    def file_name(self) -> str:
-        """Safe in a header, an archive and any file system."""
-        return f"{self.id}-" + re.sub(r"[^A-Za-z0-9.-]+", "_", self.name.rpartition("/")[2])[-100:]
-
-    @property
-    def reader_version(self) -> int:
-        return int(self.read_with.get("reader", 1))
-
-
 _LISTED = [deliveries.c[field.name] for field in fields(ArchivedDelivery)]
-_ENCODED = [field.name for field in fields(Slice) if field.name not in ("kind", "day", "covers_day")]
 _FIND = select(*_LISTED).where(deliveries.c.identity == bindparam("identity")).order_by(deliveries.c.id.desc()).limit(1)
 _LAST_VERSION = (
     select(deliveries.c.id, deliveries.c.origin, deliveries.c.identity)
     .where(deliveries.c.name == bindparam("name"))
     .order_by(deliveries.c.id.desc())
 )
-_KEPT = re.compile(r'"kept": ?\[(\d+), ?(\d+)\]')
 _CONTENT = select(deliveries.c.content_zstd).where(deliveries.c.id == bindparam("number"))
 _STORED = [slices.c[name] for name in ("kind", "day", "covers_day", "content")]
 _SLICES_OF = select(*_STORED).where(slices.c.delivery_id == bindparam("number"))
-
-
-def checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def compress(content: bytes) -> bytes:
-    import pyarrow
-
-    compressed: bytes = pyarrow.Codec("zstd", 1).compress(content, asbytes=True)
-    return compressed
-
-
-class StoredSlice(NamedTuple):
-    kind: str
-    day: date
-    covers_day: bool
-    content: str
-
-    @classmethod
-    def of(cls, piece: Slice) -> Self:
-        content = {name: getattr(piece, name) for name in _ENCODED}
-        return cls(piece.kind, piece.day, piece.covers_day, json.encode(content).decode())
-
-    @property
-    def kept(self) -> Span | None:
-        """Without decoding the rows."""
-        found = _KEPT.search(self.content)
-        return found and (int(found[1]), int(found[2]))
-
-
-def decode(stored: StoredSlice | Row[*tuple[Any, ...]]) -> Slice:
-    content, kind = json.decode(stored.content), stored.kind.partition("@")[0]
-    row_type, rows = ROW_TYPES[kind], content["rows"]
-    # The rows of an older release may lack the last fields. Those that are whole need no defaults, which is quicker.
-    is_whole = set(map(len, rows)) == {len(row_type._fields)}
-    content["rows"] = list(map(tuple.__new__, repeat(row_type), rows) if is_whole else starmap(row_type, rows))
-    content["kept"] = content["kept"] and tuple(content["kept"])
-    return Slice(kind, stored.day, covers_day=stored.covers_day, **content)
 
 
 def find(db: Connection, identity: str) -> ArchivedDelivery | None:
@@ -122,15 +44,6 @@ def is_overlapped(db: Connection, delivery: int) -> bool:
     later = slices.alias()
     same = later.c.kind == slices.c.kind, later.c.day == slices.c.day, later.c.delivery_id > delivery
     return bool(db.scalar(select(exists().where(slices.c.delivery_id == delivery, *same))))
-
-
-class Prepared(NamedTuple):
-    """A delivery that is ready to be stored."""
-
-    entry: ArchivedDelivery
-    identity: str
-    compressed: bytes
-    slices: list[StoredSlice]
 
 
 def known_among(db: Connection, batch: Sequence[Prepared]) -> set[str]:
@@ -214,19 +127,6 @@ def compressed(db: Connection, number: int) -> bytes:
     return db.scalar(_CONTENT, {"number": number}) or b""
 
 
-def decompress(entry: ArchivedDelivery, archived: bytes) -> bytes:
-    """The bytes as they arrived, or a StoreError."""
-    import pyarrow
-
-    try:
-        original: bytes = pyarrow.Codec("zstd").decompress(archived, entry.size, asbytes=True)
-    except (OSError, SystemError, pyarrow.ArrowException):
-        original = b""
-    if checksum(original) != entry.sha256:
-        raise StoreError(f"The archived bytes of delivery {entry.id} ({entry.name}) do not match their SHA-256.")
-    return original
-
-
 def last_arrival(db: Connection, origin: str) -> datetime | None:
     return db.scalars(select(func.max(deliveries.c.arrived_at)).where(deliveries.c.origin == origin)).first()
 
@@ -283,8 +183,8 @@ def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]
     for condition in (slices.c.delivery_id.between(after + 1, up_to), slices.c.delivery_id.in_(replaced)):
         found = db.execute(select(slices.c.kind, slices.c.day).where(condition))
         touched |= {(kind.partition("@")[0], day) for kind, day in found}
-        unnamed = db.execute(select(slices).where(condition, slices.c.kind.startswith("cancellations"))).all()
-        for trade_id in {row.trade_id for stored in unnamed for row in decode(stored).rows}:
+        unnamed = db.execute(select(*_STORED).where(condition, slices.c.kind.startswith("cancellations"))).all()
+        for trade_id in {row.trade_id for stored in unnamed for row in decode(StoredSlice(*stored)).rows}:
             bears_it = slices.c.content.contains(f"[{json.encode(trade_id).decode()},", autoescape=True)
             days = db.scalars(select(slices.c.day).where(slices.c.kind.startswith("trades"), bears_it))
             touched |= {("trades", day) for day in days}

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from cegh.market.calendars import SpotCalendar
 from cegh.market.numbers import fixed_text
 from cegh.market.tables import Slice
-from cegh.store import decisions, deliveries
+from cegh.store import decisions, deliveries, packing
 
 OfficialValues = dict[tuple[str, str], set[str]]
 """By index and contract. A delivery that contradicts itself has several, and each is compared."""
@@ -41,5 +41,5 @@ def stored(db: Connection, calendar: SpotCalendar, since: date = date.min, named
         found = [pair for pair in found if pair[0] in wanted]
     official: OfficialValues = {}
     for _, pairs in groupby(sorted(found, key=itemgetter(0)), itemgetter(0)):
-        official |= in_slices((deliveries.decode(piece) for _, piece in pairs), calendar)
+        official |= in_slices((packing.decode(piece) for _, piece in pairs), calendar)
     return official

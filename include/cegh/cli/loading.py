@@ -1,0 +1,55 @@
+"""The command that stores files."""
+
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from cegh.cli.options import ByOption, DryRunOption, Files, Format, FormatOption, who
+from cegh.errors import UnreadableError, UsageError, printable
+from cegh.market.clock import utc_now
+from cegh.settings import load_settings
+from cegh.sources.preparing import Preparer
+
+app = typer.Typer()
+
+
+@app.command()
+def load(files: Files, by: ByOption = None, dry_run: DryRunOption = False, style: FormatOption = Format.TABLE) -> None:
+    """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
+    settings = load_settings()
+    prepared = Preparer(settings, utc_now, printable(who(by))).files_in(files)
+    # Only now, since the files are being read in the meantime.
+    from cegh.cli.common import opened, say, show
+    from cegh.pipeline.corrections import propose_corrections
+    from cegh.pipeline.load import Loader
+    from cegh.reports import json_fields
+
+    records: list[dict[str, Any]] = []
+    unreadable: list[Path] = []
+
+    def load_all() -> None:
+        for path, loaded in Loader(installation).keep_files(prepared):
+            if isinstance(loaded, UnreadableError):
+                say(f"Error: {loaded}")
+                unreadable.append(path)
+                continue
+            if loaded.skipped or not loaded.is_new or dry_run:
+                say(f"{printable(str(path))}: {loaded}")
+            result = "loaded" if loaded.is_new else "known"
+            record = {"delivery": loaded.number, "name": printable(str(path)), "result": result}
+            records.append(record | json_fields.of_rows(loaded.rows_read, loaded.skipped))
+        if not records and not unreadable:
+            raise UsageError("There are no files in that folder.")
+
+    with opened(settings) as installation:
+        if dry_run:
+            from cegh.cli.decisions import show_preview
+            from cegh.decisions.preview import preview_of
+
+            show_preview(preview_of(installation, load_all), style)
+        else:
+            load_all()
+            propose_corrections(installation)
+            show(records, ("delivery", "name", "result", "rows_read", "rows_skipped", "skipped"), style)
+    raise typer.Exit(UnreadableError.exit_status if unreadable else 0)

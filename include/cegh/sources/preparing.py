@@ -1,0 +1,97 @@
+"""The slow part of loading, which needs no store: from a delivery's bytes to what is to be stored."""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import TypeVar
+
+from cegh.errors import UnreadableError, printable
+from cegh.indices import kept_span
+from cegh.market.clock import to_ns, vienna, vienna_day
+from cegh.market.tables import Slice
+from cegh.reading.archives import read_file
+from cegh.reading.delivery import READER_VERSION, Delivery, Reading, read
+from cegh.second_core import map_ahead, shared_map
+from cegh.settings import Codes, Settings
+from cegh.sources import files
+from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, compress
+
+T = TypeVar("T")
+Outcome = Prepared | UnreadableError
+_MOST_BYTES_AHEAD = 300_000_000
+
+
+class Preparer:
+    def __init__(self, settings: Settings, now: Callable[[], datetime], loaded_by: str) -> None:
+        self._codes, self._span_of = settings.eex_codes, kept_span(settings.rules)
+        self._now, self._loaded_by = now, loaded_by
+
+    def prepare(self, delivery: Delivery) -> Prepared:
+        codes = delivery.codes or self._codes
+        reading = read(delivery, codes, self._span_of)
+        reading.refuse_the_future(delivery.name, vienna_day(self._now()))
+        entry, encoded = self._entry(delivery, codes, reading), list(map(StoredSlice.of, reading.slices))
+        return Prepared(entry, reading.identity, compress(delivery.content), encoded, reading.made_up)
+
+    def each(self, batch: Sequence[Delivery]) -> list[Outcome]:
+        is_much = files.is_much([len(delivery.content) for delivery in batch])
+        return list(shared_map(partial(_or_error, self.prepare), batch, is_worth_it=is_much))
+
+    def files_in(self, paths: Iterable[Path]) -> Iterator[tuple[Path, Outcome]]:
+        """In the order given. Reading begins at once, and goes on while the caller opens the store or writes to it."""
+        call = uuid.uuid4().hex[:12]
+
+        def prepare(given: tuple[int, Path]) -> Prepared:
+            position, path = given
+            saved_at = files.saved_at(path)  # first, so that the file is at least that new
+            delivery = Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at, given=f"{call}:{position}")
+            return self.prepare(delivery)
+
+        def begin(batch: list[tuple[int, Path]]) -> Iterator[tuple[Path, Outcome]]:
+            is_much = files.is_much([files.size_of(path) for _, path in batch])
+            outcomes = (map_ahead if is_much else map)(partial(_or_error, prepare), batch)
+            return zip((path for _, path in batch), outcomes, strict=True)
+
+        batches = files.in_batches(files.expand(paths), lambda given: files.size_of(given[1]), _MOST_BYTES_AHEAD)
+        return chain(begin(next(batches, [])), chain.from_iterable(map(begin, batches)))
+
+    def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
+        answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
+        arrived_at, saved_at = self._now(), delivery.saved_at
+        is_credible = saved_at and _latest_event_ns(reading.slices) <= to_ns(saved_at) <= to_ns(arrived_at)
+        return ArchivedDelivery(
+            name=printable(delivery.name),
+            origin=delivery.origin,
+            loaded_by=self._loaded_by,
+            arrived_at=arrived_at,
+            sha256=reading.sha256,
+            size=len(delivery.content),
+            read_with={"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION},
+            saved_at=saved_at if is_credible else None,
+            given=delivery.given,
+            rows_read=reading.rows_read,
+            skipped=reading.skipped,
+        )
+
+
+def _or_error(prepare: Callable[[T], Prepared], given: T) -> Outcome:
+    try:
+        return prepare(given)
+    except UnreadableError as error:
+        return error
+
+
+def _latest_event_ns(slices: Iterable[Slice]) -> int:
+    """An order's end may be only planned, and an empty row may be made ahead of its day."""
+    events = [1]
+    for piece in slices:
+        if piece.kind == "orders":
+            events += [order.valid_from_ns for order in piece.rows]
+        elif piece.kind in ("settlements", "indications"):
+            events += [to_ns(vienna(piece.day))] if any(row.price_eur_mwh is not None for row in piece.rows) else []
+        else:
+            events.append(piece.last_stamp_ns)
+    return max(events)

@@ -1,0 +1,110 @@
+"""A delivery and its slices in the form in which they are stored. None of this needs a database."""
+
+import hashlib
+import re
+from dataclasses import dataclass, fields
+from datetime import date, datetime
+from itertools import repeat, starmap
+from typing import Any, NamedTuple, Self
+
+from msgspec import json
+
+from cegh.errors import StoreError
+from cegh.market.clock import Span
+from cegh.market.tables import ROW_TYPES, Slice
+
+_ENCODED = [field.name for field in fields(Slice) if field.name not in ("kind", "day", "covers_day")]
+_KEPT = re.compile(r'"kept": ?\[(\d+), ?(\d+)\]')
+
+
+@dataclass(frozen=True)
+class ArchivedDelivery:
+    name: str
+    origin: str
+    loaded_by: str
+    arrived_at: datetime
+    sha256: str
+    size: int
+    read_with: dict[str, Any]
+    """What besides the bytes decided how they were read."""
+    saved_at: datetime | None = None
+    """When its file was last saved, or the API was asked; None if that is not known."""
+    given: str | None = None
+    """For `cegh load`: a name for the call, and the file's place among its arguments."""
+    replaces_id: int | None = None
+    """The delivery that came under the same name before."""
+    rows_read: int | None = None
+    skipped: dict[str, int] | None = None
+    """Rows, by the reason."""
+    id: int = 0
+
+    @property
+    def file_name(self) -> str:
+        """Safe in a header, an archive and any file system."""
+        return f"{self.id}-" + re.sub(r"[^A-Za-z0-9.-]+", "_", self.name.rpartition("/")[2])[-100:]
+
+    @property
+    def reader_version(self) -> int:
+        return int(self.read_with.get("reader", 1))
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def compress(content: bytes) -> bytes:
+    import pyarrow
+
+    compressed: bytes = pyarrow.Codec("zstd", 1).compress(content, asbytes=True)
+    return compressed
+
+
+def decompress(entry: ArchivedDelivery, archived: bytes) -> bytes:
+    """The bytes as they arrived, or a StoreError."""
+    import pyarrow
+
+    try:
+        original: bytes = pyarrow.Codec("zstd").decompress(archived, entry.size, asbytes=True)
+    except (OSError, SystemError, pyarrow.ArrowException):
+        original = b""
+    if checksum(original) != entry.sha256:
+        raise StoreError(f"The archived bytes of delivery {entry.id} ({entry.name}) do not match their SHA-256.")
+    return original
+
+
+class StoredSlice(NamedTuple):
+    kind: str
+    day: date
+    covers_day: bool
+    content: str
+
+    @classmethod
+    def of(cls, piece: Slice) -> Self:
+        content = {name: getattr(piece, name) for name in _ENCODED}
+        return cls(piece.kind, piece.day, piece.covers_day, json.encode(content).decode())
+
+    @property
+    def kept(self) -> Span | None:
+        """Without decoding the rows."""
+        found = _KEPT.search(self.content)
+        return found and (int(found[1]), int(found[2]))
+
+
+def decode(stored: StoredSlice) -> Slice:
+    content, kind = json.decode(stored.content), stored.kind.partition("@")[0]
+    row_type, rows = ROW_TYPES[kind], content["rows"]
+    # The rows of an older release may lack the last fields. Those that are whole need no defaults, which is quicker.
+    is_whole = set(map(len, rows)) == {len(row_type._fields)}
+    content["rows"] = list(map(tuple.__new__, repeat(row_type), rows) if is_whole else starmap(row_type, rows))
+    content["kept"] = content["kept"] and tuple(content["kept"])
+    return Slice(kind, stored.day, covers_day=stored.covers_day, **content)
+
+
+class Prepared(NamedTuple):
+    """A delivery that is ready to be stored."""
+
+    entry: ArchivedDelivery
+    identity: str
+    compressed: bytes
+    slices: list[StoredSlice]
+    is_made_up: bool

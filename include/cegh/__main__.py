@@ -32,7 +32,7 @@ def _keep_freed_memory() -> None:
 
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 * _MB)
-        mallopt(_M_TRIM_THRESHOLD, 256 * _MB)
+        mallopt(_M_TRIM_THRESHOLD, 128 * _MB)
 
 
 if __name__ == "__main__":

@@ -79,7 +79,7 @@ def _packed(db: Connection, index: AnyIndex, revision: Revision, *, demo: bool) 
     data, (first, last) = replay.data, index.value_days(revision.period)
     reread = decisions.reread(data.decisions)
     seen = {number: Seen(reread.get(number), origin.days, []) for number, origin in data.provenance.items()}
-    for number, piece in data.all_slices:
+    for number, piece in data.all_slices():
         seen[number].slices.append((piece.kind, piece.day, piece.kept))
     bearing = [
         decision.id

@@ -1,10 +1,10 @@
 """Everything a calculation may look at."""
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from cegh.market.decisions import Action, Decision
@@ -13,6 +13,9 @@ from cegh.market.tables import Row, Settlement, Slice
 
 RULES_VERSION = 2
 """Of the rules for which rows count. Version 1 took the last delivery as true, and an id as naming one trade."""
+
+_MOST_UNPACKED = 48
+"""Days of a table. More than one value looks at, the history of its neighbours apart."""
 
 PriceKey = tuple[str, date, Fixed]
 """A contract, a trading day and a price."""
@@ -52,6 +55,18 @@ class Provenance:
         return (self.origin, self.name) == (other.origin, other.name)
 
 
+class Packed(NamedTuple):
+    """A slice that is made only when it is looked at. Years of spot data at once would be large, and slow to reach."""
+
+    kind: str
+    day: date
+    unpack: Callable[[], Slice]
+
+
+def _unpacked(pairs: Iterable[tuple[int, Slice | Packed]]) -> list[tuple[int, Slice]]:
+    return [(delivery, piece.unpack() if isinstance(piece, Packed) else piece) for delivery, piece in pairs]
+
+
 class MarketData:
     """Slices by the number of their delivery, and the decisions in force.
 
@@ -61,7 +76,7 @@ class MarketData:
 
     def __init__(
         self,
-        slices: Iterable[tuple[int, Slice]],
+        slices: Iterable[tuple[int, Slice | Packed]],
         provenance: Mapping[int, Provenance],
         decisions: Iterable[Decision] = (),
         *,
@@ -78,29 +93,35 @@ class MarketData:
         self.remembered: dict[Hashable, Any] = {}
         """For what was worked out from this data for one period, and is needed again for the next."""
         self._decisions: dict[tuple[Action, date | None], list[Decision]] = defaultdict(list)
-        self.decisions, self.all_slices = list(decisions), sorted(slices, key=lambda pair: pair[0])
+        self.decisions, self._all = list(decisions), sorted(slices, key=lambda pair: pair[0])
         for decision in self.decisions:
             self._decisions[decision.action, decision.day].append(decision)
         withdrawn = {int(decision.target) for decision in self._decisions.get((Action.WITHDRAW, None), ())}
         self.withdrawn: dict[int, list[Slice]] = {}
-        self._slices: dict[tuple[str, date], list[tuple[int, Slice]]] = defaultdict(list)
-        for delivery, piece in self.all_slices:
-            if delivery in withdrawn:
-                self.withdrawn.setdefault(delivery, []).append(piece)
-            else:
-                self._slices[piece.kind, piece.day].append((delivery, piece))
+        for delivery, piece in _unpacked(pair for pair in self._all if pair[0] in withdrawn):
+            self.withdrawn.setdefault(delivery, []).append(piece)
+        in_force: dict[tuple[str, date], list[tuple[int, Slice | Packed]]] = defaultdict(list)
+        for delivery, given in self._all:
+            if delivery not in withdrawn:
+                in_force[given.kind, given.day].append((delivery, given))
+        self._keys = in_force.keys()
+        self._slices = lru_cache(_MOST_UNPACKED)(lambda key: _unpacked(in_force[key]))
         self._versions: dict[tuple[str, str], list[int]] = defaultdict(list)
         for delivery in sorted(provenance.keys() - withdrawn):
             self._versions[provenance[delivery].origin, provenance[delivery].name].append(delivery)
 
     def slices(self, kind: str, day: date) -> Sequence[tuple[int, Slice]]:
         """Oldest delivery first."""
-        return self._slices.get((kind, day), ())
+        return self._slices(key) if (key := (kind, day)) in self._keys else ()
+
+    def all_slices(self) -> list[tuple[int, Slice]]:
+        """The withdrawn ones too."""
+        return _unpacked(self._all)
 
     @cached_property
     def unnamed_cancellations(self) -> list[tuple[int, Slice]]:
         """Of any day."""
-        return [pair for (kind, _), pairs in self._slices.items() if kind == "cancellations" for pair in pairs]
+        return [pair for kind, day in self._keys if kind == "cancellations" for pair in self.slices(kind, day)]
 
     def last_stamp_ns(self, kind: str, day: date) -> int:
         return max((piece.last_stamp_ns for _, piece in self.slices(kind, day)), default=0)

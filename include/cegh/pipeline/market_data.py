@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import NamedTuple, Self
 
 from sqlalchemy import Connection
@@ -14,7 +15,7 @@ from cegh.indices.result import Derivation
 from cegh.indices.schedule import Rules
 from cegh.market.calendars import BankHolidays, FuturesCalendar, SpotCalendar
 from cegh.market.clock import Span
-from cegh.market.data import MarketData, Provenance
+from cegh.market.data import MarketData, Packed, Provenance
 from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of
@@ -128,11 +129,16 @@ def fetch(
     of_its_market = [name for name, other in INDICES.items() if other.market == index.market]
     trusted = verdicts.trusted_prices(of_its_market, (str(days[0]), str(days[1])) if is_spot else None)
     rejected = () if is_spot else verdicts.rejected_prices()
-    return lambda: MarketData(_decoded(found + late), provenance, in_force, trusted=trusted, rejected=rejected)
+    unpacked = _packed if is_spot else _decoded
+    return lambda: MarketData(unpacked(found + late), provenance, in_force, trusted=trusted, rejected=rejected)
 
 
 def _decoded(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice]]:
     return [(n, piece if isinstance(piece, Slice) else packing.decode(piece)) for n, piece in found]
+
+
+def _packed(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice | Packed]]:
+    return [(n, p if isinstance(p, Slice) else Packed(p.table, p.day, partial(packing.decode, p))) for n, p in found]
 
 
 def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cegh.market.clock import DAY, GAS_DAY_START, Span, from_ns, to_ns, vienna
+from cegh.market.clock import DAY, GAS_DAY_START, Span, each_day, from_ns, to_ns, vienna
 from cegh.market.contracts import delivery_start
 from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
 from cegh.reading.grids import as_positions
@@ -61,13 +61,14 @@ def _rows(kind: str, table: Any) -> list[Any]:
 
 
 def _vienna_days(times_ns: Ints) -> Ints:
-    """As ordinals. Vienna's midnight is on the hour, so one look-up serves a whole hour."""
-    positions, hours = _factorized(times_ns // _HOUR_NS)
-    return np.array([from_ns(hour * _HOUR_NS).toordinal() for hour in hours], dtype=np.int64)[positions]
+    """As ordinals."""
+    first, last = (from_ns(int(ns)).date() for ns in (times_ns.min(), times_ns.max()))
+    ends_ns = np.array([to_ns(vienna(day + DAY)) for day in each_day(first, last)], np.int64)
+    return first.toordinal() + ends_ns.searchsorted(times_ns, "right").astype(np.int64, copy=False)
 
 
 def _factorized(numbers: Ints) -> tuple[Ints, list[int]]:
-    """Each one's place among the distinct ones, and those in order. They are hours or days, so their range is small."""
+    """Each one's place among the distinct ones, and those in order. They are days, so their range is small."""
     least = int(numbers.min())
     is_there = np.bincount(above := numbers - least) > 0
     return (is_there.cumsum() - 1)[above], (is_there.nonzero()[0] + least).tolist()

@@ -84,6 +84,11 @@ class StoredSlice(NamedTuple):
         return cls(piece.kind, piece.day, piece.covers_day, json.encode(content).decode())
 
     @property
+    def table(self) -> str:
+        """Its kind, without the version of a reader that read it again."""
+        return self.kind.partition("@")[0]
+
+    @property
     def kept(self) -> Span | None:
         """Without decoding the rows."""
         found = _KEPT.search(self.content)
@@ -91,7 +96,7 @@ class StoredSlice(NamedTuple):
 
 
 def decode(stored: StoredSlice) -> Slice:
-    content, kind = json.decode(stored.content), stored.kind.partition("@")[0]
+    content, kind = json.decode(stored.content), stored.table
     row_type, rows = ROW_TYPES[kind], content["rows"]
     # The rows of an older release may lack the last fields. Those that are whole need no defaults, which is quicker.
     is_whole = set(map(len, rows)) == {len(row_type._fields)}

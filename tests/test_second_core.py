@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -150,3 +151,13 @@ def test_a_backfill_and_its_proof_come_out_the_same_on_one_core(site, monkeypatc
     assert found[0] == found[1]
     # 149 exchange days, three midweek holidays and 30 weekends.
     assert (len(found[0][2]), found[0][4], forks) == (149 + 3 + 30, [], ["True"] * 3)
+
+
+def test_where_files_in_memory_are_forbidden_all_is_done_here(monkeypatch):
+    def refuse(_):
+        raise PermissionError
+
+    monkeypatch.undo()
+    monkeypatch.setattr(threading, "enumerate", list)
+    monkeypatch.setattr(os, "memfd_create", refuse)
+    assert list(shared_map(str, [1, 2, 3])) == ["1", "2", "3"]

@@ -1,6 +1,7 @@
-"""Text as editors and spreadsheets save it."""
+"""Bytes as text, and as a checksum."""
 
 import codecs
+import hashlib
 
 
 def as_utf8(content: bytes) -> bytes:
@@ -15,3 +16,7 @@ def as_utf8(content: bytes) -> bytes:
         except UnicodeDecodeError:
             content = content.decode("cp1252").encode()
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -119,7 +119,13 @@ def _copy(results: Iterator[R]) -> Iterator[Callable[[float], R | None]]:
 def _can_fork() -> bool:
     # A thread at work might hold a lock, which nobody would ever release in the copy.
     is_alone = all(thread is threading.main_thread() or thread.name == IDLE for thread in threading.enumerate())
-    return is_alone and hasattr(os, "memfd_create") and sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
+    if not (is_alone and sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1):
+        return False
+    try:
+        os.close(os.memfd_create("trial"))
+    except (AttributeError, OSError):  # an old C library, or a sandbox
+        return False
+    return True
 
 
 def _work_and_exit(results: Iterable[object], file: IO[bytes], sending: int) -> NoReturn:

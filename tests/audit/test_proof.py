@@ -8,7 +8,7 @@ import pytest
 
 from cegh.indices import futures
 from cegh.settings import Codes
-from cegh.store.deliveries import compress
+from cegh.store.packing import compress
 from tests.support.data import CORRECTION, DA, DAY, DAYS_OF_Q1_2024, FEBRUARY_2019, QUARTERS_2024, settlements, trades
 
 OTHER_BYTES = compress(FEBRUARY_2019.replace("18.702", "18.902").encode()).hex()

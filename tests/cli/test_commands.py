@@ -9,7 +9,7 @@ import typer
 from cegh import cli
 from cegh.indices import INDICES
 from cegh.settings import Settings
-from tests.support.data import FEBRUARY_2019
+from tests.support.data import DAY, FEBRUARY_2019, february, full_day, indications
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -136,3 +136,35 @@ def test_where_everyone_has_the_same_login_a_decision_needs_its_author(site):
     excuse = ("excuse", "2025-02-12", "2025-03", "--reason", "made up")
     assert ("--by NAME" in site(*excuse).err, site(*excuse, "--by", "operator-1").status) == (True, 0)
     assert site("decisions").only["who"] == "operator-1"
+
+
+def test_where_everyone_has_the_same_login_indications_need_the_name_of_whoever_loads_them(site):
+    site.set(shared_login="true")
+    given, prices = site.file("indications.csv", indications(40, 41)), site.file("prices.csv", february())
+    refused = site("load", given, prices)
+    assert (refused.status, "--by NAME" in refused.err, refused.only["name"]) == (2, True, str(prices))
+    assert site("load", given, "--by", "operator-1").only["result"] == "loaded"
+
+
+def test_an_audit_pack_replaces_only_another_zip(site):
+    prices = site.file("prices.csv", february())
+    site("load", prices)
+    site("run", "fm22", "2025-03")
+    outputs = prices, site.folder / "pack.zip", site.folder / "pack.zip"
+    assert [site("audit-pack", "fm22", "2025-03", "--output", output).status for output in outputs] == [2, 0, 0]
+    assert prices.read_text() == february()
+
+
+def test_excluding_a_settlement_says_which_price_it_takes_out(site):
+    site("load", site.file("prices.csv", february()))
+    done = site("exclude", "settlement", "2025-03", "2025-02-12", "--reason", "made up")
+    assert "The price 40.120 of 2025-03 on 2025-02-12 no longer counts" in done.err
+
+
+@pytest.mark.parametrize(
+    ("name", "heading", "status"),
+    [("trades_UTC.csv", "time", 2), ("trades_UTC.csv", "time (Vienna)", 0), ("utc/dutch-trades.csv", "time", 0)],
+)
+def test_a_zone_that_only_the_files_name_gives_is_asked_about(site, name, heading, status):
+    done = site("calc", "ceghedi", DAY, site.file(name, full_day().replace(",time,", f",{heading},")))
+    assert (done.status, "name speaks of UTC" in done.err) == (status, bool(status))

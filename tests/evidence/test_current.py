@@ -1,7 +1,14 @@
 """Is it current? For settlement prices. All data is made up."""
 
+import gzip
+import io
+import tarfile
+import zipfile
+
 import pytest
 
+from cegh.evidence.current import is_later
+from cegh.market.data import Given, MarketData, Provenance
 from tests.support.data import (
     RIGHT,
     SETTLEMENTS,
@@ -9,6 +16,7 @@ from tests.support.data import (
     february,
     joined,
 )
+from tests.support.site import vienna
 
 WHY = ("--reason", "made up")
 BAD = february(d12="48.12")
@@ -220,3 +228,77 @@ def test_proposals_from_one_cause_can_be_judged_one_by_one(site, verdict, price)
     numbers = [record["proposal"] for record in site("proposals").json]
     assert [site(verdict, number, *WHY).status for number in numbers] == [0, 0]
     assert (site("proposals").json, site("verify").status) == ([], 0)
+
+
+def test_a_short_routine_export_does_not_undo_a_correction(site):
+    week = february("2025-02-10", "2025-02-14", d12="48.12")
+    found = fm22(site, ("month", BAD, 1), ("fix", FIX, 2), ("week", week, 3))
+    assert (found["value"], "not certain which is the later word" in found["problems"][0]) == (HELD, True)
+
+
+@pytest.mark.parametrize(("next_price", "is_held"), [("40.21", True), ("40.22", False)])
+def test_a_file_that_is_saved_again_with_its_date_mended_holds_the_day_that_it_overrode(site, next_price, is_held):
+    mistyped = february("2025-02-20", "2025-02-20", d20="40.21")
+    again = february("2025-02-21", d21=next_price)
+    found = fm22(site, ("month", february(last="2025-02-20"), 1), ("day", mistyped, 2), ("day", again, 3))
+    assert (found["value"] is HELD) == is_held
+    if is_held:
+        site.follow(found["problems"][0])
+        assert site("run", "fm22", "2025-03").only["value"] == RIGHT
+
+
+@pytest.mark.parametrize(("names", "warnings"), [(("correction", "prices"), 1), (("z", "a"), 0)])
+def test_an_order_that_a_shell_may_have_chosen_against_the_saved_times_is_warned_of(site, names, warnings):
+    site("load", site.file(names[0], FIX, "2025-02-22 02:00"), site.file(names[1], BAD, "2025-02-22 01:00"))
+    found = site("run", "fm22", "2025-03").only
+    assert (found["value"], ["order of their names" in text for text in found["warnings"]]) == (
+        WRONG,
+        [True] * warnings,
+    )
+
+
+def test_of_one_call_without_saved_times_the_later_delivery_wins_whichever_was_read_first():
+    first, second = (Provenance(name, arrived_ns=ns, given=Given("call", 0)) for name, ns in (("a", 2), ("b", 1)))
+    assert is_later(MarketData([], {1: first, 2: second}), 2, 1)
+
+
+@pytest.mark.parametrize("first_period", ["2024-09", "2025-03"])
+def test_whether_a_file_is_a_rolling_one_does_not_depend_on_the_range_that_is_calculated(site, first_period):
+    for hour, content in enumerate(
+        [february("2024-08-05", "2024-08-05", ["2024-09"]), february(), february("2025-02-04")]
+    ):
+        site("load", site.file("prices.csv", content, f"2025-02-22 0{hour}:00"))
+    assert site("backfill", "fm22", "--from", first_period, "--to", "2025-03").json[-1]["value"] == RIGHT
+
+
+def packed(kind, content, saved):
+    stream, seconds = io.BytesIO(), vienna(saved).timestamp()
+    if kind == "zip":
+        with zipfile.ZipFile(stream, "w") as archive:
+            archive.writestr(zipfile.ZipInfo("prices.csv", vienna(saved).timetuple()[:6]), content)
+    elif kind == "gz":
+        stream.write(gzip.compress(content.encode(), mtime=seconds))
+    else:
+        member = tarfile.TarInfo("prices.csv")
+        member.size, member.mtime = len(content), seconds
+        with tarfile.open(fileobj=stream, mode=kind) as archive:
+            archive.addfile(member, io.BytesIO(content.encode()))
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("kind", ["zip", "gz", "w", "w:gz"])
+@pytest.mark.parametrize(
+    ("saved", "value"), [("2025-02-21 12:00", None), ("2025-02-21 19:00", RIGHT), ("1980-01-02 00:00", RIGHT)]
+)
+def test_packing_a_noon_download_does_not_make_it_an_evening_one(site, kind, saved, value):
+    assert fm22(site, ("prices", packed(kind, february(), saved), 9))["value"] == value
+
+
+def test_a_retraction_holds_the_other_index_that_shares_the_prices_until_one_is_mended(site):
+    site("load", site.file("prices.csv", february("2025-01-31", "2025-02-27", d12="48.12")))
+    site("run", "fm22", "2025-03")
+    site("retract", "fm22", "2025-03", "--notice", "An input was wrong.", *WHY)
+    assert "with which fm22 2025-03 was retracted" in site("run", "fm-reference", "2025-03").only["problems"][0]
+    site("load", site.file("fix.csv", FIX))
+    # The 20 prices add up to 803.13; their mean is 40.157, and 40.157 / 22.834 = 175.865 %.
+    assert site("run", "fm-reference", "2025-03").only["value"] == "175.865"

@@ -1,7 +1,10 @@
 """Is it current? For trades, books and indications. All data is made up."""
 
+from dataclasses import replace
+
 import pytest
 
+from tests.market.made_up import decision, spot
 from tests.support.data import (
     DA,
     DAY,
@@ -15,6 +18,7 @@ from tests.support.data import (
     trades,
     without_lines,
 )
+from tests.support.site import vienna
 
 WHY = ("--reason", "made up")
 HELD = None
@@ -205,3 +209,33 @@ def test_a_withdrawn_trade_does_not_come_back_under_another_id(site):
     assert "was withdrawn" in problem
     site.follow(problem)
     assert site("run", "ceghedi", DAY).only["value"] == "40.000"
+
+
+STANDING = "1 buy 39.9 20 17:00:00 17:45:00", "2 sell 40.1 20 17:00:00 17:45:00"
+MENDED = {
+    "trade": (
+        "4",
+        lambda price: trades("17:16:00 40", "17:17:00 40", "17:18:00 40", f"17:19:00 {price}", "17:40:00 40"),
+    ),
+    "order": ("3", lambda price: orders(*STANDING, f"3 sell {price} 20 17:00:00 17:45:00")),
+    "indication": ("member-3", lambda price: indications(40, 40, price)),
+}
+
+
+@pytest.mark.parametrize("what", MENDED)
+@pytest.mark.parametrize(("then", "is_held"), [("40.05", True), ("41", False)])
+def test_a_row_that_is_mended_after_its_exclusion_is_not_left_out_in_silence(what, then, is_held):
+    target, table = MENDED[what]
+    empty = [(f"{kind}-{DAY}", header, "17:50") for kind, header in (("trades", TRADES), ("quotes", QUOTES))]
+    exclusion = replace(decision(f"exclude-{what}", target), decided_at=vienna(f"{DAY} 18:10"))
+    found = spot(*empty, ("a", table("41"), "18:00"), ("b", table(then), "18:20"), decisions=[exclusion])
+    assert (str(found.value), ["(cegh revoke 1)" in hold for hold in found.holds]) == ("40.000", [True] * is_held)
+
+
+@pytest.mark.parametrize(("source", "is_held"), [("Member 3", True), ("member-4", False)])
+def test_a_source_in_two_spellings_is_not_counted_twice_in_silence(source, is_held):
+    empty = [(f"{kind}-{DAY}", header, "17:50") for kind, header in (("trades", TRADES), ("quotes", QUOTES))]
+    found = spot(
+        *empty, ("a", indications(40, 40, 41), "18:00"), ("b", indications(40).replace("member-1", source), "18:20")
+    )
+    assert ["may be one source" in hold for hold in found.holds] == [True] * is_held

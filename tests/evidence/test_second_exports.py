@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.market.made_up import spot
 from tests.support.data import DA, DAY, TRADES, joined, orders, quotes, trades
 
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40", "17:50:00 40"
@@ -98,3 +99,26 @@ def test_a_cancellation_of_no_known_trade_shows_in_the_derivation(site):
     load(site, trades(*THREE, "19:00:00 44 10 cancelled exchange X7"))
     site("run", "ceghedi", DAY)
     assert "trade X7" in [row["what"] for row in site("explain", "ceghedi", DAY).only["derivation"]["left_out"]]
+
+
+BOOK = "17:14:30 40.0 40.2", "17:19:50 41.0 41.2", "17:24:45 40.4 40.6", "17:40:11 41.0 41.2"
+WITHOUT_SECONDS = [state[:6] + "00" + state[8:] for state in BOOK]
+BOOKS = {
+    "the first has lost its seconds": ([WITHOUT_SECONDS, BOOK], True),
+    "the second has": ([BOOK, WITHOUT_SECONDS], True),
+    "a change is added on its own": ([BOOK, ["17:22:00 40.6 40.8"]], False),
+    "or in a new export": ([BOOK, sorted([*BOOK, "17:22:00 40.6 40.8"])], False),
+    "two parts": ([BOOK[:2], BOOK[2:]], False),
+    "other instants, the same states": (
+        [["17:10:00 40 40.2", BOOK[3]], ["17:20:00 40 40.2", "17:05:00 40 40.2", BOOK[3]]],
+        False,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BOOKS)
+def test_two_books_of_the_window_are_not_interleaved(name):
+    books, is_held = BOOKS[name]
+    files = ((f"book-{n}", quotes(*book), f"18:{n}0") for n, book in enumerate(books))
+    found = spot((f"trades-{DAY}", TRADES, "17:50"), *files)
+    assert ["has the book of the whole window without it" in hold for hold in found.holds] == [True] * is_held

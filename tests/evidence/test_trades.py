@@ -203,3 +203,42 @@ def test_the_ids_of_a_second_export_show_that_a_renumbered_trade_was_only_one():
 def test_a_file_that_has_one_trade_twice_with_two_prices():
     (hold,) = spot(*BASE, ("a", trades("17:19:00 44", "17:19:00 45 10 active exchange 1"), "17:50")).holds
     assert hold.startswith("In delivery 3 (a), trade 1 stands twice with different details.")
+
+
+CANCEL_4 = "17:19:00 44 10 cancelled exchange 4"
+FLIPPED = trades(*THREE, CANCEL_4, "17:40:00 40")
+REBOOKED = "17:19:00 44 10 active exchange 7"
+WITH_SECONDS = trades(*THREE, "17:19:35 44", "17:40:00 40")
+MORNING = trades("09:00:00 40", "09:10:00 40", "09:20:00 40", "09:30:00 41")
+PUT_BACK, NO_SUCH_TRADE = (
+    "has it as the active trade",
+    "which no delivery has. Trade 4 has its time, price and quantity",
+)
+# The files in the order in which they were saved, the value, and the words of the hold.
+CANCELLED_OR_NOT = {
+    "booked anew beside its cancellation": ([FOUR, trades(CANCEL_4, REBOOKED)], WITH, ""),
+    "so, in a new export": ([FOUR, joined(FLIPPED, trades(REBOOKED))], WITH, ""),
+    "so, in the only export": ([joined(FLIPPED, trades(REBOOKED))], WITH, ""),
+    "so, and the cancellation comes again": ([joined(FLIPPED, trades(REBOOKED)), trades(CANCEL_4)], WITH, ""),
+    "booked anew after its cancellation": ([FOUR, trades(CANCEL_4), trades(REBOOKED)], WITH, PUT_BACK),
+    "booked anew before it": ([FOUR, trades(REBOOKED), trades(CANCEL_4)], WITH, PUT_BACK),
+    "active again in the next export": ([FLIPPED, FOUR], WITH, PUT_BACK),
+    "sent again on its own": ([FOUR, trades(CANCEL_4), trades("17:19:00 44", first_id=4)], WITH, PUT_BACK),
+    "mended in the next export": ([FOUR, trades(CANCEL_4), FOUR.replace(",44,", ",48,")], "42.000", PUT_BACK),
+    "cancellations have files of their own": ([FOUR, trades(CANCEL_4), FOUR], WITHOUT, ""),
+    "which may come first": ([trades(CANCEL_4), FOUR], WITHOUT, ""),
+    "each export has both rows": ([joined(FOUR, trades(CANCEL_4))] * 2, WITHOUT, ""),
+    "the cancellation has lost its seconds": ([MORNING, WITH_SECONDS, trades(CANCEL_4)], WITHOUT, ""),
+    "or an hour": ([MORNING, FOUR, trades(CANCEL_4.replace("17:", "16:"))], WITH, "not certain that it means"),
+    "it has the morning's figures": ([MORNING, FOUR, trades("09:30:00 41 10 cancelled exchange 4")], WITH, ""),
+    "its id is mistyped": ([FOUR, trades(CANCEL_4 + "4")], WITH, NO_SUCH_TRADE),
+    "or its contract": ([FOUR, trades(CANCEL_4, contract=f"DA {DAY}")], WITH, NO_SUCH_TRADE),
+    "it is that of a twin": ([joined(FOUR, trades(REBOOKED)), trades(CANCEL_4[:-1] + "7")], WITH, ""),
+}
+
+
+@pytest.mark.parametrize("name", CANCELLED_OR_NOT)
+def test_a_cancellation_takes_out_its_own_trade_and_is_held_against_a_later_word(name):
+    contents, value, words = CANCELLED_OR_NOT[name]
+    found = spot(*((f"file-{n}", content, f"18:{n}0") for n, content in enumerate(contents)))
+    assert (str(found.value), bool(found.holds), words in " ".join(found.holds)) == (value, bool(words), True)

@@ -12,6 +12,7 @@ from cegh import __version__
 from cegh.audit.replay import replay_of
 from cegh.audit.verify import Difference, named
 from cegh.destinations.formats import PublishedValue, published_value
+from cegh.encodings import sha256
 from cegh.errors import NotCalculatedError
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Derivation
@@ -21,7 +22,7 @@ from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
 from cegh.pipeline.load import provenance_of
 from cegh.pipeline.market_data import index_as_recorded, read_as_archived
-from cegh.store import decisions, deliveries, packing, values
+from cegh.store import decisions, deliveries, values
 from cegh.store.packing import ArchivedDelivery
 from cegh.store.values import Calculation, Revision
 
@@ -93,7 +94,7 @@ def _packed(db: Connection, index: AnyIndex, revision: Revision, *, demo: bool) 
 
 def differences(pack: Pack, members: Mapping[str, bytes]) -> Iterator[Difference]:
     for name, entry in pack.files.items():
-        if packing.checksum(members.get(name, b"")) != entry.sha256:
+        if sha256(members.get(name, b"")) != entry.sha256:
             yield Difference(name, "It is not the delivery that was archived.")
     for packed in pack.revisions:
         value = packed.published

@@ -12,7 +12,8 @@ from cegh.audit.replay import Replays
 from cegh.destinations.base import destinations_of
 from cegh.destinations.files import Files, turn_at_the_folder
 from cegh.destinations.identity import mismatch
-from cegh.destinations.manifest import read_parts, sha256
+from cegh.destinations.manifest import read_parts
+from cegh.encodings import sha256
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.market.decisions import Action

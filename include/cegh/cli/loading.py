@@ -9,7 +9,7 @@ from cegh.cli.options import ByOption, DryRunOption, Files, Format, FormatOption
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.market.clock import utc_now
 from cegh.settings import load_settings
-from cegh.sources.preparing import Preparer
+from cegh.sources.preparing import Outcome, Preparer
 
 app = typer.Typer()
 
@@ -19,6 +19,8 @@ def load(files: Files, by: ByOption = None, dry_run: DryRunOption = False, style
     """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
     settings = load_settings()
     prepared = Preparer(settings, utc_now, printable(who(by))).files_in(files)
+    if settings.shared_login and not (by or dry_run):
+        prepared = ((path, _without_indications(outcome)) for path, outcome in prepared)
     # Only now, since the files are being read in the meantime.
     from cegh.cli.common import opened, say, show
     from cegh.pipeline.corrections import propose_corrections
@@ -53,3 +55,12 @@ def load(files: Files, by: ByOption = None, dry_run: DryRunOption = False, style
             propose_corrections(installation)
             show(records, ("delivery", "name", "result", "rows_read", "rows_skipped", "skipped"), style)
     raise typer.Exit(UnreadableError.exit_status if unreadable else 0)
+
+
+def _without_indications(outcome: Outcome) -> Outcome:
+    """Whoever loads them must not approve them too, and so needs a name."""
+    if isinstance(outcome, UnreadableError) or all(piece.kind != "indications" for piece in outcome.slices):
+        return outcome
+    return UnreadableError(
+        f"{outcome.entry.name} has indications, and everyone has the same login here. Say who loads it: --by NAME."
+    )

@@ -4,6 +4,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, NoReturn
+from zipfile import is_zipfile
 
 import typer
 
@@ -12,7 +13,8 @@ from cegh.audit import reconcile as comparison
 from cegh.audit.verify import Verification
 from cegh.cli.common import finish, opened, say, show, show_validations
 from cegh.cli.options import Format, FormatOption, IndexArgument, PeriodArgument
-from cegh.errors import printable
+from cegh.encodings import sha256
+from cegh.errors import UsageError, printable
 from cegh.market.clock import spoken, vienna_day
 from cegh.monitoring.doctor import Diagnosis, Doctor
 from cegh.monitoring.incident import INCIDENT_FIELDS
@@ -22,7 +24,6 @@ from cegh.pipeline.validate import State, open_validations
 from cegh.reports.json_fields import of_decision, of_delivery
 from cegh.store import decisions as stored_decisions
 from cegh.store import deliveries as stored_deliveries
-from cegh.store import packing
 
 app = typer.Typer()
 source = typer.Typer(help="The EEX API.", no_args_is_help=True)
@@ -98,9 +99,11 @@ def audit_pack(
     """Write all that an auditor needs to prove a period's values, with no store."""
     from cegh.reports.audit_pack import audit_pack
 
+    if output.is_file() and output.stat().st_size and (output.suffix.lower() != ".zip" or not is_zipfile(output)):
+        raise UsageError(f"{printable(str(output))} is there already, and is no zip. Choose another --output.")
     with opened(create=False) as installation:
         output.write_bytes(content := audit_pack(installation, installation.index(index), period))
-    show([{"file": printable(str(output)), "sha256": packing.checksum(content)}], ("file", "sha256"), style)
+    show([{"file": printable(str(output)), "sha256": sha256(content)}], ("file", "sha256"), style)
 
 
 @app.command()

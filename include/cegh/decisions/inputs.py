@@ -16,7 +16,7 @@ from cegh.indices.ceghedi import Ceghedi
 from cegh.market.clock import DAY, GAS_DAY_START
 from cegh.market.contracts import delivery_start
 from cegh.market.decisions import Action, Decision
-from cegh.market.numbers import Fixed, to_fixed
+from cegh.market.numbers import Fixed, fixed_text, to_fixed
 from cegh.market.tables import ORDER_LIFE_DAYS
 from cegh.pipeline.market_data import Snapshot, market_data
 from cegh.reading import spellings
@@ -119,6 +119,9 @@ class Exclude(Request):
             data = market_data(db, installation.index_of("futures"), (day, day), snapshot)
         if not (prices := Settlements(data, installation.rules.futures, day, day).prices(contract, day)):
             raise UsageError(f"There is no price of {contract} on {day} to exclude.")
+        operator.notes.append(
+            f"The price {fixed_text(prices[-1])} of {contract} on {day} no longer counts, in any delivery."
+        )
         return operator.sign(Action.EXCLUDE_SETTLEMENT, snapshot.last_delivery_id, day, contract, prices[-1])
 
     @classmethod

@@ -13,7 +13,8 @@ from cegh.decisions.base import Operator, Request, Shown
 from cegh.destinations.files import turn_at_the_folder
 from cegh.destinations.formats import UNDER_REVIEW, PublishedValue
 from cegh.destinations.identity import mismatch, values_in
-from cegh.destinations.manifest import MANIFEST, manifest_of, read_parts, sha256
+from cegh.destinations.manifest import MANIFEST, manifest_of, read_parts
+from cegh.encodings import sha256
 from cegh.errors import SourceError, UsageError
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result

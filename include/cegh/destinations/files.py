@@ -11,7 +11,8 @@ from sqlalchemy import Connection
 from cegh.destinations.base import Destination
 from cegh.destinations.formats import PublishedValue
 from cegh.destinations.identity import mismatch
-from cegh.destinations.manifest import MANIFEST, Part, manifest_of, read_parts, sha256
+from cegh.destinations.manifest import MANIFEST, Part, manifest_of, read_parts
+from cegh.encodings import sha256
 from cegh.errors import DestinationError, FolderError
 from cegh.installation import Installation
 from cegh.store import faults, housekeeping, values

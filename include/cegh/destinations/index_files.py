@@ -15,7 +15,8 @@ from cegh.destinations.formats import (
     published_value,
     published_values,
 )
-from cegh.destinations.manifest import Part, sha256
+from cegh.destinations.manifest import Part
+from cegh.encodings import sha256
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.store import decisions, values

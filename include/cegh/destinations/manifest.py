@@ -1,6 +1,5 @@
 """The published folder's manifest: which store wrote the folder, how far, and what each file must hold."""
 
-import hashlib
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
@@ -56,7 +55,3 @@ def read_manifest(folder: Folder) -> Manifest | None:
 
 def read_parts(folder: Folder) -> dict[str, Part]:
     return manifest.parts if (manifest := read_manifest(folder)) else {}
-
-
-def sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()

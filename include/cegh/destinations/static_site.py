@@ -9,7 +9,8 @@ from sqlalchemy import Connection
 
 from cegh import __version__
 from cegh.destinations.files import Files, Rendered
-from cegh.destinations.manifest import Part, sha256
+from cegh.destinations.manifest import Part
+from cegh.encodings import sha256
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.store import decisions, values

@@ -1,6 +1,7 @@
 """The best bid and best ask over time, from top-of-book or order-level data."""
 
 import heapq
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from itertools import islice
 from operator import attrgetter
 
 from cegh.evidence.complete import Extent, was_saved_after
-from cegh.evidence.current import END_OF_DAY, Claim, Current, Ledger
+from cegh.evidence.current import END_OF_DAY, Claim, Current, Ledger, changed_since, is_later
 from cegh.evidence.findings import Findings, sentence
 from cegh.market.clock import DAY, GAS_DAY_START, Span, clock_text, each_day, to_ns, vienna
 from cegh.market.data import MarketData
@@ -77,12 +78,12 @@ class TopOfBook:
             first = last if len(last) == len(rows) else {row.time_ns: row for row in reversed(rows)}
             holds: list[str] = []
         else:
-            last, first, holds = self._merged(window)
+            last, first, holds = self._merged(window, findings)
         changes = sorted(last.values(), key=_TIME)
         contested = {} if first is last else {at: row for at, row in first.items() if row != last[at]}
         return Book("top-of-book", changes, deliveries, {quote.foreign for quote in changes}, contested, holds)
 
-    def _merged(self, window: Span) -> tuple[dict[int, Quote], dict[int, Quote], list[str]]:
+    def _merged(self, window: Span, findings: Findings) -> tuple[dict[int, Quote], dict[int, Quote], list[str]]:
         ledger = Ledger[int, Quote](self._data, "quotes", self._contract)
         first: dict[tuple[int, int], Quote] = {}
         known: set[Quote] = set()
@@ -104,12 +105,43 @@ class TopOfBook:
                 ledger.stretches[delivery] = max(start, (self._day, min(states))), end
         currents = {at: ledger.current(at) for at in sorted(ledger.claims)}
         opening = max((at for at in currents if at <= window[0]), default=0)
-        doubts = (self._doubt(ledger, at, c) for at, c in currents.items() if opening <= at < window[1])
+        whole = {
+            delivery: sorted(self._rows[delivery], key=_TIME)
+            for delivery, (start, end) in ledger.stretches.items()
+            if self._rows[delivery] and start <= (self._day, window[0]) and (self._day, window[1]) <= end
+        }
+        doubts = (
+            self._doubt(ledger, at, current) or self._contradicted(ledger.claims[at], current, whole)
+            for at, current in currents.items()
+            if opening <= at < window[1]
+        )
+        holds = list(islice(filter(None, doubts), 1))
+        findings.warnings += ledger.warnings
         return (
             {at: current.rows[-1] for at, current in currents.items()},
             {at: first[current.delivery, at] for at, current in currents.items()},
-            list(islice(filter(None, doubts), 1)),
+            holds,
         )
+
+    def _contradicted(
+        self, claims: list[Claim[Quote]], current: Current[Quote], whole: dict[int, list[Quote]]
+    ) -> str | None:
+        """Two books of one window must not be interleaved, even if they have no instant in common."""
+        data, row = self._data, current.rows[0]
+        having = {claim.delivery for claim in claims}
+        for delivery, rows in whole.items() if not data.loose_files else ():
+            # A few rows that come later may be a supplement, but not a whole book.
+            if delivery in having or (is_later(data, current.delivery, delivery) and having.isdisjoint(whole)):
+                continue
+            if any(is_later(data, own, delivery) and set(rows) <= set(self._rows[own]) for own in having):
+                continue
+            if (at := bisect_right(rows, row.time_ns, key=_TIME)) and rows[at - 1][2:] != row[2:]:
+                return (
+                    f"{sentence(data.name(current.source))} has {_described_quote(row)}, but {data.name(delivery)} has "
+                    "the book of the whole window without it. Withdraw the delivery that is wrong, or approve the "
+                    "value made from both."
+                )
+        return None
 
     def _doubt(self, ledger: Ledger[int, Quote], at: int, current: Current[Quote]) -> str | None:
         if len(current.rows) > 1:
@@ -166,6 +198,10 @@ class Orders:
                 findings.far_rows["orders"] += 1
             elif order.order_id in exclusions:
                 findings.leave_out(_described_order(order), f"excluded {findings.follow(exclusions[order.order_id])}")
+                mended = changed_since(
+                    self._data, exclusions[order.order_id], ledger.claims[key], current, _described_order
+                )
+                book.holds += filter(None, [mended])
             elif len(rivals) > 1:
                 book.holds.append(
                     f"In {self._data.name(current.delivery)}, order {order.order_id} stands twice with different "
@@ -176,6 +212,7 @@ class Orders:
                 findings.leave_out(_described_order(order), f"{size} MW is under the minimum")
             else:
                 standing.append(order)
+        findings.warnings += ledger.warnings
         book.changes, book.foreign = list(_best_of(standing, near[0])), {order.foreign for order in standing}
         return book
 

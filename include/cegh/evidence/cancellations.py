@@ -6,15 +6,17 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-from cegh.evidence.current import Claim
+from cegh.evidence.current import Claim, is_later
 from cegh.evidence.findings import Findings, sentence
-from cegh.market.clock import DAY, Span, clock_text, each_day
+from cegh.market.clock import DAY, SECOND_NS, Span, clock_text, each_day
 from cegh.market.contracts import delivery_start
 from cegh.market.data import MarketData
+from cegh.market.numbers import Fixed
 from cegh.market.tables import Trade
 
 UNNAMED_CANCELLATION_DAYS = 5 * DAY
 """How far apart a cancellation and the trades that share its id are compared."""
+_Figures = tuple[int, Fixed | None, Fixed | None]
 
 
 class _Bearer(NamedTuple):
@@ -66,16 +68,69 @@ class Cancellations:
                     )
                     continue
                 is_its_own = self._data.rules_version == 1 or self._is_its_own(filed, cancellation, claims)
-                if is_its_own:
+                if is_its_own and not (word := self._later_word(cancellation, claims)):
                     return cancellation.delivery, None
-                if is_its_own is None:
+                cancels = f"{sentence(self._data.name(cancellation.delivery))} cancels a trade {trade_id}"
+                if is_its_own and word:
                     doubt = (
-                        f"{sentence(self._data.name(cancellation.delivery))} cancels a trade {trade_id}, and it is not "
-                        f"certain that it means the one of {clock_text(trade.time_ns)}. If it does, exclude that "
-                        f"(cegh exclude trade '{self._contract}' {trade.trade_id}@{clock_text(trade.time_ns)}); "
-                        "otherwise approve the value made with it."
+                        f"{cancels}, but {self._data.name(word.delivery)} has it as the active trade "
+                        f"{word.row.trade_id}. If it is cancelled, {self._way_out(trade)}"
                     )
-        return None, doubt
+                elif is_its_own is None:
+                    doubt = (
+                        f"{cancels}, and it is not certain that it means the one of {clock_text(trade.time_ns)}. "
+                        f"If it does, {self._way_out(trade)}"
+                    )
+        return None, doubt or self._misdirected(claims, trade)
+
+    def _later_word(self, cancellation: Claim[Trade], claims: Sequence[Claim[Trade]]) -> Claim[Trade] | None:
+        """The trade's last row, if that may have put it back, or booked it anew under another id."""
+        last = claims[-1]
+        if self._data.rules_version == 1 or last.stamp is not None or last.delivery == cancellation.delivery:
+            return None
+        if last.row.trade_id != cancellation.row.trade_id:
+            return last
+        if not is_later(self._data, last.delivery, cancellation.delivery):
+            return None
+        # Where cancellations come in files of their own, each new export of the trades repeats the cancelled ones.
+        is_repeat = self._active(cancellation.delivery) == 0 and self._active(last.delivery) > 1
+        return None if is_repeat and last.row == claims[0].row else last
+
+    def _active(self, delivery: int) -> int:
+        """How many of the day's trades it has."""
+        near = sum(any(claim.delivery == delivery for claim in claims) for claims in self._trades)
+        return near + len(self._far.get(delivery, ()))
+
+    def _misdirected(self, claims: Sequence[Claim[Trade]], trade: Trade) -> str | None:
+        """A later cancellation with the trade's very time and figures, but an id or contract that no trade has."""
+        alike = self._by_figures.get(_figures(trade), ()) if trade.version is None else ()
+        pieces = [piece for _, piece in self._data.slices("trades", self._day)] if alike else []
+        for delivery, row, _ in alike:
+            namesakes = [other for piece in pieces for other in piece.trades_by_id.get(row.trade_id, ())]
+            if any(other.contract == row.contract and not other.cancelled for other in namesakes):
+                continue
+            first_word = min(other.delivery for other in alike if other.row == row)
+            if is_later(self._data, first_word, claims[-1].delivery):
+                return (
+                    f"{sentence(self._data.name(delivery))} cancels a trade {row.trade_id} of {row.contract}, which no "
+                    f"delivery has. Trade {trade.trade_id} has its time, price and quantity. "
+                    f"If that is meant, {self._way_out(trade)}"
+                )
+        return None
+
+    def _way_out(self, trade: Trade) -> str:
+        return (
+            f"exclude that (cegh exclude trade '{self._contract}' {trade.trade_id}@{clock_text(trade.time_ns)}); "
+            "otherwise approve the value made with it."
+        )
+
+    @cached_property
+    def _by_figures(self) -> dict[_Figures, list[Claim[Trade]]]:
+        found = defaultdict(list)
+        for delivery, piece in self._data.slices("trades", self._day):
+            for row in piece.cancellations:
+                found[_figures(row)].append(Claim(delivery, row))
+        return found
 
     def note_those_of_no_known_trade(self, window: Span, findings: Findings) -> None:
         for trade_id in sorted(set(self._by_id).difference(*self._far.values())):
@@ -115,7 +170,9 @@ class Cancellations:
         fitting = [bearer for bearer in bearers if not bearer.rows or any(_fits(row, own) for own in bearer.rows)]
         fitting = [b for b in fitting if any(own.time_ns == row.time_ns for own in b.rows)] or fitting
         if not any(bearer.is_ours for bearer in fitting):
-            return False if fitting else None
+            # A far trade is known by its id alone, so anything fits it. Ours, with these very figures, may be meant.
+            has_our_figures = any(_figures(row)[1:] == _figures(claim.row)[1:] for claim in claims)
+            return False if fitting and (any(b.rows for b in fitting) or not has_our_figures) else None
         beside = [bearer for bearer in fitting if cancellation.delivery in bearer.deliveries]
         beside = [bearer for bearer in beside if bearer.day == filed] or beside or fitting
         detailed = [bearer for bearer in fitting if bearer.rows and (row.price_eur_mwh or row.quantity_mw)] or fitting
@@ -145,10 +202,20 @@ class Cancellations:
         return bearers
 
 
+def is_cut_from(earlier_ns: int, later_ns: int) -> bool:
+    """A spreadsheet may drop a time's decimals, or its seconds."""
+    return any(later_ns - later_ns % unit == earlier_ns for unit in (SECOND_NS, 60 * SECOND_NS))
+
+
+def _figures(row: Trade) -> _Figures:
+    return row.time_ns, row.price_eur_mwh, row.quantity_mw
+
+
 def _fits(cancellation: Trade, trade: Trade) -> bool:
     """Feeds may leave a cancellation's figures empty, or write 0."""
     figures = (cancellation.price_eur_mwh, trade.price_eur_mwh), (cancellation.quantity_mw, trade.quantity_mw)
-    return cancellation.time_ns >= trade.time_ns and all(not given or given == own for given, own in figures)
+    is_in_time = cancellation.time_ns >= trade.time_ns or is_cut_from(cancellation.time_ns, trade.time_ns)
+    return is_in_time and all(not given or given == own for given, own in figures)
 
 
 def _is_as_recent(cancellation: Trade, trade: Trade) -> bool:

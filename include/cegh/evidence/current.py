@@ -8,7 +8,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 from cegh.evidence.findings import sentence
 from cegh.evidence.objections import withdrawn_delivery_of
+from cegh.market.clock import to_ns
 from cegh.market.data import MarketData
+from cegh.market.decisions import Decision
 from cegh.market.tables import Row, Slice
 
 Key = TypeVar("Key", bound=Hashable)
@@ -55,13 +57,27 @@ def is_later(data: MarketData, delivery: int, than: int) -> bool:
     if data.loose_files or delivery <= than:
         return False
     later, earlier = data.provenance[delivery], data.provenance[than]
-    if later.given and earlier.given and later.given.call == earlier.given.call:
-        return later.given.position > earlier.given.position or later.time_ns > earlier.time_ns
     if later.saved_ns is None and earlier.saved_ns is None:
         return True
+    if later.given and earlier.given and later.given.call == earlier.given.call:
+        return later.given.position > earlier.given.position or later.time_ns > earlier.time_ns
     if later.time_ns == earlier.time_ns:
         return bool(later.given) or later.is_same_file(earlier)
     return later.time_ns > earlier.time_ns
+
+
+def changed_since(
+    data: MarketData, exclusion: Decision, claims: Iterable[Claim[R]], current: Current[R], what: Callable[[R], str]
+) -> str | None:
+    """The hold for a value without an excluded row, when that row has been mended since."""
+    decided_ns, row = to_ns(exclusion.decided_at), current.rows[0]
+    seen = {claim.row.substance for claim in claims if data.provenance[claim.delivery].arrived_ns <= decided_ns}
+    if not seen or row.substance in seen:
+        return None
+    return (
+        f"{sentence(data.name(current.source))} has {what(row)}, which was otherwise when it was excluded. If it is "
+        f"right now, revoke the exclusion (cegh revoke {exclusion.id}); otherwise approve the value made without it."
+    )
 
 
 @dataclass
@@ -79,6 +95,8 @@ class Ledger(Generic[Key, R]):
     """For each delivery of the table, its first and last row."""
     far_ids: Mapping[int, Collection[str]] = field(default_factory=dict)
     """Rows far from the window are known by their ids alone."""
+    warnings: list[str] = field(default_factory=list)
+    """About the rows that `doubt` was asked about."""
     _exports: dict[int, dict[Key, Hashable]] = field(default_factory=dict)
     _overlaps: dict[int, _Overlap] = field(default_factory=dict)
 
@@ -124,11 +142,18 @@ class Ledger(Generic[Key, R]):
                 "Deliver the right row in a new file of its own, withdraw the delivery that is wrong, "
                 "or approve the value made with the first."
             )
+        self._warn_of_a_shells_order(key, current)
         if later := self._taken_back_by(key, row):
             verb = "blanks" if later in self.blanks.get(key, ()) else "leaves out"
             return (
                 f"{sentence(data.name(later))} {verb} {what(row)}, which {data.name(current.source)} has. "
                 f"If it is taken back, {way_out}; otherwise approve the value made with it."
+            )
+        if self._is_disputed(key) and (later := self._moved_by(key, current)):
+            return (
+                f"{sentence(data.name(current.delivery))} has {what(row)}, in place of what another delivery had. "
+                f"Saved again as delivery {later}, it has that under another day. If the first day was mistyped, "
+                f"withdraw it (cegh withdraw {current.delivery}); otherwise approve the value made with it."
             )
         if withdrawn := withdrawn_delivery_of(data, self.kind, self.positions[key][0], row):
             return (
@@ -136,6 +161,19 @@ class Ledger(Generic[Key, R]):
                 f"withdrawn. If it is wrong, {way_out}; otherwise approve the value made with it."
             )
         return None
+
+    def _warn_of_a_shells_order(self, key: Key, current: Current[R]) -> None:
+        """With `cegh load *.csv`, a correction can come before the file that it corrects."""
+        data, own = self.data, self.data.provenance[current.delivery]
+        for claim in self.claims[key] if own.given and own.given.is_by_name else ():
+            is_newer = own.time_ns < (data.provenance[claim.delivery].saved_ns or 0)
+            warning = (
+                f"{sentence(data.name(current.delivery))} overrules {data.name(claim.delivery)}, which was saved "
+                "later, only because the files were loaded in the order of their names."
+            )
+            is_overruled = claim.stamp is None and claim.row.substance != current.rows[0].substance
+            if is_newer and is_overruled and warning not in self.warnings:
+                self.warnings.append(warning)
 
     def _undone(self, key: Key, claims: list[Claim[R]], best: Claim[R]) -> Claim[R] | None:
         """A correction, if the export that it corrected has merely been made again, mistake and all."""
@@ -149,10 +187,22 @@ class Ledger(Generic[Key, R]):
             return None
         if self.data.is_rejected(correction.row, self.positions[key][0]):
             return None
-        # A delivery with fewer rows than either was made to settle the matter.
+        # Only a delivery of nothing but disputed rows, and fewer than either has, was made to settle the matter.
         widest = max(len(self._export(claim.delivery)) for claim in (first, correction))
-        since = (claim.delivery for claim in claims if claim.delivery > correction.delivery)
-        return None if any(len(self._export(delivery)) < widest for delivery in since) else correction
+        since = (self._export(claim.delivery) for claim in claims if claim.delivery > correction.delivery)
+        return None if any(len(own) < widest and all(map(self._is_disputed, own)) for own in since) else correction
+
+    def _is_disputed(self, key: Key) -> bool:
+        return len({claim.row.substance for claim in self.claims[key]}) > 1
+
+    def _moved_by(self, key: Key, current: Current[R]) -> int | None:
+        """The file's next version, if it has under another day the row with which the file overrode another one."""
+        own, said = self._export(current.delivery), current.rows[0].substance
+        for later in self.data.successors(current.delivery):
+            new = self._export(later)
+            if key not in new and any(other not in own and substance == said for other, substance in new.items()):
+                return later
+        return None
 
     def _taken_back_by(self, key: Key, row: R) -> int | None:
         if self.data.loose_files:

@@ -1,9 +1,10 @@
 """Chief traders' indications and external prices, from deliveries and from operators."""
 
 from datetime import date
+from itertools import combinations
 from typing import NamedTuple
 
-from cegh.evidence.current import Claim, Ledger
+from cegh.evidence.current import Claim, Ledger, changed_since
 from cegh.evidence.findings import Findings, sentence
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action
@@ -38,6 +39,9 @@ def current_indications(
     for source in sorted({*(source for source, kind in ledger.claims if kind == external), *entered}):
         if source in exclusions:
             findings.leave_out(f"indication from {source}", f"excluded {findings.follow(exclusions[source])}")
+            if claims := ledger.claims.get((source, external)):
+                mended = changed_since(data, exclusions[source], claims, ledger.current((source, external)), _described)
+                findings.holds += filter(None, [mended])
         elif decision := entered.get(source):
             findings.notes.append(f"The indication from {source} was entered {findings.follow(decision)}")
             indications.append(CurrentIndication(source, decision.price_eur_mwh or 0, "", f"decision {decision.id}"))
@@ -53,7 +57,18 @@ def current_indications(
                 )
             elif doubt := ledger.doubt((source, external), current, _described, way_out):
                 findings.holds.append(doubt)
+    findings.warnings += ledger.warnings
+    for one, other in combinations(indications, 2):
+        if _spelt_plainly(one.source) == _spelt_plainly(other.source):
+            findings.holds.append(
+                f"{one.source}, in {one.origin}, and {other.source}, in {other.origin}, may be one source, and both "
+                f"count. If the first is superseded, {way_out_of(contract, one.source)}; otherwise approve the value."
+            )
     return indications
+
+
+def _spelt_plainly(source: str) -> str:
+    return "".join(filter(str.isalnum, source.casefold()))
 
 
 def way_out_of(contract: str, source: str) -> str:

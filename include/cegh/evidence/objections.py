@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from cegh.market.data import MarketData
-from cegh.market.decisions import Decision
+from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Row
 
 _Said = tuple[str, date, Hashable]
@@ -63,8 +63,14 @@ def rejected_input(
     for decision, value_name, cause in rejections:
         if used := sorted((cause & inputs).difference(approved_since.get(decision.id, ()))):
             more = f" and {len(used) - 1} more rows" if len(used) > 1 else ""
+            is_retraction = decision.action == Action.RETRACT
+            fate = (
+                f"{value_name} was retracted"
+                if is_retraction
+                else f"proposal {decision.target} for {value_name} was rejected"
+            )
             return (
-                f"The value uses {used[0]}{more}, with which proposal {decision.target} for {value_name} was rejected "
+                f"The value uses {used[0]}{more}, with which {fate} "
                 f"{decision.signed}. Deliver the right row, exclude this one or withdraw its delivery; "
                 "otherwise approve the value made with it."
             )

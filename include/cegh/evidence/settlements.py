@@ -114,6 +114,7 @@ class Settlements:
             else:
                 series.not_arrived.append(day)
                 excluded += [day] if exclusions else []
+        findings.warnings += ledger.warnings
         self._say_what_is_due(series, len(self.calendar.days(first, last)), excluded, findings)
         self._check_prices(series, limits, findings)
         return series

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from cegh.evidence.cancellations import Cancellations
+from cegh.evidence.cancellations import Cancellations, is_cut_from
 from cegh.evidence.complete import Extent
-from cegh.evidence.current import Claim, Current, Ledger, is_later
+from cegh.evidence.current import Claim, Current, Ledger, changed_since, is_later
 from cegh.evidence.findings import Findings, sentence
-from cegh.market.clock import SECOND_NS, Span, clock_text
+from cegh.market.clock import Span, clock_text
 from cegh.market.data import MarketData
-from cegh.market.decisions import Action
+from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed, fixed_text
 from cegh.market.tables import Trade
 
@@ -115,7 +115,8 @@ class Trades:
                 why, doubt = "cancelled", None
                 findings.deliveries.add(cancelled_by)
             elif exclusion := exclusions.get(trade):
-                why, doubt = exclusion
+                decision, why, doubt = exclusion
+                doubt = doubt or changed_since(self._data, decision, trade.claims, current, _described)
             elif why := self._flaw(row, current):
                 doubt = (
                     f"In {self._data.name(current.delivery)}, trade {row.trade_id} {why}. "
@@ -132,6 +133,7 @@ class Trades:
                 qualifying.append(QualifyingTrade(row.time_ns, row.trade_id, *figures, row.foreign, current.source))
             if why or not self._is_in_window(row):
                 left_out.append((row.time_ns, _described(row), why or "outside the window"))
+        findings.warnings += self._ledger.warnings
         for _, what, why in sorted(left_out):
             findings.leave_out(what, why)
         cancellations.note_those_of_no_known_trade(self._window, findings)
@@ -187,7 +189,12 @@ class Trades:
 
     def _may_be_renumbered(self, row: Trade, trade: _Known, delivery: int) -> bool:
         both_from_the_exchange = row.version is not None and trade.claims[0].stamp is not None
-        return not (self._data.rules_version == 1 or both_from_the_exchange or trade.is_in(delivery))
+        if self._data.rules_version == 1 or both_from_the_exchange or trade.is_in(delivery):
+            return False
+        # Beside the cancellation of the old id, it is the trade booked anew.
+        piece = dict(self._data.slices("trades", self._day))[delivery]
+        cancelled = {other.trade_id for other in piece.cancellations if other.contract in (self._contract, "")}
+        return row.trade_id in cancelled or cancelled.isdisjoint(claim.row.trade_id for claim in trade.claims)
 
     def _has_moved_far(self, trade: _Known, current: Current[Trade]) -> bool:
         row = current.rows[0]
@@ -205,9 +212,9 @@ class Trades:
         lacks_a_figure = row.price_eur_mwh is None or row.quantity_mw is None
         return "has no price or no quantity" if lacks_a_figure and not self._why_not(row) else ""
 
-    def _exclusions(self, findings: Findings) -> dict[_Known, tuple[str, str | None]]:
+    def _exclusions(self, findings: Findings) -> dict[_Known, tuple[Decision, str, str | None]]:
         """Why each is left out, and the hold if it is not certain that this trade was meant."""
-        found: dict[_Known, tuple[str, str | None]] = {}
+        found: dict[_Known, tuple[Decision, str, str | None]] = {}
         for target, decision in self._data.decided(Action.EXCLUDE_TRADE, self._day, self._contract).items():
             named = [known for known in self._known if any(_answers_to(c.row, target) for c in known.claims)]
             choices = " or ".join(exclusion_target(target, known.claims[-1].row.time_ns) for known in named)
@@ -216,7 +223,7 @@ class Trades:
                 f"Revoke it and exclude {choices}, or approve the value made without them all."
             )
             for trade in (trade for trade in named if trade not in found):
-                found[trade] = f"excluded {findings.follow(decision)}", doubt if len(named) > 1 else None
+                found[trade] = decision, f"excluded {findings.follow(decision)}", doubt if len(named) > 1 else None
         return found
 
     def _doubt(self, trade: _Known, current: Current[Trade], bearers: Counter[str]) -> str | None:
@@ -276,9 +283,7 @@ def _all_but_the_time(row: Trade) -> Hashable:
 
 
 def _is_cut(row: Trade, trade: _Known) -> bool:
-    """A spreadsheet may drop a time's decimals, or its seconds."""
-    earlier, later = sorted((row.time_ns, trade.claims[-1].row.time_ns))
-    return any(later - later % unit == earlier for unit in (SECOND_NS, 60 * SECOND_NS))
+    return is_cut_from(*sorted((row.time_ns, trade.claims[-1].row.time_ns)))
 
 
 def _described(row: Trade) -> str:

@@ -1,12 +1,12 @@
 """What a folder can do, wherever it is. Names are relative, with slashes. Failures are FolderErrors."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from cegh.encodings import sha256
 from cegh.market.clock import from_ns
 
 
@@ -68,7 +68,7 @@ class Folder(ABC):
     def hashes(self, names: Sequence[str]) -> dict[str, str]:
         """The SHA-256 of each of these files that is there."""
         found = ((name, self.read(name)) for name in names)
-        return {name: hashlib.sha256(content).hexdigest() for name, content in found if content is not None}
+        return {name: sha256(content) for name, content in found if content is not None}
 
     def saved_at(self, file: File) -> datetime:
         return file.modified_at

@@ -11,6 +11,10 @@ from typing import Any
 from cegh.evidence.findings import Findings
 from cegh.market.numbers import fraction_text
 
+FALLBACK_METHODS = ("chief-trader", "other-source")
+APPROVED_DESPITE = "Approved despite: "
+"""Starts the warning that a hold becomes."""
+
 
 @dataclass(frozen=True)
 class Drawing:

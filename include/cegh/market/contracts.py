@@ -65,6 +65,10 @@ class Spot:
         return f"{self.product} {self.delivery_start}"
 
 
+def market_of(contract: str) -> str:
+    return "spot" if contract.startswith(SPOT_PRODUCTS) else "futures"
+
+
 def delivery_start(contract: str) -> date:
     """The first delivery day of a contract in its canonical spelling."""
     product, _, day = contract.partition(" ")

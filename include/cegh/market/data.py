@@ -14,6 +14,8 @@ from cegh.market.tables import Row, Settlement, Slice
 RULES_VERSION = 2
 """Of the rules for which rows count. Version 1 took the last delivery as true, and an id as naming one trade."""
 
+EARLIER_VERSIONS = 5
+"""So many show whether a file is a rolling one."""
 _MOST_UNPACKED = 48
 """Days of a table. More than one value looks at, the history of its neighbours apart."""
 
@@ -26,6 +28,8 @@ class Given(NamedTuple):
 
     call: str
     position: int
+    is_by_name: bool = False
+    """The arguments were in alphabetical order, so a shell may have chosen it."""
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,10 @@ class MarketData:
     def is_rolling(self, delivery: int, kind: str) -> bool:
         """Whether the file has dropped its oldest days before."""
         versions = self._versions[self.provenance[delivery].origin, self.provenance[delivery].name]
-        recent = (self.provenance[version].days.get(kind) for version in versions[: versions.index(delivery) + 1][-6:])
+        recent = (
+            self.provenance[version].days.get(kind)
+            for version in versions[: versions.index(delivery) + 1][-EARLIER_VERSIONS - 1 :]
+        )
         return len({days[0] for days in recent if days}) > 1
 
     def decided(self, action: Action, day: date, contract: str) -> dict[str, Decision]:

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from cegh import __version__
 from cegh.indices.base import AnyIndex
-from cegh.indices.result import Derivation, Result
+from cegh.indices.result import FALLBACK_METHODS, Derivation, Result
 from cegh.installation import Installation
 from cegh.market.data import RULES_VERSION, MarketData
 from cegh.market.decisions import Action
@@ -23,7 +23,6 @@ from cegh.second_core import shared_map
 from cegh.store import decisions, deliveries, values
 from cegh.store.values import Calculation
 
-FALLBACK_METHODS = ("chief-trader", "other-source")
 _SPECIAL_CASES = (Action.START_WINDOW, Action.WIDEN_SPREAD)
 _CHUNK_DAYS = 731
 _MANY = 100

@@ -21,7 +21,7 @@ from cegh.market.tables import Slice
 from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery
 from cegh.sources import files
 from cegh.sources.base import Loaded, sources_of
-from cegh.sources.preparing import Outcome, Preparer
+from cegh.sources.preparing import BY_NAME, Outcome, Preparer
 from cegh.store import decisions, deliveries, faults, packing
 from cegh.store.faults import Failing, FaultKind
 from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice
@@ -54,7 +54,7 @@ def provenance_of(entry: ArchivedDelivery, days: Mapping[str, tuple[date, date]]
         entry.origin,
         to_ns(entry.arrived_at),
         to_ns(entry.saved_at) if entry.saved_at else None,
-        Given(call, int(position)) if call else None,
+        Given(call, int(position), call.endswith(BY_NAME)) if call else None,
         entry.origin.startswith(API_ORIGIN) and entry.origin != OPENING_STATE_ORIGIN,
         days,
     )

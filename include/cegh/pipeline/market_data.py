@@ -119,6 +119,8 @@ def fetch(
             for piece in pieces
             if piece.day in wanted and piece.kind in kinds
         ]
+    if not replayed_version:
+        entries += deliveries.other_versions(db, entries, snapshot.last_delivery_id, decisions.withdrawn(in_force))
     days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries], reread_by)
     provenance: dict[int, Provenance] = {e.id: provenance_of(e, days_by_delivery.get(e.id, {})) for e in entries}
     provenance |= {number: delivery.provenance for number, delivery in extra.items()}
@@ -138,7 +140,10 @@ def _decoded(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int
 
 
 def _packed(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice | Packed]]:
-    return [(n, p if isinstance(p, Slice) else Packed(p.table, p.day, partial(packing.decode, p))) for n, p in found]
+    return [
+        (n, p if isinstance(p, Slice) else Packed(packing.table_of(p.kind), p.day, partial(packing.decode, p)))
+        for n, p in found
+    ]
 
 
 def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:

@@ -13,12 +13,12 @@ from cegh.evidence.objections import Input
 from cegh.evidence.plausible import Limits, Link, continuing_a_hold
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
+from cegh.indices.result import APPROVED_DESPITE, FALLBACK_METHODS
 from cegh.installation import Installation
 from cegh.market.clock import each_day
 from cegh.market.contracts import contract_order
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
-from cegh.pipeline.calculate import FALLBACK_METHODS
 from cegh.store import faults, values
 from cegh.store.faults import FaultKind
 from cegh.store.values import Calculation, Revision
@@ -190,7 +190,7 @@ def open_validations(installation: Installation) -> list[Validation]:
 
 
 def approved_despite(hold: str) -> str:
-    return f"Approved despite: {hold}"
+    return APPROVED_DESPITE + hold
 
 
 def _order(calculation: Calculation) -> tuple[str, str, str, str]:

@@ -6,7 +6,10 @@ import re
 import tarfile
 import zipfile
 import zlib
+from calendar import timegm
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -42,6 +45,24 @@ def is_workbook(content: bytes) -> bool:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             return "xl/workbook.xml" in archive.namelist()
     return content.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def last_saved_member(content: bytes) -> datetime | None:
+    """When the newest file in an archive was saved, at the latest. None if that is not recorded."""
+    seconds: list[float] = []
+    with suppress(*_BROKEN, OverflowError):
+        if content.startswith(b"PK\x03\x04") and not is_workbook(content):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                # A zip names no zone, and UTC is the latest reading in Europe. Its times go in steps of two seconds.
+                seconds = [timegm(entry.date_time) + 1 for entry in archive.infolist() if not entry.is_dir()]
+        elif content.startswith(b"\x1f\x8b") or content[257:262] == b"ustar":
+            try:
+                with tarfile.open(fileobj=io.BytesIO(content)) as tar:
+                    seconds = [info.mtime for info in tar if info.isfile()]
+            except tarfile.ReadError:
+                seconds = [int.from_bytes(content[4:8], "little")]  # a gzip of one file
+        return datetime.fromtimestamp(max(seconds) + 1, UTC) if any(seconds) else None
+    return None
 
 
 def unpack(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:

@@ -17,7 +17,6 @@ from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
 from cegh.reading.grids import as_positions
 from cegh.reading.layouts.base import OTHER_PRODUCT, Table
 
-_HOUR_NS = 3600 * 10**9
 _LATEST_NS = 2**62
 
 Ints = NDArray[np.int64]

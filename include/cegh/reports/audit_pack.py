@@ -13,6 +13,7 @@ from cegh.audit.formulas import workbook_of
 from cegh.audit.pack import Pack, differences, pack_of
 from cegh.audit.verify import Difference, named
 from cegh.destinations.formats import DEMO_NOTICE
+from cegh.encodings import sha256
 from cegh.errors import UnreadableError, printable
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -20,7 +21,7 @@ from cegh.reading.archives import MOST_UNPACKED_BYTES, read_file
 from cegh.reports.derivation_text import as_text
 from cegh.reports.explanation import Explanation, period_to_explain
 from cegh.reports.text_tables import Width
-from cegh.store import deliveries, packing
+from cegh.store import deliveries
 
 _RECORD, _SUMS = "pack.json", "SHA256SUMS"
 _WIDTH = Width(120)
@@ -51,7 +52,7 @@ def audit_pack(installation: Installation, index: AnyIndex, period: str) -> byte
 
 
 def _sums(members: Mapping[str, bytes]) -> bytes:
-    return "".join(f"{packing.checksum(members[name])}  {name}\n" for name in sorted(members)).encode()
+    return "".join(f"{sha256(members[name])}  {name}\n" for name in sorted(members)).encode()
 
 
 def _documents(pack: Pack) -> Iterator[tuple[str, bytes]]:
@@ -100,7 +101,7 @@ def verify_pack(path: Path) -> tuple[Pack | None, list[Difference]]:
     found = [
         Difference(printable(name), f"It is missing, was added or was changed, going by {_SUMS}.")
         for name in sorted({*members, *listed})
-        if name not in members or listed.get(name) != packing.checksum(members[name])
+        if name not in members or listed.get(name) != sha256(members[name])
     ]
     try:
         pack = Pack.model_validate_json(members.get(_RECORD, b""))

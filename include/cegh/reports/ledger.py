@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from cegh.indices import INDICES
-from cegh.market.contracts import SPOT_PRODUCTS
+from cegh.market.contracts import market_of
 from cegh.market.decisions import REVIEWS, Action, Decision
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.store import decisions, deliveries, values
@@ -49,7 +49,7 @@ def indices_of_decision(db: Connection, decision: Decision) -> set[str]:
         return {calculation.index_name for calculation in values.calculations_numbered(db, [int(decision.target)])}
     if decision.action in _OF_A_REVISION:
         return set(INDICES).intersection(decision.target.split())
-    market = "spot" if decision.contract.startswith(SPOT_PRODUCTS) else "futures"
+    market = market_of(decision.contract)
     return {name for name, index in INDICES.items() if index.market == market or not decision.contract}
 
 

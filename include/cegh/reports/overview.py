@@ -7,11 +7,11 @@ from decimal import Decimal
 
 from cegh.destinations.formats import PublishedValue, published_values
 from cegh.indices.base import AnyIndex
+from cegh.indices.result import FALLBACK_METHODS
 from cegh.installation import Installation
 from cegh.market.clock import DAY, vienna_day
 from cegh.market.contracts import contract_order
 from cegh.monitoring.incident import Incident, period_key
-from cegh.pipeline.calculate import FALLBACK_METHODS
 from cegh.pipeline.validate import State, validate
 from cegh.store import official, values
 from cegh.store.values import Revision

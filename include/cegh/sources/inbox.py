@@ -11,7 +11,7 @@ from cegh.errors import FolderError, ImpossibleRowError, NothingOfOursError, Sou
 from cegh.folders.base import File, Folder
 from cegh.indices.schedule import Job
 from cegh.market.clock import spoken
-from cegh.market.contracts import SPOT_PRODUCTS
+from cegh.market.contracts import market_of
 from cegh.reading.archives import MOST_FILE_BYTES, too_large
 from cegh.reading.delivery import Delivery
 from cegh.sources import files
@@ -64,9 +64,9 @@ class Inbox(Source):
                 failing[Failing(FaultKind.UNREADABLE, printable(file.name))] = str(error)
                 lacks_data |= not isinstance(error, NothingOfOursError)
                 for contract, day in error.concerns if isinstance(error, ImpossibleRowError) else ():
-                    market = "spot" if contract.startswith(SPOT_PRODUCTS) else "futures"
                     failing |= {
-                        Failing(FaultKind.IMPOSSIBLE, what): str(error) for what in (contract, f"{market} {day}")
+                        Failing(FaultKind.IMPOSSIBLE, what): str(error)
+                        for what in (contract, f"{market_of(contract)} {day}")
                     }
             else:
                 log.info("%s: %s", printable(file.name), outcome)

@@ -1,5 +1,6 @@
 """The slow part of loading, which needs no store: from a delivery's bytes to what is to be stored."""
 
+import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
@@ -12,7 +13,7 @@ from cegh.errors import UnreadableError, printable
 from cegh.indices import kept_span
 from cegh.market.clock import to_ns, vienna, vienna_day
 from cegh.market.tables import Slice
-from cegh.reading.archives import read_file
+from cegh.reading.archives import last_saved_member, read_file
 from cegh.reading.delivery import READER_VERSION, Delivery, Reading, read
 from cegh.second_core import map_ahead, shared_map
 from cegh.settings import Codes, Settings
@@ -21,6 +22,7 @@ from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, compress
 
 T = TypeVar("T")
 Outcome = Prepared | UnreadableError
+BY_NAME = "*"
 _MOST_BYTES_AHEAD = 300_000_000
 
 
@@ -40,9 +42,9 @@ class Preparer:
         is_much = files.is_much([len(delivery.content) for delivery in batch])
         return list(shared_map(partial(_or_error, self.prepare), batch, is_worth_it=is_much))
 
-    def files_in(self, paths: Iterable[Path]) -> Iterator[tuple[Path, Outcome]]:
+    def files_in(self, paths: Sequence[Path]) -> Iterator[tuple[Path, Outcome]]:
         """In the order given. Reading begins at once, and goes on while the caller opens the store or writes to it."""
-        call = uuid.uuid4().hex[:12]
+        call = uuid.uuid4().hex[:12] + (BY_NAME if _are_alphabetical(paths) else "")
 
         def prepare(given: tuple[int, Path]) -> Prepared:
             position, path = given
@@ -60,8 +62,11 @@ class Preparer:
 
     def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
-        arrived_at, saved_at = self._now(), delivery.saved_at
-        is_credible = saved_at and _latest_event_ns(reading.slices) <= to_ns(saved_at) <= to_ns(arrived_at)
+        arrived_at, saved_at, event_ns = self._now(), delivery.saved_at, _latest_event_ns(reading.slices)
+        # Packing a file does not make it newer. Without an event, nothing shows that a member's time is real.
+        if saved_at and event_ns > 1 and (member_at := last_saved_member(delivery.content)):
+            saved_at = member_at if event_ns <= to_ns(member_at) < to_ns(saved_at) else saved_at
+        is_credible = saved_at and event_ns <= to_ns(saved_at) <= to_ns(arrived_at)
         return ArchivedDelivery(
             name=printable(delivery.name),
             origin=delivery.origin,
@@ -75,6 +80,12 @@ class Preparer:
             rows_read=reading.rows_read,
             skipped=reading.skipped,
         )
+
+
+def _are_alphabetical(paths: Sequence[Path]) -> bool:
+    """Byte by byte, or as in the locales that pass over case and punctuation."""
+    names = list(map(str, paths))
+    return any(order == sorted(order) for order in (names, [re.sub(r"[\W_]", "", name.lower()) for name in names]))
 
 
 def _or_error(prepare: Callable[[T], Prepared], given: T) -> Outcome:

@@ -4,6 +4,7 @@ A delivery that is read again keeps its first slices. The new ones carry the rea
 `trades@2`, and count only while the decision to read it again is in force.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from datetime import date, datetime
@@ -11,9 +12,10 @@ from datetime import date, datetime
 from msgspec import json
 from sqlalchemy import Connection, bindparam, exists, func, insert, select
 
+from cegh.market.data import EARLIER_VERSIONS
 from cegh.market.tables import ROW_TYPES, Slice
 from cegh.store.chains import linked
-from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, decode, decompress
+from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, decode, decompress, table_of
 from cegh.store.schema import deliveries, slices
 
 _LISTED = [deliveries.c[field.name] for field in fields(ArchivedDelivery)]
@@ -106,6 +108,22 @@ def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> lis
     return [ArchivedDelivery(*row) for row in db.execute(select(*_LISTED).where(wanted)) if row.id <= up_to]
 
 
+def other_versions(
+    db: Connection, entries: Sequence[ArchivedDelivery], up_to: int, withdrawn: Collection[int]
+) -> list[ArchivedDelivery]:
+    """Of each file that was saved again: the versions that show how it goes on, whichever days they have."""
+    known, wanted = {entry.id for entry in entries}, set[int]()
+    versions: dict[tuple[str, str], list[int]] = defaultdict(list)
+    if names := {entry.name for entry in entries if entry.replaces_id}:
+        query = select(deliveries.c.origin, deliveries.c.name, deliveries.c.id).where(deliveries.c.name.in_(names))
+        for origin, name, number in db.execute(query.where(deliveries.c.id <= up_to).order_by(deliveries.c.id)):
+            versions[origin, name] += [] if number in withdrawn else [number]
+    for own in versions.values():
+        for at in (at for at, number in enumerate(own) if number in known):
+            wanted.update(own[max(at - EARLIER_VERSIONS, 0) : at + 2])
+    return listed(db, wanted - known) if wanted - known else []
+
+
 def days_of(
     db: Connection, numbers: Collection[int], reread: Mapping[int, int]
 ) -> dict[int, dict[str, tuple[date, date]]]:
@@ -115,7 +133,7 @@ def days_of(
     found: dict[int, dict[str, tuple[date, date]]] = {}
     for delivery, kind, first, last in db.execute(query.where(slices.c.delivery_id.in_(numbers), slices.c.covers_day)):
         if _counts(kind, delivery, reread):
-            found.setdefault(delivery, {})[kind.partition("@")[0]] = first, last
+            found.setdefault(delivery, {})[table_of(kind)] = first, last
     return found
 
 
@@ -159,7 +177,7 @@ def slices_of(db: Connection, delivery: int, reread_by: int | None = None) -> li
 
 def kinds_of(db: Connection, delivery: int) -> set[str]:
     found = db.scalars(select(slices.c.kind).where(slices.c.delivery_id == delivery).distinct())
-    return {kind.partition("@")[0] for kind in found}
+    return set(map(table_of, found))
 
 
 def days_covered(
@@ -170,7 +188,7 @@ def days_covered(
         query.where(slices.c.kind.in_(_with_rereadings(ROW_TYPES, reread)), slices.c.day.between(first, last))
     )
     return {
-        (kind.partition("@")[0], day)
+        (table_of(kind), day)
         for kind, day, delivery in found
         if delivery not in without and _counts(kind, delivery, reread)
     }
@@ -182,7 +200,7 @@ def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]
     touched = set()
     for condition in (slices.c.delivery_id.between(after + 1, up_to), slices.c.delivery_id.in_(replaced)):
         found = db.execute(select(slices.c.kind, slices.c.day).where(condition))
-        touched |= {(kind.partition("@")[0], day) for kind, day in found}
+        touched |= {(table_of(kind), day) for kind, day in found}
         unnamed = db.execute(select(*_STORED).where(condition, slices.c.kind.startswith("cancellations"))).all()
         for trade_id in {row.trade_id for stored in unnamed for row in decode(StoredSlice(*stored)).rows}:
             bears_it = slices.c.content.contains(f"[{json.encode(trade_id).decode()},", autoescape=True)

@@ -1,6 +1,5 @@
 """Passing state: which inbox files are known, who was alerted, whose turn it is."""
 
-import hashlib
 import os
 import threading
 import time
@@ -13,6 +12,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
+from cegh.encodings import sha256
 from cegh.errors import StoreError
 from cegh.second_core import IDLE
 from cegh.store.database import Store
@@ -66,7 +66,7 @@ def remember_files(db: Connection, versions: Mapping[str, str]) -> None:
 def keep_upload(db: Connection, content: bytes, now: datetime) -> str:
     """From its preview until it is loaded, which another server may be asked to do. Gives its key."""
     db.execute(delete(uploads).where(uploads.c.uploaded_at < now - timedelta(hours=6)))
-    put(db, uploads, key := hashlib.sha256(content).hexdigest(), content=content, uploaded_at=now)
+    put(db, uploads, key := sha256(content), content=content, uploaded_at=now)
     return key
 
 

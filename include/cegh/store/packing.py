@@ -1,6 +1,5 @@
 """A delivery and its slices in the form in which they are stored. None of this needs a database."""
 
-import hashlib
 import re
 from dataclasses import dataclass, fields
 from datetime import date, datetime
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from msgspec import json
 
+from cegh.encodings import sha256
 from cegh.errors import StoreError
 from cegh.market.clock import Span
 from cegh.market.tables import ROW_TYPES, Slice
@@ -48,10 +48,6 @@ class ArchivedDelivery:
         return int(self.read_with.get("reader", 1))
 
 
-def checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
 def compress(content: bytes) -> bytes:
     import pyarrow
 
@@ -67,9 +63,14 @@ def decompress(entry: ArchivedDelivery, archived: bytes) -> bytes:
         original: bytes = pyarrow.Codec("zstd").decompress(archived, entry.size, asbytes=True)
     except (OSError, SystemError, pyarrow.ArrowException):
         original = b""
-    if checksum(original) != entry.sha256:
+    if sha256(original) != entry.sha256:
         raise StoreError(f"The archived bytes of delivery {entry.id} ({entry.name}) do not match their SHA-256.")
     return original
+
+
+def table_of(kind: str) -> str:
+    """Without the version of a reader that read it again."""
+    return kind.partition("@")[0]
 
 
 class StoredSlice(NamedTuple):
@@ -84,11 +85,6 @@ class StoredSlice(NamedTuple):
         return cls(piece.kind, piece.day, piece.covers_day, json.encode(content).decode())
 
     @property
-    def table(self) -> str:
-        """Its kind, without the version of a reader that read it again."""
-        return self.kind.partition("@")[0]
-
-    @property
     def kept(self) -> Span | None:
         """Without decoding the rows."""
         found = _KEPT.search(self.content)
@@ -96,7 +92,7 @@ class StoredSlice(NamedTuple):
 
 
 def decode(stored: StoredSlice) -> Slice:
-    content, kind = json.decode(stored.content), stored.table
+    content, kind = json.decode(stored.content), table_of(stored.kind)
     row_type, rows = ROW_TYPES[kind], content["rows"]
     # The rows of an older release may lack the last fields. Those that are whole need no defaults, which is quicker.
     is_whole = set(map(len, rows)) == {len(row_type._fields)}

@@ -221,6 +221,10 @@ def retracted(db: Connection, index_name: str) -> dict[str, list[Revision]]:
     return {contract: [revision for revision in every if revision.contract == contract] for contract in contracts}
 
 
+def retractions(db: Connection) -> list[Revision]:
+    return _revisions(db, _REVISION.where(revisions.c.value == ""))
+
+
 def superseded(db: Connection, index_name: str) -> list[Revision]:
     """And the retractions."""
     corrected = select(revisions.c.contract).where(revisions.c.index_name == index_name, revisions.c.revision > 1)

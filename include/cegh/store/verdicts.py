@@ -41,14 +41,20 @@ class Verdicts:
         )
 
     def rejected_input(self, calculation: Calculation, inputs: frozenset[Input] | None = None) -> str | None:
-        """The hold for a value that uses what caused a rejection, in any index, and was not approved since."""
-        if (circle := _circle(calculation)) not in self._rejected:
+        """The hold for a value that uses what caused a rejection or retraction, unless that was approved since."""
+        circle = _circle(calculation)
+        retracted = (
+            [(c, r) for c, r in self._retractions if c.index_name != calculation.index_name]
+            if circle == _FUTURES
+            else []
+        )
+        if circle not in self._rejected and not retracted:
             return None
         own = self.by_proposal.get(calculation.id)
         inputs = self._inputs_of(calculation.id, calculation.contract) if inputs is None else inputs
         bearing = [
             rejection
-            for rejected, rejection in self._causes(circle)
+            for rejected, rejection in self._causes(circle) + retracted
             if rejected.id != calculation.id and rejection.inputs & inputs
             if not (own and own.id > rejection.decision.id)
         ]
@@ -93,6 +99,17 @@ class Verdicts:
     def _approved(self) -> dict[str, list[Judged]]:
         return self._by_circle(Action.APPROVE)
 
+    @cached_property
+    def _retractions(self) -> list[tuple[Calculation, Rejection]]:
+        """Of futures values. Like a rejected first value, each puts all its inputs in doubt until some are mended."""
+        found = []
+        for revision in values.retractions(self._db):
+            (calculation,) = values.calculations_numbered(self._db, [revision.calculation_id])
+            if _circle(calculation) == _FUTURES:
+                made = (d for d in decisions.listed(self._db, [Action.RETRACT]) if d.id == revision.approval_id)
+                found += [(calculation, self._cause(decision, calculation)) for decision in made]
+        return found
+
     def _by_circle(self, action: Action) -> dict[str, list[Judged]]:
         numbers = [number for number, decision in self.by_proposal.items() if decision.action == action]
         found = values.calculations_numbered(self._db, numbers) if numbers else []
@@ -114,7 +131,7 @@ class Verdicts:
         latest = values.last_calculation_with_value(self._db, name, contract) or rejected.id
         cause = cause_of_rejection(
             self._inputs_of(rejected.id, contract) if rejected.value else frozenset(),
-            self._inputs_of(out[-1].calculation_id, contract) if out else None,
+            self._inputs_of(out[-1].calculation_id, contract) if out and decision.action == Action.REJECT else None,
             self._inputs_of(latest, contract),
         )
         return Rejection(decision, f"{name} {contract}", cause)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from cegh.indices.result import Derivation
+from cegh.indices.result import APPROVED_DESPITE, FALLBACK_METHODS, Derivation
 from cegh.market.calendars import Calendar
 from cegh.market.clock import DAY, each_day
 from cegh.market.contracts import delivery_start
@@ -97,9 +97,9 @@ def statement(revision: Revision, derivation: Derivation) -> Statement:
         next(kind for words, kind in _LEFT_OUT.items() if words in row["why"]) for row in derivation.left_out
     )
     judgement = {
-        "fallback": revision.method in ("chief-trader", "other-source"),
+        "fallback": revision.method in FALLBACK_METHODS,
         "decision": bool(derivation.decisions),
-        "approved": any(warning.startswith("Approved despite") for warning in revision.warnings),
+        "approved": any(warning.startswith(APPROVED_DESPITE) for warning in revision.warnings),
     }
     return Statement(
         {name: count for name, count in counted.items() if count},

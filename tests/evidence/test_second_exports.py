@@ -110,7 +110,7 @@ BOOKS = {
     "or in a new export": ([BOOK, sorted([*BOOK, "17:22:00 40.6 40.8"])], False),
     "two parts": ([BOOK[:2], BOOK[2:]], False),
     "other instants, the same states": (
-        [["17:10:00 40 40.2", BOOK[3]], ["17:20:00 40 40.2", "17:05:00 40 40.2", BOOK[3]]],
+        [["17:10:00 40 40.2", BOOK[3]], ["17:20:00 40 40.2", "17:05:00 40 40.2", "17:41:00 41 41.2"]],
         False,
     ),
 }

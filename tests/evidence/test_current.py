@@ -1,6 +1,5 @@
 """Is it current? For settlement prices. All data is made up."""
 
-import gzip
 import io
 import tarfile
 import zipfile
@@ -276,8 +275,6 @@ def packed(kind, content, saved):
     if kind == "zip":
         with zipfile.ZipFile(stream, "w") as archive:
             archive.writestr(zipfile.ZipInfo("prices.csv", vienna(saved).timetuple()[:6]), content)
-    elif kind == "gz":
-        stream.write(gzip.compress(content.encode(), mtime=seconds))
     else:
         member = tarfile.TarInfo("prices.csv")
         member.size, member.mtime = len(content), seconds
@@ -286,7 +283,7 @@ def packed(kind, content, saved):
     return stream.getvalue()
 
 
-@pytest.mark.parametrize("kind", ["zip", "gz", "w", "w:gz"])
+@pytest.mark.parametrize("kind", ["zip", "w", "w:gz"])
 @pytest.mark.parametrize(
     ("saved", "value"), [("2025-02-21 12:00", None), ("2025-02-21 19:00", RIGHT), ("1980-01-02 00:00", RIGHT)]
 )

@@ -238,4 +238,4 @@ def test_a_source_in_two_spellings_is_not_counted_twice_in_silence(source, is_he
     found = spot(
         *empty, ("a", indications(40, 40, 41), "18:00"), ("b", indications(40).replace("member-1", source), "18:20")
     )
-    assert ["may be one source" in hold for hold in found.holds] == [True] * is_held
+    assert ["'Member 3'); otherwise" in hold for hold in found.holds] == [True] * is_held

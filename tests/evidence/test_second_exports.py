@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.market.made_up import spot
+from tests.market.made_up import decision, spot
 from tests.support.data import DA, DAY, TRADES, joined, orders, quotes, trades
 
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40", "17:50:00 40"
@@ -108,6 +108,8 @@ BOOKS = {
     "the second has": ([BOOK, WITHOUT_SECONDS], True),
     "a change is added on its own": ([BOOK, ["17:22:00 40.6 40.8"]], False),
     "or in a new export": ([BOOK, sorted([*BOOK, "17:22:00 40.6 40.8"])], False),
+    "that also mends another": ([BOOK, [*BOOK[:3], "17:26:00 40.6 40.8", "17:40:11 41.1 41.3"]], False),
+    "the first and last change are mended": ([BOOK, ["17:14:30 40.1 40.3", "17:40:11 41.1 41.3"]], False),
     "two parts": ([BOOK[:2], BOOK[2:]], False),
     "other instants, the same states": (
         [["17:10:00 40 40.2", BOOK[3]], ["17:20:00 40 40.2", "17:05:00 40 40.2", "17:41:00 41 41.2"]],
@@ -122,3 +124,11 @@ def test_two_books_of_the_window_are_not_interleaved(name):
     files = ((f"book-{n}", quotes(*book), f"18:{n}0") for n, book in enumerate(books))
     found = spot((f"trades-{DAY}", TRADES, "17:50"), *files)
     assert ["has the book of the whole window without it" in hold for hold in found.holds] == [True] * is_held
+
+
+def test_once_the_wrong_book_is_withdrawn_a_change_that_both_have_holds_nothing():
+    wrong, right = (quotes(*sorted(["17:16:00 40 40.2", *book])) for book in (WITHOUT_SECONDS, BOOK))
+    files = (f"trades-{DAY}", TRADES, "17:50"), ("wrong", wrong, "18:00"), ("right", right, "18:10")
+    found = spot(*files, decisions=[decision("withdraw", 2)])
+    # Mids of 40.1 for 290 seconds, 41.1 for 295 and 40.5 for 315.
+    assert (str(found.value), found.holds) == ("40.568", [])

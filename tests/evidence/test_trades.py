@@ -226,6 +226,16 @@ CANCELLED_OR_NOT = {
     "sent again on its own": ([FOUR, trades(CANCEL_4), trades("17:19:00 44", first_id=4)], WITH, PUT_BACK),
     "mended in the next export": ([FOUR, trades(CANCEL_4), FOUR.replace(",44,", ",48,")], "42.000", PUT_BACK),
     "cancellations have files of their own": ([FOUR, trades(CANCEL_4), FOUR], WITHOUT, ""),
+    "or come with a late trade": (
+        [FOUR, joined(trades(CANCEL_4), trades("09:00:00 40", first_id=9)), FOUR],
+        WITHOUT,
+        "",
+    ),
+    "its old id is now a later trade's, which is cancelled": (
+        [FOUR, trades(*THREE, "17:19:00 44", "17:40:00 40", "17:41:00 40 10 cancelled exchange 4", first_id=0)],
+        WITH,
+        "",
+    ),
     "which may come first": ([trades(CANCEL_4), FOUR], WITHOUT, ""),
     "each export has both rows": ([joined(FOUR, trades(CANCEL_4))] * 2, WITHOUT, ""),
     "the cancellation has lost its seconds": ([MORNING, WITH_SECONDS, trades(CANCEL_4)], WITHOUT, ""),

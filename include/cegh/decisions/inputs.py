@@ -10,8 +10,8 @@ from typing import Annotated, Self
 
 from cegh.decisions.base import Contract, Offer, Operator, Request, Shown, Subject
 from cegh.errors import UsageError, printable
+from cegh.evidence.cancellations import exclusion_target
 from cegh.evidence.settlements import Settlements
-from cegh.evidence.trades import exclusion_target
 from cegh.indices.ceghedi import Ceghedi
 from cegh.market.clock import DAY, GAS_DAY_START
 from cegh.market.contracts import delivery_start

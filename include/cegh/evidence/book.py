@@ -1,6 +1,7 @@
 """The best bid and best ask over time, from top-of-book or order-level data."""
 
 import heapq
+import shlex
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
@@ -106,9 +107,10 @@ class TopOfBook:
         currents = {at: ledger.current(at) for at in sorted(ledger.claims)}
         opening = max((at for at in currents if at <= window[0]), default=0)
         whole = {
-            delivery: sorted(self._rows[delivery], key=_TIME)
-            for delivery, (start, end) in ledger.stretches.items()
-            if self._rows[delivery] and start <= (self._day, window[0]) and (self._day, window[1]) <= end
+            delivery: rows
+            for delivery, piece in self._data.slices("quotes", self._day)
+            if (rows := sorted(self._rows[delivery], key=_TIME))
+            if rows[0].time_ns <= window[0] and window[1] <= piece.last_stamp_ns
         }
         doubts = (
             self._doubt(ledger, at, current) or self._contradicted(ledger.claims[at], current, whole)
@@ -133,7 +135,8 @@ class TopOfBook:
             # A few rows that come later may be a supplement, but not a whole book.
             if delivery in having or (is_later(data, current.delivery, delivery) and having.isdisjoint(whole)):
                 continue
-            if any(is_later(data, own, delivery) and set(rows) <= set(self._rows[own]) for own in having):
+            # Nor does one that only has some of the other's instants: the rules for single rows see to that.
+            if any(set(map(_TIME, rows)) <= set(map(_TIME, self._rows[own])) for own in having):
                 continue
             if (at := bisect_right(rows, row.time_ns, key=_TIME)) and rows[at - 1][2:] != row[2:]:
                 return (
@@ -278,7 +281,7 @@ class Orders:
         return None
 
     def _way_out(self, order: Order) -> str:
-        return f"exclude it (cegh exclude order '{self._contract}' {order.order_id})"
+        return f"exclude it (cegh exclude order '{self._contract}' {shlex.quote(order.order_id)})"
 
 
 def _is_in_book(order: Order, window: Span, minimum_mw: Fixed) -> bool:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from functools import cached_property
+from shlex import quote
 from typing import NamedTuple
 
 from cegh.evidence.current import Claim, is_later
@@ -62,9 +63,8 @@ class Cancellations:
                     continue
                 if action := cancellation.row.unknown_action:
                     doubt = (
-                        f"{self._unknown(cancellation.delivery, trade_id, action)} If it cancels the trade, exclude "
-                        f"that (cegh exclude trade '{self._contract}' {trade.trade_id}); "
-                        "otherwise approve the value made with it."
+                        f"{self._unknown(cancellation.delivery, trade_id, action)} If it cancels the trade, "
+                        f"{self._way_out(trade)}"
                     )
                     continue
                 is_its_own = self._data.rules_version == 1 or self._is_its_own(filed, cancellation, claims)
@@ -92,8 +92,8 @@ class Cancellations:
             return last
         if not is_later(self._data, last.delivery, cancellation.delivery):
             return None
-        # Where cancellations come in files of their own, each new export of the trades repeats the cancelled ones.
-        is_repeat = self._active(cancellation.delivery) == 0 and self._active(last.delivery) > 1
+        # Where cancellations come apart from the exports, each new export of the trades repeats the cancelled ones.
+        is_repeat = self._active(last.delivery) > 2 * self._active(cancellation.delivery) + 1
         return None if is_repeat and last.row == claims[0].row else last
 
     def _active(self, delivery: int) -> int:
@@ -119,9 +119,9 @@ class Cancellations:
         return None
 
     def _way_out(self, trade: Trade) -> str:
+        target = quote(exclusion_target(trade.trade_id, trade.time_ns))
         return (
-            f"exclude that (cegh exclude trade '{self._contract}' {trade.trade_id}@{clock_text(trade.time_ns)}); "
-            "otherwise approve the value made with it."
+            f"exclude that (cegh exclude trade '{self._contract}' {target}); otherwise approve the value made with it."
         )
 
     @cached_property
@@ -163,11 +163,11 @@ class Cancellations:
         """None if that cannot be told."""
         row = cancellation.row
         if filed > self._last_compared:
-            return any(_fits(row, claim.row) for claim in claims)
+            return any(fits(row, claim.row) for claim in claims)
         bearers = self._bearers(filed, row, claims)
         if row.version is not None and claims[0].stamp is not None and len(bearers) == 1:
             return True
-        fitting = [bearer for bearer in bearers if not bearer.rows or any(_fits(row, own) for own in bearer.rows)]
+        fitting = [bearer for bearer in bearers if not bearer.rows or any(fits(row, own) for own in bearer.rows)]
         fitting = [b for b in fitting if any(own.time_ns == row.time_ns for own in b.rows)] or fitting
         if not any(bearer.is_ours for bearer in fitting):
             # A far trade is known by its id alone, so anything fits it. Ours, with these very figures, may be meant.
@@ -202,6 +202,11 @@ class Cancellations:
         return bearers
 
 
+def exclusion_target(trade_id: str, time_ns: int) -> str:
+    """Names one of several trades that share an id."""
+    return f"{trade_id}@{clock_text(time_ns)}"
+
+
 def is_cut_from(earlier_ns: int, later_ns: int) -> bool:
     """A spreadsheet may drop a time's decimals, or its seconds."""
     return any(later_ns - later_ns % unit == earlier_ns for unit in (SECOND_NS, 60 * SECOND_NS))
@@ -211,7 +216,7 @@ def _figures(row: Trade) -> _Figures:
     return row.time_ns, row.price_eur_mwh, row.quantity_mw
 
 
-def _fits(cancellation: Trade, trade: Trade) -> bool:
+def fits(cancellation: Trade, trade: Trade) -> bool:
     """Feeds may leave a cancellation's figures empty, or write 0."""
     figures = (cancellation.price_eur_mwh, trade.price_eur_mwh), (cancellation.quantity_mw, trade.quantity_mw)
     is_in_time = cancellation.time_ns >= trade.time_ns or is_cut_from(cancellation.time_ns, trade.time_ns)

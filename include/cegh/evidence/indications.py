@@ -2,6 +2,7 @@
 
 from datetime import date
 from itertools import combinations
+from shlex import quote
 from typing import NamedTuple
 
 from cegh.evidence.current import Claim, Ledger, changed_since
@@ -72,7 +73,7 @@ def _spelt_plainly(source: str) -> str:
 
 
 def way_out_of(contract: str, source: str) -> str:
-    return f"exclude it (cegh exclude indication '{contract}' {source})"
+    return f"exclude it (cegh exclude indication '{contract}' {quote(source)})"
 
 
 def _described(row: Indication) -> str:

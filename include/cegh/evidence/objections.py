@@ -109,6 +109,8 @@ def _withdrawn_rows(data: MarketData, withdrawn: int) -> set[_Said]:
         has_moved_on = data.provenance[delivery].last_day > data.provenance[withdrawn].last_day
         if len(lacking) <= _FEW and not has_moved_on:
             dropped = lacking
-        if len(rows) - len(lacking) >= len(dropped):
+        # A book that is exported anew may keep hardly an instant of the old one.
+        is_new_book = all(said[0] == "quotes" for said in dropped) and 2 * len(own) >= len(dropped)
+        if is_new_book or len(rows) - len(lacking) >= len(dropped):
             mended |= dropped
     return (brought & mended) or brought

@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import date
+from shlex import quote
 from typing import NamedTuple
 
-from cegh.evidence.cancellations import Cancellations, is_cut_from
+from cegh.evidence.cancellations import Cancellations, exclusion_target, fits, is_cut_from
 from cegh.evidence.complete import Extent
 from cegh.evidence.current import Claim, Current, Ledger, changed_since, is_later
 from cegh.evidence.findings import Findings, sentence
@@ -44,11 +45,6 @@ class _Known:
 
     def is_in(self, delivery: int) -> bool:
         return any(claim.delivery == delivery for claim in self.claims)
-
-
-def exclusion_target(trade_id: str, time_ns: int) -> str:
-    """Names one of several trades that share an id."""
-    return f"{trade_id}@{clock_text(time_ns)}"
 
 
 def extents(data: MarketData, day: date, contract: str, window: Span) -> list[Extent]:
@@ -193,7 +189,12 @@ class Trades:
             return False
         # Beside the cancellation of the old id, it is the trade booked anew.
         piece = dict(self._data.slices("trades", self._day))[delivery]
-        cancelled = {other.trade_id for other in piece.cancellations if other.contract in (self._contract, "")}
+        cancelled = {
+            other.trade_id
+            for other in piece.cancellations
+            if other.contract in (self._contract, "") and fits(other, row)
+            if all(namesake.cancelled for namesake in piece.trades_by_id[other.trade_id])
+        }
         return row.trade_id in cancelled or cancelled.isdisjoint(claim.row.trade_id for claim in trade.claims)
 
     def _has_moved_far(self, trade: _Known, current: Current[Trade]) -> bool:
@@ -264,7 +265,7 @@ class Trades:
 
     def _way_out(self, row: Trade, bearers: Counter[str]) -> str:
         target = exclusion_target(row.trade_id, row.time_ns) if bearers[row.trade_id] > 1 else row.trade_id
-        return f"exclude it (cegh exclude trade '{self._contract}' {target})"
+        return f"exclude it (cegh exclude trade '{self._contract}' {quote(target)})"
 
     def _is_in_window(self, row: Trade) -> bool:
         return self._window[0] <= row.time_ns < self._window[1]

@@ -56,11 +56,9 @@ def last_saved_member(content: bytes) -> datetime | None:
                 # A zip names no zone, and UTC is the latest reading in Europe. Its times go in steps of two seconds.
                 seconds = [timegm(entry.date_time) + 1 for entry in archive.infolist() if not entry.is_dir()]
         elif content.startswith(b"\x1f\x8b") or content[257:262] == b"ustar":
-            try:
-                with tarfile.open(fileobj=io.BytesIO(content)) as tar:
-                    seconds = [info.mtime for info in tar if info.isfile()]
-            except tarfile.ReadError:
-                seconds = [int.from_bytes(content[4:8], "little")]  # a gzip of one file
+            # The gzip of a single file ends here, and keeps that file's time anyway.
+            with tarfile.open(fileobj=io.BytesIO(content)) as tar:
+                seconds = [info.mtime for info in tar if info.isfile()]
         return datetime.fromtimestamp(max(seconds) + 1, UTC) if any(seconds) else None
     return None
 

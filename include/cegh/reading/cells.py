@@ -24,7 +24,7 @@ _PRICES = ("price", "settlement_price", "bid", "ask", "value", "CEGHEDI", "Px", 
 _AMOUNTS = ("quantity_mw", "bid_mw", "ask_mw", "volume_mwh", "Sz", "BidSz", "AskSz")
 _DATED = ("trading_day", "contract", "time", "valid_from", "valid_to", "TrdDate", "delivery_start", "delivery_end")
 _VIENNA_ZONE = re.compile(r"((europe/)?vienna|wien(er)?|local|lokal|orts|europe/berlin|[cm]e\(?s?\)?[tz]|/| and )*")
-_UTC_IN_NAME = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z])[^/]*$")
+_UTC_IN_NAME = re.compile(r"(?i)(?<![a-z\d])(utc|gmt)(?![a-z])[^/]*$")
 _NO_VALUE = ("n/a", "n.a.", "na", "k.a.", "nan", "nat", "<na>", "null", "none")
 BELOW_THE_TABLE = "comments, prose or totals"
 _INSTANT, _ISO_START = pa.timestamp("ns", "UTC"), re.compile(r"\d{4}-\d\d-\d\d[T ]")
@@ -186,7 +186,7 @@ class Cells:
             and len(self)
             and _UTC_IN_NAME.search(self.name)
         ):
-            advice = "head the column time (UTC) or time (Vienna)"
+            advice = "add (UTC) or (Vienna) to the heading of each column of times"
             raise self.fault(field, 0, f"has no offset, and only the file's name speaks of UTC; {advice}")
         if zone is VIENNA and not _VIENNA_ZONE.fullmatch(unit) and len(self) and needs_a_zone:
             raise self.fault(field, 0, f"is in the zone '{printable(unit)}'; add an offset, or use UTC or Vienna time")

@@ -86,15 +86,16 @@ def monthly_files(work: Path, report: Report) -> None:
     home, folder, futures = work / "home", _monthly(work), work / "futures"
     since_2011 = date(2011, 1, 1), date(2025, 12, 31)
     Samples(Rules()).write(futures, date(2010, 10, 1), since_2011[1], NOW, ("settlements",))
-    baseline, of_futures, of_spot = typical(
-        lambda: _baseline(folder),
-        lambda: _afresh(home, cegh("load", futures), _backfill(since_2011, FUTURES_INDICES)),
-        lambda: _afresh(home, cegh("load", folder), _backfill(TWO_YEARS)),
-        repeats=11,
+    # Many rounds, since on a shared machine the median of eleven still varies by a tenth.
+    baseline, of_spot = typical(
+        lambda: _baseline(folder), lambda: _afresh(home, cegh("load", folder), _backfill(TWO_YEARS)), repeats=41
     )
     report.line(f"baseline ({_described(folder)})", baseline)
     report.line("load + backfill ceghedi", of_spot, baseline, 1.5)
     _compare(report, home, baseline)
+    baseline, of_futures = typical(
+        lambda: _baseline(folder), lambda: _afresh(home, cegh("load", futures), _backfill(since_2011, FUTURES_INDICES))
+    )
     report.line("load + backfill of the three futures indices", of_futures, baseline, 2)
     tenfold = _afresh(home, cegh("load", _monthly(work, 10)), _backfill(TWO_YEARS))
     report.line("ten times the rows per day (one run)", tenfold, of_spot, 12)

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from itertools import islice
 from operator import attrgetter
 
@@ -135,8 +136,8 @@ class TopOfBook:
             # A few rows that come later may be a supplement, but not a whole book.
             if delivery in having or (is_later(data, current.delivery, delivery) and having.isdisjoint(whole)):
                 continue
-            # Nor does one that only has some of the other's instants: the rules for single rows see to that.
-            if any(set(map(_TIME, rows)) <= set(map(_TIME, self._rows[own])) for own in having):
+            # One that has only instants of the other is left to the rules for single rows.
+            if any(delivery in self._within[own] for own in having):
                 continue
             if (at := bisect_right(rows, row.time_ns, key=_TIME)) and rows[at - 1][2:] != row[2:]:
                 return (
@@ -145,6 +146,12 @@ class TopOfBook:
                     "value made from both."
                 )
         return None
+
+    @cached_property
+    def _within(self) -> dict[int, set[int]]:
+        """For each delivery, those that have no instant that it lacks."""
+        instants = {delivery: set(map(_TIME, rows)) for delivery, rows in self._rows.items()}
+        return {own: {other for other in instants if instants[other] <= instants[own]} for own in instants}
 
     def _doubt(self, ledger: Ledger[int, Quote], at: int, current: Current[Quote]) -> str | None:
         if len(current.rows) > 1:

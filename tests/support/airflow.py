@@ -38,7 +38,11 @@ class Api:
 
     def __call__(self, path, method="GET", **body):
         url = f"{self.url}/api/v2/{path}"
-        reply = requests.request(method, url, json=body or None, headers=self.headers, timeout=60)
+        # With its metadata on SQLite, Airflow can fail to write while its scheduler is busy.
+        for _ in range(3):
+            reply = requests.request(method, url, json=body or None, headers=self.headers, timeout=60)
+            if reply.ok or "Database error" not in reply.text:
+                break
         assert reply.ok, reply.text
         return reply.json()
 

@@ -1,9 +1,5 @@
 """Is it current? For settlement prices. All data is made up."""
 
-import io
-import tarfile
-import zipfile
-
 import pytest
 
 from cegh.evidence.current import is_later
@@ -15,7 +11,6 @@ from tests.support.data import (
     february,
     joined,
 )
-from tests.support.site import vienna
 
 WHY = ("--reason", "made up")
 BAD = february(d12="48.12")
@@ -268,27 +263,6 @@ def test_whether_a_file_is_a_rolling_one_does_not_depend_on_the_range_that_is_ca
     ):
         site("load", site.file("prices.csv", content, f"2025-02-22 0{hour}:00"))
     assert site("backfill", "fm22", "--from", first_period, "--to", "2025-03").json[-1]["value"] == RIGHT
-
-
-def packed(kind, content, saved):
-    stream, seconds = io.BytesIO(), vienna(saved).timestamp()
-    if kind == "zip":
-        with zipfile.ZipFile(stream, "w") as archive:
-            archive.writestr(zipfile.ZipInfo("prices.csv", vienna(saved).timetuple()[:6]), content)
-    else:
-        member = tarfile.TarInfo("prices.csv")
-        member.size, member.mtime = len(content), seconds
-        with tarfile.open(fileobj=stream, mode=kind) as archive:
-            archive.addfile(member, io.BytesIO(content.encode()))
-    return stream.getvalue()
-
-
-@pytest.mark.parametrize("kind", ["zip", "w", "w:gz"])
-@pytest.mark.parametrize(
-    ("saved", "value"), [("2025-02-21 12:00", None), ("2025-02-21 19:00", RIGHT), ("1980-01-02 00:00", RIGHT)]
-)
-def test_packing_a_noon_download_does_not_make_it_an_evening_one(site, kind, saved, value):
-    assert fm22(site, ("prices", packed(kind, february(), saved), 9))["value"] == value
 
 
 def test_a_retraction_holds_the_other_index_that_shares_the_prices_until_one_is_mended(site):

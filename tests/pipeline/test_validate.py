@@ -18,37 +18,12 @@ from tests.support.data import (
     indications,
     joined,
     settlements,
-    trades,
     varying,
     weekdays,
 )
 
 WHY = ("--reason", "made up")
 FM22, SPOT = ("run", "fm22", "2025-03"), ("run", "ceghedi", DAY)
-
-
-@pytest.mark.parametrize(
-    ("run", "refused", "is_held"),
-    [
-        (FM22, SETTLEMENTS + "2052-02-12,2025-03,41\n", True),
-        (FM22, SETTLEMENTS + "2025-02-12,2024-03,41\n", True),
-        (FM22, SETTLEMENTS + "2025-03-03,2024-03,41\n", False),
-        (SPOT, trades("17:20:00 41", day="2025-03-13"), True),
-        (SPOT, trades("17:20:00 41", contract="DA 2025-03-02"), True),
-        (SPOT, SETTLEMENTS + f"{DAY},2024-03,41\n", False),
-    ],
-    ids=["its contract", "its day", "neither", "its spot contract", "its spot day", "the other market"],
-)
-def test_a_file_refused_for_an_impossible_row_holds_the_values_it_was_meant_for(site, run, refused, is_held):
-    site.at("2025-03-14 09:00")
-    site.deliver("prices.csv", february())
-    site.deliver("trades.csv", full_day())
-    site.deliver("mistyped.csv", refused)
-    record = site(*run).only
-    assert ["was refused: mistyped.csv" in problem for problem in record["problems"]] == [True] * is_held
-    if is_held:
-        site("approve", record["proposal"], *WHY)
-    assert site(*run).only["value"] == (RIGHT if run == FM22 else "40.000")
 
 
 def test_a_rejected_value_is_held_when_other_inputs_give_it_again(site):

@@ -123,7 +123,7 @@ def test_putting_a_file_back_counts_even_if_its_successor_first_came_another_way
 @pytest.mark.parametrize("command", ["run fm22 2019-03", "backfill fm22 --from 2019-03 --to 2019-03"])
 def test_a_value_released_past_an_unreadable_file_says_so(site, command):
     site.deliver("prices.csv", FEBRUARY_2019)
-    site.deliver("correction.csv", FEBRUARY_2019.replace("18.702", "unknown"))
+    site.deliver("correction.csv", "Please correct the price of the 12th.\n")
     site(*command.split())
     assert "unfinished or unreadable" in site("values", "fm22").only["warnings"][0]
 

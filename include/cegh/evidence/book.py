@@ -69,7 +69,11 @@ class TopOfBook:
             if piece.covers_day:
                 first_ns = min(map(_TIME, rows), default=piece.kept[1] if piece.kept else 0)
                 has_contract = bool(rows) or contract in piece.far_quotes
-                self.extents.append(Extent(delivery, has_contract, piece.says_none, first_ns, piece.last_stamp_ns))
+                self.extents.append(
+                    Extent(
+                        delivery, has_contract, piece.says_none, first_ns, piece.last_stamp_ns, saved_ns=piece.saved_ns
+                    )
+                )
 
     def book(self, window: Span, findings: Findings) -> Book:
         findings.far_rows["book changes"] = self._far_rows
@@ -167,6 +171,7 @@ class Orders:
         self._reach: dict[int, int] = {}
         self._first: dict[int, int] = {}
         start, end = to_ns(vienna(day, GAS_DAY_START)), to_ns(vienna(day + DAY))
+        self._saved_ns = {delivery: piece.saved_ns for delivery, piece in data.slices("orders", day)}
         for filed in each_day(day - ORDER_LIFE_DAYS * DAY, day):
             for delivery, piece in data.slices("orders", filed):
                 for row in piece.rows:
@@ -177,9 +182,20 @@ class Orders:
                         self._claims[row.order_id, row.valid_from_ns].append(Claim(delivery, row))
                         self._first[delivery] = min(row.valid_from_ns, self._first.get(delivery, END_OF_DAY))
         self.extents = [
-            Extent(delivery, delivery in self._first, False, self._first.get(delivery, 0), reach)
+            Extent(
+                delivery,
+                delivery in self._first,
+                False,
+                self._first.get(delivery, 0),
+                reach,
+                saved_ns=self._saved_ns.get(delivery, 0),
+            )
             for delivery, reach in self._reach.items()
-        ] + [Extent(delivery, False, True, 0, 0) for delivery, piece in data.slices("orders", day) if piece.says_none]
+        ] + [
+            Extent(delivery, False, True, 0, 0, saved_ns=piece.saved_ns)
+            for delivery, piece in data.slices("orders", day)
+            if piece.says_none
+        ]
 
     def __bool__(self) -> bool:
         return bool(self._claims)
@@ -228,7 +244,8 @@ class Orders:
 
     def _real_end(self, delivery: int, order: Order) -> int | None:
         """A planned expiry is no event."""
-        return order.valid_to_ns if was_saved_after(self._data, delivery, order.valid_to_ns or 0) else None
+        has_ended = was_saved_after(self._data, delivery, order.valid_to_ns or 0, self._saved_ns.get(delivery, 0))
+        return order.valid_to_ns if has_ended else None
 
     def _ledger(self) -> Ledger[_OrderKey, Order]:
         ledger = Ledger[_OrderKey, Order](self._data, "orders", self._contract)

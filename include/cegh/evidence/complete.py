@@ -36,6 +36,8 @@ class Extent(NamedTuple):
     reach_ns: int
     ids: tuple[int, int] | None = None
     """The lowest and the highest, where all are numbers."""
+    saved_ns: int = 0
+    """As a slice's."""
 
 
 def settled_at_ns(day: date) -> int:
@@ -43,8 +45,9 @@ def settled_at_ns(day: date) -> int:
     return to_ns(vienna(day, time(12 if (day.month, day.day) in ((12, 24), (12, 31)) else 17)))
 
 
-def was_saved_after(data: MarketData, delivery: int, end_ns: int) -> bool:
-    return data.is_taken_as_complete or data.provenance[delivery].time_ns >= end_ns
+def was_saved_after(data: MarketData, delivery: int, end_ns: int, own_ns: int = 0) -> bool:
+    """`own_ns` is for a part of it that has a saved time of its own."""
+    return data.is_taken_as_complete or min(data.provenance[delivery].time_ns, own_ns or end_ns) >= end_ns
 
 
 def reaches_past(data: MarketData, extents: Sequence[Extent], end_ns: int) -> bool:
@@ -59,7 +62,7 @@ def completeness(
     if not extents:
         return Completeness(Effect.WAIT, f"No delivery has {what}.")
     own = [extent for extent in extents if extent.has_contract]
-    in_time = [extent for extent in extents if was_saved_after(data, extent.delivery, end_ns)]
+    in_time = [extent for extent in extents if was_saved_after(data, extent.delivery, end_ns, extent.saved_ns)]
     replies = [extent for extent in in_time if data.provenance[extent.delivery].is_reply]
     if whole := [e for e in in_time if e.has_contract and (e.reach_ns >= end_ns or e in replies)]:
         return _from_its_start(data, what, whole, own, window, is_book=is_book)
@@ -117,4 +120,5 @@ def _from_its_start(
 def _saved(data: MarketData, extent: Extent) -> str:
     provenance = data.provenance[extent.delivery]
     verb = "which arrived" if provenance.saved_ns is None else "asked" if provenance.is_reply else "saved"
-    return f"{sentence(data.name(extent.delivery))}, {verb} at {spoken(from_ns(provenance.time_ns))}"
+    at_ns = min(provenance.time_ns, extent.saved_ns or provenance.time_ns)
+    return f"{sentence(data.name(extent.delivery))}, {verb} at {spoken(from_ns(at_ns))}"

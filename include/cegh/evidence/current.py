@@ -217,7 +217,7 @@ class Ledger(Generic[Key, R]):
             stretch = self.stretches.get(later)
             if later not in successors and stretch and not stretch[0][0] <= position[0] <= stretch[1][0]:
                 continue
-            if not all(self._may_follow(later, backer) for backer in backers):
+            if not all(self._may_follow(later, backer, position[0]) for backer in backers):
                 continue
             if (
                 later in self.blanks.get(key, ())
@@ -227,7 +227,10 @@ class Ledger(Generic[Key, R]):
                 return later
         return None
 
-    def _may_follow(self, delivery: int, other: int) -> bool:
+    def _may_follow(self, delivery: int, other: int, day: date) -> bool:
+        packed = {number: piece.saved_ns for number, piece in self.data.slices(self.kind, day) if piece.saved_ns}
+        if delivery in packed and packed[delivery] < packed.get(other, self.data.provenance[other].time_ns):
+            return False
         if is_later(self.data, delivery, other) or is_later(self.data, other, delivery):
             return delivery > other
         own_ns, other_ns = (self.data.provenance[number].time_ns for number in (delivery, other))

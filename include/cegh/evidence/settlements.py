@@ -62,7 +62,7 @@ class Settlements:
         for day in each_day(first, last):
             for delivery, piece in data.slices("settlements", day):
                 self._seen.see(delivery, piece)
-                is_settled = was_saved_after(data, delivery, settled_at_ns(day))
+                is_settled = was_saved_after(data, delivery, settled_at_ns(day), piece.saved_ns)
                 for row in piece.rows:
                     if row.unknown_action:
                         self._unknown[row.contract, day] = Claim(delivery, row)

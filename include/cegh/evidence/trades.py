@@ -55,7 +55,17 @@ def extents(data: MarketData, day: date, contract: str, window: Span) -> list[Ex
         may_be_a_part = piece.first_stamp_ns > window[0] or len(data.slices("trades", day)) > 1
         ends = (min(map(int, ids)), max(map(int, ids))) if may_be_a_part and ids and all(map(_is_number, ids)) else None
         if piece.covers_day:
-            found.append(Extent(delivery, bool(ids), piece.says_none, piece.first_stamp_ns, piece.last_stamp_ns, ends))
+            found.append(
+                Extent(
+                    delivery,
+                    bool(ids),
+                    piece.says_none,
+                    piece.first_stamp_ns,
+                    piece.last_stamp_ns,
+                    ends,
+                    piece.saved_ns,
+                )
+            )
     return found
 
 

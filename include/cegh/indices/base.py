@@ -1,18 +1,20 @@
 """What an index declares."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from itertools import product
 from typing import Any, ClassVar, Generic, Self, TypeVar, get_args
 
+from cegh.evidence.objections import Input
 from cegh.evidence.plausible import Parameters
 from cegh.indices.result import Result
 from cegh.indices.schedule import Job, Rules
 from cegh.market.clock import Span
 from cegh.market.data import MarketData
 from cegh.market.decisions import Decision
+from cegh.market.tables import KINDS_OF_MARKET
 
 P = TypeVar("P", bound=Parameters)
 
@@ -53,6 +55,10 @@ class Index(Job, Generic[P]):
     def span(self, day: date, decisions: Iterable[Decision] = ()) -> Span | None:
         """The part of a day from which the index needs trades and quotes."""
         return None
+
+    def kinds_used(self, period: str, inputs: Collection[Input]) -> Sequence[str]:
+        """The tables in which another row could change a value that was made from these inputs."""
+        return KINDS_OF_MARKET[self.market]
 
     def line(self, contract: str, value: str) -> str:
         """The line as published."""

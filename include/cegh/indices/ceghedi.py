@@ -1,6 +1,6 @@
 """CEGHEDI (EEX CEGH VTP EOD): the closing price of each spot contract on its last exchange day."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
 from fractions import Fraction
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from cegh.evidence.cancellations import UNNAMED_CANCELLATION_DAYS
 from cegh.evidence.indications import CurrentIndication
+from cegh.evidence.objections import Input
 from cegh.evidence.plausible import HISTORY_EXCHANGE_DAYS, Limits, Price, is_within_reach, middle_price, with_neighbours
 from cegh.evidence.spot import Criteria, SpotEvidence, SpotParameters
 from cegh.indices.base import Index
@@ -286,6 +287,12 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
 
     def input_contracts(self, period: str) -> list[str]:
         return self.due_contracts(period)
+
+    def kinds_used(self, period: str, inputs: Collection[Input]) -> Sequence[str]:
+        tables = [row.table for row in inputs]
+        if tables.count("trades") >= self.parameters(period).trades_alone_from:
+            return ("trades",)
+        return "trades", "quotes", "orders", *(() if {"trades", "book"} & {*tables} else ("indications",))
 
     def period_of(self, contract: str) -> str:
         return str(self.calendar.before(delivery_start(contract)))

@@ -59,6 +59,14 @@ class Provenance:
         return (self.origin, self.name) == (other.origin, other.name)
 
 
+class Mention(NamedTuple):
+    """What a row of a refused file speaks of. The contract is empty, or the day None, where that is in doubt."""
+
+    kind: str
+    contract: str
+    day: date | None
+
+
 class Packed(NamedTuple):
     """A slice that is made only when it is looked at. Years of spot data at once would be large, and slow to reach."""
 

@@ -11,7 +11,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from cegh.market.clock import Span
+from cegh.market.clock import Span, to_ns, vienna
 from cegh.market.numbers import Fixed
 
 
@@ -154,6 +154,17 @@ class Slice:
     far_quotes: dict[str, int] = field(default_factory=dict)
     first_stamp_ns: int = 0
     """Zero where it is not known."""
+    saved_ns: int = 0
+    """Where its file was saved on that very day, and packed with later ones."""
+
+    @property
+    def latest_event_ns(self) -> int:
+        """An order's end may be only planned, and an empty row may be made ahead of its day."""
+        if self.kind == "orders":
+            return max((order.valid_from_ns for order in self.rows), default=0)
+        if self.kind in ("settlements", "indications"):
+            return to_ns(vienna(self.day)) if any(row.price_eur_mwh is not None for row in self.rows) else 0
+        return self.last_stamp_ns
 
     @cached_property
     def contracts(self) -> frozenset[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 
 from sqlalchemy import Connection
 
@@ -19,8 +19,8 @@ from cegh.market.clock import each_day
 from cegh.market.contracts import contract_order
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
-from cegh.store import faults, values
-from cegh.store.faults import FaultKind
+from cegh.store import decisions, deliveries, faults, values
+from cegh.store.faults import Refusal
 from cegh.store.values import Calculation, Revision
 from cegh.store.verdicts import Verdicts
 
@@ -81,7 +81,7 @@ def validations_of(
 ) -> list[Validation]:
     """`unrecorded` has the inputs, by contract, of calculations that are not in the store."""
     verdicts, found = Verdicts(db), []
-    impossible = {fault.failing.subject: fault.detail for fault in faults.listed(db, FaultKind.IMPOSSIBLE)}
+    refusals = faults.refusals(db) if "inbox" in installation.settings.source else []
     for index_name, group in groupby(sorted(calculations, key=_order), lambda calculation: calculation.index_name):
         index = installation.index(index_name)
         own = [calculation for calculation in group if index.belongs_to(calculation.contract, calculation.period)]
@@ -117,12 +117,21 @@ def validations_of(
                     and not (revision and revision.value == calculation.value)
                 ):
                     rejection = None if verdict else verdicts.of_same_value(calculation)
+                    inputs = (unrecorded or {}).get(calculation.contract)
                     objections = [
                         f"This value, from other inputs, was rejected {rejection.signed}"
                         if rejection
-                        else verdicts.rejected_input(calculation, (unrecorded or {}).get(calculation.contract)),
+                        else verdicts.rejected_input(calculation, inputs),
                         None if verdict else continuing.get(calculation.contract),
-                        None if verdict else _impossible_row(index, calculation, impossible),
+                        None
+                        if verdict or not refusals
+                        else _refused_file(
+                            db,
+                            index,
+                            calculation,
+                            verdicts.inputs_of(calculation) if inputs is None else inputs,
+                            refusals,
+                        ),
                         None if verdict or not retraction else _despite_a_retraction(calculation, history),
                     ]
                     if any(objections):
@@ -141,18 +150,23 @@ def _despite_a_retraction(calculation: Calculation, history: Sequence[Revision])
     return None
 
 
-def _impossible_row(index: AnyIndex, calculation: Calculation, impossible: Mapping[str, str]) -> str | None:
-    """An inbox file that was refused for such a row was probably meant for this value."""
-    if not impossible:
-        return None
-    first, last = (day.date() if isinstance(day, datetime) else day for day in index.window(calculation.period))
-    contracts = [calculation.contract] if index.market == "spot" else index.input_contracts(calculation.period)
-    subjects = [*contracts, *(f"{index.market} {day}" for day in each_day(first, last))]
-    why = next((impossible[subject] for subject in subjects if subject in impossible), None)
-    return (
-        why
-        and f"An inbox file that bears on this value was refused: {why} Or take the file away, or approve the value."
-    )
+def _refused_file(
+    db: Connection, index: AnyIndex, calculation: Calculation, inputs: frozenset[Input], refusals: Sequence[Refusal]
+) -> str | None:
+    """An unreadable inbox file that is the last word on a row of this value was probably meant to correct it."""
+    period = calculation.period
+    first, last = (day.date() if isinstance(day, datetime) else day for day in index.window(period))
+    contracts = [calculation.contract] if index.market == "spot" else index.input_contracts(period)
+    for kind, contract, refusal in product(index.kinds_used(period, inputs), contracts, refusals):
+        if days := [day for day in each_day(first, last) if refusal.may_mean(kind, contract, day)]:
+            withdrawn = decisions.withdrawn(decisions.in_force(db))
+            known = deliveries.last_word_on(db, kind, contract, first, last, withdrawn)
+            if any(refusal.follows(known[day]) for day in days if day in known):
+                return (
+                    f"An inbox file that bears on this value was refused: {refusal.why} "
+                    "Mend the file or take it away; otherwise approve the value made without it."
+                )
+    return None
 
 
 def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Calculation]) -> dict[str, str]:

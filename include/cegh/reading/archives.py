@@ -9,11 +9,11 @@ import zlib
 from calendar import timegm
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, NamedTuple
 
 from cegh.errors import UnreadableError, printable
+from cegh.market.clock import SECOND_NS
 
 MB = 10**6
 MOST_FILE_BYTES = 900 * MB
@@ -22,6 +22,13 @@ MOST_MEMBERS = 50_000
 MOST_NESTING = 3
 _NOT_DATA = re.compile(r"(^|/)(\.[^./]|__MACOSX/|readme[^/]*$|thumbs\.db$)|\.(pdf|md5|sha256)$", re.IGNORECASE)
 _BROKEN = (OSError, EOFError, zlib.error, zipfile.BadZipFile, tarfile.TarError, RuntimeError, ValueError)
+
+
+class Member(NamedTuple):
+    name: str
+    content: bytes
+    saved_ns: int = 0
+    """At the latest, as its archive records it. Zero for a plain file."""
 
 
 def read_file(path: Path) -> bytes:
@@ -47,26 +54,10 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"\xd0\xcf\x11\xe0")
 
 
-def last_saved_member(content: bytes) -> datetime | None:
-    """When the newest file in an archive was saved, at the latest. None if that is not recorded."""
-    seconds: list[float] = []
-    with suppress(*_BROKEN, OverflowError):
-        if content.startswith(b"PK\x03\x04") and not is_workbook(content):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                # A zip names no zone, and UTC is the latest reading in Europe. Its times go in steps of two seconds.
-                seconds = [timegm(entry.date_time) + 1 for entry in archive.infolist() if not entry.is_dir()]
-        elif content.startswith(b"\x1f\x8b") or content[257:262] == b"ustar":
-            # The gzip of a single file ends here, and keeps that file's time anyway.
-            with tarfile.open(fileobj=io.BytesIO(content)) as tar:
-                seconds = [info.mtime for info in tar if info.isfile()]
-        return datetime.fromtimestamp(max(seconds) + 1, UTC) if any(seconds) else None
-    return None
-
-
-def unpack(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
+def unpack(name: str, content: bytes) -> Iterator[Member]:
     """The files in a delivery, one at a time; a plain file is its own only member."""
     try:
-        yield from _Unpacker(name).members(name, content, 0)
+        yield from _Unpacker(name).members(Member(name, content), 0)
     except _BROKEN as error:
         raise UnreadableError(
             f"{name} is a damaged, cut-off or encrypted archive ({printable(str(error))}). Deliver it again."
@@ -78,12 +69,13 @@ class _Unpacker:
         self._name = name
         self._bytes = self._members = 0
 
-    def members(self, name: str, content: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
+    def members(self, file: Member, depth: int) -> Iterator[Member]:
+        name, content, _ = file
         if depth > MOST_NESTING:
             raise UnreadableError(f"{name} lies more than {MOST_NESTING} archives deep. Unpack it.")
         if content.startswith(b"\x1f\x8b"):
             self._count_stream(gzip.open(io.BytesIO(content)))  # type: ignore[arg-type]  # noqa: SIM115
-            yield from self.members(name, gzip.decompress(content), depth + 1)
+            yield from self.members(file._replace(content=gzip.decompress(content)), depth + 1)
         elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_workbook(content):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 entries = [entry for entry in archive.infolist() if not entry.is_dir()]
@@ -93,17 +85,21 @@ class _Unpacker:
                         with archive.open(entry) as member:
                             # The stated size was counted, so read no more than that.
                             inner = member.read(entry.file_size + 1)
-                        yield from self.members(_inside(name, entry.filename), inner, depth + 1)
+                        yield from self.members(
+                            Member(_inside(name, entry.filename), inner, _zipped_ns(entry)), depth + 1
+                        )
         elif content[257:262] == b"ustar":
             if len(content) % tarfile.BLOCKSIZE or not content.endswith(bytes(tarfile.BLOCKSIZE)):
                 raise EOFError("its end is missing")
             with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
                 for info in tar:
                     self._count(info.size if info.issparse() else 0, 1)
-                    if info.isfile() and not _NOT_DATA.search(info.name) and (file := tar.extractfile(info)):
-                        yield from self.members(_inside(name, info.name), file.read(), depth + 1)
+                    if info.isfile() and not _NOT_DATA.search(info.name) and (stream := tar.extractfile(info)):
+                        yield from self.members(
+                            Member(_inside(name, info.name), stream.read(), _saved_ns(info.mtime)), depth + 1
+                        )
         else:
-            yield name, content
+            yield file
 
     def _count_stream(self, stream: IO[bytes]) -> None:
         """A gzip's stated size cannot be trusted, so it is measured before anything is kept."""
@@ -123,3 +119,15 @@ class _Unpacker:
 
 def _inside(archive: str, member: str) -> str:
     return f"{archive}:{printable(str(PurePosixPath(member)))}"
+
+
+def _zipped_ns(entry: zipfile.ZipInfo) -> int:
+    """A zip names no zone, and UTC is the latest reading in Europe. Its times go in steps of two seconds."""
+    with suppress(ValueError):
+        return _saved_ns(timegm(entry.date_time) + 1)
+    return 0
+
+
+def _saved_ns(seconds: float) -> int:
+    """A fraction of a second may have been cut off."""
+    return (int(seconds) + 1) * SECOND_NS if 0 < seconds < 2**32 else 0

@@ -6,6 +6,7 @@ from datetime import date, datetime
 
 from cegh.errors import ImpossibleRowError, printable
 from cegh.market.clock import Span
+from cegh.market.data import Mention
 from cegh.market.tables import Slice
 from cegh.reading.warm_up import warm_up
 from cegh.settings import Codes
@@ -44,6 +45,8 @@ class Reading:
     rows_read: int
     skipped: dict[str, int]
     """Rows, by the reason."""
+    last_saved_ns: int = 0
+    """For an archive: when the newest of its files was saved."""
 
     @property
     def what_was_skipped(self) -> str:
@@ -75,3 +78,10 @@ def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span], vers
     from cegh.reading import reader  # pyarrow is slow to import, and most runs have nothing new to read
 
     return reader.read(delivery, codes, span_of, version)
+
+
+def mentions(delivery: Delivery, codes: Codes) -> set[Mention]:
+    """What can be made out of one that was refused."""
+    from cegh.reading import reader
+
+    return reader.mentions(delivery, codes)

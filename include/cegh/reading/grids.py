@@ -37,6 +37,7 @@ class Wanted(NamedTuple):
     positions: list[int]
     may_be_short: bool
     may_have_remarks: bool
+    may_be_long: bool = False
 
 
 class Body(NamedTuple):
@@ -89,7 +90,7 @@ def _columns(name: str, rows: Numbered, wanted: Wanted, remarks: list[str], *, c
             too_short = len(cells) <= max(wanted.positions) or (commas and len(cells) < width)
             if too_short and wanted.may_have_remarks and not "".join(cells[1:]).strip():
                 too_short = role(cells[0]) != "trading_day"
-            if too_long or (too_short and not wanted.may_be_short):
+            if (too_long and not wanted.may_be_long) or (too_short and not wanted.may_be_short):
                 advice = "Put numbers with a decimal comma in quotes" if too_long and commas else "Mend or remove it"
                 raise UnreadableError(
                     f"{name}, line {line}, column {min(len(cells), width) + 1}: "

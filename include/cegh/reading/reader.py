@@ -12,21 +12,25 @@ from datetime import date
 import pyarrow as pa
 
 from cegh.errors import NothingOfOursError, UnreadableError, printable
+from cegh.market.clock import DAY, to_ns, vienna
+from cegh.market.data import Mention
 from cegh.market.tables import Slice
 from cegh.reading import grids, workbooks
-from cegh.reading.archives import MB, is_workbook, unpack
+from cegh.reading.archives import MB, Member, is_workbook, unpack
 from cegh.reading.cells import BELOW_THE_TABLE, Cells
 from cegh.reading.delivery import API_ORIGIN, MADE_UP_MARK, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading
 from cegh.reading.grids import Grid
 from cegh.reading.layouts import prose, shapes
-from cegh.reading.layouts.base import Table
+from cegh.reading.layouts.base import Table, days_of
 from cegh.reading.layouts.eex import EEX_LAYOUTS
+from cegh.reading.layouts.mentions import LenientCells, mentions_in
 from cegh.reading.layouts.possible import refuse_impossible_rows
 from cegh.reading.layouts.recognition import Recogniser, looks_like_data, positions_of
 from cegh.reading.slicing import SpanOfDay, cut
 from cegh.reading.spellings import parse_day
 from cegh.settings import Codes
 
+_ODD = (ValueError, ArithmeticError, LookupError, csv.Error, pa.ArrowException)
 _DELIMITERS = ",;\t"
 _DAY_IN_NAME = re.compile(r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d\.\d\d\.20\d\d)(?!\d)")
 _KIND_IN_NAME = {"trades": r"(?<![a-z])(trds?|trades?)(?![a-z])", "quotes": r"(?<![a-z])(tobs?|quotes?|book)(?![a-z])"}
@@ -41,14 +45,14 @@ _NO_TABLE = {
 def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = READER_VERSION) -> Reading:
     """All of it, or an UnreadableError."""
     reader, name = _Reader(delivery.content, codes, version), printable(delivery.name)
-    for member, content in unpack(name, delivery.content):
+    for member in unpack(name, delivery.content):
         try:
             with reader.skipping_what_is_not_ours():
-                reader.read_member(member, content)
-        except (ValueError, ArithmeticError, LookupError, csv.Error, pa.ArrowException) as error:
+                reader.read_member(member)
+        except _ODD as error:
             # No file, however odd, may stop the others.
             raise UnreadableError(
-                f"{member} cannot be read ({printable(repr(error))[:200]}). Export it again."
+                f"{member.name} cannot be read ({printable(repr(error))[:200]}). Export it again."
             ) from error
     if not reader.tables_read and not delivery.answers:
         raise reader.not_ours[0] if reader.not_ours else UnreadableError(f"{name} is an archive without data files.")
@@ -67,25 +71,54 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = RE
     complete = {delivery.answers} if delivery.answers else reader.said_to_be_empty
     for kind, day in complete:
         slices[kind, day] = replace(slices.get((kind, day), Slice(kind, day)), covers_day=True)
+    for (kind, day), saved_ns in sorted(reader.saved_ns.items()) if version > 1 else ():
+        # A time on another day says no more than the archive's own, and one before an event is not real.
+        piece = slices.get((kind, day))
+        if piece and max(to_ns(vienna(day)), piece.latest_event_ns) <= saved_ns < min(
+            to_ns(vienna(day + DAY)), reader.last_saved_ns
+        ):
+            slices[kind, day] = replace(piece, saved_ns=saved_ns)
+            reader.digest.update(f"{kind} {day} {saved_ns}".encode())
     # The same empty table means something else for each day, and the same codes something else per setting.
     reader.digest.update(repr(sorted(complete)).encode())
     if delivery.origin == OPENING_STATE_ORIGIN:
         reader.digest.update(delivery.origin.encode())
     if reader.used_codes:
         reader.digest.update(codes.model_dump_json(exclude_defaults=True).encode())
-    return replace(reading, slices=[slices[key] for key in sorted(slices)], identity=reader.digest.hexdigest())
+    return replace(
+        reading,
+        slices=[slices[key] for key in sorted(slices)],
+        identity=reader.digest.hexdigest(),
+        last_saved_ns=reader.last_saved_ns,
+    )
+
+
+def mentions(delivery: Delivery, codes: Codes) -> set[Mention]:
+    """What can be made out of a delivery that was refused."""
+    reader, found = _Reader(delivery.content, codes, READER_VERSION, is_lenient=True), set[Mention]()
+    with suppress(UnreadableError):
+        for member in unpack(delivery.name, delivery.content):
+            with suppress(UnreadableError, TypeError, *_ODD):
+                reader.read_member(member)
+    for kind in reader.tables.keys() - {"official", "totals"}:
+        for table in reader.tables[kind]:
+            with suppress(*_ODD):
+                found |= mentions_in(kind, table)
+    return found
 
 
 class _Reader:
-    def __init__(self, delivered: bytes, codes: Codes, version: int) -> None:
-        self._delivered, self._codes, self._version = delivered, codes, version
+    def __init__(self, delivered: bytes, codes: Codes, version: int, *, is_lenient: bool = False) -> None:
+        self._delivered, self._codes, self._version, self._is_lenient = delivered, codes, version, is_lenient
         self._recogniser = Recogniser(version)
         self.tables: dict[str, list[Table]] = defaultdict(list)
         self.said_to_be_empty: set[tuple[str, date]] = set()
         self.skipped: Counter[str] = Counter()
         self.not_ours: list[NothingOfOursError] = []
         self.digest, self.checksum = hashlib.sha256(), hashlib.sha256(delivered)
-        self.tables_read = 0
+        self.tables_read = self._saved_ns = self.last_saved_ns = 0
+        self.saved_ns: dict[tuple[str, date], int] = defaultdict(int)
+        """Per table and day, when the last of the archive's files that have it was saved."""
         self.made_up = self.used_codes = False
 
     @contextmanager
@@ -95,7 +128,9 @@ class _Reader:
         except NothingOfOursError as error:
             self.not_ours.append(error)
 
-    def read_member(self, name: str, content: bytes) -> None:
+    def read_member(self, member: Member) -> None:
+        name, content, self._saved_ns = member
+        self.last_saved_ns = max(self.last_saved_ns, member.saved_ns)
         what = next((what for start, what in _NO_TABLE.items() if re.match(start, content[:200])), None)
         if is_workbook(content):
             self._read_workbook(name, workbooks.sheets(name, content))
@@ -156,11 +191,12 @@ class _Reader:
         grid, first_row, header, layout = found
         self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])
         self.used_codes |= layout in EEX_LAYOUTS or bool(grid.sheet and self._version > 1)
-        cells = Cells(grid, header, first_row, positions_of(found), short_rows=layout.short_rows)
+        cells_type = LenientCells if self._is_lenient else Cells
+        cells = cells_type(grid, header, first_row, positions_of(found), short_rows=layout.short_rows)
         try:
             if len(cells) or not layout.kind:
                 table = layout.read(cells, self._codes)
-                if self._version > 1:
+                if self._version > 1 and not self._is_lenient:
                     refuse_impossible_rows(layout.kind, table, cells)
                 self._add(layout.kind, table)
             else:
@@ -175,6 +211,12 @@ class _Reader:
     def _add(self, kind: str, table: Table) -> None:
         self.tables[kind].append(table)
         self.tables_read += 1
+        if self._saved_ns and not self._is_lenient:
+            self._note_saved(kind, days_of(kind, table).unique().to_pylist())
+
+    def _note_saved(self, kind: str, days: list[date]) -> None:
+        for day in days:
+            self.saved_ns[kind, day] = max(self.saved_ns[kind, day], self._saved_ns)
 
     def _note_empty(self, name: str, kind: str) -> None:
         """A table without rows says "none" for the day in its file's name."""
@@ -182,7 +224,8 @@ class _Reader:
         days = set(_DAY_IN_NAME.findall(_base(name)))
         if kind in ("trades", "quotes", "orders") and len(days) == 1:
             with suppress(ValueError):
-                self.said_to_be_empty.add((kind, parse_day(days.pop().replace("_", "-"), None)))
+                self.said_to_be_empty.add((kind, day := parse_day(days.pop().replace("_", "-"), None)))
+                self._note_saved(kind, [day])
 
 
 def _ways(name: str, text: bytes) -> list[Grid]:

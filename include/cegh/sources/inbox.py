@@ -12,15 +12,18 @@ from cegh.folders.base import File, Folder
 from cegh.indices.schedule import Job
 from cegh.market.clock import spoken
 from cegh.market.contracts import market_of
+from cegh.market.data import Mention
+from cegh.market.tables import KINDS_OF_MARKET
 from cegh.reading.archives import MOST_FILE_BYTES, too_large
-from cegh.reading.delivery import Delivery
+from cegh.reading.delivery import Delivery, mentions
+from cegh.settings import Codes
 from cegh.sources import files
 from cegh.sources.base import Loaded, Source
 from cegh.store import faults, housekeeping
-from cegh.store.faults import Failing, FaultKind
+from cegh.store.faults import Failing, FaultKind, Refusal
 
 log = logging.getLogger(__name__)
-_OWN_FAULTS = FaultKind.UNREADABLE, FaultKind.UNFINISHED, FaultKind.IMPOSSIBLE
+_OWN_FAULTS = FaultKind.UNREADABLE, FaultKind.UNFINISHED
 _PASSED_OVER = "At release, a file in the inbox was unfinished or unreadable, and its data was not used."
 
 T = TypeVar("T")
@@ -29,6 +32,7 @@ T = TypeVar("T")
 class Inbox(Source):
     name = "inbox"
     is_watched = True
+    _refusals: list[Refusal]
 
     def failing(self, job: Job) -> Failing:
         return Failing(FaultKind.INBOX, self.name)
@@ -46,14 +50,15 @@ class Inbox(Source):
             raise SourceError(str(error)) from None
 
     def _load(self, folder: Folder) -> None:
-        """An unreadable file stays where it is, is reported, and stops nothing."""
+        """An unreadable file stays where it is, is reported, and stops no other."""
         listed = files.files_in(folder, uploads_too=True)
         with self.installation.store.read() as db:
             known = housekeeping.known_files(db)
             earlier = {fault.failing for fault in faults.listed(db, *_OWN_FAULTS)}
+            refused_before = faults.refusals(db)
         ready, unfinished = files.finished(folder, [file for file in listed if not files.is_upload(file)], known)
         failing: dict[Failing, str] = {}
-        lacks_data = False
+        lacks_data, self._refusals = False, []
         for file, outcome in (
             pair for batch in files.in_batches(ready, attrgetter("size")) for pair in self._take(batch)
         ):
@@ -63,11 +68,6 @@ class Inbox(Source):
                 log.warning("%s", error)
                 failing[Failing(FaultKind.UNREADABLE, printable(file.name))] = str(error)
                 lacks_data |= not isinstance(error, NothingOfOursError)
-                for contract, day in error.concerns if isinstance(error, ImpossibleRowError) else ():
-                    failing |= {
-                        Failing(FaultKind.IMPOSSIBLE, what): str(error)
-                        for what in (contract, f"{market_of(contract)} {day}")
-                    }
             else:
                 log.info("%s: %s", printable(file.name), outcome)
         for file in unfinished:
@@ -75,6 +75,8 @@ class Inbox(Source):
                 "%s, or a file before it, is still being written; it is left for the next look.", printable(file.name)
             )
             failing[Failing(FaultKind.UNFINISHED, printable(file.name))] = "It is open for writing, or keeps changing."
+        if self._refusals != refused_before and not self.intake.dry_run:
+            faults.keep_refusals(self.installation.store, self._refusals)
         self.warning = _PASSED_OVER if lacks_data or unfinished else None
         for what, detail in failing.items():
             self.intake.note(what, detail)
@@ -114,11 +116,27 @@ class Inbox(Source):
         are_intact = partial(_at_once, folder, partial(files.is_unchanged, folder), found)
         taken = dict(zip(found, self.intake.take_each([*found.values()], are_intact), strict=True))
         outcomes = {file: taken[file] if isinstance(got, Delivery) else got for file, got in fetched.items()}
+        for file, error in taken.items():
+            if isinstance(error, UnreadableError) and not isinstance(error, NothingOfOursError):
+                self._refusals += _refusals_of(found[file], error, self.installation.settings.eex_codes)
         if not self.intake.dry_run:
             versions = {printable(file.name): file.version for file, got in outcomes.items() if isinstance(got, Loaded)}
             with self.installation.store.write() as db:
                 housekeeping.remember_files(db, versions)
         return list(outcomes.items())
+
+
+def _refusals_of(delivery: Delivery, error: UnreadableError, codes: Codes) -> list[Refusal]:
+    # Of an impossible row, either the contract or the day is right.
+    mistyped = frozenset(
+        Mention(kind, *half)
+        for contract, day in (error.concerns if isinstance(error, ImpossibleRowError) else ())
+        for kind in KINDS_OF_MARKET[market_of(contract)]
+        for half in ((contract, None), ("", day))
+    )
+    legible = frozenset(mentions(delivery, codes))
+    found = Refusal(str(error), None, mistyped), Refusal(str(error), delivery.saved_at, legible)
+    return [refusal for refusal in found if refusal.mentions]
 
 
 def _at_once(folder: Folder, ask: Callable[[File], T], about: Iterable[File]) -> list[T]:

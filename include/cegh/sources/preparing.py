@@ -2,7 +2,7 @@
 
 import re
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from functools import partial
 from itertools import chain
@@ -11,9 +11,8 @@ from typing import TypeVar
 
 from cegh.errors import UnreadableError, printable
 from cegh.indices import kept_span
-from cegh.market.clock import to_ns, vienna, vienna_day
-from cegh.market.tables import Slice
-from cegh.reading.archives import last_saved_member, read_file
+from cegh.market.clock import from_ns, to_ns, vienna_day
+from cegh.reading.archives import read_file
 from cegh.reading.delivery import READER_VERSION, Delivery, Reading, read
 from cegh.second_core import map_ahead, shared_map
 from cegh.settings import Codes, Settings
@@ -62,10 +61,11 @@ class Preparer:
 
     def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
-        arrived_at, saved_at, event_ns = self._now(), delivery.saved_at, _latest_event_ns(reading.slices)
+        arrived_at, saved_at = self._now(), delivery.saved_at
+        event_ns = max([1, *(piece.latest_event_ns for piece in reading.slices)])
         # Packing a file does not make it newer. Without an event, nothing shows that a member's time is real.
-        if saved_at and event_ns > 1 and (member_at := last_saved_member(delivery.content)):
-            saved_at = member_at if event_ns <= to_ns(member_at) < to_ns(saved_at) else saved_at
+        if saved_at and 1 < event_ns <= reading.last_saved_ns < to_ns(saved_at):
+            saved_at = from_ns(reading.last_saved_ns)
         is_credible = saved_at and event_ns <= to_ns(saved_at) <= to_ns(arrived_at)
         return ArchivedDelivery(
             name=printable(delivery.name),
@@ -93,16 +93,3 @@ def _or_error(prepare: Callable[[T], Prepared], given: T) -> Outcome:
         return prepare(given)
     except UnreadableError as error:
         return error
-
-
-def _latest_event_ns(slices: Iterable[Slice]) -> int:
-    """An order's end may be only planned, and an empty row may be made ahead of its day."""
-    events = [1]
-    for piece in slices:
-        if piece.kind == "orders":
-            events += [order.valid_from_ns for order in piece.rows]
-        elif piece.kind in ("settlements", "indications"):
-            events += [to_ns(vienna(piece.day))] if any(row.price_eur_mwh is not None for row in piece.rows) else []
-        else:
-            events.append(piece.last_stamp_ns)
-    return max(events)

@@ -149,6 +149,17 @@ def last_arrival(db: Connection, origin: str) -> datetime | None:
     return db.scalars(select(func.max(deliveries.c.arrived_at)).where(deliveries.c.origin == origin)).first()
 
 
+def last_word_on(
+    db: Connection, kind: str, contract: str, first: date, last: date, without: Collection[int]
+) -> dict[date, datetime]:
+    """Per day, when the latest delivery that has rows of the contract was saved."""
+    has_it = slices.c.content.contains(json.encode(contract).decode(), autoescape=True)
+    query = select(slices.c.day, func.max(func.coalesce(deliveries.c.saved_at, deliveries.c.arrived_at)))
+    query = query.join_from(slices, deliveries, slices.c.delivery_id == deliveries.c.id).group_by(slices.c.day)
+    wanted = slices.c.kind.startswith(kind), slices.c.day.between(first, last), deliveries.c.id.not_in(without)
+    return {day: saved_at for day, saved_at in db.execute(query.where(*wanted, has_it)).all()}  # noqa: C416
+
+
 def slices_between(
     db: Connection,
     kinds: Iterable[str],

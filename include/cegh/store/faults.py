@@ -1,18 +1,21 @@
 """What is failing right now. A fault is noted each time that it shows, and cleared once the thing works."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from enum import StrEnum
 from typing import NamedTuple
 
+from msgspec import json
 from sqlalchemy import Connection, delete, select
 
 from cegh.errors import printable
+from cegh.market.data import Mention
 from cegh.store.database import Store
-from cegh.store.housekeeping import put
+from cegh.store.housekeeping import fact, put, set_fact
 from cegh.store.schema import faults
 
 FORGOTTEN_AFTER = timedelta(days=1)
 """What failed has then been switched off, or other incidents cover it."""
+_REFUSALS = "refused_in_the_inbox"
 
 
 class FaultKind(StrEnum):
@@ -20,8 +23,6 @@ class FaultKind(StrEnum):
     INBOX = "inbox"
     UNREADABLE = "unreadable"
     UNFINISHED = "unfinished"
-    IMPOSSIBLE = "impossible"
-    """A contract or day that an unreadable inbox file speaks of. It holds values; the file is the incident."""
     DESTINATION = "destination"
     RESTORED = "restored"
     """A published file that was put back. It is a warning, and no incident."""
@@ -43,6 +44,31 @@ class Fault(NamedTuple):
     detail: str
     since: datetime
     last_seen_at: datetime
+
+
+class Refusal(NamedTuple):
+    """An inbox file that cannot be read, and what it speaks of. It holds values; the file is the incident."""
+
+    why: str
+    saved_at: datetime | None
+    """None if no later delivery can answer it."""
+    mentions: frozenset[Mention]
+
+    def may_mean(self, kind: str, contract: str, day: date) -> bool:
+        return not self.mentions.isdisjoint([(kind, contract, day), (kind, "", day), (kind, contract, None)])
+
+    def follows(self, saved_at: datetime) -> bool:
+        return self.saved_at is None or saved_at < self.saved_at
+
+
+def refusals(db: Connection) -> list[Refusal]:
+    kept = fact(db, _REFUSALS)
+    return json.decode(kept, type=list[Refusal]) if kept else []
+
+
+def keep_refusals(store: Store, found: list[Refusal]) -> None:
+    with store.write() as db:
+        set_fact(db, _REFUSALS, json.encode(found).decode())
 
 
 def listed(db: Connection, *kinds: FaultKind) -> list[Fault]:

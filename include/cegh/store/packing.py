@@ -81,7 +81,7 @@ class StoredSlice(NamedTuple):
 
     @classmethod
     def of(cls, piece: Slice) -> Self:
-        content = {name: getattr(piece, name) for name in _ENCODED}
+        content = {name: getattr(piece, name) for name in _ENCODED if name != "saved_ns" or piece.saved_ns}
         return cls(piece.kind, piece.day, piece.covers_day, json.encode(content).decode())
 
     @property

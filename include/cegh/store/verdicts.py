@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from cegh.evidence.objections import Input, Rejection, cause_of_rejection, inputs_of, rejected_input
-from cegh.market.contracts import SPOT_PRODUCTS
+from cegh.market.contracts import market_of
 from cegh.market.data import PriceKey
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
@@ -51,7 +51,7 @@ class Verdicts:
         if circle not in self._rejected and not retracted:
             return None
         own = self.by_proposal.get(calculation.id)
-        inputs = self._inputs_of(calculation.id, calculation.contract) if inputs is None else inputs
+        inputs = self.inputs_of(calculation) if inputs is None else inputs
         bearing = [
             rejection
             for rejected, rejection in self._causes(circle) + retracted
@@ -63,11 +63,14 @@ class Verdicts:
                 row
                 for decision, other in self._approved.get(circle, ())
                 if decision.id > rejection.decision.id
-                for row in self._inputs_of(other.id, other.contract)
+                for row in self.inputs_of(other)
             }
             for rejection in bearing
         }
         return rejected_input(inputs, bearing, since)
+
+    def inputs_of(self, calculation: Calculation) -> frozenset[Input]:
+        return self._inputs_of(calculation.id, calculation.contract)
 
     def trusted_prices(self, index_names: Collection[str], periods: tuple[str, str] | None) -> set[PriceKey]:
         """Those of each value that is out because someone looked at its holds and approved it."""
@@ -130,7 +133,7 @@ class Verdicts:
         ]
         latest = values.last_calculation_with_value(self._db, name, contract) or rejected.id
         cause = cause_of_rejection(
-            self._inputs_of(rejected.id, contract) if rejected.value else frozenset(),
+            self.inputs_of(rejected) if rejected.value else frozenset(),
             self._inputs_of(out[-1].calculation_id, contract) if out and decision.action == Action.REJECT else None,
             self._inputs_of(latest, contract),
         )
@@ -144,7 +147,7 @@ class Verdicts:
 
 def _circle(calculation: Calculation) -> str:
     """Names the values that can share an input with it."""
-    return calculation.contract if calculation.contract.startswith(SPOT_PRODUCTS) else _FUTURES
+    return calculation.contract if market_of(calculation.contract) == "spot" else _FUTURES
 
 
 def _value_of(calculation: Calculation) -> tuple[str, str, str | None]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.errors import NothingOfOursError, printable
+from cegh.market.clock import VIENNA
 from cegh.market.contracts import delivery_start
 from cegh.reading.cells import Array, Cells
 from cegh.settings import Codes
@@ -89,6 +90,14 @@ def foreign(cells: Cells, codes: Codes, *prices: str) -> Array:
             of_all += [f"the market area '{hub}'" for hub in _OTHER_HUB_IN_PROSE.findall(words)]
     heading = pa.repeat(of_all[0] if of_all else "", len(cells))
     return reduce(lambda later, earlier: pc.coalesce(earlier, later), reversed(findings), heading)
+
+
+def days_of(kind: str, table: Table) -> Array:
+    """Each row's day in Vienna."""
+    if "trading_day" in table:
+        return table["trading_day"]
+    instants = table["valid_from_ns" if kind == "orders" else "time_ns"]
+    return instants.cast(pa.timestamp("ns", VIENNA.key)).cast(pa.date32())
 
 
 def official_table(names: Array, contracts: Array, values: Array) -> Table:

@@ -1,0 +1,156 @@
+"""An inbox file that cannot be read holds the values to which it is the last word, and no others. Made-up data."""
+
+import io
+import zipfile
+
+import pytest
+
+from tests.support.data import (
+    DAY,
+    INDICATIONS,
+    QUOTES,
+    RIGHT,
+    SETTLEMENTS,
+    TRADES,
+    WRONG,
+    february,
+    full_day,
+    indications,
+    quotes,
+    trades,
+)
+
+WHY = ("--reason", "made up")
+FM22, SPOT = ("run", "fm22", "2025-03"), ("run", "ceghedi", DAY)
+EEX = "TrdDate,ShortCode,Maturity,Px\n"
+MISTYPED = SETTLEMENTS + "2025-02-12,2025-03,4l.12\n"
+BOOK = quotes("17:00:00 39.9 40.1", "17:45:00 39.9 40.1")
+NO_BOOK = quotes("17:00:00 - -", "17:45:00 - -")
+NO_TRADES = trades("12:00:00 40", "17:45:00 40")
+
+
+def zipped(*contents):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for number, content in enumerate(contents):
+            archive.writestr(f"{number}.csv", content)
+    return stream.getvalue()
+
+
+def is_held(site, run):
+    record = site(*run).only
+    assert (record["state"], len(record["problems"])) in (("published", 0), ("held", 1))
+    return any("was refused: refused.csv" in problem for problem in record["problems"])
+
+
+@pytest.fixture(autouse=True)
+def clock(site):
+    site.at("2025-03-14 09:00")
+
+
+@pytest.mark.parametrize(
+    ("run", "refused", "holds"),
+    [
+        (FM22, MISTYPED, True),
+        (FM22, SETTLEMENTS + "2025-02-12,2025-03,41,12\n", True),
+        (FM22, SETTLEMENTS + "2025-02-12,2025-03\n", True),
+        (FM22, SETTLEMENTS + "12/02/2025,2025-03,41.12\n", True),
+        (FM22, SETTLEMENTS + "2025-02-12,2025-33,41.12\n", True),
+        (FM22, SETTLEMENTS + "2025-02-12,2025-03,41.12\n2025-03-03,2025-04,oops\n", True),
+        (FM22, EEX + "2025-02-12,G8BM,202503,oops\n", True),
+        (FM22, zipped("no table", SETTLEMENTS + "2025-02-12,2025-03,41.12\n"), True),
+        (FM22, SETTLEMENTS + "2025-02-12,2025-Q2,oops\n", False),
+        (FM22, SETTLEMENTS + "2025-02-24,2025-03,oops\n", False),
+        (FM22, SETTLEMENTS + "soon,some,oops\n", False),
+        (FM22, EEX + "2025-02-12,G8BQ,202504,oops\n", False),
+        (FM22, "Minutes of a meeting\n", False),
+        (FM22, trades("17:20:00 oops", day="2025-02-12", contract="DA 2025-02-13"), False),
+        (SPOT, trades("17:20:00 41 10 deleted"), True),
+        (SPOT, trades("17.20 41"), True),
+        (SPOT, trades("08:00:00 40 10 cancelled exchange 2", "08:01:00 oops", day="2025-03-12"), True),
+        (SPOT, trades("17:20:00 oops", day="2025-03-12", contract="DA 2025-03-13"), False),
+        (SPOT, MISTYPED, False),
+        (FM22, SETTLEMENTS + "2052-02-12,2025-03,41\n", True),
+        (FM22, SETTLEMENTS + "2025-02-12,2024-03,41\n", True),
+        (FM22, SETTLEMENTS + "2025-03-03,2024-03,41\n", False),
+        (SPOT, trades("17:20:00 41", day="2025-03-13"), True),
+        (SPOT, trades("17:20:00 41", contract="DA 2025-03-02"), True),
+        (SPOT, SETTLEMENTS + f"{DAY},2024-03,41\n", False),
+    ],
+    ids=lambda given: given.partition("\n")[2][:60] if isinstance(given, str) else "",
+)
+def test_a_refused_file_holds_the_values_it_may_be_meant_for(site, run, refused, holds):
+    site.deliver("prices.csv", february(), "2025-03-12 19:00")
+    site.deliver("trades.csv", full_day(), "2025-03-12 19:00")
+    site.deliver("refused.csv", refused, "2025-03-13 19:00")
+    assert is_held(site, run) == holds
+    if holds:
+        site("approve", site(*run).only["proposal"], *WHY)
+    assert site(*run).only["value"] == (RIGHT if run == FM22 else "40.000")
+
+
+@pytest.mark.parametrize(
+    ("refused", "later", "holds"),
+    [
+        (MISTYPED, february(), False),
+        (MISTYPED, february("2025-02-12", "2025-02-12"), False),
+        (MISTYPED, february("2025-02-13"), True),
+        (MISTYPED, february(contracts=["2025-04"]), True),
+        (SETTLEMENTS + "2052-02-12,2025-03,41\n", february(), True),
+    ],
+    ids=["all again", "its row", "other days", "other contracts", "a mistyped date is never answered"],
+)
+def test_a_later_delivery_of_its_rows_answers_it(site, refused, later, holds):
+    site.deliver("prices.csv", february(contracts=["2025-03", "2025-05"]), "2025-02-21 19:00")
+    site.deliver("refused.csv", refused, "2025-02-21 20:00")
+    site.deliver("later.csv", later, "2025-02-21 21:00")
+    assert is_held(site, FM22) == holds
+
+
+@pytest.mark.parametrize(("way_out", "value"), [("mend", RIGHT), ("remove", WRONG)])
+def test_the_hold_ends_with_the_refusal(site, way_out, value):
+    site.deliver("prices.csv", february(d12="48.12"), "2025-02-21 19:00")
+    path = site.deliver("refused.csv", MISTYPED, "2025-02-21 20:00")
+    assert is_held(site, FM22)
+    path.unlink()
+    if way_out == "mend":
+        site.deliver("refused.csv", MISTYPED.replace("4l", "40"), "2025-02-21 21:00")
+    assert site(*FM22).only["value"] == value
+
+
+def test_an_inbox_that_is_no_longer_a_source_holds_nothing(site):
+    site.deliver("prices.csv", february(), "2025-02-21 19:00")
+    site.deliver("refused.csv", MISTYPED, "2025-02-21 20:00")
+    site(*FM22)
+    assert "that bears on this value" in site("explain", "fm22", "2025-03").out
+    site.set(source="eex")
+    assert "that bears on this value" not in site("explain", "fm22", "2025-03").out
+
+
+def test_a_withdrawn_delivery_answers_nothing(either_site):
+    either_site.deliver("prices.csv", february(), "2025-02-21 19:00")
+    either_site.deliver("refused.csv", MISTYPED, "2025-02-21 20:00")
+    either_site("load", either_site.file("later.csv", february("2025-02-12", "2025-02-12", d12="41")))
+    either_site("withdraw", 1, *WHY)
+    assert is_held(either_site, FM22)
+
+
+@pytest.mark.parametrize(
+    "refused",
+    [trades("17:20:00 oops"), quotes("17:20:00 oops 41"), indications("oops")],
+    ids=["trades", "book", "indications"],
+)
+@pytest.mark.parametrize(
+    ("delivered", "depends_on"),
+    [
+        ((full_day(), BOOK), (TRADES,)),
+        ((trades("17:20:00 40", "17:45:00 40"), NO_BOOK), (TRADES, QUOTES)),
+        ((NO_TRADES, BOOK), (TRADES, QUOTES)),
+        ((NO_TRADES, NO_BOOK), (TRADES, QUOTES, INDICATIONS)),
+    ],
+    ids=["three trades", "one trade", "the book", "indications"],
+)
+def test_only_a_table_that_the_value_depends_on_holds_it(site, delivered, depends_on, refused):
+    for number, content in enumerate([*delivered, indications(40, 40, 40)]):
+        site.deliver(f"{number}.csv", content, f"{DAY} 18:00")
+    site.deliver("refused.csv", refused, f"{DAY} 19:00")
+    assert is_held(site, SPOT) == refused.startswith(depends_on)

@@ -1,4 +1,4 @@
-"""Part of "is it current?": ids can start again in each file or day, and a cancellation cancels only its own trade."""
+"""Part of "is it current?": later words on a trade. Ids can start again, and a cancellation cancels only its own."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -82,6 +82,25 @@ class Cancellations:
                         f"If it does, {self._way_out(trade)}"
                     )
         return None, doubt or self._misdirected(claims, trade)
+
+    def unclear_change(self, claims: Sequence[Claim[Trade]], trade: Trade, window: Span) -> str | None:
+        """EEX does not say whether a `Change` has the time of its trade or its own, so neither is relied on."""
+        if self._data.rules_version == 1 or self.verdict(claims, trade)[0] is not None:
+            return None
+        is_first = trade.version == 1
+        for day in each_day(self._day - UNNAMED_CANCELLATION_DAYS * (not is_first), self._last_compared):
+            for delivery, piece in self._data.slices("trades", day):
+                others = [row for row in piece.trades_by_id.get(trade.trade_id, ()) if _is_a_version(row, trade)]
+                is_unclear = any(_is_unclear(row, trade, window) for row in others)
+                # Of a far row only the id is known.
+                is_far = not is_first and not others and trade.trade_id in piece.far_trade_ids.get(self._contract, ())
+                if is_unclear or (is_far and not any(claim.stamp is None for claim in claims)):
+                    return (
+                        f"EEX has changed trade {trade.trade_id} of {clock_text(trade.time_ns)}, and "
+                        f"{self._data.name(delivery)} has it with another time or contract, so it is not certain how "
+                        f"it counts. Deliver the right row in a file, or {self._way_out(trade)}"
+                    )
+        return None
 
     def _later_word(self, cancellation: Claim[Trade], claims: Sequence[Claim[Trade]]) -> Claim[Trade] | None:
         """The trade's last row, if that may have put it back, or booked it anew under another id."""
@@ -226,3 +245,16 @@ def fits(cancellation: Trade, trade: Trade) -> bool:
 def _is_as_recent(cancellation: Trade, trade: Trade) -> bool:
     """The exchange may enter a trade again after deleting it, under a higher version."""
     return cancellation.version is None or trade.version is None or cancellation.version >= trade.version
+
+
+def _is_a_version(row: Trade, trade: Trade) -> bool:
+    return not row.cancelled and row.version not in (None, trade.version)
+
+
+def _is_unclear(row: Trade, trade: Trade, window: Span) -> bool:
+    """A change of nothing but the time, or to an earlier one, can only mean the trade's."""
+    old, new = sorted((row, trade), key=lambda version: version.version or 0)
+    if old.contract != new.contract:
+        return new is row
+    crosses = (window[0] <= old.time_ns < window[1]) != (window[0] <= new.time_ns < window[1])
+    return crosses and old.time_ns < new.time_ns and _figures(old)[1:] != _figures(new)[1:]

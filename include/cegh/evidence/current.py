@@ -1,9 +1,11 @@
 """Is it current? Of two rows that disagree, the later wins only when their order is certain."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import groupby
+from operator import attrgetter
 from typing import Generic, NamedTuple, TypeVar
 
 from cegh.evidence.findings import sentence
@@ -116,7 +118,7 @@ class Ledger(Generic[Key, R]):
         claims = self.claims[key]
         if len(claims) == 1:
             return Current([claims[0].row], claims[0].delivery, claims[0].delivery)
-        candidates = _newest_stamps(claims)
+        candidates = _newest_stamps(claims, self.data.rules_version)
         survivors = [
             claim
             for claim in candidates
@@ -128,7 +130,9 @@ class Ledger(Generic[Key, R]):
         said = {row.substance for row in rows}
         source = next(claim.delivery for claim in claims if claim.row.substance in said)
         rival = next((claim for claim in survivors if claim.row.substance not in said), None)
-        return Current(rows, best.delivery, source, rival or self._undone(key, candidates, best))
+        return Current(
+            rows, best.delivery, source, rival or self._undone(key, candidates, best) or self._overruled(key, best)
+        )
 
     def doubt(self, key: Key, current: Current[R], what: Callable[[R], str], way_out: str) -> str | None:
         """Why a value that uses this row must be held. `way_out` says how to go on without the row."""
@@ -179,10 +183,11 @@ class Ledger(Generic[Key, R]):
         """A correction, if the export that it corrected has merely been made again, mistake and all."""
         said = best.row.substance
         correction = next((claim for claim in reversed(claims) if claim.row.substance != said), None)
-        if correction is None or not (first := next((c for c in claims if c.row.substance == said), None)):
+        if correction is None or not (first := next((c for c in self.claims[key] if c.row.substance == said), None)):
             return None
         provenance = self.data.provenance
-        is_repeat = first.delivery < correction.delivery < best.delivery and best.stamp is None
+        was_corrected = first.delivery < correction.delivery or first not in claims
+        is_repeat = was_corrected and correction.delivery < best.delivery and best.stamp is None
         if not is_repeat or provenance[best.delivery].is_same_file(provenance[correction.delivery]):
             return None
         if self.data.is_rejected(correction.row, self.positions[key][0]):
@@ -191,6 +196,19 @@ class Ledger(Generic[Key, R]):
         widest = max(len(self._export(claim.delivery)) for claim in (first, correction))
         since = (self._export(claim.delivery) for claim in claims if claim.delivery > correction.delivery)
         return None if any(len(own) < widest and all(map(self._is_disputed, own)) for own in since) else correction
+
+    def _overruled(self, key: Key, best: Claim[R]) -> Claim[R] | None:
+        """A file's row, if the API says otherwise and may merely have been asked later."""
+        if best.stamp is None or not self.data.provenance[best.delivery].is_reply:
+            return None
+        stamped = [claim for claim in self.claims[key] if claim.stamp is not None]
+        filed = next((claim for claim in reversed(self.claims[key]) if claim.stamp is None), None)
+        if not filed or filed.row.substance in {claim.row.substance for claim in stamped}:
+            return None
+        has_changed_since = best.stamp > self.data.provenance[filed.delivery].time_ns or any(
+            claim.delivery < filed.delivery and claim.stamp != best.stamp for claim in stamped
+        )
+        return None if has_changed_since or self.data.is_rejected(filed.row, self.positions[key][0]) else filed
 
     def _is_disputed(self, key: Key) -> bool:
         return len({claim.row.substance for claim in self.claims[key]}) > 1
@@ -303,13 +321,16 @@ class Ledger(Generic[Key, R]):
         return self._exports[delivery]
 
 
-def _newest_stamps(claims: Iterable[Claim[R]]) -> list[Claim[R]]:
+def _newest_stamps(claims: Sequence[Claim[R]], rules_version: int) -> list[Claim[R]]:
     """Without rows that the source itself has superseded."""
-    claims = list(claims)
     newest = max((claim.stamp for claim in claims if claim.stamp is not None), default=None)
-    stamped: dict[R, Claim[R]] = {}
-    for claim in claims:
-        if claim.stamp is not None and claim.stamp == newest:
-            # Fetching a stamped row again must not undo a correction that came in between.
-            stamped.setdefault(claim.row, claim)
-    return [claim for claim in claims if claim.stamp is None or stamped.get(claim.row) is claim]
+    if newest is None:
+        return list(claims)
+    news: set[Claim[R]] = set()
+    standing: dict[R, Claim[R]] = {}
+    for _, own in groupby((claim for claim in claims if claim.stamp == newest), attrgetter("delivery")):
+        # Fetching a stamped row again must not undo a correction that came in between, unless it was put back.
+        said = {claim.row: standing.get(claim.row, claim) for claim in own}
+        standing = said if rules_version > 1 else standing | said
+        news.update(said.values())
+    return [claim for claim in claims if claim.stamp is None or claim in news]

@@ -46,6 +46,15 @@ class _Known:
     def is_in(self, delivery: int) -> bool:
         return any(claim.delivery == delivery for claim in self.claims)
 
+    def share_what_one_source_lacks(self) -> None:
+        """The exchange's rows have no OTC flag, and a file may have lost the end of a time."""
+        filed = [claim.row for claim in self.claims if claim.stamp is None]
+        times = [claim.row.time_ns for claim in self.claims if claim.stamp is not None]
+        for at, (delivery, row, stamp) in enumerate(self.claims if filed and times else ()):
+            time_ns = next((whole for whole in times if is_cut_from(row.time_ns, whole)), row.time_ns)
+            shared = row._replace(time_ns=time_ns) if stamp is None else row._replace(otc=filed[-1].otc)
+            self.claims[at] = Claim(delivery, shared, stamp)
+
 
 def extents(data: MarketData, day: date, contract: str, window: Span) -> list[Extent]:
     found = []
@@ -93,6 +102,8 @@ class Trades:
                     rows.append(row)
             self._take_in(delivery, rows)
         for trade in self._known:
+            if len(trade.claims) > 1 and data.rules_version > 1:
+                trade.share_what_one_source_lacks()
             for claim in trade.claims:
                 self._ledger.add(trade, (day, claim.row.time_ns), claim)
 
@@ -109,6 +120,8 @@ class Trades:
             if rivals:
                 row = min(current.rows, key=lambda row: (not self._is_in_window(row), repr(row)))
             counts = any(self._is_in_window(c.row) and not self._why_not(c.row) for c in trade.claims)
+            if row.version and trade not in exclusions and any(self._is_in_window(c.row) for c in trade.claims):
+                findings.holds += filter(None, [cancellations.unclear_change(trade.claims, row, self._window)])
             if self._has_moved_far(trade, current) or not self._near[0] <= row.time_ns < self._near[1]:
                 far.add(row.trade_id)
                 if counts and current.rival and (doubt := self._doubt(trade, current, bearers)):
@@ -176,6 +189,12 @@ class Trades:
             repeated += match(lambda row: row.trade_id, has_lasting_id)
             renumbered = match(
                 lambda row: row.substance, lambda row, trade: self._may_be_renumbered(row, trade, delivery)
+            )
+            renumbered += match(
+                lambda row: (row.price_eur_mwh, row.quantity_mw),
+                lambda row, trade: (
+                    _is_from_the_other_source(row, trade) and self._may_be_renumbered(row, trade, delivery)
+                ),
             )
             match(lambda row: (row.trade_id, row.time_ns), lambda *_: True)
             repeated += match(_all_but_the_time, lambda row, trade: is_free(row, trade) and _is_cut(row, trade))
@@ -295,6 +314,12 @@ def _all_but_the_time(row: Trade) -> Hashable:
 
 def _is_cut(row: Trade, trade: _Known) -> bool:
     return is_cut_from(*sorted((row.time_ns, trade.claims[-1].row.time_ns)))
+
+
+def _is_from_the_other_source(row: Trade, trade: _Known) -> bool:
+    """One of the two is the exchange's own row, and their times fit."""
+    known = trade.claims[-1]
+    return (row.version is None) != (known.stamp is None) and (row.time_ns == known.row.time_ns or _is_cut(row, trade))
 
 
 def _described(row: Trade) -> str:

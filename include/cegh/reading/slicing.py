@@ -32,7 +32,7 @@ def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: int) -> lis
     if not table.num_rows:
         return []
     if kind in ("trades", "quotes"):
-        slices = list(_timed_slices(kind, table, span_of))
+        slices = list(_timed_slices(kind, table, span_of, version))
         if version == 1:
             return [replace(piece, first_stamp_ns=0) for piece in slices]
         # Whichever day's trade they mean must find them, however long before it was.
@@ -73,7 +73,7 @@ def _factorized(numbers: Ints) -> tuple[Ints, list[int]]:
     return (is_there.cumsum() - 1)[above], (is_there.nonzero()[0] + least).tolist()
 
 
-def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
+def _timed_slices(kind: str, table: Any, span_of: SpanOfDay, version: int) -> Iterator[Slice]:
     times = table["time_ns"].to_numpy()
     if times[0] > times[-1] and (np.diff(times) <= 0).all():
         # Newest first: among rows of one instant, too, the upper one is then the later.
@@ -85,23 +85,27 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay) -> Iterator[Slice]:
     if kind == "trades":
         cancelled = table["cancelled"].to_numpy()
         starts = [delivery_start(c) if c not in ("", OTHER_PRODUCT) else date.max for c in contracts]
-        filed = np.where(cancelled, np.minimum(stamped, np.array([s.toordinal() for s in starts])[codes]), stamped)
         if "version" in table.column_names:
             changed = table["version"].fill_null(0).to_numpy() > 1
+        may_be_late = cancelled | changed if version > 1 else cancelled
+        filed = np.where(may_be_late, np.minimum(stamped, np.array([s.toordinal() for s in starts])[codes]), stamped)
     of_day, ordinals = _factorized(filed)
     days = [date.fromordinal(ordinal) for ordinal in ordinals]
     spans = [span_of(day) for day in days]
     starts_ns, ends_ns = (np.array(bounds)[of_day] for bounds in zip(*spans, strict=True))
     ours = np.array([contract != OTHER_PRODUCT for contract in contracts])[codes]
     keep = (((times >= starts_ns) & (times < ends_ns)) | cancelled | changed) & ours
+    if version > 1:
+        keep |= changed & ~cancelled  # it may have been ours before the change
     group = of_day * len(contracts) + codes
     if kind == "quotes":
         # The state in which the span finds the book.
         earlier = np.where(times < starts_ns, times, 0)
         keep |= ours & (times == _greatest(group, earlier)[group])
-    covers = _greatest(of_day, np.where(cancelled, 0, times))
+    strays = cancelled | (stamped != filed)
+    covers = _greatest(of_day, np.where(strays, 0, times))
     last_stamps = _greatest(of_day, np.where(stamped == filed, times, 0))
-    first_stamps = _LATEST_NS - _greatest(of_day, np.where(cancelled, 0, _LATEST_NS - times))
+    first_stamps = _LATEST_NS - _greatest(of_day, np.where(strays, 0, _LATEST_NS - times))
     rows = _grouped(of_day[keep], _rows(kind, table.take(as_positions(keep.nonzero()[0]))))
     far = ours & ~keep
     ids = table["trade_id"].take(as_positions(far.nonzero()[0])).to_pylist() if kind == "trades" else []

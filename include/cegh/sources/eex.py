@@ -4,15 +4,17 @@ import json
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, datetime
 from functools import partial
 
 from cegh.errors import SourceError, UnreadableError
 from cegh.indices import INDICES, kept_span
+from cegh.indices.base import Index
 from cegh.indices.futures import FuturesIndex
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
 from cegh.market.clock import DAY, to_ns, vienna, vienna_day
+from cegh.reading.delivery import API_ORIGIN
 from cegh.settings import Codes
 from cegh.sources.base import Source
 from cegh.sources.eex_client import Client
@@ -20,10 +22,13 @@ from cegh.sources.eex_requests import Batch, Requests
 from cegh.store import decisions, deliveries, housekeeping, values
 from cegh.store.database import Store
 from cegh.store.faults import Failing, FaultKind
+from cegh.store.verdicts import Verdicts
 
 log = logging.getLogger(__name__)
 _LONGEST_WAIT_FOR_A_TURN = 120
-_LEARNT_CODES = "eex_spot_codes"
+_LEARNT_CODES, _OWED = "eex_spot_codes", "eex_look_back_owed"
+_LONGEST_OWED = 31 * DAY
+_UNCOUNTED = "EEX's statistics could not be fetched, so the number of trades was not checked against them."
 
 
 class EexApi(Source):
@@ -37,10 +42,11 @@ class EexApi(Source):
     def load(self, job: Job, periods: Sequence[str]) -> None:
         requests, today = requests_of(self.installation), vienna_day(self.installation.now())
         first, last = job.calculation_day(periods[0]), job.calculation_day(periods[-1])
-        self.gaps = []
+        self.gaps, self.warning = [], None
         if job.market == "spot":
             self._take(self._spot(requests, job, periods))
             self._remember_codes(requests.codes)
+            self.warning = _UNCOUNTED if requests.is_uncounted else None
         elif not isinstance(job, FuturesIndex):
             self._take(requests.settlements(last - self.installation.settings.lookback_days * DAY, last))
         elif (since := job.data_days(periods[0])[0]) <= today:
@@ -54,7 +60,7 @@ class EexApi(Source):
         first, last = job.calculation_day(periods[0]), job.calculation_day(periods[-1])
         since = first - settings.lookback_days * DAY
         if job.market == "spot":
-            self._try("earlier trades", requests.trades(since, first - DAY) if since < first else ())
+            self._ask_again(requests, job, since, first)
             self._try(None, requests.official_values(since, last))
         # An official value may come out days after ours.
         until = min(last + 7 * DAY, vienna_day(self.installation.now()))
@@ -62,17 +68,48 @@ class EexApi(Source):
             if INDICES[index_name].market == job.market:
                 self._try(f"official {index_name}", requests.official_index(name, since, until))
 
-    def _try(self, what: str | None, batches: Iterable[Batch]) -> None:
+    def _ask_again(self, requests: Requests, job: Job, since: date, day: date) -> None:
+        """The spot data before this day. What could not be asked for is owed, so that no cancellation is lost."""
+        owed, now = housekeeping.Fact(self.installation.store, _OWED), self.installation.now()
+        kept = owed.recall() or ""
+        owed_since, failed_at = map(datetime.fromisoformat, kept.split()) if kept else (vienna(since), now)
+        if day < vienna_day(failed_at) and kept:  # a run for the past settles nothing
+            self._try(None, self._earlier(requests, job, since, day))
+            return
+        since = min(since, max(owed_since.date(), day - _LONGEST_OWED)) if since < day else day
+        has_worked = self._try("earlier trades", self._earlier(requests, job, since, day), failed_at)
+        owing = "" if has_worked else f"{vienna(since).isoformat()} {failed_at.isoformat()}"
+        if owing != kept and not self.intake.dry_run:
+            owed.keep(owing)
+
+    def _earlier(self, requests: Requests, job: Job, since: date, day: date) -> Iterator[Batch]:
+        if since >= day:
+            return
+        yield from requests.trades(since, day - DAY)
+        with self.installation.store.read() as db:
+            began_at = deliveries.arrivals(db, API_ORIGIN)[0]
+            verdicts, before = Verdicts(db), str(job.calendar.before(day))
+            needed_a_book = isinstance(job, Index) and any(
+                "quotes" in job.kinds_used(before, verdicts.inputs_of(calculation))
+                for calculation in values.last_calculations(db, job.name, [before])
+            )
+        # A book that lagged on its own evening looked whole.
+        yield from self._spot(requests, job, [before]) if needed_a_book else ()
+        if lost := [gap for gap in requests.gaps if began_at and gap.last >= vienna_day(began_at)]:
+            raise SourceError(f"{lost[0]} If that is meant, lower the setting lookback_days.")
+
+    def _try(self, what: str | None, batches: Iterable[Batch], failing_since: datetime | None = None) -> bool:
         """Without `what`, a failure is no incident: many subscriptions lack that route."""
         try:
             self._take(batches)
         except SourceError as error:
             log.warning("While looking back: %s", error)
             if what:
-                self.intake.note(Failing(FaultKind.SOURCE, what), str(error))
-        else:
-            if what:
-                self.intake.clear(Failing(FaultKind.SOURCE, what))
+                self.intake.note(Failing(FaultKind.SOURCE, what), str(error), failing_since)
+            return False
+        if what:
+            self.intake.clear(Failing(FaultKind.SOURCE, what))
+        return True
 
     def _remember_codes(self, codes: Codes) -> None:
         """A later look back must know a holiday's code too."""
@@ -92,7 +129,7 @@ class EexApi(Source):
         def has_final(origin: str, day: date) -> bool:
             """An empty reply is never final: a day is asked for again for as long as a value lacks something."""
             with installation.store.read() as db:
-                arrived_at = deliveries.last_arrival(db, origin)
+                arrived_at = deliveries.arrivals(db, origin)[1]
                 last = values.last_calculations(db, job.name, [str(day)])
             is_whole = bool(last) and not any(calculation.awaited or calculation.holds for calculation in last)
             return len(periods) > 1 and is_whole and arrived_at is not None and arrived_at >= vienna(day + DAY)

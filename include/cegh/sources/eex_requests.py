@@ -51,6 +51,8 @@ class Requests:
         """The codes grow by the spot products that the reference data shows."""
         self.market = f"{codes.commodity}/{codes.area}"
         self.gaps: list[Gap] = []
+        self.is_uncounted = False
+        """Whether the statistics failed, as opposed to being outside the subscription."""
 
     def settlements(self, first: date, last: date, lengths: tuple[int, ...] = (MONTH, QUARTER)) -> Iterator[Batch]:
         for code in (self.codes.month if length == MONTH else self.codes.quarter for length in lengths):
@@ -85,9 +87,9 @@ class Requests:
         listed = dict(
             self._while_subscribed("contracts", wanted, lambda day: [(day, self._listed_spot(day, calendar))])
         )
-        wanted = [day for day in wanted if listed.get(day)]
         # Before the trades, so that a trade made meanwhile cannot look like a missing one.
-        totals = list(self._totals(wanted))
+        totals = list(self._totals(list(listed)))
+        wanted = [day for day in wanted if listed.get(day)]
         traded_days: set[str] = set()
         for replies in self._days_of_trades(days[0], days[-1]):
             traded_days.update(str(row.get("TrdDate")) for reply in replies for row in _records(reply))
@@ -140,6 +142,7 @@ class Requests:
                 reply = self.client.get(f"/stat/spot/{self.market}/{day}")
             except SourceError as error:
                 log.info("Going on without the day's statistics. %s", error)
+                self.is_uncounted = not isinstance(error, SourceRefusedError)
                 return
             yield day, self._filled([reply]) if any("NumberOfTrd" in row for row in _records(reply)) else []
 
@@ -191,7 +194,9 @@ class Requests:
                 listed[row["ShortCode"]].add(contract)
         due = calendar.contracts_fixed_on(day)
         products = {contract.product for contracts in listed.values() for contract in contracts}
-        for product in sorted({contract.product for contract in due} - products):
+        # Unless a code is there that we cannot place, the product is just not listed yet.
+        has_strangers = any(row.get("ShortCode") not in listed and not row.get("Product") for row in rows)
+        for product in sorted({contract.product for contract in due} - products) if has_strangers or not listed else ():
             raise wrong_code(" or ".join(c for c, p in self.codes.spot.items() if p == product) or product, rows)
         wanted = {*due, *calendar.weekend_days_fixed_on(day)}
         asked: dict[str, set[Spot]] = {}

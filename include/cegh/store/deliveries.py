@@ -145,8 +145,11 @@ def compressed(db: Connection, number: int) -> bytes:
     return db.scalar(_CONTENT, {"number": number}) or b""
 
 
-def last_arrival(db: Connection, origin: str) -> datetime | None:
-    return db.scalars(select(func.max(deliveries.c.arrived_at)).where(deliveries.c.origin == origin)).first()
+def arrivals(db: Connection, origin: str) -> tuple[datetime | None, datetime | None]:
+    """The first and the last."""
+    ends = func.min(deliveries.c.arrived_at), func.max(deliveries.c.arrived_at)
+    first, last = db.execute(select(*ends).where(deliveries.c.origin == origin)).one()
+    return first, last
 
 
 def last_word_on(

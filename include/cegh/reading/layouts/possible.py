@@ -33,9 +33,10 @@ def refuse_impossible_rows(kind: str, table: Table, cells: Cells) -> None:
     if kind not in ("settlements", "orders"):
         impossible |= (ends < _NEVER) & (times < ends - _LONGEST_SPOT_LEAD_NS)
     if impossible.any():
-        # A cancellation comes when it comes, and a row without a price says nothing.
+        # A cancellation or change comes when it comes, and a row without a price says nothing.
         priced = pc.is_valid(pc.coalesce(*(column for name, column in table.items() if name.endswith("eur_mwh"))))
         priced = pc.and_not(priced, table["cancelled"]) if "cancelled" in table else priced
+        priced = pc.and_(priced, pc.less(table["version"].fill_null(1), 2)) if "version" in table else priced
         impossible &= priced.to_numpy(zero_copy_only=False)
     if len(rows := np.flatnonzero(impossible)):
         found = {(contracts[codes[row]], from_ns(int(times[row])).date()) for row in rows[:1000]}

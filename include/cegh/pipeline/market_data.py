@@ -126,17 +126,12 @@ def fetch(
     provenance |= {number: delivery.provenance for number, delivery in extra.items()}
     if replayed_version:
         rules = replayed_version
-        return lambda: MarketData(_decoded(found + late), provenance, in_force, is_replay=True, rules_version=rules)
+        return lambda: MarketData(_packed(found + late), provenance, in_force, is_replay=True, rules_version=rules)
     verdicts, is_spot = Verdicts(db, in_force), index.market == "spot"
     of_its_market = [name for name, other in INDICES.items() if other.market == index.market]
     trusted = verdicts.trusted_prices(of_its_market, (str(days[0]), str(days[1])) if is_spot else None)
     rejected = () if is_spot else verdicts.rejected_prices()
-    unpacked = _packed if is_spot else _decoded
-    return lambda: MarketData(unpacked(found + late), provenance, in_force, trusted=trusted, rejected=rejected)
-
-
-def _decoded(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice]]:
-    return [(n, piece if isinstance(piece, Slice) else packing.decode(piece)) for n, piece in found]
+    return lambda: MarketData(_packed(found + late), provenance, in_force, trusted=trusted, rejected=rejected)
 
 
 def _packed(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice | Packed]]:

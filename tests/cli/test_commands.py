@@ -73,7 +73,6 @@ def test_operators_can_change_the_times(site):
         ("backfill fm22 --from 2024-05 --to 2024-01", "swap"),
         ("backfill fm22 --from 2090 --to 2091", "has been due yet"),
         ("backfill fm22 --from 2090 --to 2099-12-31", "has been due yet"),
-        ("run fm22 2062-12", "Is its year mistyped?"),
         ("run fm22 2100-01", "give a delivery month"),
         ("values fm22 --from soon", "not a date, month, quarter or year"),
         ("values fm22 --as-of 2025-10-26T02:30", "came twice"),
@@ -83,6 +82,12 @@ def test_operators_can_change_the_times(site):
 def test_a_wrong_call_says_what_to_do(site, call, message):
     done = site(*call.split())
     assert (done.status, done.out, message in done.err) == (2, "", True)
+
+
+def test_a_run_far_ahead_waits_and_asks_about_the_year(site):
+    done = site("run", "fm22", "2062-12")
+    assert (done.status, done.only["state"], "Is its year mistyped?" in done.err) == (1, "waiting for data", True)
+    assert site("status").json == []
 
 
 def test_the_docs_list_every_command_setting_and_parameter():

@@ -63,6 +63,12 @@ def test_what_was_decided_or_asked_before_still_holds(old):
     assert old("approve", 10, *WHY).only["value"] == "40.100"
 
 
+def test_a_backfill_does_not_ask_again_what_was_approved(old):
+    old.at("2025-03-23 08:00")
+    outcomes = [old("backfill", "fm22", "--from", "2025-04", "--to", "2025-04").only["outcome"] for _ in range(2)]
+    assert outcomes == ["new", "unchanged"]
+
+
 def test_news_about_an_old_value_is_still_pointed_out(old):
     old.deliver("fix.csv", february("2025-02-12", "2025-02-12"))
     old.deliver("external.csv", indications(60, kind="external").replace("03-11", "03-03").replace("03-12", "03-04"))

@@ -22,7 +22,7 @@ from cegh.market.numbering import spell_numbers
 from cegh.pipeline import backfill as bulk
 from cegh.pipeline import loose_files
 from cegh.pipeline import run as single
-from cegh.reading.periods import period_named, period_to_run
+from cegh.reading.periods import doubt_about, period_named
 from cegh.reports import explanation, json_fields, listings
 from cegh.reports.derivation_text import as_text
 from cegh.reports.estimate import estimates
@@ -48,7 +48,9 @@ def run(index: IndexArgument, period: PeriodArgument, style: FormatOption = Form
     """Load from the source, calculate, validate and publish: what one DAG run does."""
     with opened() as installation:
         chosen = installation.index(index)
-        outcome = single.run(installation, chosen, period_to_run(chosen, period, installation.now()))
+        if doubt := doubt_about(chosen, period := period_named(chosen, period), installation.now()):
+            say(doubt)
+        outcome = single.run(installation, chosen, period)
         show_validations(installation, outcome.validations, style)
     finish(outcome.is_done)
 

@@ -1,5 +1,6 @@
 """Values that were settled under the rules of release 1.0.0. Stricter rules alone do not reopen them."""
 
+import re
 from datetime import datetime
 
 from sqlalchemy import Connection
@@ -20,7 +21,7 @@ def calculations_before_upgrade(db: Connection) -> int:
 
 
 class OldValues:
-    """With `recheck`, as in a backfill, only a rejection is left alone."""
+    """With `recheck`, as in a backfill, only a rejection is left alone, or an approval of just what is doubted now."""
 
     def __init__(self, db: Connection, *, recheck: bool) -> None:
         self._db, self._recheck = db, recheck
@@ -34,7 +35,8 @@ class OldValues:
             return False
         verdict = self._verdicts.get(old.id)
         out = values.published(self._db, old.index_name, [old.contract]).get(old.contract)
-        if self._recheck and not (verdict and verdict.action == Action.REJECT):
+        was_shown = old.holds and set(map(_figures, result.problems)) <= set(map(_figures, old.holds))
+        if self._recheck and not (verdict and (verdict.action == Action.REJECT or was_shown)):
             return False
         if not (verdict or (out and out.value == old.value)):
             return False
@@ -49,3 +51,8 @@ class OldValues:
 
 def _outcome(result: Result) -> tuple[object, ...]:
     return result.contract, result.value, result.inputs, result.problems
+
+
+def _figures(finding: str) -> frozenset[str]:
+    """The days and prices that it is about, whatever its wording. Brackets hold files and commands."""
+    return frozenset(re.findall(r"\d{4}-\d\d-\d\d|\d+\.\d+", re.sub(r"\(.*?\)", "", finding)) or [finding])

@@ -36,8 +36,14 @@ def contract_named(text: str) -> str | None:
         return None
 
 
-def period_to_run(job: Job, text: str, now: datetime) -> str:
-    period = period_named(job, text)
+def doubt_about(job: Job, period: str, now: datetime) -> str | None:
     if (runs_at := job.deadlines(period).runs_at) > now + _FURTHEST_AHEAD:
-        raise UsageError(f"{job.title} {period} is not calculated until {spoken(runs_at)}. Is its year mistyped?")
+        return f"{job.title} {period} is not calculated until {spoken(runs_at)}. Is its year mistyped?"
+    return None
+
+
+def period_to_run(job: Job, text: str, now: datetime) -> str:
+    """For a DAG run, which would wait all that time."""
+    if doubt := doubt_about(job, period := period_named(job, text), now):
+        raise UsageError(doubt)
     return period

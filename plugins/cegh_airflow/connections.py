@@ -39,6 +39,14 @@ def _connection(connection_id: str) -> Connection | None:
     return found
 
 
+def is_readable(connection_id: str) -> bool:
+    try:
+        _connection(connection_id)
+    except UsageError:
+        return False
+    return True
+
+
 def folder_credentials(setting: str) -> Credentials:
     try:
         connection = _connection(f"cegh_{setting}")

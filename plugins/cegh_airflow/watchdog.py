@@ -12,7 +12,7 @@ from cegh.monitoring.incidents import incidents
 from cegh.monitoring.watchdog import catch_up
 from cegh_airflow.alerts import AlertedFailure, alert, note_success
 from cegh_airflow.assets import ANY_INDEX, announce, note_announced
-from cegh_airflow.connections import opened, with_connections
+from cegh_airflow.connections import is_readable, opened, with_connections
 from cegh_airflow.review import requests_for
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,8 @@ ROUND_ARGS = {"retries": 1, "retry_delay": timedelta(seconds=15)}
 def watch() -> list[dict[str, Any]]:
     """Gives the requests for a decision that nobody has made yet."""
     context = get_current_context()
-    with opened(website=True) as installation:
+    # It seldom asks the API, so a broken Connection must not stop it.
+    with opened(source=is_readable("cegh_eex"), website=True) as installation:
         catch_up(installation)
         found = incidents(installation)
         for incident in found:

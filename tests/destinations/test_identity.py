@@ -190,7 +190,7 @@ def test_status_names_a_changed_file_and_the_watchdog_restores_it(out, watch, sl
     assert "fm22.txt" in out("status").only["detail"]
     told = watch("2025-04-01 12:05", warned=["hook"])
     assert (keys(out), out("verify").status) == ([], 0)
-    assert len(told) == (slip in ("edited", "renamed"))
+    assert len(told) == (slip in ("edited", "renamed", "all gone"))
     copies = [path.read_text() for path in out.home.glob("published/set-aside/*/*")]
     assert copies == (["03-25 99.999 %\n"] if slip == "edited" else [])
 

@@ -179,7 +179,7 @@ def test_a_look_back_that_fails_is_an_incident_and_is_made_up_for(site, eex, sta
             day < 18 and route == "trds" and f"from=2025-03-{day}" not in path and status
         )
         assert run(site, f"2025-03-{day} 18:{day}")["value"] == "42.000"
-        failing.append("The source fails (earlier trades)" in site("status").out)
+        failing.append("Fetching the earlier trades fails" in site("status").out)
     assert failing == [False, True, False]
     assert site("proposals").only["proposed_value"] == "41.000"
 
@@ -189,7 +189,7 @@ def test_days_from_before_the_subscription_are_not_owed(site, eex):
     for day in (11, 12, 13):
         eex.serve(full_day(42, f"2025-03-{day}", f"DA 2025-03-{day + 1}", 10 * day))
         run(site, f"2025-03-{day} 18:00")
-    assert "The source fails" not in site("status").out
+    assert "fails" not in site("status").out
 
 
 def test_the_next_days_run_asks_again_for_a_book_that_lagged(site, eex):

@@ -124,7 +124,15 @@ class Files(Destination):
         if unsent:
             with installation.store.write() as db:
                 values.acknowledge(db, self.name, unsent, installation.now())
-        return restored if written else {}
+        return self._begun_anew() if is_news and not parts else restored if written else {}
+
+    def _begun_anew(self) -> dict[str, str]:
+        """A share that has dropped, or a mistyped path, looks like an empty folder."""
+        fact, address = housekeeping.Fact(self.installation.store, "published_to"), self.installation.published.address
+        before = fact.recall()
+        fact.keep(address)
+        why = f"It was missing from {address}, so that folder was begun anew. Until now, values went to {before}."
+        return {MANIFEST: why} if before else {}
 
     def changed_files(self) -> list[str]:
         if not self._changed_files():

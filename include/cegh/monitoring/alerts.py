@@ -87,9 +87,11 @@ def send_alerts(installation: Installation, channels: Iterable[Channel], base_ur
             failing = Failing(FaultKind.ALERTS, channel.name)
             try:
                 channel.require_set_up()
-                for event, about in _news(
-                    installation, channel, {k: i for k, i in current.items() if k != str(failing)}
-                ):
+                news = _news(installation, channel, {k: i for k, i in current.items() if k != str(failing)})
+                # Only a message that it takes shows that it works again.
+                if not news and (own := current.get(str(failing))):
+                    news = [(Event.CLEARED, [_cleared(own.key, own.title)])]
+                for event, about in news:
                     channel.send(Alert(event, about, base_url, installation.store.is_demo))
                     # Logged after sending: a crash in between repeats an alert rather than loses it.
                     with installation.store.write() as db:
@@ -123,9 +125,9 @@ def _news(
 
 
 def _is_news(incident: Incident, told: Told) -> bool:
-    """A wait that turns into a hold, or another value to decide on: nothing more happens by itself."""
+    """A new hold, a run that has given up, or another value to decide on: nothing more happens by itself."""
     is_another = told.proposals is not None and not set(incident.proposals) <= set(told.proposals)
-    return is_another or (incident.is_held and told.title != incident.title)
+    return is_another or ((incident.is_held or incident.needs_a_run) and told.title != incident.title)
 
 
 def _cleared(key: str, title: str) -> Incident:

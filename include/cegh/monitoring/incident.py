@@ -25,6 +25,8 @@ class Incident:
     dag_id: str | None = None
     undecided: tuple[Validation, ...] = ()
     """What an operator should be asked about."""
+    needs_a_run: bool = False
+    """Its value is ready, and the scheduled run no longer waits for it."""
 
     @property
     def is_held(self) -> bool:

@@ -40,6 +40,7 @@ _FAULTS = {
     FaultKind.SOURCE: _Wording(
         "The source fails ({})", "Check token, codes and network with cegh source check.", _GRACE
     ),
+    FaultKind.LOOK_BACK: _Wording("Fetching the {} fails", "Check the API with cegh source check.", _GRACE),
     FaultKind.INBOX: _Wording("The {} cannot be read", "Check its address and credentials with cegh doctor."),
     FaultKind.UNREADABLE: _Wording("The inbox file {} cannot be read", "Mend the file, or move it out of the inbox."),
     FaultKind.UNFINISHED: _Wording(
@@ -69,7 +70,9 @@ class Situation:
     @cached_property
     def faults(self) -> list[Fault]:
         with self.installation.store.read() as db:
-            return [fault for fault in faults.listed(db) if self.now <= fault.last_seen_at + faults.FORGOTTEN_AFTER]
+            return [
+                fault for fault in faults.listed(db) if self.now <= fault.last_seen_at + fault.failing.forgotten_after
+            ]
 
     def first_live_period(self, index: AnyIndex) -> str:
         return next(index.periods_due_after(self.installation.live_since))
@@ -143,7 +146,8 @@ def _of_period(index: AnyIndex, period: str, validations: list[Validation], now:
     if not all(v.is_correction for v in validations) or not validations:
         details.append(f"It {'was' if now >= times.due_by else 'is'} due by {spoken(times.due_by)} Vienna time.")
     title, key = f"{index.title} {period} {what}", period_key(index.name, period)
-    return Incident(key, title, " ".join(details), advice, index.name, period, index.dag_id, tuple(held + waiting))
+    undecided, needs_a_run = tuple(held + waiting), is_ready and now >= times.give_up_at
+    return Incident(key, title, " ".join(details), advice, index.name, period, index.dag_id, undecided, needs_a_run)
 
 
 @kind_of_incident

@@ -18,8 +18,7 @@ def catch_up(installation: Installation) -> None:
     loader = Loader(installation, watched_only=True)
     loading = loader.try_load(DailySettlements(installation.rules), [])
     propose_corrections(installation)
-    if loading.seen_at and loader.asks_all:
-        _move_time_on(installation, loading.seen_at)
+    _move_time_on(installation, loading.seen_at, has_asked_all=loader.asks_all)
     ready = [found.calculation for found in open_validations(installation) if found.state == State.READY]
     for index in installation.indices:
         with installation.store.read() as db:
@@ -35,7 +34,7 @@ def catch_up(installation: Installation) -> None:
     send_to(installation, [d for d in destinations if d.failing in failing or d.is_behind()])
 
 
-def _move_time_on(installation: Installation, seen_at: datetime) -> None:
+def _move_time_on(installation: Installation, seen_at: datetime | None, *, has_asked_all: bool) -> None:
     """No run waits for a Saturday or Sunday contract, so nothing else would end its wait for late rows."""
     with installation.store.read() as db:
         waiting = [calculation for calculation in values.unsettled_calculations(db) if calculation.awaited]
@@ -45,6 +44,8 @@ def _move_time_on(installation: Installation, seen_at: datetime) -> None:
             for calculation in waiting
             if calculation.index_name == index.name and index.belongs_to(calculation.contract, calculation.period)
             if calculation.contract not in index.due_contracts(calculation.period)
-            if seen_at < index.deadlines(calculation.period).give_up_at
+            if installation.now() < index.deadlines(calculation.period).give_up_at
         }
-        calculate(installation, index, sorted(periods), seen_at)
+        for period in sorted(periods):
+            asked_at = seen_at if has_asked_all else Loader(installation).try_load(index, [period]).seen_at
+            calculate(installation, index, [period], asked_at)

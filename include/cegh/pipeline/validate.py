@@ -96,7 +96,6 @@ def validations_of(
             # A contract that is not due shows only once there is something to publish or decide.
             if (
                 revision
-                or retraction
                 or calculation.value
                 or calculation.holds
                 or calculation.contract in index.due_contracts(calculation.period)

@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import date
 from functools import partial
 
 from cegh.errors import SourceError, UnreadableError
@@ -70,17 +70,16 @@ class EexApi(Source):
 
     def _ask_again(self, requests: Requests, job: Job, since: date, day: date) -> None:
         """The spot data before this day. What could not be asked for is owed, so that no cancellation is lost."""
-        owed, now = housekeeping.Fact(self.installation.store, _OWED), self.installation.now()
-        kept = owed.recall() or ""
-        owed_since, failed_at = map(datetime.fromisoformat, kept.split()) if kept else (vienna(since), now)
-        if day < vienna_day(failed_at) and kept:  # a run for the past settles nothing
+        fact = housekeeping.Fact(self.installation.store, _OWED)
+        owed = fact.recall() or ""
+        first, last = map(date.fromisoformat, owed.split()) if owed else (since, day)
+        if day < last:  # a run for the past settles nothing
             self._try(None, self._earlier(requests, job, since, day))
             return
-        since = min(since, max(owed_since.date(), day - _LONGEST_OWED)) if since < day else day
-        has_worked = self._try("earlier trades", self._earlier(requests, job, since, day), failed_at)
-        owing = "" if has_worked else f"{vienna(since).isoformat()} {failed_at.isoformat()}"
-        if owing != kept and not self.intake.dry_run:
-            owed.keep(owing)
+        since = min(since, max(first, day - _LONGEST_OWED)) if since < day else day
+        owing = "" if self._try("earlier trades", self._earlier(requests, job, since, day)) else f"{since} {day}"
+        if owing != owed and not self.intake.dry_run:
+            fact.keep(owing)
 
     def _earlier(self, requests: Requests, job: Job, since: date, day: date) -> Iterator[Batch]:
         if since >= day:
@@ -98,17 +97,17 @@ class EexApi(Source):
         if lost := [gap for gap in requests.gaps if began_at and gap.last >= vienna_day(began_at)]:
             raise SourceError(f"{lost[0]} If that is meant, lower the setting lookback_days.")
 
-    def _try(self, what: str | None, batches: Iterable[Batch], failing_since: datetime | None = None) -> bool:
+    def _try(self, what: str | None, batches: Iterable[Batch]) -> bool:
         """Without `what`, a failure is no incident: many subscriptions lack that route."""
         try:
             self._take(batches)
         except SourceError as error:
             log.warning("While looking back: %s", error)
             if what:
-                self.intake.note(Failing(FaultKind.SOURCE, what), str(error), failing_since)
+                self.intake.note(Failing(FaultKind.LOOK_BACK, what), str(error))
             return False
         if what:
-            self.intake.clear(Failing(FaultKind.SOURCE, what))
+            self.intake.clear(Failing(FaultKind.LOOK_BACK, what))
         return True
 
     def _remember_codes(self, codes: Codes) -> None:

@@ -13,13 +13,12 @@ from cegh.store.database import Store
 from cegh.store.housekeeping import fact, put, set_fact
 from cegh.store.schema import faults
 
-FORGOTTEN_AFTER = timedelta(days=1)
-"""What failed has then been switched off, or other incidents cover it."""
 _REFUSALS = "refused_in_the_inbox"
 
 
 class FaultKind(StrEnum):
     SOURCE = "source"
+    LOOK_BACK = "look-back"
     INBOX = "inbox"
     UNREADABLE = "unreadable"
     UNFINISHED = "unfinished"
@@ -37,6 +36,11 @@ class Failing(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.kind}:{self.subject}"
+
+    @property
+    def forgotten_after(self) -> timedelta:
+        """What failed has then been switched off, or other incidents cover it. A look back rests over holidays."""
+        return timedelta(days=6 if self.kind == FaultKind.LOOK_BACK else 1)
 
 
 class Fault(NamedTuple):
@@ -82,7 +86,8 @@ def listed(db: Connection, *kinds: FaultKind) -> list[Fault]:
 
 def note(store: Store, failing: Failing, detail: str, now: datetime, since: datetime | None = None) -> None:
     with store.write() as db:
-        db.execute(delete(faults).where(faults.c.name == str(failing), faults.c.last_seen_at < now - FORGOTTEN_AFTER))
+        is_forgotten = faults.c.last_seen_at < now - failing.forgotten_after
+        db.execute(delete(faults).where(faults.c.name == str(failing), is_forgotten))
         put(db, faults, str(failing), {"since": min(since or now, now)}, detail=printable(detail), last_seen_at=now)
 
 

@@ -36,6 +36,14 @@ def zipped(*contents):
     return stream.getvalue()
 
 
+def damaged_lzma():
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_LZMA) as archive:
+        archive.writestr("a.csv", february())
+    content = bytearray(stream.getvalue())
+    content[50] ^= 255
+    return bytes(content)
+
+
 def is_held(site, run):
     record = site(*run).only
     assert (record["state"], len(record["problems"])) in (("published", 0), ("held", 1))
@@ -62,6 +70,11 @@ def clock(site):
         (FM22, SETTLEMENTS + "2025-02-24,2025-03,oops\n", False),
         (FM22, SETTLEMENTS + "soon,some,oops\n", False),
         (FM22, EEX + "2025-02-12,G8BQ,202504,oops\n", False),
+        (FM22, EEX + "2025-02-12,G8BM,,41.12\n", True),
+        (FM22, EEX + "2025-01-10,G8BM,202513,41.12\n", False),
+        (FM22, "trading_day,contract,price,hub\n2025-02-12,2025-03,oops,TTF\n", False),
+        (FM22, '[{"TrdDate": [], "Px": 4}]\n', False),
+        (FM22, damaged_lzma(), False),
         (FM22, "Minutes of a meeting\n", False),
         (FM22, trades("17:20:00 oops", day="2025-02-12", contract="DA 2025-02-13"), False),
         (SPOT, trades("17:20:00 41 10 deleted"), True),
@@ -104,6 +117,31 @@ def test_a_later_delivery_of_its_rows_answers_it(site, refused, later, holds):
     site.deliver("refused.csv", refused, "2025-02-21 20:00")
     site.deliver("later.csv", later, "2025-02-21 21:00")
     assert is_held(site, FM22) == holds
+
+
+@pytest.mark.parametrize(
+    ("refused", "later", "holds"),
+    [
+        (trades("17:20:00 4l", first_id=2), full_day(), False),
+        (trades("17:20:00 4l", first_id=2), trades("17:50:00 40", first_id=9), True),
+        (quotes("17:20:00 oops 41"), BOOK, False),
+        (quotes("17:20:00 oops 41"), quotes("17:50:00 39.9 40.1"), True),
+    ],
+    ids=["its trade", "another trade", "its part of the book", "another part"],
+)
+def test_the_next_part_of_a_day_does_not_answer_it(site, refused, later, holds):
+    site.deliver("trades.csv", full_day() if refused.startswith(TRADES) else NO_TRADES, f"{DAY} 17:46")
+    site.deliver("book.csv", BOOK, f"{DAY} 17:46")
+    site.deliver("refused.csv", refused, f"{DAY} 17:47")
+    site.deliver("later.csv", later + "\n", f"{DAY} 17:51")
+    assert is_held(site, SPOT) == holds
+
+
+def test_asking_the_api_does_not_answer_it(site, eex):
+    site.set(source='["eex", "inbox"]')
+    eex.serve(february())
+    site.deliver("refused.csv", MISTYPED, "2025-02-21 20:00")
+    assert is_held(site, FM22)
 
 
 @pytest.mark.parametrize(("way_out", "value"), [("mend", RIGHT), ("remove", WRONG)])

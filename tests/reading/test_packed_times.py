@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from tests.support.data import DAY, RIGHT, TRADES, february, full_day, orders, quotes, trades
+from tests.support.data import DAY, RIGHT, TRADES, WRONG, february, full_day, orders, quotes, trades
 from tests.support.site import vienna
 
 BOOK = quotes("17:00:00 40 40.2", "17:40:00 41 41.2")
@@ -67,3 +67,19 @@ def test_the_same_prices_count_once_they_were_downloaded_in_the_evening(site, ki
     for clock, value in (("12:00", None), ("19:00", RIGHT)):
         site.deliver(f"{clock[:2]}", packed(kind, (february(), f"2025-02-21 {clock}"), later))
         assert site("run", "fm22", "2025-03").only["value"] == value
+
+
+def test_an_evening_file_of_another_contract_does_not_settle_a_noon_one(site, kind):
+    files = (february(), "2025-02-21 12:00"), (february(contracts=["2025-04"]), "2025-02-21 19:00")
+    site.deliver("prices", packed(kind, *files))
+    assert site("run", "fm22", "2025-03").only["state"] == "waiting for data"
+
+
+@pytest.mark.parametrize(
+    ("saved", "value"), [("2025-02-12 19:00", None), ("2025-02-13 06:00", None), ("2025-02-14 06:00", WRONG)]
+)
+def test_an_older_file_does_not_overrule_a_correction_by_being_packed_later(site, kind, saved, value):
+    site.deliver("fix.csv", february("2025-02-12", "2025-02-12"), "2025-02-13 10:00")
+    files = (february(last="2025-02-12", d12="48.12"), saved), (february("2025-02-13"), "2025-02-21 19:00")
+    site.deliver("prices", packed(kind, *files))
+    assert site("run", "fm22", "2025-03").only["value"] == value

@@ -60,7 +60,7 @@ def test_asking_the_api_later_does_not_make_its_row_the_later_word(site, eex, co
         change(eex, 4, Px=41.0)
     deliver(site, "file.csv", content, "17:42")
     assert outcome(run(site, "18:00")) == value
-    deliver(site, "again.csv", FIX + "\n", "18:05")
+    deliver(site, "again.csv", FIX, "18:05")
     assert value or outcome(run(site, "18:10")) == "41.000"
 
 
@@ -154,6 +154,27 @@ def test_a_change_that_is_stamped_days_later_is_pointed_out(site, eex, changed_o
     site.at(f"{changed_on} 18:00")
     assert "cannot be read" not in site("run", "ceghedi", changed_on).err
     assert [record["proposed_value"] for record in site("proposals").json] == proposed
+
+
+def test_a_change_of_tomorrows_trade_with_the_same_id_leaves_todays_alone(site, eex):
+    eex.serve(trades(*FIVE), trades(*FIVE, day="2025-03-12", contract="DA 2025-03-13"))
+    change(eex, 4, Px=43.0)
+    assert [run(site, f"2025-03-{day} 18:00")["value"] for day in (11, 12)] == ["42.000", "41.500"]
+    assert site("proposals").json == []
+
+
+def test_a_lone_otc_trade_that_resembles_one_of_the_exchange_holds(site, eex):
+    eex.serve(trades(*FIVE[:3], "17:28:31.5 45", FIVE[4]))
+    deliver(site, "otc.csv", trades("17:28:00 45 10 active otc", first_id=900), "17:42")
+    assert outcome(run(site, "18:00")) == HELD
+
+
+def test_a_copy_of_a_correction_that_was_in_doubt_settles_it(site, eex):
+    eex.serve(february(d12="48.12"))
+    site.deliver("fix.csv", fix := february("2025-02-12", "2025-02-12"), "2025-02-21 10:00")
+    assert outcome(run(site, "2025-02-22 19:00", "fm22", "2025-03")) == HELD
+    deliver(site, "copy.csv", fix, "2025-02-22 20:00")
+    assert outcome(run(site, "2025-02-23 07:55", "fm22", "2025-03")) == RIGHT
 
 
 def test_yesterdays_trade_that_is_changed_in_todays_window_is_not_todays(site, eex):

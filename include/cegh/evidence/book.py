@@ -71,7 +71,12 @@ class TopOfBook:
                 has_contract = bool(rows) or contract in piece.far_quotes
                 self.extents.append(
                     Extent(
-                        delivery, has_contract, piece.says_none, first_ns, piece.last_stamp_ns, saved_ns=piece.saved_ns
+                        delivery,
+                        has_contract,
+                        piece.says_none,
+                        first_ns,
+                        piece.last_stamp_ns,
+                        saved_ns=piece.own_time_ns(contract),
                     )
                 )
 
@@ -171,7 +176,7 @@ class Orders:
         self._reach: dict[int, int] = {}
         self._first: dict[int, int] = {}
         start, end = to_ns(vienna(day, GAS_DAY_START)), to_ns(vienna(day + DAY))
-        self._saved_ns = {delivery: piece.saved_ns for delivery, piece in data.slices("orders", day)}
+        self._saved_ns = {delivery: piece.own_time_ns(contract) for delivery, piece in data.slices("orders", day)}
         for filed in each_day(day - ORDER_LIFE_DAYS * DAY, day):
             for delivery, piece in data.slices("orders", filed):
                 for row in piece.rows:
@@ -192,7 +197,7 @@ class Orders:
             )
             for delivery, reach in self._reach.items()
         ] + [
-            Extent(delivery, False, True, 0, 0, saved_ns=piece.saved_ns)
+            Extent(delivery, False, True, 0, 0, saved_ns=piece.own_time_ns(contract))
             for delivery, piece in data.slices("orders", day)
             if piece.says_none
         ]

@@ -90,7 +90,10 @@ class Cancellations:
         is_first = trade.version == 1
         for day in each_day(self._day - UNNAMED_CANCELLATION_DAYS * (not is_first), self._last_compared):
             for delivery, piece in self._data.slices("trades", day):
-                others = [row for row in piece.trades_by_id.get(trade.trade_id, ()) if _is_a_version(row, trade)]
+                namesakes = piece.trades_by_id.get(trade.trade_id, ())
+                # In another contract, a trade that began there or on another day only shares the id.
+                apart = {row.contract for row in namesakes if row.version == 1 or day != self._day} - {trade.contract}
+                others = [row for row in namesakes if _is_a_version(row, trade) and row.contract not in apart]
                 is_unclear = any(_is_unclear(row, trade, window) for row in others)
                 # Of a far row only the id is known.
                 is_far = not is_first and not others and trade.trade_id in piece.far_trade_ids.get(self._contract, ())
@@ -98,7 +101,7 @@ class Cancellations:
                     return (
                         f"EEX has changed trade {trade.trade_id} of {clock_text(trade.time_ns)}, and "
                         f"{self._data.name(delivery)} has it with another time or contract, so it is not certain how "
-                        f"it counts. Deliver the right row in a file, or {self._way_out(trade)}"
+                        f"it counts. If it does, deliver its row in a file. If not, {self._way_out(trade)}"
                     )
         return None
 

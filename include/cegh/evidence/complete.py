@@ -51,7 +51,10 @@ def was_saved_after(data: MarketData, delivery: int, end_ns: int, own_ns: int = 
 
 
 def reaches_past(data: MarketData, extents: Sequence[Extent], end_ns: int) -> bool:
-    return any(e.has_contract and e.reach_ns >= end_ns and was_saved_after(data, e.delivery, end_ns) for e in extents)
+    return any(
+        e.has_contract and e.reach_ns >= end_ns and was_saved_after(data, e.delivery, end_ns, e.saved_ns)
+        for e in extents
+    )
 
 
 def completeness(

@@ -129,7 +129,9 @@ class Ledger(Generic[Key, R]):
         rows = list({claim.row.substance: claim.row for claim in together}.values())
         said = {row.substance for row in rows}
         source = next(claim.delivery for claim in claims if claim.row.substance in said)
-        rival = next((claim for claim in survivors if claim.row.substance not in said), None)
+        others = [claim for claim in candidates if claim.row.substance not in said and best.stamp is None]
+        newer = [c for c in others if self._was_packed_but_older(best.delivery, c.delivery, self.positions[key][0])]
+        rival = next((claim for claim in survivors + newer if claim.row.substance not in said), None)
         return Current(
             rows, best.delivery, source, rival or self._undone(key, candidates, best) or self._overruled(key, best)
         )
@@ -246,14 +248,17 @@ class Ledger(Generic[Key, R]):
         return None
 
     def _may_follow(self, delivery: int, other: int, day: date) -> bool:
-        packed = {number: piece.saved_ns for number, piece in self.data.slices(self.kind, day) if piece.saved_ns}
-        if delivery in packed and packed[delivery] < packed.get(other, self.data.provenance[other].time_ns):
+        if self._was_packed_but_older(delivery, other, day):
             return False
         if is_later(self.data, delivery, other) or is_later(self.data, other, delivery):
             return delivery > other
         own_ns, other_ns = (self.data.provenance[number].time_ns for number in (delivery, other))
         # Saved at one instant, the narrower delivery is taken for the supplement.
         return own_ns > other_ns or (own_ns == other_ns and len(self._export(delivery)) < len(self._export(other)))
+
+    def _was_packed_but_older(self, delivery: int, other: int, day: date) -> bool:
+        own_ns, other_ns = (self.data.saved_ns(number, self.kind, day, self.contract) for number in (delivery, other))
+        return own_ns < min(other_ns, self.data.provenance[delivery].time_ns)
 
     def _overwrites(self, later: int, earlier: int, position: Position) -> bool:
         """Whether the file was saved again for the same stretch, and has not moved on from this row."""

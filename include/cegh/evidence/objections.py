@@ -1,11 +1,13 @@
-"""Part of "is it current?": rows that an operator has turned down, by a withdrawal or a rejection."""
+"""Part of "is it current?": rows that an operator has turned down, or has tried in vain to correct."""
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from datetime import date
+from itertools import product
 from typing import NamedTuple
 
-from cegh.market.data import MarketData
+from cegh.market.clock import to_ns
+from cegh.market.data import MarketData, Refusal
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Row
 
@@ -74,6 +76,31 @@ def rejected_input(
                 f"{decision.signed}. Deliver the right row, exclude this one or withdraw its delivery; "
                 "otherwise approve the value made with it."
             )
+    return None
+
+
+def refused_file(
+    refusals: Iterable[Refusal],
+    kinds: Collection[str],
+    contracts: Collection[str],
+    days: Collection[date],
+    data: Callable[[], MarketData],
+) -> str | None:
+    """The hold for a value made from these, if an unreadable file is the last word on one of its rows."""
+    for refusal in refusals:
+        for kind, named, dated, row in refusal.about(kinds, contracts, days):
+            for contract, day in product([named] if named else contracts, [dated] if dated else days):
+                having = [(n, piece) for n, piece in data().slices(kind, day) if contract in piece.contracts]
+                # That the API was asked later does not make it the later word.
+                answers = (n for n, piece in having if piece.has(contract, row) and not data().provenance[n].is_reply)
+                since_ns = refusal.saved_at and to_ns(refusal.saved_at)
+                if having and not (
+                    since_ns and any(data().saved_ns(n, kind, day, contract) >= since_ns for n in answers)
+                ):
+                    return (
+                        f"An inbox file that bears on this value was refused: {refusal.why} "
+                        "Mend the file or take it away; otherwise approve the value made without it."
+                    )
     return None
 
 

@@ -62,8 +62,10 @@ class Settlements:
         for day in each_day(first, last):
             for delivery, piece in data.slices("settlements", day):
                 self._seen.see(delivery, piece)
-                is_settled = was_saved_after(data, delivery, settled_at_ns(day), piece.saved_ns)
+                is_settled = was_saved_after(data, delivery, settled_ns := settled_at_ns(day))
                 for row in piece.rows:
+                    if piece.saved_ns:
+                        is_settled = was_saved_after(data, delivery, settled_ns, piece.own_time_ns(row.contract))
                     if row.unknown_action:
                         self._unknown[row.contract, day] = Claim(delivery, row)
                         continue

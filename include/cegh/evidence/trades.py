@@ -72,7 +72,7 @@ def extents(data: MarketData, day: date, contract: str, window: Span) -> list[Ex
                     piece.first_stamp_ns,
                     piece.last_stamp_ns,
                     ends,
-                    piece.saved_ns,
+                    piece.own_time_ns(contract),
                 )
             )
     return found
@@ -102,7 +102,7 @@ class Trades:
                     rows.append(row)
             self._take_in(delivery, rows)
         for trade in self._known:
-            if len(trade.claims) > 1 and data.rules_version > 1:
+            if len(trade.claims) > 1 and data.rules_version > 1 and not trade.may_be_two:
                 trade.share_what_one_source_lacks()
             for claim in trade.claims:
                 self._ledger.add(trade, (day, claim.row.time_ns), claim)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -65,6 +65,25 @@ class Mention(NamedTuple):
     kind: str
     contract: str
     day: date | None
+    row: str | int | None = None
+    """As `Slice.has` takes it."""
+
+
+class Refusal(NamedTuple):
+    """An inbox file that cannot be read, and what it speaks of. It holds values; the file is the incident."""
+
+    why: str
+    saved_at: datetime | None
+    """None if no later delivery can answer it."""
+    mentions: frozenset[Mention]
+
+    def about(self, kinds: Collection[str], contracts: Collection[str], days: Collection[date]) -> list[Mention]:
+        return [
+            mention
+            for mention in self.mentions
+            if mention.kind in kinds and (not mention.contract or mention.contract in contracts)
+            if not mention.day or mention.day in days
+        ]
 
 
 class Packed(NamedTuple):
@@ -134,6 +153,11 @@ class MarketData:
     def unnamed_cancellations(self) -> list[tuple[int, Slice]]:
         """Of any day."""
         return [pair for kind, day in self._keys if kind == "cancellations" for pair in self.slices(kind, day)]
+
+    def saved_ns(self, delivery: int, kind: str, day: date, contract: str) -> int:
+        """When these rows of it were saved. In an archive, that may be long before it was packed."""
+        piece, whole = dict(self.slices(kind, day)).get(delivery), self.provenance[delivery].time_ns
+        return min(whole, (piece and piece.own_time_ns(contract)) or whole)
 
     def last_stamp_ns(self, kind: str, day: date) -> int:
         return max((piece.last_stamp_ns for _, piece in self.slices(kind, day)), default=0)

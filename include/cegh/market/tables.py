@@ -11,7 +11,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from cegh.market.clock import Span, to_ns, vienna
+from cegh.market.clock import Span
 from cegh.market.numbers import Fixed
 
 
@@ -154,17 +154,21 @@ class Slice:
     far_quotes: dict[str, int] = field(default_factory=dict)
     first_stamp_ns: int = 0
     """Zero where it is not known."""
-    saved_ns: int = 0
-    """Where its file was saved on that very day, and packed with later ones."""
+    saved_ns: dict[str, int] = field(default_factory=dict)
+    """By contract, and under "" for all: when its file was saved, if that was packed with later ones."""
 
-    @property
-    def latest_event_ns(self) -> int:
-        """An order's end may be only planned, and an empty row may be made ahead of its day."""
-        if self.kind == "orders":
-            return max((order.valid_from_ns for order in self.rows), default=0)
-        if self.kind in ("settlements", "indications"):
-            return to_ns(vienna(self.day)) if any(row.price_eur_mwh is not None for row in self.rows) else 0
-        return self.last_stamp_ns
+    def own_time_ns(self, contract: str) -> int:
+        """Zero if it has none apart from its delivery's."""
+        return self.saved_ns.get(contract if contract in self.contracts else "", 0) if self.saved_ns else 0
+
+    def has(self, contract: str, row: str | int | None) -> bool:
+        """A row is named by its id or source, or in a book by its time. None is any."""
+        if isinstance(row, int):
+            return contract in self.contracts and self.first_stamp_ns <= row <= self.last_stamp_ns
+        if row is None:
+            return contract in self.contracts
+        named = (own.subject[:2] for own in self.rows)
+        return (contract, row) in named or row in self.far_trade_ids.get(contract, ())
 
     @cached_property
     def contracts(self) -> frozenset[str]:

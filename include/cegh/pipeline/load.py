@@ -210,6 +210,6 @@ class Loader:
         is_new_file = entry.replaces_id is None and entry.saved_at and not entry.origin.startswith(API_ORIGIN)
         return bool(
             is_new_file
-            and deliveries.is_overlapped(db, known.id)
+            and deliveries.is_overlapped(db, known)
             and known.id not in decisions.withdrawn(decisions.in_force(db))
         )

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
-from itertools import groupby, pairwise, product
+from functools import cache
+from itertools import groupby, pairwise
 
 from sqlalchemy import Connection
 
-from cegh.evidence.objections import Input
+from cegh.evidence.objections import Input, refused_file
 from cegh.evidence.plausible import Limits, Link, continuing_a_hold
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
@@ -17,10 +18,11 @@ from cegh.indices.result import APPROVED_DESPITE, FALLBACK_METHODS
 from cegh.installation import Installation
 from cegh.market.clock import each_day
 from cegh.market.contracts import contract_order
+from cegh.market.data import Refusal
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
-from cegh.store import decisions, deliveries, faults, values
-from cegh.store.faults import Refusal
+from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.store import faults, values
 from cegh.store.values import Calculation, Revision
 from cegh.store.verdicts import Verdicts
 
@@ -152,20 +154,11 @@ def _despite_a_retraction(calculation: Calculation, history: Sequence[Revision])
 def _refused_file(
     db: Connection, index: AnyIndex, calculation: Calculation, inputs: frozenset[Input], refusals: Sequence[Refusal]
 ) -> str | None:
-    """An unreadable inbox file that is the last word on a row of this value was probably meant to correct it."""
     period = calculation.period
     first, last = (day.date() if isinstance(day, datetime) else day for day in index.window(period))
     contracts = [calculation.contract] if index.market == "spot" else index.input_contracts(period)
-    for kind, contract, refusal in product(index.kinds_used(period, inputs), contracts, refusals):
-        if days := [day for day in each_day(first, last) if refusal.may_mean(kind, contract, day)]:
-            withdrawn = decisions.withdrawn(decisions.in_force(db))
-            known = deliveries.last_word_on(db, kind, contract, first, last, withdrawn)
-            if any(refusal.follows(known[day]) for day in days if day in known):
-                return (
-                    f"An inbox file that bears on this value was refused: {refusal.why} "
-                    "Mend the file or take it away; otherwise approve the value made without it."
-                )
-    return None
+    data = cache(lambda: market_data(db, index, (first, last), Snapshot.now(db)))
+    return refused_file(refusals, index.kinds_used(period, inputs), contracts, list(each_day(first, last)), data)
 
 
 def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Calculation]) -> dict[str, str]:

@@ -45,6 +45,7 @@ class Reading:
     rows_read: int
     skipped: dict[str, int]
     """Rows, by the reason."""
+    latest_event_ns: int = 0
     last_saved_ns: int = 0
     """For an archive: when the newest of its files was saved."""
 

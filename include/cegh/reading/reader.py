@@ -1,10 +1,9 @@
 """Reading a delivery: unpack it, recognise each table by its columns, and cut it into days."""
 
-import csv
 import hashlib
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from datetime import date
@@ -21,7 +20,7 @@ from cegh.reading.cells import BELOW_THE_TABLE, Cells
 from cegh.reading.delivery import API_ORIGIN, MADE_UP_MARK, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading
 from cegh.reading.grids import Grid
 from cegh.reading.layouts import prose, shapes
-from cegh.reading.layouts.base import Table, days_of
+from cegh.reading.layouts.base import Table, days_of, latest_event_ns
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.mentions import LenientCells, mentions_in
 from cegh.reading.layouts.possible import refuse_impossible_rows
@@ -30,7 +29,9 @@ from cegh.reading.slicing import SpanOfDay, cut
 from cegh.reading.spellings import parse_day
 from cegh.settings import Codes
 
-_ODD = (ValueError, ArithmeticError, LookupError, csv.Error, pa.ArrowException)
+_MOST_NAMED_ROWS = 5000
+"""A refused file with more is an export, which any later one of its days answers."""
+_UNKNOWN_NS = 2**63
 _DELIMITERS = ",;\t"
 _DAY_IN_NAME = re.compile(r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d\.\d\d\.20\d\d)(?!\d)")
 _KIND_IN_NAME = {"trades": r"(?<![a-z])(trds?|trades?)(?![a-z])", "quotes": r"(?<![a-z])(tobs?|quotes?|book)(?![a-z])"}
@@ -44,19 +45,29 @@ _NO_TABLE = {
 
 def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = READER_VERSION) -> Reading:
     """All of it, or an UnreadableError."""
+    with _refusing_what_is_odd(printable(delivery.name)):
+        return _read(delivery, codes, span_of, version)
+
+
+@contextmanager
+def _refusing_what_is_odd(name: str) -> Iterator[None]:
+    """No file, however odd, may stop the others."""
+    try:
+        yield
+    except UnreadableError:
+        raise
+    except Exception as error:
+        raise UnreadableError(f"{name} cannot be read ({printable(repr(error))[:200]}). Export it again.") from error
+
+
+def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int) -> Reading:
     reader, name = _Reader(delivery.content, codes, version), printable(delivery.name)
     for member in unpack(name, delivery.content):
-        try:
-            with reader.skipping_what_is_not_ours():
-                reader.read_member(member)
-        except _ODD as error:
-            # No file, however odd, may stop the others.
-            raise UnreadableError(
-                f"{member.name} cannot be read ({printable(repr(error))[:200]}). Export it again."
-            ) from error
+        with _refusing_what_is_odd(member.name), reader.skipping_what_is_not_ours():
+            reader.read_member(member)
     if not reader.tables_read and not delivery.answers:
         raise reader.not_ours[0] if reader.not_ours else UnreadableError(f"{name} is an archive without data files.")
-    rows_read = sum(len(table["contract"]) for tables in reader.tables.values() for table in tables)
+    rows_read = reader.rows_read
     reading = Reading([], "", reader.checksum.hexdigest(), reader.made_up, rows_read, dict(reader.skipped))
     is_reply = delivery.origin.startswith(API_ORIGIN)
     if (
@@ -71,14 +82,12 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = RE
     complete = {delivery.answers} if delivery.answers else reader.said_to_be_empty
     for kind, day in complete:
         slices[kind, day] = replace(slices.get((kind, day), Slice(kind, day)), covers_day=True)
-    for (kind, day), saved_ns in sorted(reader.saved_ns.items()) if version > 1 else ():
-        # A time on another day says no more than the archive's own, and one before an event is not real.
-        piece = slices.get((kind, day))
-        if piece and max(to_ns(vienna(day)), piece.latest_event_ns) <= saved_ns < min(
-            to_ns(vienna(day + DAY)), reader.last_saved_ns
-        ):
-            slices[kind, day] = replace(piece, saved_ns=saved_ns)
-            reader.digest.update(f"{kind} {day} {saved_ns}".encode())
+    for key in sorted(reader.saved_ns.keys() & slices.keys()) if version > 1 else ():
+        older = {contract: at for contract, at in sorted(reader.saved_ns[key].items()) if at < reader.last_saved_ns}
+        slices[key] = replace(slices[key], saved_ns=older)
+        # Saved earlier on their own day, the same rows may have meant less.
+        if early := [at for at in older.values() if at < to_ns(vienna(key[1] + DAY))]:
+            reader.digest.update(f"{key} {early}".encode())
     # The same empty table means something else for each day, and the same codes something else per setting.
     reader.digest.update(repr(sorted(complete)).encode())
     if delivery.origin == OPENING_STATE_ORIGIN:
@@ -90,20 +99,21 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = RE
         slices=[slices[key] for key in sorted(slices)],
         identity=reader.digest.hexdigest(),
         last_saved_ns=reader.last_saved_ns,
+        latest_event_ns=reader.latest_event_ns,
     )
 
 
 def mentions(delivery: Delivery, codes: Codes) -> set[Mention]:
     """What can be made out of a delivery that was refused."""
     reader, found = _Reader(delivery.content, codes, READER_VERSION, is_lenient=True), set[Mention]()
-    with suppress(UnreadableError):
+    with suppress(Exception):
         for member in unpack(delivery.name, delivery.content):
-            with suppress(UnreadableError, TypeError, *_ODD):
+            with suppress(Exception):
                 reader.read_member(member)
     for kind in reader.tables.keys() - {"official", "totals"}:
         for table in reader.tables[kind]:
-            with suppress(*_ODD):
-                found |= mentions_in(kind, table)
+            with suppress(Exception):
+                found |= mentions_in(kind, table, by_row=reader.rows_read <= _MOST_NAMED_ROWS)
     return found
 
 
@@ -116,9 +126,9 @@ class _Reader:
         self.skipped: Counter[str] = Counter()
         self.not_ours: list[NothingOfOursError] = []
         self.digest, self.checksum = hashlib.sha256(), hashlib.sha256(delivered)
-        self.tables_read = self._saved_ns = self.last_saved_ns = 0
-        self.saved_ns: dict[tuple[str, date], int] = defaultdict(int)
-        """Per table and day, when the last of the archive's files that have it was saved."""
+        self.tables_read = self.rows_read = self._saved_ns = self.last_saved_ns = self.latest_event_ns = 0
+        self.saved_ns: dict[tuple[str, date], dict[str, int]] = defaultdict(dict)
+        """As in a slice: when the last of the archive's files that have the rows was saved."""
         self.made_up = self.used_codes = False
 
     @contextmanager
@@ -211,12 +221,21 @@ class _Reader:
     def _add(self, kind: str, table: Table) -> None:
         self.tables[kind].append(table)
         self.tables_read += 1
-        if self._saved_ns and not self._is_lenient:
-            self._note_saved(kind, days_of(kind, table).unique().to_pylist())
+        self.rows_read += len(table["contract"])
+        if self._is_lenient or kind in ("official", "totals"):
+            return
+        self.latest_event_ns = max(self.latest_event_ns, event_ns := latest_event_ns(kind, table))
+        if self._saved_ns:
+            rows = pa.table({"day": days_of(kind, table), "contract": table["contract"].cast(pa.string())})
+            found = rows.group_by(rows.column_names, use_threads=False).aggregate([]).to_pydict()
+            self._note_saved(kind, zip(found["day"], found["contract"], strict=True), event_ns)
 
-    def _note_saved(self, kind: str, days: list[date]) -> None:
-        for day in days:
-            self.saved_ns[kind, day] = max(self.saved_ns[kind, day], self._saved_ns)
+    def _note_saved(self, kind: str, rows: Iterable[tuple[date, str]], event_ns: int) -> None:
+        """A time from before what the file says is not real."""
+        saved_ns = self._saved_ns if self._saved_ns >= event_ns else _UNKNOWN_NS
+        for day, contract in rows:
+            known = self.saved_ns[kind, day]
+            known |= {name: max(known.get(name, 0), saved_ns) for name in (contract, "")}
 
     def _note_empty(self, name: str, kind: str) -> None:
         """A table without rows says "none" for the day in its file's name."""
@@ -225,7 +244,7 @@ class _Reader:
         if kind in ("trades", "quotes", "orders") and len(days) == 1:
             with suppress(ValueError):
                 self.said_to_be_empty.add((kind, day := parse_day(days.pop().replace("_", "-"), None)))
-                self._note_saved(kind, [day])
+                self._note_saved(kind, [(day, "")] if self._saved_ns else [], to_ns(vienna(day)))
 
 
 def _ways(name: str, text: bytes) -> list[Grid]:

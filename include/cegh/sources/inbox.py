@@ -12,7 +12,7 @@ from cegh.folders.base import File, Folder
 from cegh.indices.schedule import Job
 from cegh.market.clock import spoken
 from cegh.market.contracts import market_of
-from cegh.market.data import Mention
+from cegh.market.data import Mention, Refusal
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.reading.archives import MOST_FILE_BYTES, too_large
 from cegh.reading.delivery import Delivery, mentions
@@ -20,7 +20,7 @@ from cegh.settings import Codes
 from cegh.sources import files
 from cegh.sources.base import Loaded, Source
 from cegh.store import faults, housekeeping
-from cegh.store.faults import Failing, FaultKind, Refusal
+from cegh.store.faults import Failing, FaultKind
 
 log = logging.getLogger(__name__)
 _OWN_FAULTS = FaultKind.UNREADABLE, FaultKind.UNFINISHED

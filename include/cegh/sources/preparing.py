@@ -62,7 +62,7 @@ class Preparer:
     def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
         arrived_at, saved_at = self._now(), delivery.saved_at
-        event_ns = max([1, *(piece.latest_event_ns for piece in reading.slices)])
+        event_ns = max(1, reading.latest_event_ns)
         # Packing a file does not make it newer. Without an event, nothing shows that a member's time is real.
         if saved_at and 1 < event_ns <= reading.last_saved_ns < to_ns(saved_at):
             saved_at = from_ns(reading.last_saved_ns)

@@ -41,11 +41,12 @@ def last_version(db: Connection, entry: ArchivedDelivery) -> tuple[int | None, s
         return next(((row.id, row.identity) for row in rows if row.origin == entry.origin), (None, None))
 
 
-def is_overlapped(db: Connection, delivery: int) -> bool:
-    """Whether a later delivery has any of its tables and days."""
-    later = slices.alias()
-    same = later.c.kind == slices.c.kind, later.c.day == slices.c.day, later.c.delivery_id > delivery
-    return bool(db.scalar(select(exists().where(slices.c.delivery_id == delivery, *same))))
+def is_overlapped(db: Connection, entry: ArchivedDelivery) -> bool:
+    """Whether a delivery that arrived or was saved later has any of its tables and days."""
+    other, saved_at = slices.alias(), entry.saved_at or entry.arrived_at
+    same = other.c.kind == slices.c.kind, other.c.day == slices.c.day, deliveries.c.id == other.c.delivery_id
+    is_later = (deliveries.c.id > entry.id) | ((deliveries.c.id < entry.id) & (deliveries.c.saved_at >= saved_at))
+    return bool(db.scalar(select(exists().where(slices.c.delivery_id == entry.id, *same, is_later))))
 
 
 def known_among(db: Connection, batch: Sequence[Prepared]) -> set[str]:
@@ -150,17 +151,6 @@ def arrivals(db: Connection, origin: str) -> tuple[datetime | None, datetime | N
     ends = func.min(deliveries.c.arrived_at), func.max(deliveries.c.arrived_at)
     first, last = db.execute(select(*ends).where(deliveries.c.origin == origin)).one()
     return first, last
-
-
-def last_word_on(
-    db: Connection, kind: str, contract: str, first: date, last: date, without: Collection[int]
-) -> dict[date, datetime]:
-    """Per day, when the latest delivery that has rows of the contract was saved."""
-    has_it = slices.c.content.contains(json.encode(contract).decode(), autoescape=True)
-    query = select(slices.c.day, func.max(func.coalesce(deliveries.c.saved_at, deliveries.c.arrived_at)))
-    query = query.join_from(slices, deliveries, slices.c.delivery_id == deliveries.c.id).group_by(slices.c.day)
-    wanted = slices.c.kind.startswith(kind), slices.c.day.between(first, last), deliveries.c.id.not_in(without)
-    return {day: saved_at for day, saved_at in db.execute(query.where(*wanted, has_it)).all()}  # noqa: C416
 
 
 def slices_between(

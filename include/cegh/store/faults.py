@@ -1,6 +1,6 @@
 """What is failing right now. A fault is noted each time that it shows, and cleared once the thing works."""
 
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from msgspec import json
 from sqlalchemy import Connection, delete, select
 
 from cegh.errors import printable
-from cegh.market.data import Mention
+from cegh.market.data import Refusal
 from cegh.store.database import Store
 from cegh.store.housekeeping import fact, put, set_fact
 from cegh.store.schema import faults
@@ -48,21 +48,6 @@ class Fault(NamedTuple):
     detail: str
     since: datetime
     last_seen_at: datetime
-
-
-class Refusal(NamedTuple):
-    """An inbox file that cannot be read, and what it speaks of. It holds values; the file is the incident."""
-
-    why: str
-    saved_at: datetime | None
-    """None if no later delivery can answer it."""
-    mentions: frozenset[Mention]
-
-    def may_mean(self, kind: str, contract: str, day: date) -> bool:
-        return not self.mentions.isdisjoint([(kind, contract, day), (kind, "", day), (kind, contract, None)])
-
-    def follows(self, saved_at: datetime) -> bool:
-        return self.saved_at is None or saved_at < self.saved_at
 
 
 def refusals(db: Connection) -> list[Refusal]:

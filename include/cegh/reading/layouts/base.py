@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.errors import NothingOfOursError, printable
-from cegh.market.clock import VIENNA
+from cegh.market.clock import VIENNA, to_ns, vienna
 from cegh.market.contracts import delivery_start
 from cegh.reading.cells import Array, Cells
 from cegh.settings import Codes
@@ -96,8 +96,19 @@ def days_of(kind: str, table: Table) -> Array:
     """Each row's day in Vienna."""
     if "trading_day" in table:
         return table["trading_day"]
-    instants = table["valid_from_ns" if kind == "orders" else "time_ns"]
-    return instants.cast(pa.timestamp("ns", VIENNA.key)).cast(pa.date32())
+    return _instants(kind, table).cast(pa.timestamp("ns", VIENNA.key)).cast(pa.date32())
+
+
+def latest_event_ns(kind: str, table: Table) -> int:
+    """Zero if there is none. An order's end may be only planned, and an empty row may be made ahead of its day."""
+    if "trading_day" not in table:
+        return int(pc.max(_instants(kind, table)).as_py() or 0)
+    day = pc.max(table["trading_day"].filter(table["price_eur_mwh"].is_valid())).as_py()
+    return to_ns(vienna(day)) if day else 0
+
+
+def _instants(kind: str, table: Table) -> Array:
+    return table["valid_from_ns" if kind == "orders" else "time_ns"]
 
 
 def official_table(names: Array, contracts: Array, values: Array) -> Table:

@@ -51,7 +51,7 @@ def _futures_by_code(cells: Cells, codes: Codes, field: str) -> Array:
     )
     lengths = cells.read(field, lambda code: months[code.lower()], pa.int8())
     pairs = zip(starts.to_pylist(), lengths.to_pylist(), strict=True)
-    return pa.array([str(Futures.containing(start, length)) for start, length in pairs], pa.string())
+    return pa.array([str(Futures.containing(start, length)) if start else "" for start, length in pairs], pa.string())
 
 
 def _eex_settlements(cells: Cells, codes: Codes) -> Table:

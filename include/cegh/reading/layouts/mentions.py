@@ -14,6 +14,8 @@ from cegh.reading.grids import Grid
 from cegh.reading.headers import Header
 from cegh.reading.layouts.base import Table, days_of
 
+_NAMES = {"trades": "trade_id", "orders": "order_id", "indications": "source", "quotes": "time_ns"}
+
 
 class LenientCells(Cells):
     """Refuses nothing. An illegible contract is empty, an illegible day is null, and figures are not looked at."""
@@ -50,14 +52,22 @@ class LenientCells(Cells):
         return conventions.pop() if len(conventions) == 1 else None
 
 
-def mentions_in(kind: str, table: Table) -> set[Mention]:
-    days = days_of(kind, table)
+def mentions_in(kind: str, table: Table, *, by_row: bool) -> set[Mention]:
+    contracts, days = table["contract"].cast(pa.string()), days_of(kind, table)
     if "cancelled" in table:
         # A cancellation may come days after its trade.
-        days = pc.if_else(pc.and_(table["cancelled"], pc.not_equal(table["contract"], "")), None, days)
-    pairs = pa.table({"contract": table["contract"].cast(pa.string()), "day": days})
-    distinct = pairs.group_by(["contract", "day"], use_threads=False).aggregate([]).to_pylist()
-    return {Mention(kind, **pair) for pair in distinct if pair["contract"] or pair["day"]}
+        days = pc.if_else(pc.and_(table["cancelled"], pc.not_equal(contracts, "")), None, days)
+    is_named = by_row and kind in _NAMES
+    rows = pa.table(
+        {
+            "contract": contracts,
+            "day": days,
+            "row": table[_NAMES[kind]] if is_named else pa.nulls(len(days), pa.string()),
+        }
+    )
+    rows = rows.filter(pc.invert(pc.starts_with(table["foreign"], "the market area")))
+    distinct = rows.group_by(rows.column_names, use_threads=False).aggregate([]).to_pylist()
+    return {Mention(kind, **row) for row in distinct if row["contract"] or row["day"]}
 
 
 def _forgiving(parse: Callable[..., object], kind: Any) -> Callable[..., object]:

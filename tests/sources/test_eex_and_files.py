@@ -156,6 +156,15 @@ def test_a_change_that_is_stamped_days_later_is_pointed_out(site, eex, changed_o
     assert [record["proposed_value"] for record in site("proposals").json] == proposed
 
 
+@pytest.mark.parametrize(("trade_id", "has_its_first_row", "warnings"), [(4, False, 1), (6, True, 0), (5, True, 0)])
+def test_a_late_change_without_its_trade_is_a_warning(site, eex, trade_id, has_its_first_row, warnings):
+    eex.serve(trades(*FIVE, "12:00:00 40"))
+    change(eex, trade_id, Px=43.0, Tm=f"{DAY}T16:50:00Z")
+    if not has_its_first_row:
+        del eex.trades[trade_id - 1]
+    assert ["as it was before" in warning for warning in run(site, "18:00")["warnings"]] == [True] * warnings
+
+
 def test_a_change_of_tomorrows_trade_with_the_same_id_leaves_todays_alone(site, eex):
     eex.serve(trades(*FIVE), trades(*FIVE, day="2025-03-12", contract="DA 2025-03-13"))
     change(eex, 4, Px=43.0)

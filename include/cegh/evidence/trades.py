@@ -122,6 +122,11 @@ class Trades:
             counts = any(self._is_in_window(c.row) and not self._why_not(c.row) for c in trade.claims)
             if row.version and trade not in exclusions and any(self._is_in_window(c.row) for c in trade.claims):
                 findings.holds += filter(None, [cancellations.unclear_change(trade.claims, row, self._window)])
+            if self._may_have_left_the_window(trade, row) and trade not in exclusions:
+                findings.warnings.append(
+                    f"EEX has changed {_described(row)}, and no delivery has it as it was before. "
+                    "If that is the time of the change, the trade may belong in the window."
+                )
             if self._has_moved_far(trade, current) or not self._near[0] <= row.time_ns < self._near[1]:
                 far.add(row.trade_id)
                 if counts and current.rival and (doubt := self._doubt(trade, current, bearers)):
@@ -225,6 +230,14 @@ class Trades:
             if all(namesake.cancelled for namesake in piece.trades_by_id[other.trade_id])
         }
         return row.trade_id in cancelled or cancelled.isdisjoint(claim.row.trade_id for claim in trade.claims)
+
+    def _may_have_left_the_window(self, trade: _Known, row: Trade) -> bool:
+        is_late_change = (row.version or 0) > 1 and row.time_ns >= self._window[1] and not self._why_not(row)
+        return (
+            is_late_change
+            and all(claim.stamp == row.version for claim in trade.claims)
+            and not any(row.trade_id in ids for ids in self._far.values())
+        )
 
     def _has_moved_far(self, trade: _Known, current: Current[Trade]) -> bool:
         row = current.rows[0]

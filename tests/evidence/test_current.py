@@ -35,6 +35,7 @@ SETTLEMENT_CASES = {
     "an older file comes later": ([("a", february(), 2), ("b", BAD, 1)], HELD),
     "an older version is put back": ([("a", february(), 2), ("a", BAD, 1)], HELD),
     "two files saved at one instant": ([("a", february(), 1), ("b", BAD, 1)], HELD),
+    "a copy of the older one does not": ([("a", FIX, 2), ("b", BAD, 1), ("c", BAD, 3)], HELD),
     "a third settles it": ([("a", february(), 2), ("b", BAD, 1), ("c", FIX, 3)], RIGHT),
     "rows that agree need no order": ([("a", february(), 2), ("b", february(last="2025-02-14"), 1)], RIGHT),
     "blanked": ([("a", BAD, 1), ("a", february(d12=""), 2)], HELD),

@@ -155,6 +155,14 @@ def test_the_hold_ends_with_the_refusal(site, way_out, value):
     assert site(*FM22).only["value"] == value
 
 
+def test_the_hold_lasts_while_the_file_is_being_mended(site):
+    site.deliver("prices.csv", february(d12="48.12"), "2025-02-21 19:00")
+    path = site.deliver("refused.csv", MISTYPED, "2025-02-21 20:00")
+    assert is_held(site, FM22)
+    with path.open("ab"):
+        assert is_held(site, FM22)
+
+
 def test_an_inbox_that_is_no_longer_a_source_holds_nothing(site):
     site.deliver("prices.csv", february(), "2025-02-21 19:00")
     site.deliver("refused.csv", MISTYPED, "2025-02-21 20:00")

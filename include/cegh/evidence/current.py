@@ -188,7 +188,8 @@ class Ledger(Generic[Key, R]):
         if correction is None or not (first := next((c for c in self.claims[key] if c.row.substance == said), None)):
             return None
         provenance = self.data.provenance
-        was_corrected = first.delivery < correction.delivery or first not in claims
+        is_older = first is not best and provenance[first.delivery].time_ns < provenance[correction.delivery].time_ns
+        was_corrected = first.delivery < correction.delivery or is_older or first not in claims
         is_repeat = was_corrected and correction.delivery < best.delivery and best.stamp is None
         if not is_repeat or provenance[best.delivery].is_same_file(provenance[correction.delivery]):
             return None

@@ -72,6 +72,7 @@ class Mention(NamedTuple):
 class Refusal(NamedTuple):
     """An inbox file that cannot be read, and what it speaks of. It holds values; the file is the incident."""
 
+    name: str
     why: str
     saved_at: datetime | None
     """None if no later delivery can answer it."""

@@ -119,20 +119,13 @@ def validations_of(
                 ):
                     rejection = None if verdict else verdicts.of_same_value(calculation)
                     inputs = (unrecorded or {}).get(calculation.contract)
+                    inputs = verdicts.inputs_of(calculation) if inputs is None and refusals else inputs
                     objections = [
                         f"This value, from other inputs, was rejected {rejection.signed}"
                         if rejection
                         else verdicts.rejected_input(calculation, inputs),
                         None if verdict else continuing.get(calculation.contract),
-                        None
-                        if verdict or not refusals
-                        else _refused_file(
-                            db,
-                            index,
-                            calculation,
-                            verdicts.inputs_of(calculation) if inputs is None else inputs,
-                            refusals,
-                        ),
+                        None if verdict else _refused_file(db, index, calculation, inputs, refusals),
                         None if verdict or not retraction else _despite_a_retraction(calculation, history),
                     ]
                     if any(objections):
@@ -152,13 +145,15 @@ def _despite_a_retraction(calculation: Calculation, history: Sequence[Revision])
 
 
 def _refused_file(
-    db: Connection, index: AnyIndex, calculation: Calculation, inputs: frozenset[Input], refusals: Sequence[Refusal]
+    db: Connection, index: AnyIndex, calculation: Calculation, inputs: frozenset[Input] | None, refusals: list[Refusal]
 ) -> str | None:
+    if not refusals:
+        return None
     period = calculation.period
     first, last = (day.date() if isinstance(day, datetime) else day for day in index.window(period))
     contracts = [calculation.contract] if index.market == "spot" else index.input_contracts(period)
     data = cache(lambda: market_data(db, index, (first, last), Snapshot.now(db)))
-    return refused_file(refusals, index.kinds_used(period, inputs), contracts, list(each_day(first, last)), data)
+    return refused_file(refusals, index.kinds_used(period, inputs or ()), contracts, list(each_day(first, last)), data)
 
 
 def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Calculation]) -> dict[str, str]:

@@ -75,6 +75,8 @@ class Inbox(Source):
                 "%s, or a file before it, is still being written; it is left for the next look.", printable(file.name)
             )
             failing[Failing(FaultKind.UNFINISHED, printable(file.name))] = "It is open for writing, or keeps changing."
+        # While such a file is being mended, its correction is still missing.
+        self._refusals += [old for old in refused_before if Failing(FaultKind.UNFINISHED, old.name) in failing]
         if self._refusals != refused_before and not self.intake.dry_run:
             faults.keep_refusals(self.installation.store, self._refusals)
         self.warning = _PASSED_OVER if lacks_data or unfinished else None
@@ -135,7 +137,7 @@ def _refusals_of(delivery: Delivery, error: UnreadableError, codes: Codes) -> li
         for half in ((contract, None), ("", day))
     )
     legible = frozenset(mentions(delivery, codes))
-    found = Refusal(str(error), None, mistyped), Refusal(str(error), delivery.saved_at, legible)
+    found = [Refusal(delivery.name, str(error), *own) for own in ((None, mistyped), (delivery.saved_at, legible))]
     return [refusal for refusal in found if refusal.mentions]
 
 

@@ -59,7 +59,10 @@ def make_questions(airflow: LocalAirflow, day: date) -> list[str]:
         "demo",
     )
     airflow.run("cegh", "backfill", "ceghedi", "--from", str(day), "--to", str(vienna_day(now)), statuses=(0, 1))
-    return [f"  CEGHEDI {day} is held for a slipped decimal.", f"  FM 22 {month} has a proposed correction."]
+    return [
+        f"  CEGHEDI {day} is held for a slipped decimal.",
+        f"  A corrected price changes the published history of FM 22 {month}, and of any index that shares it.",
+    ]
 
 
 def demo(airflow: LocalAirflow) -> None:

@@ -69,6 +69,29 @@ def test_retracting_is_no_way_round_the_approval_of_a_pending_correction(out):
     assert (out("run", "fm22", "2025-03").only["state"], out.published("fm22.txt")) == ("held", "")
 
 
+def test_nor_is_calculating_that_correction_once_more(out):
+    mend(out)
+    out(*RETRACT)
+    out("exclude", "settlement", "2025-03", "2025-02-13", *WHY)
+    out("revoke", out("decisions").json[-1]["decision"], *WHY)
+    assert "still needs its approval" in out("run", "fm22", "2025-03").only["problems"][0]
+
+
+def test_rejecting_a_retracted_correction_leaves_its_approval_on_record(out):
+    mend(out)
+    out("approve", number := out("proposals").only["proposal"], *WHY)
+    out(*RETRACT)
+    assert (out("reject", number, *WHY).status, out("verify").status) == (0, 0)
+
+
+def test_a_dry_run_sees_the_inbox_file_that_an_approval_would(out):
+    mend(out)
+    number = out("proposals").only["proposal"]
+    out.at("2025-02-24 10:00")
+    out.deliver("newer.csv", february("2025-02-12", "2025-02-12", d12="41"))
+    assert [out("approve", number, *WHY, *flag).status for flag in (["--dry-run"], [])] == [2, 2]
+
+
 def test_a_value_under_review_stays_out_until_the_mark_is_lifted_or_it_is_revised(out):
     def marks():
         return out("values", "fm22").only.get("under_review", False), "under review" in out.published("fm22.csv")

@@ -156,6 +156,36 @@ def test_a_folder_without_a_manifest_is_adopted_if_it_agrees_and_recovered_from_
     assert (out("values", "fm22").only["revision"], out("verify").status) == (2, 0)
 
 
+RETRACT = ("retract", "fm22", "2025-03", "--notice", "An input was wrong.", *WHY)
+
+
+@pytest.mark.parametrize(
+    "steps", ["run back-up retract restore", "back-up run retract restore", "back-up run restore retract"]
+)
+def test_a_retraction_holds_the_other_index_across_a_restore(site, back_up, steps):
+    site.deliver("prices.csv", february("2025-01-31", "2025-02-27", d12="48.12"))
+    site("backfill", "fq22", "--from", "2025-Q1", "--to", "2025-Q1")
+    for step in steps.split():
+        if step == "back-up":
+            restore = back_up()
+        elif step == "restore":
+            restore()
+            site("recover", *WHY)
+        else:
+            assert site(*(RETRACT if step == "retract" else ("run", "fm22", "2025-03"))).status == 0
+    assert "fm22 2025-03 was retracted" in " ".join(site("run", "fm-reference", "2025-03").only["problems"])
+
+
+def test_a_restore_does_not_release_the_correction_that_waited_at_a_retraction(out, back_up):
+    restore = back_up()
+    out.deliver("correction.csv", ONE_HIGHER)
+    out("run", "fm22", "2025-03")
+    out(*RETRACT)
+    restore()
+    out("recover", *WHY)
+    assert out("run", "fm22", "2025-03").only["state"] == "held"
+
+
 def test_an_installation_that_is_moved_as_a_whole_goes_on(out, web):
     out.home = out.home.rename(out.folder / "moved")
     out.set(home=out.home)

@@ -88,11 +88,7 @@ class Verification:
                 )
 
     def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
-        approved = {
-            number
-            for number, decision in decisions.verdicts(decisions.in_force(db)).items()
-            if decision.action == Action.APPROVE
-        }
+        approved = {int(decision.target) for decision in decisions.in_force(db) if decision.action == Action.APPROVE}
         recoveries = {decision.id for decision in decisions.listed(db) if decision.action == Action.RECOVER}
         retractions = {(d.target, d.contract): d.id for d in decisions.listed(db, [Action.RETRACT])}
         last: dict[str, Revision] = {}

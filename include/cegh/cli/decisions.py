@@ -49,7 +49,7 @@ def _add_command(kind: type[Request]) -> None:
             request, reason = kind(**fields), reason or ("a dry run" if dry_run else "")
             operator = Operator(installation, who(by), reason)
             if dry_run:
-                previewed = preview_of(installation, lambda: request.apply(operator))
+                previewed = preview_of(installation, lambda: request.rehearse(operator))
                 for note in operator.notes:
                     say(note)
                 show_preview(previewed, style)

@@ -126,6 +126,10 @@ class Request(ABC):
         """The periods in which `apply` may publish."""
         return []
 
+    def rehearse(self, operator: Operator) -> None:
+        """As far as `decide` goes without asking the API, for a caller that then undoes it."""
+        self.apply(operator, reload(operator.installation, self.releases(operator), watched_only=True))
+
     def decide(self, operator: Operator) -> Outcome:
         installation = operator.installation
         validations = self.apply(operator, reload(installation, self.releases(operator)))
@@ -175,9 +179,9 @@ def periods_of(installation: Installation, calculations: Sequence[Calculation]) 
     return work
 
 
-def reload(installation: Installation, work: Work) -> str | None:
+def reload(installation: Installation, work: Work, *, watched_only: bool = False) -> str | None:
     """Before a release the source is asked once more, though not for a whole history. Gives the release's warning."""
-    loader, warning = Loader(installation), None
+    loader, warning = Loader(installation, watched_only=watched_only), None
     for index, periods in work:
         for period in periods[-_MOST_RELOADED:]:
             warning = loader.try_load(index, [period]).warning or warning

@@ -65,7 +65,7 @@ def rejected_input(
     for decision, value_name, cause in rejections:
         if used := sorted((cause & inputs).difference(approved_since.get(decision.id, ()))):
             more = f" and {len(used) - 1} more rows" if len(used) > 1 else ""
-            is_retraction = decision.action == Action.RETRACT
+            is_retraction = decision.action != Action.REJECT
             fate = (
                 f"{value_name} was retracted"
                 if is_retraction

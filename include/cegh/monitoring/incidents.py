@@ -52,7 +52,8 @@ _FAULTS = {
     ),
     FaultKind.DAG: _Wording("The DAG {} failed", "Read the task's log, mend the cause and clear the task."),
     FaultKind.BACKFILL: _Wording(
-        "Backfill runs of {} failed", "See its failed runs; cegh backfill --dry-run lists gaps."
+        "Backfill runs of {} failed",
+        "See its failed runs. To list the gaps, give cegh backfill the same range and --dry-run.",
     ),
 }
 

@@ -126,7 +126,7 @@ def validations_of(
                         else verdicts.rejected_input(calculation, inputs),
                         None if verdict else continuing.get(calculation.contract),
                         None if verdict else _refused_file(db, index, calculation, inputs, refusals),
-                        None if verdict or not retraction else _despite_a_retraction(calculation, history),
+                        None if verdict or not retraction else _despite_a_retraction(db, calculation, history),
                     ]
                     if any(objections):
                         state, problems = State.HELD, [*problems, *filter(None, objections)]
@@ -136,10 +136,14 @@ def validations_of(
     return found
 
 
-def _despite_a_retraction(calculation: Calculation, history: Sequence[Revision]) -> str | None:
+def _despite_a_retraction(db: Connection, calculation: Calculation, history: Sequence[Revision]) -> str | None:
     if calculation.value in {earlier.value for earlier, later in pairwise(history) if not later.value}:
         return f"The value {calculation.value} was retracted. Mend its data, or approve it to publish it again."
-    if calculation.last_decision_id < (history[-1].approval_id or 0):
+    retraction, decision = history[-1], history[-1].approval_id or 0
+    if retraction.by_backfill:
+        return "The published value was retracted before a restore, so what follows it needs an approval."
+    same = values.calculations_that_gave(db, calculation.index_name, calculation.contract, calculation.value or "")
+    if any(other.id > retraction.calculation_id and other.last_decision_id < decision for other in same):
         return "It was proposed before the published value was retracted, and still needs its approval."
     return None
 

@@ -163,6 +163,11 @@ def last_calculations(db: Connection, index_name: str, periods: Collection[str])
     return _calculations(db, _CALCULATION.where(*wanted, _is_last(calculations)))
 
 
+def calculations_that_gave(db: Connection, index_name: str, contract: str, value: str) -> list[Calculation]:
+    wanted = calculations.c.index_name == index_name, calculations.c.contract == contract, calculations.c.value == value
+    return _calculations(db, _CALCULATION.where(*wanted))
+
+
 def unsettled_calculations(db: Connection) -> list[Calculation]:
     """The last calculation of every contract that fails a check, or whose published value is another or none."""
     same = [revisions.c[name] == calculations.c[name] for name in ("index_name", "contract", "value")]

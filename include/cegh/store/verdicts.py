@@ -14,7 +14,7 @@ from cegh.market.data import PriceKey
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
 from cegh.store import decisions, values
-from cegh.store.values import Calculation
+from cegh.store.values import Calculation, Revision
 
 _FUTURES = "futures"
 
@@ -107,11 +107,18 @@ class Verdicts:
         """Of futures values. Like a rejected first value, each puts all its inputs in doubt until some are mended."""
         found = []
         for revision in values.retractions(self._db):
-            (calculation,) = values.calculations_numbered(self._db, [revision.calculation_id])
-            if _circle(calculation) == _FUTURES:
-                made = (d for d in decisions.listed(self._db, [Action.RETRACT]) if d.id == revision.approval_id)
-                found += [(calculation, self._cause(decision, calculation)) for decision in made]
+            if market_of(revision.contract) == _FUTURES and (calculation := self._retracted_by(revision)):
+                made = decisions.listed(self._db, [Action.RETRACT, Action.RECOVER])
+                found += [(calculation, self._cause(d, calculation)) for d in made if d.id == revision.approval_id]
         return found
+
+    def _retracted_by(self, retraction: Revision) -> Calculation | None:
+        """One that was taken back after a restore has no inputs, so another with the same value stands in."""
+        name, contract = retraction.index_name, retraction.contract
+        earlier = [r for r in values.all_revisions(self._db, name, [contract]) if r.id < retraction.id]
+        same = values.calculations_that_gave(self._db, name, contract, earlier[-1].value) if earlier else []
+        same.sort(key=lambda calculation: calculation.id != retraction.calculation_id)
+        return next(filter(self.inputs_of, same), None)
 
     def _by_circle(self, action: Action) -> dict[str, list[Judged]]:
         numbers = [number for number, decision in self.by_proposal.items() if decision.action == action]

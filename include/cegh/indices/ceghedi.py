@@ -18,7 +18,7 @@ from cegh.indices.base import Index
 from cegh.indices.book import SIZE_UNKNOWN, Stretch, stretches_of, time_weighted_bid_and_ask, valid_ns, within
 from cegh.indices.result import Drawing, Result
 from cegh.indices.schedule import DailyJob, Times
-from cegh.market.clock import DAY, SECOND_NS, Span, iso, span_of, vienna
+from cegh.market.clock import DAY, SECOND_NS, Span, each_day, iso, span_of, vienna
 from cegh.market.contracts import Spot, delivery_start
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
@@ -228,6 +228,12 @@ def _mid(bid: Fraction, ask: Fraction) -> Fraction:
     return (bid + ask) / 2
 
 
+def _has_rows(data: MarketData, day: date, contract: str) -> bool:
+    """Most Saturdays and Sundays have none, and need no assessment."""
+    filed = [("trades", day), ("quotes", day), *(("orders", d) for d in each_day(day - ORDER_LIFE_DAYS * DAY, day))]
+    return any(contract in piece.contracts for key in filed for _, piece in data.slices(*key))
+
+
 class Ceghedi(Index[CeghediParameters], DailyJob):
     name = "ceghedi"
     title = "CEGHEDI"
@@ -241,7 +247,10 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
 
     def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
         day, due = self.calculation_day(period), self.due_contracts(period)
-        contracts = [*due, *map(str, self.rules.spot.weekend_days_fixed_on(day))]
+        contracts = [
+            *due,
+            *(c for c in map(str, self.rules.spot.weekend_days_fixed_on(day)) if _has_rows(data, day, c)),
+        ]
         assessments = [Assessment(data, day, contract, self.parameters_on(day)) for contract in contracts]
         prices = {a: a.conclude() for a in assessments if a.contract in due or a.trades or a.orders_suitable}
         data.remembered[self, day] = prices[assessments[len(due) - 1]]

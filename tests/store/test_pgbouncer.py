@@ -1,6 +1,5 @@
 """Behind a real PgBouncer in transaction mode, where each transaction may get another server connection."""
 
-import os
 import tempfile
 from pathlib import Path
 
@@ -23,7 +22,7 @@ def test_loading_deciding_and_verifying(site, postgres):
             "pool_mode = transaction\nmin_pool_size = 3\nserver_round_robin = 1\n"
         )
         # It refuses to run as root.
-        user = ["--user", Path(url.query["host"]).owner()] if os.geteuid() == 0 else []
+        user = ["--user", postgres.user] if postgres.user else []
         with running(port, site.folder / "pgbouncer.log", program("pgbouncer"), *user, folder / "pgbouncer.ini"):
             site.set(database_url=f"postgresql://postgres@127.0.0.1:{port}/cegh")
             site.deliver("prices.csv", FEBRUARY_2019)

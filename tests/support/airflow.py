@@ -14,9 +14,13 @@ INDEX_DAGS = ("cegh_eod", "cegh_fm22", "cegh_fq22", "cegh_fm_reference")
 SCHEDULED_DAGS = (*INDEX_DAGS, "cegh_settlements", "cegh_watchdog")
 
 
+def missing(name):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+
 def program(name):
     if not (path := shutil.which(name) or shutil.which(name, path="/usr/sbin")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        missing(name)
     return path
 
 

@@ -3,17 +3,18 @@
 import gzip
 import io
 import re
+import struct
 import tarfile
 import zipfile
 import zlib
-from calendar import timegm
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
 from cegh.errors import UnreadableError, printable
-from cegh.market.clock import SECOND_NS
+from cegh.market.clock import SECOND_NS, VIENNA
 
 MB = 10**6
 MOST_FILE_BYTES = 900 * MB
@@ -21,6 +22,8 @@ MOST_UNPACKED_BYTES = 2000 * MB
 MOST_MEMBERS = 50_000
 MOST_NESTING = 3
 _NOT_DATA = re.compile(r"(^|/)(\.[^./]|__MACOSX/|readme[^/]*$|thumbs\.db$)|\.(pdf|md5|sha256)$", re.IGNORECASE)
+_UNIX = 3
+_SECONDS_FROM_1601 = 11_644_473_600
 _BROKEN = (OSError, EOFError, zlib.error, zipfile.BadZipFile, tarfile.TarError, RuntimeError, ValueError)
 
 
@@ -29,6 +32,8 @@ class Member(NamedTuple):
     content: bytes
     saved_ns: int = 0
     """At the latest, as its archive records it. Zero for a plain file."""
+    or_saved_ns: int = 0
+    """A later reading, where the archive's time zone is a guess."""
 
 
 def read_file(path: Path) -> bytes:
@@ -70,7 +75,7 @@ class _Unpacker:
         self._bytes = self._members = 0
 
     def members(self, file: Member, depth: int) -> Iterator[Member]:
-        name, content, _ = file
+        name, content = file.name, file.content
         if depth > MOST_NESTING:
             raise UnreadableError(f"{name} lies more than {MOST_NESTING} archives deep. Unpack it.")
         if content.startswith(b"\x1f\x8b"):
@@ -86,7 +91,7 @@ class _Unpacker:
                             # The stated size was counted, so read no more than that.
                             inner = member.read(entry.file_size + 1)
                         yield from self.members(
-                            Member(_inside(name, entry.filename), inner, _zipped_ns(entry)), depth + 1
+                            Member(_inside(name, entry.filename), inner, *_zipped_ns(entry)), depth + 1
                         )
         elif content[257:262] == b"ustar":
             if len(content) % tarfile.BLOCKSIZE or not content.endswith(bytes(tarfile.BLOCKSIZE)):
@@ -121,10 +126,28 @@ def _inside(archive: str, member: str) -> str:
     return f"{archive}:{printable(str(PurePosixPath(member)))}"
 
 
-def _zipped_ns(entry: zipfile.ZipInfo) -> int:
-    """A zip names no zone, and UTC is the latest reading in Europe. Its times go in steps of two seconds."""
+def _zipped_ns(entry: zipfile.ZipInfo) -> tuple[int, int]:
+    """Its own clock names no zone, and goes in steps of two seconds. Windows suggests a desktop, Unix a server."""
+    if seconds := _exact_seconds(entry.extra):
+        return _saved_ns(seconds), 0
     with suppress(ValueError):
-        return _saved_ns(timegm(entry.date_time) + 1)
+        in_vienna, in_utc = (datetime(*entry.date_time, tzinfo=zone).timestamp() + 1 for zone in (VIENNA, UTC))
+        return (_saved_ns(in_utc), 0) if entry.create_system == _UNIX else (_saved_ns(in_vienna), _saved_ns(in_utc))
+    return 0, 0
+
+
+def _exact_seconds(extra: bytes) -> int:
+    """From a zip's extra fields: Info-ZIP's two, or the NTFS times that 7-Zip writes."""
+    with suppress(struct.error):
+        while extra:
+            tag, size = struct.unpack_from("<HH", extra)
+            field, extra = extra[4 : 4 + size], extra[4 + size :]
+            if tag == 0x5455 and struct.unpack_from("<B", field)[0] & 1:
+                return int(struct.unpack_from("<I", field, 1)[0])
+            if tag == 0x5855:
+                return int(struct.unpack_from("<I", field, 4)[0])
+            if tag == 0x000A and (ticks := struct.unpack_from("<Q", field, 8)[0]):
+                return int(ticks // 10**7 - _SECONDS_FROM_1601)
     return 0
 
 

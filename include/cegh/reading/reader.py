@@ -126,7 +126,8 @@ class _Reader:
         self.skipped: Counter[str] = Counter()
         self.not_ours: list[NothingOfOursError] = []
         self.digest, self.checksum = hashlib.sha256(), hashlib.sha256(delivered)
-        self.tables_read = self.rows_read = self._saved_ns = self.last_saved_ns = self.latest_event_ns = 0
+        self.tables_read = self.rows_read = self.latest_event_ns = 0
+        self._saved_ns = self._or_saved_ns = self.last_saved_ns = 0
         self.saved_ns: dict[tuple[str, date], dict[str, int]] = defaultdict(dict)
         """As in a slice: when the last of the archive's files that have the rows was saved."""
         self.made_up = self.used_codes = False
@@ -139,7 +140,7 @@ class _Reader:
             self.not_ours.append(error)
 
     def read_member(self, member: Member) -> None:
-        name, content, self._saved_ns = member
+        name, content, self._saved_ns, self._or_saved_ns = member
         self.last_saved_ns = max(self.last_saved_ns, member.saved_ns)
         what = next((what for start, what in _NO_TABLE.items() if re.match(start, content[:200])), None)
         if is_workbook(content):
@@ -232,6 +233,9 @@ class _Reader:
 
     def _note_saved(self, kind: str, rows: Iterable[tuple[date, str]], event_ns: int) -> None:
         """A time from before what the file says is not real."""
+        if self._saved_ns < event_ns <= self._or_saved_ns:
+            self._saved_ns = self._or_saved_ns
+            self.last_saved_ns = max(self.last_saved_ns, self._saved_ns)
         saved_ns = self._saved_ns if self._saved_ns >= event_ns else _UNKNOWN_NS
         for day, contract in rows:
             known = self.saved_ns[kind, day]

@@ -11,7 +11,9 @@ from tests.support.data import (
     FEBRUARY_2019,
     QUARTERS_2024,
     SETTLEMENTS,
+    february,
     settlements,
+    varying,
     weekdays,
     without_lines,
 )
@@ -203,3 +205,29 @@ def test_an_index_module_written_for_release_1_0_0_still_works(site, monkeypatch
     monkeypatch.setitem(INDICES, "fm22", module["Fm22"])
     site.deliver("prices.csv", FEBRUARY_2019)
     assert site("run", "fm22", "2019-03").only["value"] == "100.000"
+
+
+@pytest.mark.parametrize(
+    ("closed", "state"), [("2025-02-27", "held"), ("2025-02-28", "held"), ("2025-03-03", "published")]
+)
+def test_a_wrongly_closed_day_that_moves_the_expiry_holds_the_reference_index(site, closed, state):
+    site.deliver("prices.csv", february("2025-01-31", "2025-02-27") + "2025-02-28,2025-04,41\n2025-03-03,2025-04,41\n")
+    site.configure(f"[calendar.futures]\nclosed = [{closed}]\n")
+    record = site("run", "fm-reference", "2025-03").only
+    assert (record["state"], f"{closed}, a holiday" in " ".join(record["problems"])) == (state, state == "held")
+
+
+@pytest.mark.parametrize("order", [("old", "new"), ("new", "old")])
+def test_the_volume_that_was_saved_later_counts(site, order):
+    site.configure('[[parameters.fq22]]\nfrom = 2019-01-01\ndays_left_out = "without-volume"\n')
+    for name in order:
+        volume, saved = {"old": (0, "19:00"), "new": (100, "22:00")}[name]
+        rows = (
+            f"{day},{quarter},{varying(day)},{volume if day == '2023-11-02' else 100}\n"
+            for day in DAYS_OF_Q1_2024
+            for quarter in QUARTERS_2024
+        )
+        content = "trading_day,contract,price,volume_mwh\n" + "".join(rows)
+        site("load", site.file(f"{name}.csv", content, f"2023-12-22 {saved}"))
+    record = site("run", "fq22", "2024-Q1").only
+    assert (record["state"], record["warnings"]) == ("published", [])

@@ -168,5 +168,5 @@ def test_a_warning_is_told_once_before_release_and_only_where_it_is_wanted(stale
 )
 def test_a_value_that_goes_out_at_once_has_its_warning_told_unless_it_is_backfilled(stale, watch, command, told):
     stale.at("2025-02-23 07:56")
-    stale(*command.split())
+    assert ("New values with warnings: 1." in stale(*command.split()).err) == (not told)
     assert len(watch("2025-02-23 07:57", warned=("hook",))) == told

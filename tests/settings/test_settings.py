@@ -45,6 +45,7 @@ def test_a_wrong_setting_is_named(site, toml, message):
         (CEGHEDI + "maximum_spread_eur_mwh = 40", "parameters.ceghedi.maximum_spread_eur_mwh"),
         (CEGHEDI + "window_start = 05:15:00", "parameters.ceghedi.window_start"),
         (CEGHEDI.replace("2025", "2052") + "trade_weight = 0.7", "parameters.ceghedi.from"),
+        (CEGHEDI + "trade_weight = 0.7\n" + CEGHEDI + "trade_weight = 0.8", "parameters.ceghedi.trade_weight"),
         ("[calendar.spot]\nclosed = [2052-03-12]", "calendar.spot.closed"),
         ("poll_seconds = 12000", "poll_seconds"),
     ],

@@ -76,6 +76,8 @@ def backfill(
         say(f"Error: {failure}")
     if (proposals := report.plain_corrections) and not dry_run:
         say(f"To publish the corrections that passed every check: cegh approve {spell_numbers(proposals)} --reason ...")
+    if warned := report.new_with_warnings:
+        say(f"New values with warnings: {warned}. A backfill sends none; cegh values lists them.")
     say(report.summary + (" (dry run: nothing was stored)" if dry_run else ""))
     finish(report.is_done)
 

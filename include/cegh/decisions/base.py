@@ -114,6 +114,8 @@ class Request(ABC):
     def record(self, operator: Operator) -> None:
         """All its decisions together, so that no run sees only some."""
         checked = self.check(operator)
+        for day in sorted({str(decision.day) for decision in checked if decision.is_ahead_of_its_day}):
+            operator.notes.append(f"{day} is still to come, so a value that follows this will be held. Check the date.")
         with operator.installation.store.write() as db:
             decisions.add(db, checked)
 

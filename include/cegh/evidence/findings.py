@@ -31,6 +31,11 @@ class Findings:
 
     def follow(self, decision: Decision) -> str:
         """Record that a decision bears on this value, and give its signature."""
+        if decision.is_ahead_of_its_day and decision.id not in self.decisions:
+            self.holds.append(
+                f"Decision {decision.id} ({decision.action} for {decision.contract} on {decision.day}) was made before "
+                f"its day. If a date was mistyped, revoke it (cegh revoke {decision.id}); otherwise approve the value."
+            )
         self.decisions.add(decision.id)
         return decision.signed
 

@@ -5,10 +5,12 @@ from itertools import combinations
 from shlex import quote
 from typing import NamedTuple
 
-from cegh.evidence.current import Claim, Ledger, changed_since
+from cegh.evidence.current import Claim, Current, Ledger, changed_since
 from cegh.evidence.findings import Findings, sentence
+from cegh.market.calendars import SpotCalendar
+from cegh.market.clock import each_day, to_ns
 from cegh.market.data import MarketData
-from cegh.market.decisions import Action
+from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed, fixed_text
 from cegh.market.tables import Indication
 
@@ -27,7 +29,7 @@ class CurrentIndication(NamedTuple):
 def current_indications(
     data: MarketData, day: date, contract: str, findings: Findings, *, external: bool
 ) -> list[CurrentIndication]:
-    """One per source. What an operator entered takes the place of what that source delivered."""
+    """One per source. What an operator entered takes the place of what that source had delivered."""
     ledger = Ledger[tuple[str, bool], Indication](data, "indications", contract)
     for delivery, piece in data.slices("indications", day):
         ledger.see(delivery, piece)
@@ -38,14 +40,17 @@ def current_indications(
     exclusions = data.decided(Action.EXCLUDE_INDICATION, day, contract)
     indications = []
     for source in sorted({*(source for source, kind in ledger.claims if kind == external), *entered}):
-        if source in exclusions:
-            findings.leave_out(f"indication from {source}", f"excluded {findings.follow(exclusions[source])}")
+        decision, exclusion = entered.get(source), exclusions.get(source)
+        if exclusion and not (decision and decision.id > exclusion.id and data.rules_version > 1):
+            findings.leave_out(f"indication from {source}", f"excluded {findings.follow(exclusion)}")
             if claims := ledger.claims.get((source, external)):
-                mended = changed_since(data, exclusions[source], claims, ledger.current((source, external)), _described)
+                mended = changed_since(data, exclusion, claims, ledger.current((source, external)), _described)
                 findings.holds += filter(None, [mended])
-        elif decision := entered.get(source):
+        elif decision:
             findings.notes.append(f"The indication from {source} was entered {findings.follow(decision)}")
             indications.append(CurrentIndication(source, decision.price_eur_mwh or 0, "", f"decision {decision.id}"))
+            if (source, external) in ledger.claims:
+                _set_against_entry(data, ledger.current((source, external)), decision, findings)
         else:
             current, way_out = ledger.current((source, external)), way_out_of(contract, source)
             row, origin = min(current.rows), data.name(current.source)
@@ -66,6 +71,41 @@ def current_indications(
                 f"count. If the first is superseded, {way_out_of(contract, one.source)}; otherwise approve the value."
             )
     return indications
+
+
+def _set_against_entry(data: MarketData, current: Current[Indication], entry: Decision, findings: Findings) -> None:
+    row, entered = min(current.rows), entry.price_eur_mwh or 0
+    if row.price_eur_mwh == entered:
+        return
+    if data.provenance[current.source].arrived_ns <= to_ns(entry.decided_at):
+        findings.leave_out(_described(row), "replaced by an entry")
+    else:
+        findings.deliveries.add(current.delivery)
+        findings.holds.append(
+            f"{sentence(data.name(current.source))} brought {_described(row)} after {fixed_text(entered)} was entered. "
+            f"If it is right, revoke the entry (cegh revoke {entry.id}); otherwise approve the value."
+        )
+
+
+def misplaced(data: MarketData, day: date, contract: str, calendar: SpotCalendar) -> list[str]:
+    """Warnings of chief traders who may be missing from the value for a mistyped day."""
+    due = set(map(str, (*calendar.contracts_fixed_on(day), *calendar.weekend_days_fixed_on(day))))
+    rows = [
+        (its_day, delivery, row)
+        for its_day in each_day(calendar.before(day), day)
+        for delivery, piece in data.slices("indications", its_day)
+        for row in piece.rows
+        if not row.external
+    ]
+    heard = {row.source for its_day, _, row in rows if (its_day, row.contract) == (day, contract)}
+    heard.update(data.decided(Action.ENTER_INDICATION, day, contract))
+    found = {
+        row.source: f"{sentence(data.name(delivery))} has {_described(row)} for {row.contract} on {its_day}. "
+        "It is not used; a day may be mistyped."
+        for its_day, delivery, row in reversed(rows)
+        if row.source not in heard and (row.contract not in due if its_day == day else row.contract == contract)
+    }
+    return sorted(found.values())
 
 
 def _spelt_plainly(source: str) -> str:

@@ -55,7 +55,16 @@ def cause_of_rejection(
     rejected: frozenset[Input], published: frozenset[Input] | None, latest: frozenset[Input]
 ) -> frozenset[Input]:
     """For a correction, what it changed. For a first value, what has been mended since; until then, all of it."""
-    return rejected - published if published is not None else (rejected - latest) or rejected
+    return rejected - published if published is not None else _mended(rejected, latest) or rejected
+
+
+def _mended(rejected: frozenset[Input], latest: frozenset[Input]) -> frozenset[Input]:
+    """Not a book that more trades have made needless, nor a state of it that only counts from another instant."""
+    tables = {row.table for row in (latest if latest - rejected else rejected)}
+    states = {row.figures for row in latest if row.table == "book"}
+    return frozenset(
+        row for row in rejected - latest if row.table in tables and not (row.table == "book" and row.figures in states)
+    )
 
 
 def rejected_input(

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import groupby
 
 from cegh.evidence.complete import settled_at_ns, was_saved_after
-from cegh.evidence.current import Claim, Current, Ledger
+from cegh.evidence.current import Claim, Current, Ledger, is_later
 from cegh.evidence.findings import Findings, name_days, sentence
 from cegh.evidence.plausible import (
     MINIMUM_PRICE,
@@ -121,6 +121,15 @@ class Settlements:
         self._check_prices(series, limits, findings)
         return series
 
+    def check_holidays(self, first: date, last: date, findings: Findings) -> None:
+        """For days after a window that decide where it ends. Any contract's price shows that one was open."""
+        for day in each_day(first, last):
+            for contract in sorted(self._rows) if day.weekday() < SATURDAY and not self.calendar.is_open(day) else ():
+                current, prices = self._current(contract, day)
+                if current and prices:
+                    self._set_aside_closed_day(contract, day, current, findings)
+                    break
+
     def standing(self) -> list[Price]:
         """Each exchange day's prices, but for those that are contradicted, rejected or not in EUR/MWh."""
         days = {contract: self._history(contract) for contract in sorted(self._rows)}
@@ -160,12 +169,23 @@ class Settlements:
         return bool(exclusions)
 
     def _note_volume_and_superseded(self, series: Series, day: date, findings: Findings) -> None:
+        latest = None
         for claim in self._rows[series.contract][day]:
-            if claim.row.volume_mwh is not None:
-                series.volumes_mwh[day] = claim.row.volume_mwh
+            if claim.row.volume_mwh is not None and not (latest and self._is_older(claim, latest)):
+                latest, series.volumes_mwh[day] = claim, claim.row.volume_mwh
         prices = {claim.row.price_eur_mwh for claim in self._ledger(series.contract).claims[day]}
         for price in sorted(price for price in prices if price not in (None, series.prices_eur_mwh[day])):
             findings.leave_out(f"{series.contract} on {day} at {fixed_text(price)}", "superseded by a later price")
+
+    def _is_older(self, claim: Claim[Settlement], than: Claim[Settlement]) -> bool:
+        """Although it arrived later."""
+        data = self._data
+        if data.rules_version < 2:
+            return False
+        if claim.stamp is not None and than.stamp is not None and claim.stamp != than.stamp:
+            return claim.stamp < than.stamp
+        own, other = (data.provenance[c.delivery].time_ns for c in (claim, than))
+        return own < other and not is_later(data, claim.delivery, than.delivery)
 
     def _delivery_with_hole(self, contract: str, day: date, current: Current[Settlement] | None) -> int | None:
         """One whose row is empty, or that has the contract's prices on both sides of a short gap around this day."""

@@ -10,7 +10,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from cegh.evidence.cancellations import UNNAMED_CANCELLATION_DAYS
-from cegh.evidence.indications import CurrentIndication
+from cegh.evidence.indications import CurrentIndication, misplaced
 from cegh.evidence.objections import Input
 from cegh.evidence.plausible import HISTORY_EXCHANGE_DAYS, Limits, Price, is_within_reach, middle_price, with_neighbours
 from cegh.evidence.spot import Criteria, SpotEvidence, SpotParameters
@@ -262,6 +262,8 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
                 others = [other for other in prices.values() if other and other is not price and not other.in_doubt]
                 evidence.check_neighbour(price, self._neighbour(data, price, others, evidence.limits))
             evidence.check_calendar(self.rules.spot)
+            if result.method == "chief-trader":
+                result.warnings += misplaced(data, day, assessment.contract, self.rules.spot)
             doubts = len(result.holds)
             evidence.require_complete(seen_at, book_is_needed=not assessment.trades_suffice)
             if result.awaited:

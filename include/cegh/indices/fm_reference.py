@@ -23,6 +23,7 @@ class FmReference(FuturesIndex[FmReferenceParameters]):
     first_period = "2011-02"
     first_day = date(2011, 1, 1)
     parameter_type = FmReferenceParameters
+    ends_at_expiry = True
 
     def assessment_period(self, front: Futures, calendar: FuturesCalendar) -> tuple[date, date]:
         last_exchange_day_of_second_month_before = calendar.before(add_months(front.delivery_start, -1))

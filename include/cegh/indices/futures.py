@@ -53,6 +53,7 @@ class FuturesIndex(Index[P], Generic[P]):
     months: ClassVar[int] = MONTH
     first_period: ClassVar[str]
     leaves_out_holes: ClassVar[bool] = False
+    ends_at_expiry: ClassVar[bool] = False
 
     @abstractmethod
     def assessment_period(self, front: Futures, calendar: FuturesCalendar) -> tuple[date, date]:
@@ -133,6 +134,8 @@ class FuturesIndex(Index[P], Generic[P]):
                 result.notes.append(f"The calendar before November 2020 is unverified: {day} {finding}.")
         limits = Limits(self.parameters(period))
         series = [settlements.series(str(c), first, min(last, until), limits, result) for c in self.contracts(front)]
+        if self.ends_at_expiry:
+            settlements.check_holidays(last + DAY, front.delivery_start - DAY, result)
         return result, series, traded
 
     def calculation_day(self, period: str) -> date:

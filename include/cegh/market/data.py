@@ -77,6 +77,8 @@ class Refusal(NamedTuple):
     saved_at: datetime | None
     """None if no later delivery can answer it."""
     mentions: frozenset[Mention]
+    since: datetime | None = None
+    """When it was first refused as it is now."""
 
     def about(self, kinds: Collection[str], contracts: Collection[str], days: Collection[date]) -> list[Mention]:
         return [

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
 
+from cegh.market.clock import vienna_day
 from cegh.market.numbers import Fixed, fixed_text
 
 
@@ -54,6 +55,12 @@ class Decision:
     @property
     def can_be_revoked(self) -> bool:
         return self.action not in _IRREVOCABLE
+
+    @property
+    def is_ahead_of_its_day(self) -> bool:
+        """Nobody knows a day's price before that day, or that its data will be missing."""
+        is_about_data = self.action in (Action.ENTER_INDICATION, Action.ENTER_PRICE, Action.EXCUSE)
+        return is_about_data and self.day is not None and vienna_day(self.decided_at) < self.day
 
     @property
     def signed(self) -> str:

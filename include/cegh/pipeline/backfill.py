@@ -59,6 +59,10 @@ class Report:
         return [value.validation.calculation.id for value in self.values if value.validation.is_plain_correction]
 
     @property
+    def new_with_warnings(self) -> int:
+        return sum(bool(value.validation.calculation.warnings) for value in self.values if value.outcome == Change.NEW)
+
+    @property
     def counts(self) -> dict[str, int]:
         counted = Counter(value.outcome for value in self.values)
         return {str(outcome): counted[outcome] for outcome in Change}

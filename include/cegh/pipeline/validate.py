@@ -125,7 +125,7 @@ def validations_of(
                         if rejection
                         else verdicts.rejected_input(calculation, inputs),
                         None if verdict else continuing.get(calculation.contract),
-                        None if verdict else _refused_file(db, index, calculation, inputs, refusals),
+                        _refused_file(db, index, calculation, inputs, _unknown_to(verdict, refusals)),
                         None if verdict or not retraction else _despite_a_retraction(db, calculation, history),
                     ]
                     if any(objections):
@@ -146,6 +146,10 @@ def _despite_a_retraction(db: Connection, calculation: Calculation, history: Seq
     if any(other.id > retraction.calculation_id and other.last_decision_id < decision for other in same):
         return "It was proposed before the published value was retracted, and still needs its approval."
     return None
+
+
+def _unknown_to(verdict: Decision | None, refusals: list[Refusal]) -> list[Refusal]:
+    return [refusal for refusal in refusals if not verdict or (refusal.since and refusal.since > verdict.decided_at)]
 
 
 def _refused_file(

@@ -32,7 +32,7 @@ class Doubt(NamedTuple):
 
 
 def doubts(settings: Settings, now: datetime) -> list[Doubt]:
-    return [*_times(settings), *_parameters(settings, now), *_others(settings, now), *_unread()]
+    return [*_times(settings), *dict.fromkeys(_parameters(settings, now)), *_others(settings, now), *_unread()]
 
 
 def _times(settings: Settings) -> Iterator[Doubt]:
@@ -56,7 +56,9 @@ def _parameters(settings: Settings, now: datetime) -> Iterator[Doubt]:
                 yield Doubt(f"parameters.{name}.from", str(change["from"]), "The change does not apply for years.")
             for key in sorted(change.keys() - {"from"}):
                 given, default = getattr(index.parameters_on(change["from"]), key), getattr(usual, key)
-                if isinstance(given, time) and given < _EARLIEST_LIKELY_TIME:
+                if len({str(other[key]) for other in changes if other["from"] == change["from"] and key in other}) > 1:
+                    yield Doubt(f"parameters.{name}.{key}", str(given), f"It is set twice from {change['from']}.")
+                elif isinstance(given, time) and given < _EARLIEST_LIKELY_TIME:
                     yield Doubt(f"parameters.{name}.{key}", str(given), f"That is in the morning; usual is {default}.")
                 elif isinstance(given, Decimal | int) and max(given, default) >= _SLIPPED_DECIMAL * min(given, default):
                     yield Doubt(f"parameters.{name}.{key}", str(given), f"That is far from the usual {default}.")

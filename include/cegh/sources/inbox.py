@@ -75,6 +75,10 @@ class Inbox(Source):
                 "%s, or a file before it, is still being written; it is left for the next look.", printable(file.name)
             )
             failing[Failing(FaultKind.UNFINISHED, printable(file.name))] = "It is open for writing, or keeps changing."
+        first_refused = {old._replace(since=None): old.since for old in refused_before}
+        self._refusals = [
+            new._replace(since=first_refused.get(new) or self.installation.now()) for new in self._refusals
+        ]
         # While such a file is being mended, its correction is still missing.
         self._refusals += [old for old in refused_before if Failing(FaultKind.UNFINISHED, old.name) in failing]
         if self._refusals != refused_before and not self.intake.dry_run:

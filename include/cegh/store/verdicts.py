@@ -32,6 +32,7 @@ class Verdicts:
         self.by_proposal = decisions.verdicts(decisions.in_force(db) if in_force is None else in_force)
         self._inputs: dict[int, frozenset[Input]] = {}
         self._rejections: dict[str, list[tuple[Calculation, Rejection]]] = {}
+        self._retracted: dict[str, list[tuple[Calculation, Rejection]]] = {}
 
     def of_same_value(self, calculation: Calculation) -> Decision | None:
         """The rejection of this very value, from whichever inputs."""
@@ -43,18 +44,20 @@ class Verdicts:
     def rejected_input(self, calculation: Calculation, inputs: frozenset[Input] | None = None) -> str | None:
         """The hold for a value that uses what caused a rejection or retraction, unless that was approved since."""
         circle = _circle(calculation)
-        retracted = (
-            [(c, r) for c, r in self._retractions if c.index_name != calculation.index_name]
-            if circle == _FUTURES
-            else []
-        )
-        if circle not in self._rejected and not retracted:
+        causes = self._causes(circle) + self._retractions(circle)
+        if not causes:
             return None
         own = self.by_proposal.get(calculation.id)
-        inputs = self.inputs_of(calculation) if inputs is None else inputs
+        if inputs is None:
+            inputs = self.inputs_of(calculation)
+        else:  # it may not be recorded, as in a dry run, and is the latest all the same
+            causes = [
+                (old, self._cause(cause.decision, old, inputs) if _name_of(old) == _name_of(calculation) else cause)
+                for old, cause in causes
+            ]
         bearing = [
             rejection
-            for rejected, rejection in self._causes(circle) + retracted
+            for rejected, rejection in causes
             if rejected.id != calculation.id and rejection.inputs & inputs
             if not (own and own.id > rejection.decision.id)
         ]
@@ -103,14 +106,18 @@ class Verdicts:
         return self._by_circle(Action.APPROVE)
 
     @cached_property
-    def _retractions(self) -> list[tuple[Calculation, Rejection]]:
-        """Of futures values. Like a rejected first value, each puts all its inputs in doubt until some are mended."""
-        found = []
-        for revision in values.retractions(self._db):
-            if market_of(revision.contract) == _FUTURES and (calculation := self._retracted_by(revision)):
-                made = decisions.listed(self._db, [Action.RETRACT, Action.RECOVER])
-                found += [(calculation, self._cause(d, calculation)) for d in made if d.id == revision.approval_id]
-        return found
+    def _all_retractions(self) -> list[Revision]:
+        return values.retractions(self._db)
+
+    def _retractions(self, circle: str) -> list[tuple[Calculation, Rejection]]:
+        """Like a rejected first value, each puts all its inputs in doubt until some are mended."""
+        if circle not in self._retracted:
+            found = self._retracted[circle] = []
+            for revision in self._all_retractions:
+                if _circle(revision) == circle and (calculation := self._retracted_by(revision)):
+                    made = decisions.listed(self._db, [Action.RETRACT, Action.RECOVER])
+                    found += [(calculation, self._cause(d, calculation)) for d in made if d.id == revision.approval_id]
+        return self._retracted[circle]
 
     def _retracted_by(self, retraction: Revision) -> Calculation | None:
         """One that was taken back after a restore has no inputs, so another with the same value stands in."""
@@ -133,18 +140,21 @@ class Verdicts:
             self._rejections[circle] = [(j.calculation, self._cause(*j)) for j in self._rejected.get(circle, ())]
         return self._rejections[circle]
 
-    def _cause(self, decision: Decision, rejected: Calculation) -> Rejection:
+    def _cause(self, decision: Decision, rejected: Calculation, latest: frozenset[Input] | None = None) -> Rejection:
         name, contract = rejected.index_name, rejected.contract
         out = [
             r for r in values.all_revisions(self._db, name, [contract]) if r.value and r.calculation_id < rejected.id
         ]
-        latest = values.last_calculation_with_value(self._db, name, contract) or rejected.id
+        if latest is None:
+            latest = self._inputs_of(
+                values.last_calculation_with_value(self._db, name, contract) or rejected.id, contract
+            )
         cause = cause_of_rejection(
             self.inputs_of(rejected) if rejected.value else frozenset(),
             self._inputs_of(out[-1].calculation_id, contract) if out and decision.action == Action.REJECT else None,
-            self._inputs_of(latest, contract),
+            latest,
         )
-        return Rejection(decision, f"{name} {contract}", cause)
+        return Rejection(decision, _name_of(rejected), cause)
 
     def _inputs_of(self, number: int, contract: str) -> frozenset[Input]:
         if number not in self._inputs:
@@ -152,13 +162,17 @@ class Verdicts:
         return self._inputs[number]
 
 
-def _circle(calculation: Calculation) -> str:
+def _circle(value: Calculation | Revision) -> str:
     """Names the values that can share an input with it."""
-    return calculation.contract if market_of(calculation.contract) == "spot" else _FUTURES
+    return value.contract if market_of(value.contract) == "spot" else _FUTURES
 
 
-def _value_of(calculation: Calculation) -> tuple[str, str, str | None]:
-    return calculation.index_name, calculation.contract, calculation.value
+def _name_of(calculation: Calculation) -> str:
+    return f"{calculation.index_name} {calculation.contract}"
+
+
+def _value_of(calculation: Calculation) -> tuple[str, str | None]:
+    return _name_of(calculation), calculation.value
 
 
 def _settlement_prices(inputs: Iterable[Input]) -> set[PriceKey]:

@@ -274,3 +274,40 @@ def test_a_retraction_holds_the_other_index_that_shares_the_prices_until_one_is_
     site("load", site.file("fix.csv", FIX))
     # The 20 prices add up to 803.13; their mean is 40.157, and 40.157 / 22.834 = 175.865 %.
     assert site("run", "fm-reference", "2025-03").only["value"] == "175.865"
+
+
+ALL_BUT_THE_21ST = "a", february(last="2025-02-20"), "20 19:00"
+EMPTIED = {
+    "today's file, the next morning": (
+        [("a", february(last="2025-02-19"), "19 19:00"), ("b", february("2025-02-20", "2025-02-20"), "20 19:00")],
+        "21 07:00",
+        RIGHT,
+    ),
+    "an export that has grown": (
+        [("b", february(last="2025-02-19"), "19 19:00"), ("b", *ALL_BUT_THE_21ST[1:])],
+        "21 07:00",
+        RIGHT,
+    ),
+    "the same evening": ([("b", *ALL_BUT_THE_21ST[1:])], "20 20:00", HELD),
+    "a price from long before": (
+        [("a", february(last="2025-02-20", d12=None), "20 19:00"), ("b", FIX, "20 20:00")],
+        "21 07:00",
+        HELD,
+    ),
+    "a correction of that day": (
+        [ALL_BUT_THE_21ST, ("b", february("2025-02-20", "2025-02-20", d20="41"), "20 20:00")],
+        "21 07:00",
+        HELD,
+    ),
+}
+
+
+@pytest.mark.parametrize(("files", "emptied_at", "value"), EMPTIED.values(), ids=EMPTIED)
+def test_an_export_that_begins_a_new_day_empty_takes_nothing_back(site, files, emptied_at, value):
+    for name, content, saved in [*files, ("b", SETTLEMENTS, emptied_at), ("b", february("2025-02-21"), "21 19:00")]:
+        site.at(f"2025-02-{saved}:50")
+        site.deliver(name, content, f"2025-02-{saved}")
+        site("run", "fm22", "2025-02")
+    site.at("2025-02-23 08:00")
+    record = site("run", "fm22", "2025-03").only
+    assert (record["value"], "leaves out" in " ".join(record["problems"])) == (value, not value)

@@ -239,3 +239,12 @@ def test_a_source_in_two_spellings_is_not_counted_twice_in_silence(source, is_he
         *empty, ("a", indications(40, 40, 41), "18:00"), ("b", indications(40).replace("member-1", source), "18:20")
     )
     assert ["'Member 3'); otherwise" in hold for hold in found.holds] == [True] * is_held
+
+
+@pytest.mark.parametrize(("emptied_at", "proposals"), [("2025-03-12 07:42", 0), (f"{DAY} 19:00", 1)])
+def test_todays_file_may_be_empty_in_the_morning(site, emptied_at, proposals):
+    for content, saved in ((FOUR, f"{DAY} 18:00"), (TRADES, emptied_at)):
+        site.at(f"{saved}:50")
+        site.deliver("today.csv", content, saved)
+        site("run", "ceghedi", DAY)
+    assert (len(site("values", "ceghedi").json), len(site("proposals").json)) == (1, proposals)

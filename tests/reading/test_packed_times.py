@@ -83,3 +83,11 @@ def test_an_older_file_does_not_overrule_a_correction_by_being_packed_later(site
     files = (february(last="2025-02-12", d12="48.12"), saved), (february("2025-02-13"), "2025-02-21 19:00")
     site.deliver("prices", packed(kind, *files))
     assert site("run", "fm22", "2025-03").only["value"] == value
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(("first_saved", "value"), [("12:00", RIGHT), ("18:00", None)])
+def test_an_evening_download_takes_the_place_of_the_noon_one_beside_it(site, kind, step, first_saved, value):
+    files = (february(d21="43.21"), f"2025-02-21 {first_saved}"), (february("2025-02-21"), "2025-02-21 19:00")
+    site.deliver("prices", packed(kind, *files[::step]))
+    assert (site("run", "fm22", "2025-03").only["value"], site("verify").status) == (value, 0)

@@ -73,3 +73,17 @@ def test_spot_rows_show_when_a_windows_clock_was_in_utc(site, zone, files, saved
     site.deliver("spot.zip", zipped(*((file, f"{DAY} {saved}") for file in files), system=WINDOWS, zone=zone))
     record = site("run", "ceghedi", DAY).only
     assert (record["value"], "before the window ended" in " ".join(record["problems"])) == (value, not value)
+
+
+@pytest.mark.parametrize(
+    ("saved", "then", "is_warned"),
+    [("16:15", None, True), ("17:15", None, False), ("16:15", "in the zip", False), ("16:15", "apart", False)],
+)
+def test_a_unix_clock_in_vienna_time_cannot_be_told_from_utc_and_warns(site, saved, then, is_warned):
+    files = [(february(), f"2025-02-21 {saved}"), *([(february(), "2025-02-21 19:00")] if then == "in the zip" else [])]
+    site.deliver("prices.zip", zipped(*files, system=UNIX))
+    if then == "apart":
+        site.deliver("evening.csv", february("2025-02-21"), "2025-02-21 19:00")
+    record = site("run", "fm22", "2025-03").only
+    assert (record["value"], "names no time zone" in " ".join(record["warnings"])) == (RIGHT, is_warned)
+    assert site("verify").status == 0

@@ -10,8 +10,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 from cegh.evidence.findings import sentence
 from cegh.evidence.objections import withdrawn_delivery_of
-from cegh.market.clock import to_ns
-from cegh.market.data import MarketData
+from cegh.market.clock import DAY, from_ns, to_ns
+from cegh.market.data import MarketData, Provenance
 from cegh.market.decisions import Decision
 from cegh.market.tables import Row, Slice
 
@@ -20,6 +20,7 @@ R = TypeVar("R", bound=Row)
 Position = tuple[date, int]
 """A day, and the instant in nanoseconds where rows have one."""
 END_OF_DAY = 2**63
+_LONGEST_WEEKEND = 5 * DAY
 
 
 class Claim(NamedTuple, Generic[R]):
@@ -242,7 +243,7 @@ class Ledger(Generic[Key, R]):
                 continue
             if (
                 later in self.blanks.get(key, ())
-                or any(self._overwrites(later, backer, position) for backer in backers)
+                or any(self._overwrites(later, backer, key) for backer in backers)
                 or self._is_second_export(later, position)
             ):
                 return later
@@ -261,15 +262,16 @@ class Ledger(Generic[Key, R]):
         own_ns, other_ns = (self.data.saved_ns(number, self.kind, day, self.contract) for number in (delivery, other))
         return own_ns < min(other_ns, self.data.provenance[delivery].time_ns)
 
-    def _overwrites(self, later: int, earlier: int, position: Position) -> bool:
+    def _overwrites(self, later: int, earlier: int, key: Key) -> bool:
         """Whether the file was saved again for the same stretch, and has not moved on from this row."""
-        data = self.data
+        data, position = self.data, self.positions[key]
         new, old = data.provenance[later], data.provenance[earlier]
         if not new.is_same_file(old) or earlier not in self.stretches:
             return False
         old_first, old_last = self.stretches[earlier]
         if self.kind not in new.days:
-            return not (new.days or new.is_reply or data.is_rolling(earlier, self.kind))
+            has_moved_on = data.is_rolling(earlier, self.kind) or self._begins_a_new_day(new, old, key)
+            return not (new.days or new.is_reply or has_moved_on)
         first_day, last_day = new.days[self.kind]
         first, last = self.stretches.get(later) or ((first_day, 0), (last_day, END_OF_DAY))
         if first > old_last or last < old_first:
@@ -281,6 +283,13 @@ class Ledger(Generic[Key, R]):
             return not new.is_reply
         # One name may serve for the downloads of one contract after another.
         return not pieces[later].contracts.isdisjoint(pieces[earlier].contracts)
+
+    def _begins_a_new_day(self, empty: Provenance, old: Provenance, key: Key) -> bool:
+        """An export of the latest days is empty until the next rows come. A correction is emptied to take it back."""
+        saved_on, emptied_on = (from_ns(version.time_ns).date() for version in (old, empty))
+        others = (claim for claim in self.claims[key] if not self.data.provenance[claim.delivery].is_same_file(old))
+        is_correction = self._is_disputed(key) and any(others)
+        return emptied_on > saved_on and saved_on - old.last_day <= _LONGEST_WEEKEND and not is_correction
 
     def _is_second_export(self, later: int, position: Position) -> bool:
         """One that repeats at least half of what was known for its stretch. Any other only adds or mends."""

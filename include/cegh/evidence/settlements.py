@@ -56,12 +56,15 @@ class Settlements:
         self._ledgers: dict[str, Ledger[date, Settlement]] = {}
         self._histories: dict[str, dict[date, Price]] = {}
         self._premature: dict[tuple[str, date], int] = {}
+        self._may_be_unsettled: set[tuple[int, date]] = set()
         self._unknown: dict[tuple[str, date], Claim[Settlement]] = {}
         self._seen = Ledger[date, Settlement](data, "settlements", "")
         priced_days = set()
         for day in each_day(first, last):
             for delivery, piece in data.slices("settlements", day):
                 self._seen.see(delivery, piece)
+                if piece.may_be_unsettled:
+                    self._may_be_unsettled.add((delivery, day))
                 is_settled = was_saved_after(data, delivery, settled_ns := settled_at_ns(day))
                 for row in piece.rows:
                     if piece.saved_ns:
@@ -116,7 +119,7 @@ class Settlements:
             else:
                 series.not_arrived.append(day)
                 excluded += [day] if exclusions else []
-        findings.warnings += ledger.warnings
+        findings.warnings += ledger.warnings + self._perhaps_saved_too_early(series)
         self._say_what_is_due(series, len(self.calendar.days(first, last)), excluded, findings)
         self._check_prices(series, limits, findings)
         return series
@@ -176,6 +179,19 @@ class Settlements:
         prices = {claim.row.price_eur_mwh for claim in self._ledger(series.contract).claims[day]}
         for price in sorted(price for price in prices if price not in (None, series.prices_eur_mwh[day])):
             findings.leave_out(f"{series.contract} on {day} at {fixed_text(price)}", "superseded by a later price")
+
+    def _perhaps_saved_too_early(self, series: Series) -> list[str]:
+        days, delivery = list[date](), 0
+        for day, price in series.prices_eur_mwh.items() if self._may_be_unsettled else ():
+            having = [claim for claim in self._rows[series.contract][day] if claim.row.price_eur_mwh == price]
+            if all(claim.stamp is None and (claim.delivery, day) in self._may_be_unsettled for claim in having):
+                days, delivery = [*days, day], having[-1].delivery
+        if not days:
+            return []
+        return [
+            f"{sentence(self._data.name(delivery))} names no time zone. If its clock was Vienna's and not UTC, the "
+            f"price of {series.contract} for {name_days(days)} was saved before the day was settled."
+        ]
 
     def _is_older(self, claim: Claim[Settlement], than: Claim[Settlement]) -> bool:
         """Although it arrived later."""

@@ -33,7 +33,7 @@ class Member(NamedTuple):
     saved_ns: int = 0
     """At the latest, as its archive records it. Zero for a plain file."""
     or_saved_ns: int = 0
-    """A later reading, where the archive's time zone is a guess."""
+    """The other reading, where the archive's time zone is a guess."""
 
 
 def read_file(path: Path) -> bytes:
@@ -132,7 +132,8 @@ def _zipped_ns(entry: zipfile.ZipInfo) -> tuple[int, int]:
         return _saved_ns(seconds), 0
     with suppress(ValueError):
         in_vienna, in_utc = (datetime(*entry.date_time, tzinfo=zone).timestamp() + 1 for zone in (VIENNA, UTC))
-        return (_saved_ns(in_utc), 0) if entry.create_system == _UNIX else (_saved_ns(in_vienna), _saved_ns(in_utc))
+        likely, other = (in_utc, in_vienna) if entry.create_system == _UNIX else (in_vienna, in_utc)
+        return _saved_ns(likely), _saved_ns(other)
     return 0, 0
 
 

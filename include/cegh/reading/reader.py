@@ -11,7 +11,8 @@ from datetime import date
 import pyarrow as pa
 
 from cegh.errors import NothingOfOursError, UnreadableError, printable
-from cegh.market.clock import DAY, to_ns, vienna
+from cegh.evidence.complete import settled_at_ns
+from cegh.market.clock import DAY, from_ns, to_ns, vienna
 from cegh.market.data import Mention
 from cegh.market.tables import Slice
 from cegh.reading import grids, workbooks
@@ -20,7 +21,7 @@ from cegh.reading.cells import BELOW_THE_TABLE, Cells
 from cegh.reading.delivery import API_ORIGIN, MADE_UP_MARK, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading
 from cegh.reading.grids import Grid
 from cegh.reading.layouts import prose, shapes
-from cegh.reading.layouts.base import Table, days_of, latest_event_ns
+from cegh.reading.layouts.base import Table, days_of, latest_event_ns, without_prices
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.mentions import LenientCells, mentions_in
 from cegh.reading.layouts.possible import refuse_impossible_rows
@@ -78,13 +79,17 @@ def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int) ->
         raise NothingOfOursError(
             f"{name} has nothing to load, since every row was skipped: {reading.what_was_skipped}."
         )
+    if version > 1:
+        reader.drop_intraday_prices()
     slices = {(p.kind, p.day): p for kind, tables in reader.tables.items() for p in cut(kind, tables, span_of, version)}
     complete = {delivery.answers} if delivery.answers else reader.said_to_be_empty
     for kind, day in complete:
         slices[kind, day] = replace(slices.get((kind, day), Slice(kind, day)), covers_day=True)
     for key in sorted(reader.saved_ns.keys() & slices.keys()) if version > 1 else ():
         older = {contract: at for contract, at in sorted(reader.saved_ns[key].items()) if at < reader.last_saved_ns}
-        slices[key] = replace(slices[key], saved_ns=older)
+        other_ns = reader.other_readings.get(saved_ns := reader.saved_ns[key][""], saved_ns)
+        may_be_unsettled = key[0] == "settlements" and other_ns < settled_at_ns(key[1]) <= saved_ns
+        slices[key] = replace(slices[key], saved_ns=older, may_be_unsettled=may_be_unsettled)
         # Saved earlier on their own day, the same rows may have meant less.
         if early := [at for at in older.values() if at < to_ns(vienna(key[1] + DAY))]:
             reader.digest.update(f"{key} {early}".encode())
@@ -130,6 +135,10 @@ class _Reader:
         self._saved_ns = self._or_saved_ns = self.last_saved_ns = 0
         self.saved_ns: dict[tuple[str, date], dict[str, int]] = defaultdict(dict)
         """As in a slice: when the last of the archive's files that have the rows was saved."""
+        self.other_readings: dict[int, int] = {}
+        """Of the saved times whose zone is a guess."""
+        self._settlements_saved: dict[int, int] = {}
+        """By their place among the tables."""
         self.made_up = self.used_codes = False
 
     @contextmanager
@@ -142,6 +151,8 @@ class _Reader:
     def read_member(self, member: Member) -> None:
         name, content, self._saved_ns, self._or_saved_ns = member
         self.last_saved_ns = max(self.last_saved_ns, member.saved_ns)
+        if member.or_saved_ns:
+            self.other_readings[member.saved_ns] = member.or_saved_ns
         what = next((what for start, what in _NO_TABLE.items() if re.match(start, content[:200])), None)
         if is_workbook(content):
             self._read_workbook(name, workbooks.sheets(name, content))
@@ -169,6 +180,14 @@ class _Reader:
             self.digest = self.checksum.copy()  # the same, without a second pass
         else:
             self.digest.update(content)
+
+    def drop_intraday_prices(self) -> None:
+        """Those of a noon download, where the archive has the evening's too."""
+        for place, saved_ns in self._settlements_saved.items():
+            settled_ns = settled_at_ns(day := from_ns(saved_ns).date())
+            settled = [name for name, at in self.saved_ns.get(("settlements", day), {}).items() if at >= settled_ns]
+            if settled and saved_ns < settled_ns:
+                self.tables["settlements"][place] = without_prices(self.tables["settlements"][place], day, settled)
 
     def _read_text(self, name: str, text: bytes) -> bool:
         if self._read_table(_ways(name, shapes.with_headings_joined(text) if self._version > 1 else text)):
@@ -230,6 +249,8 @@ class _Reader:
             rows = pa.table({"day": days_of(kind, table), "contract": table["contract"].cast(pa.string())})
             found = rows.group_by(rows.column_names, use_threads=False).aggregate([]).to_pydict()
             self._note_saved(kind, zip(found["day"], found["contract"], strict=True), event_ns)
+            if kind == "settlements" and self._saved_ns >= event_ns:
+                self._settlements_saved[len(self.tables[kind]) - 1] = self._saved_ns
 
     def _note_saved(self, kind: str, rows: Iterable[tuple[date, str]], event_ns: int) -> None:
         """A time from before what the file says is not real."""

@@ -13,6 +13,7 @@ from cegh.errors import StoreError
 from cegh.market.clock import Span
 from cegh.market.tables import ROW_TYPES, Slice
 
+_RARE = "saved_ns", "may_be_unsettled"
 _ENCODED = [field.name for field in fields(Slice) if field.name not in ("kind", "day", "covers_day")]
 _KEPT = re.compile(r'"kept": ?\[(\d+), ?(\d+)\]')
 
@@ -81,7 +82,7 @@ class StoredSlice(NamedTuple):
 
     @classmethod
     def of(cls, piece: Slice) -> Self:
-        content = {name: getattr(piece, name) for name in _ENCODED if name != "saved_ns" or piece.saved_ns}
+        content = {name: getattr(piece, name) for name in _ENCODED if name not in _RARE or getattr(piece, name)}
         return cls(piece.kind, piece.day, piece.covers_day, json.encode(content).decode())
 
     @property

@@ -74,6 +74,14 @@ def test_verify_names_what_was_tampered_with(published, tampering, named):
     assert (done.status, named in done.out) == (1, True)
 
 
+def test_a_slice_that_cannot_be_read_is_blamed_on_its_own_delivery_alone(published):
+    published("load", published.file("correction.csv", CORRECTION))
+    with closing(sqlite3.connect(published.home / "cegh.db")) as db:
+        db.executescript("UPDATE slices SET day = 'once' WHERE delivery_id = 2")
+    done = published.text("verify")
+    assert (done.status, re.findall(r"delivery (\d) \(", done.out)) == (1, ["2"])
+
+
 def test_verify_compares_the_published_files(published):
     (published.home / "published/fm22.txt").write_text("03-19 100.001 %\n")
     (published.home / "published/fm22.json").unlink()

@@ -1,6 +1,6 @@
 """Proving each delivery's stored slices equal to what its archived bytes say."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -38,18 +38,27 @@ class _Stored(NamedTuple):
 def proofs(db: Connection, span_of: Callable[[date], Span]) -> Iterator[Proof]:
     reread_by = decisions.reread(decisions.listed(db))
     for entries in in_batches(deliveries.listed(db), lambda entry: entry.size):
+        numbers = [entry.id for entry in entries]
+        compressed = deliveries.compressed(db, numbers)
+        first = _slices(db, dict.fromkeys(numbers))
+        again = _slices(db, {number: reread_by[number] for number in numbers if number in reread_by})
         batch = [
-            _Stored(entry, version, deliveries.compressed(db, entry.id), _slices(db, entry.id, version))
+            _Stored(entry, version, compressed[entry.id], (again if version else first).get(entry.id, []))
             for entry in entries
             for version in dict.fromkeys([None, reread_by.get(entry.id)])
         ]
         yield from shared_map(partial(_proof, span_of), batch, is_worth_it=is_much([entry.size for entry in entries]))
 
 
-def _slices(db: Connection, number: int, reread_by: int | None) -> list[StoredSlice]:
-    with suppress(*DAMAGE):  # they then differ from the archive's
-        return deliveries.stored_slices(db, number, reread_by)
-    return []
+def _slices(db: Connection, reread_by: Mapping[int, int | None]) -> dict[int, list[StoredSlice]]:
+    """Without those of a damaged delivery, which then differ from the archive's."""
+    with suppress(*DAMAGE):
+        return deliveries.stored_slices(db, reread_by)
+    found = dict[int, list[StoredSlice]]()
+    for number, version in reread_by.items():
+        with suppress(*DAMAGE):
+            found |= deliveries.stored_slices(db, {number: version})
+    return found
 
 
 def _proof(span_of: Callable[[date], Span], given: _Stored) -> Proof:

@@ -25,9 +25,7 @@ _LAST_VERSION = (
     .where(deliveries.c.name == bindparam("name"))
     .order_by(deliveries.c.id.desc())
 )
-_CONTENT = select(deliveries.c.content_zstd).where(deliveries.c.id == bindparam("number"))
 _STORED = [slices.c[name] for name in ("kind", "day", "covers_day", "content")]
-_SLICES_OF = select(*_STORED).where(slices.c.delivery_id == bindparam("number"))
 
 
 def find(db: Connection, identity: str) -> ArchivedDelivery | None:
@@ -69,7 +67,7 @@ def add(db: Connection, batch: Sequence[Prepared]) -> list[int]:
 
 
 def add_rereading(db: Connection, delivery: int, reader_version: int, pieces: list[Slice]) -> None:
-    if not stored_slices(db, delivery, reader_version):
+    if not stored_slices(db, {delivery: reader_version}):
         _add_slices(db, {delivery: list(map(StoredSlice.of, pieces))}, f"@{reader_version}")
 
 
@@ -139,11 +137,12 @@ def days_of(
 
 
 def content(db: Connection, entry: ArchivedDelivery) -> bytes:
-    return decompress(entry, compressed(db, entry.id))
+    return decompress(entry, compressed(db, [entry.id]).get(entry.id, b""))
 
 
-def compressed(db: Connection, number: int) -> bytes:
-    return db.scalar(_CONTENT, {"number": number}) or b""
+def compressed(db: Connection, numbers: Collection[int]) -> dict[int, bytes]:
+    query = select(deliveries.c.id, deliveries.c.content_zstd).where(deliveries.c.id.in_(numbers))
+    return {number: packed or b"" for number, packed in db.execute(query)}
 
 
 def arrivals(db: Connection, origin: str) -> tuple[datetime | None, datetime | None]:
@@ -170,13 +169,19 @@ def slices_between(
             yield delivery, stored
 
 
-def stored_slices(db: Connection, delivery: int, reread_by: int | None = None) -> list[StoredSlice]:
-    found = map(StoredSlice._make, db.execute(_SLICES_OF, {"number": delivery}))
-    return sorted(piece for piece in found if _counts(piece.kind, delivery, {delivery: reread_by} if reread_by else {}))
+def stored_slices(db: Connection, reread_by: Mapping[int, int | None]) -> dict[int, list[StoredSlice]]:
+    """Of each of these deliveries that has any: as that version read it again, or else its first."""
+    reread = {delivery: version for delivery, version in reread_by.items() if version}
+    query = select(slices.c.delivery_id, *_STORED).where(slices.c.delivery_id.in_(list(reread_by)))
+    found = defaultdict(list)
+    for delivery, *columns in db.execute(query):
+        if _counts((piece := StoredSlice(*columns)).kind, delivery, reread):
+            found[delivery].append(piece)
+    return {delivery: sorted(pieces) for delivery, pieces in found.items()}
 
 
 def slices_of(db: Connection, delivery: int, reread_by: int | None = None) -> list[Slice]:
-    return list(map(decode, stored_slices(db, delivery, reread_by)))
+    return list(map(decode, stored_slices(db, {delivery: reread_by}).get(delivery, [])))
 
 
 def kinds_of(db: Connection, delivery: int) -> set[str]:

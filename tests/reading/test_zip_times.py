@@ -87,3 +87,16 @@ def test_a_unix_clock_in_vienna_time_cannot_be_told_from_utc_and_warns(site, sav
     record = site("run", "fm22", "2025-03").only
     assert (record["value"], "names no time zone" in " ".join(record["warnings"])) == (RIGHT, is_warned)
     assert site("verify").status == 0
+
+
+def test_another_contracts_later_file_does_not_silence_the_warning(site):
+    files = (february(), "2025-02-21 16:15"), (february(contracts=["2025-04"]), "2025-02-21 19:00")
+    site.deliver("prices.zip", zipped(*files, system=UNIX))
+    assert "names no time zone" in " ".join(site("run", "fm22", "2025-03").only["warnings"])
+
+
+@pytest.mark.parametrize(("saved", "is_told"), [("17:30", True), ("16:30", False)])
+def test_a_wait_says_when_it_rests_on_a_guess_at_the_zone(site, saved, is_told):
+    site.deliver("prices.zip", zipped((february(), f"2025-02-21 {saved}"), system=WINDOWS, zone=UTC))
+    record = site("run", "fm22", "2025-03").only
+    assert (record["value"], "names no time zone" in " ".join(record["problems"])) == (None, is_told)

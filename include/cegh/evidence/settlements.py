@@ -56,15 +56,15 @@ class Settlements:
         self._ledgers: dict[str, Ledger[date, Settlement]] = {}
         self._histories: dict[str, dict[date, Price]] = {}
         self._premature: dict[tuple[str, date], int] = {}
-        self._may_be_unsettled: set[tuple[int, date]] = set()
+        self._zone_decides: set[tuple[int, str, date]] = set()
         self._unknown: dict[tuple[str, date], Claim[Settlement]] = {}
         self._seen = Ledger[date, Settlement](data, "settlements", "")
         priced_days = set()
         for day in each_day(first, last):
             for delivery, piece in data.slices("settlements", day):
                 self._seen.see(delivery, piece)
-                if piece.may_be_unsettled:
-                    self._may_be_unsettled.add((delivery, day))
+                if piece.zone_decides:
+                    self._zone_decides.update((delivery, contract, day) for contract in piece.zone_decides)
                 is_settled = was_saved_after(data, delivery, settled_ns := settled_at_ns(day))
                 for row in piece.rows:
                     if piece.saved_ns:
@@ -182,9 +182,9 @@ class Settlements:
 
     def _perhaps_saved_too_early(self, series: Series) -> list[str]:
         days, delivery = list[date](), 0
-        for day, price in series.prices_eur_mwh.items() if self._may_be_unsettled else ():
+        for day, price in series.prices_eur_mwh.items() if self._zone_decides else ():
             having = [claim for claim in self._rows[series.contract][day] if claim.row.price_eur_mwh == price]
-            if all(claim.stamp is None and (claim.delivery, day) in self._may_be_unsettled for claim in having):
+            if all(c.stamp is None and (c.delivery, series.contract, day) in self._zone_decides for c in having):
                 days, delivery = [*days, day], having[-1].delivery
         if not days:
             return []
@@ -243,6 +243,8 @@ class Settlements:
             had_before = [claims[-1].delivery for day, claims in self._rows[contract].items() if day < days[0]]
             if delivery := self._premature.get((contract, days[0])):
                 since = f"{sentence(self._data.name(delivery))} was saved before that day was settled. "
+                if (delivery, contract, days[0]) in self._zone_decides:
+                    since += "It names no time zone, so its clock was taken to be Vienna's. "
             else:
                 since = f"The last price before that is in {self._data.name(had_before[-1])}. " if had_before else ""
             findings.awaited.append(

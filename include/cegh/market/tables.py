@@ -156,8 +156,8 @@ class Slice:
     """Zero where it is not known."""
     saved_ns: dict[str, int] = field(default_factory=dict)
     """By contract, and under "" for all: when its file was saved, if that was packed with later ones."""
-    may_be_unsettled: bool = False
-    """Its zip names no zone, and on a clock in Vienna its settlement prices were saved too early."""
+    zone_decides: list[str] = field(default_factory=list)
+    """The contracts whose prices are settled or not depending on a zone that their zip does not name."""
 
     def own_time_ns(self, contract: str) -> int:
         """Zero if it has none apart from its delivery's."""

@@ -87,9 +87,8 @@ def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int) ->
         slices[kind, day] = replace(slices.get((kind, day), Slice(kind, day)), covers_day=True)
     for key in sorted(reader.saved_ns.keys() & slices.keys()) if version > 1 else ():
         older = {contract: at for contract, at in sorted(reader.saved_ns[key].items()) if at < reader.last_saved_ns}
-        other_ns = reader.other_readings.get(saved_ns := reader.saved_ns[key][""], saved_ns)
-        may_be_unsettled = key[0] == "settlements" and other_ns < settled_at_ns(key[1]) <= saved_ns
-        slices[key] = replace(slices[key], saved_ns=older, may_be_unsettled=may_be_unsettled)
+        zone_decides = reader.settled_in_one_zone_only(key[1]) if key[0] == "settlements" else []
+        slices[key] = replace(slices[key], saved_ns=older, zone_decides=zone_decides)
         # Saved earlier on their own day, the same rows may have meant less.
         if early := [at for at in older.values() if at < to_ns(vienna(key[1] + DAY))]:
             reader.digest.update(f"{key} {early}".encode())
@@ -135,7 +134,7 @@ class _Reader:
         self._saved_ns = self._or_saved_ns = self.last_saved_ns = 0
         self.saved_ns: dict[tuple[str, date], dict[str, int]] = defaultdict(dict)
         """As in a slice: when the last of the archive's files that have the rows was saved."""
-        self.other_readings: dict[int, int] = {}
+        self._other_readings: dict[int, int] = {}
         """Of the saved times whose zone is a guess."""
         self._settlements_saved: dict[int, int] = {}
         """By their place among the tables."""
@@ -152,7 +151,7 @@ class _Reader:
         name, content, self._saved_ns, self._or_saved_ns = member
         self.last_saved_ns = max(self.last_saved_ns, member.saved_ns)
         if member.or_saved_ns:
-            self.other_readings[member.saved_ns] = member.or_saved_ns
+            self._other_readings[member.saved_ns] = member.or_saved_ns
         what = next((what for start, what in _NO_TABLE.items() if re.match(start, content[:200])), None)
         if is_workbook(content):
             self._read_workbook(name, workbooks.sheets(name, content))
@@ -188,6 +187,14 @@ class _Reader:
             settled = [name for name, at in self.saved_ns.get(("settlements", day), {}).items() if at >= settled_ns]
             if settled and saved_ns < settled_ns:
                 self.tables["settlements"][place] = without_prices(self.tables["settlements"][place], day, settled)
+
+    def settled_in_one_zone_only(self, day: date) -> list[str]:
+        settled_ns = settled_at_ns(day)
+        return [
+            contract
+            for contract, at in sorted(self.saved_ns["settlements", day].items())
+            if contract and (at < settled_ns) != (self._other_readings.get(at, at) < settled_ns)
+        ]
 
     def _read_text(self, name: str, text: bytes) -> bool:
         if self._read_table(_ways(name, shapes.with_headings_joined(text) if self._version > 1 else text)):

@@ -13,7 +13,7 @@ from cegh.errors import StoreError
 from cegh.market.clock import Span
 from cegh.market.tables import ROW_TYPES, Slice
 
-_RARE = "saved_ns", "may_be_unsettled"
+_RARE = "saved_ns", "zone_decides"
 _ENCODED = [field.name for field in fields(Slice) if field.name not in ("kind", "day", "covers_day")]
 _KEPT = re.compile(r'"kept": ?\[(\d+), ?(\d+)\]')
 

@@ -10,6 +10,7 @@ from tests.support.data import (
     SETTLEMENTS,
     february,
     indications,
+    orders,
     quotes,
     settlements,
     trades,
@@ -19,6 +20,7 @@ from tests.support.data import (
 
 WHY = ("--reason", "made up")
 NOTICE = ("--notice", "An input was wrong.", *WHY)
+EASTER = "2025-04-18", "2025-04-21"
 WITH_A_MISTRADE = "17:16:00 40", "17:18:00 44", "17:40:00 40"
 
 
@@ -184,3 +186,85 @@ def test_an_approval_does_not_cover_an_unreadable_correction_that_nobody_had_see
     assert outcome(site("run", "fm22", "2025-05").only, "was refused") == (None, True)
     # The 14 prices average 30.099, which is 156.578 % of 19.223.
     assert site("approve", number, *WHY).only["value"] == "156.578"
+
+
+BOOK = "16:50:00 39.5 39.7", "17:20:00 39.9 40.1", "17:44:00 39.9 40.2"
+STANDING = "b1 buy 39.9 20 17:00:00 17:44:00", "s1 sell 40.1 20 17:00:00 17:44:00", "b2 buy 40 20 17:20:00 17:22:00"
+CHANGED_BOOKS = {
+    "a better order": (orders(*STANDING), orders(*STANDING, "b3 buy 40.05 20 17:19:00 17:23:00"), None),
+    "an order that crosses": (orders(*STANDING), orders(*STANDING, "b3 buy 40.5 20 17:10:00 17:40:00"), None),
+    "another opening state": (quotes(*BOOK), quotes(BOOK[0], "17:10:00 39.8 40", *BOOK[1:]), None),
+    # The trades average 42. With a mid of 40 throughout, 0.75 x 42 + 0.25 x 40 = 41.5.
+    "a corrected order": (orders(*STANDING), orders(*STANDING[:2], "b2 buy 39 20 17:20:00 17:22:00"), "41.500"),
+    "a corrected state": (quotes(*BOOK), quotes("16:50:00 39.8 40.2", *BOOK[1:]), "41.500"),
+    "an excluded order": (orders(*STANDING), ("exclude", "order", DA, "b2"), "41.500"),
+    "a withdrawn book": (quotes(*BOOK), ("withdraw", 1), "41.500"),
+}
+
+
+@pytest.mark.parametrize("objection", ["reject", "retract"])
+@pytest.mark.parametrize(("book", "then", "value"), CHANGED_BOOKS.values(), ids=CHANGED_BOOKS)
+def test_a_state_of_the_book_is_not_mended_by_being_displaced(site, objection, book, then, value):
+    site.at(f"{DAY} 17:50")
+    site.deliver("book.csv", book, f"{DAY} 17:46")
+    site.deliver("trades.csv", trades(*WITH_A_MISTRADE))
+    if objection == "reject":
+        assert site("reject", site("run", "ceghedi", DAY).only["proposal"], *WHY).status == 0
+    else:
+        assert at_18(site)["value"] and site("retract", "ceghedi", DAY, *NOTICE).status == 0
+    site.at(f"{DAY} 19:00")
+    if isinstance(then, str):
+        site.deliver("book.csv", then)
+    else:
+        assert site(*then, *WHY).status == 0
+        if "withdraw" in then:
+            site.deliver("other.csv", quotes("17:01:00 39.8 40.2", "17:43:00 39.8 40.3"))
+    tried = site("backfill", "ceghedi", "--from", DAY, "--to", DAY, "--dry-run")
+    record = site("run", "ceghedi", DAY).only
+    assert (*outcome(record, "The value uses"), "1 new" in tried.err) == (value, not value, bool(value))
+
+
+@pytest.mark.parametrize(("then", "value"), [("one more", None), ("an exclusion", "41.000")])
+def test_an_indication_is_not_mended_by_becoming_an_outlier(thin, then, value):
+    thin.deliver("indications.csv", indications(39.2, 41))
+    thin("reject", thin("run", "ceghedi", DAY).only["proposal"], *WHY)
+    thin.at(f"{DAY} 17:55")
+    if then == "one more":
+        thin("enter", "indication", DA, "member-3=41.5", "member-4=41.6", *WHY)  # the median is now 41.25
+        thin("enter", "indication", DA, "member-5=41.7", *WHY)
+    else:
+        thin("exclude", "indication", DA, "member-1", *WHY)
+    assert outcome(at_18(thin), "The value uses") == (value, not value)
+
+
+def test_a_file_that_returns_to_its_first_price_after_an_entry_holds_the_value(thin):
+    for minute, price in ((47, 40), (49, 44)):
+        thin.at(f"{DAY} 17:{minute}")
+        thin("load", thin.file("indications.csv", indications(price, 40.2)))
+    thin("enter", "indication", DA, "member-1=41", *WHY)
+    thin.at(f"{DAY} 17:55")
+    thin("load", thin.file("indications.csv", indications(40, 40.2)))
+    assert outcome(at_18(thin), "after 41.000 was entered") == (None, True)
+
+
+@pytest.mark.parametrize(("price", "value"), [("33.10", "156.578"), ("34.10", None)])
+def test_an_approval_covers_an_unreadable_file_for_as_long_as_its_bytes_stay(site, price, value):
+    broken = SETTLEMENTS + "2025-04-10,2025-05,{}\n2025-04-11,2025-05,#REF!\n"
+    site.at("2025-04-22 19:00")
+    site.deliver("prices.csv", settlements(weekdays("2025-04-01", "2025-04-22", EASTER), ["2025-05"], varying))
+    site.at("2025-04-22 20:00")
+    site.deliver("correction.csv", broken.format("33.10"))
+    site("approve", site("run", "fm22", "2025-05").only["proposal"], *WHY)
+    site.at("2025-04-22 22:00")
+    site.deliver("correction.csv", broken.format(price))
+    site.at("2025-04-23 07:55")
+    assert outcome(site("run", "fm22", "2025-05").only, "was refused") == (value, not value)
+
+
+def test_a_trade_that_returns_to_its_first_price_after_its_exclusion_holds_the_value(site):
+    for minute, price in ((46, 41), (48, 44), (55, 41)):
+        site.at(f"{DAY} 17:{minute}")
+        site("load", site.file("trades.csv", trades(f"17:16:00 {price}", *(f"17:{n}:00 40" for n in (17, 18, 19, 40)))))
+        if price == 44:
+            assert site("exclude", "trade", DA, 1, *WHY).status == 0
+    assert outcome(at_18(site), "otherwise when it was excluded") == (None, True)

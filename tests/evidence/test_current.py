@@ -288,6 +288,7 @@ EMPTIED = {
         "21 07:00",
         RIGHT,
     ),
+    "saved after midnight": ([("b", february(last="2025-02-20"), "21 00:10")], "21 07:00", RIGHT),
     "the same evening": ([("b", *ALL_BUT_THE_21ST[1:])], "20 20:00", HELD),
     "a price from long before": (
         [("a", february(last="2025-02-20", d12=None), "20 19:00"), ("b", FIX, "20 20:00")],
@@ -311,3 +312,17 @@ def test_an_export_that_begins_a_new_day_empty_takes_nothing_back(site, files, e
     site.at("2025-02-23 08:00")
     record = site("run", "fm22", "2025-03").only
     assert (record["value"], "leaves out" in " ".join(record["problems"])) == (value, not value)
+
+
+def test_a_supplement_that_is_emptied_the_next_morning_is_taken_back(site):
+    for name, content, saved in [
+        ("manual", february("2025-02-20", "2025-02-20", d20="44.20"), "20 19:00"),
+        ("manual", SETTLEMENTS, "21 07:00"),
+        ("export", february(d20=None), "21 19:00"),
+    ]:
+        site.at(f"2025-02-{saved}:50")
+        site.deliver(name, content, f"2025-02-{saved}")
+        site("run", "fm22", "2025-02")
+    site.at("2025-02-23 08:00")
+    record = site("run", "fm22", "2025-03").only
+    assert (record["value"], "leaves out" in " ".join(record["problems"])) == (None, True)

@@ -241,9 +241,23 @@ def test_a_source_in_two_spellings_is_not_counted_twice_in_silence(source, is_he
     assert ["'Member 3'); otherwise" in hold for hold in found.holds] == [True] * is_held
 
 
-@pytest.mark.parametrize(("emptied_at", "proposals"), [("2025-03-12 07:42", 0), (f"{DAY} 19:00", 1)])
-def test_todays_file_may_be_empty_in_the_morning(site, emptied_at, proposals):
-    for content, saved in ((FOUR, f"{DAY} 18:00"), (TRADES, emptied_at)):
+YESTERDAY = full_day(day="2025-03-10", contract=f"DA {DAY}", first_id=100), "2025-03-10 18:00"
+A_MONTH_ON = full_day(day="2025-04-15", contract="DA 2025-04-16", first_id=200), "2025-04-15 18:00"
+TODAY, EMPTY_AT_DAWN = (FOUR, f"{DAY} 18:00"), (TRADES, "2025-03-12 07:42")
+
+
+@pytest.mark.parametrize(
+    ("versions", "proposals"),
+    [
+        ([YESTERDAY, TODAY, EMPTY_AT_DAWN], 0),
+        ([YESTERDAY, TODAY, (TRADES, f"{DAY} 19:00")], 1),
+        ([TODAY, EMPTY_AT_DAWN], 1),
+        ([TODAY, EMPTY_AT_DAWN, A_MONTH_ON], 0),
+    ],
+    ids=["a daily export", "emptied that evening", "not known to go on", "it goes on"],
+)
+def test_todays_file_may_be_empty_in_the_morning(site, versions, proposals):
+    for content, saved in versions:
         site.at(f"{saved}:50")
         site.deliver("today.csv", content, saved)
         site("run", "ceghedi", DAY)

@@ -4,7 +4,7 @@ import heapq
 import shlex
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -115,6 +115,8 @@ class TopOfBook:
                 start, end = ledger.stretches[delivery]
                 ledger.stretches[delivery] = max(start, (self._day, min(states))), end
         currents = {at: ledger.current(at) for at in sorted(ledger.claims)}
+        for at, claims in ledger.claims.items():
+            findings.former_book_prices |= _prices(claim.row for claim in claims if claim.row not in currents[at].rows)
         opening = max((at for at in currents if at <= window[0]), default=0)
         whole = {
             delivery: rows
@@ -218,6 +220,8 @@ class Orders:
             given = min(current.rows, key=lambda row: (row.valid_to_ns is None, repr(row)))
             rivals = {row._replace(valid_to_ns=row.valid_to_ns or given.valid_to_ns) for row in current.rows}
             book.deliveries.add(current.delivery)
+            former = (c.row for c in ledger.claims[key] if c.row not in current.rows or given.order_id in exclusions)
+            findings.former_book_prices.update(row.price_eur_mwh for row in former)
             order, change = given, following if following and following[0] == given.order_id else None
             if change:
                 order = order._replace(valid_to_ns=min(order.valid_to_ns or change[1], change[1]))
@@ -311,6 +315,17 @@ class Orders:
 
     def _way_out(self, order: Order) -> str:
         return f"exclude it (cegh exclude order '{self._contract}' {shlex.quote(order.order_id)})"
+
+
+def withdrawn_prices(data: MarketData, day: date, contract: str) -> set[Fixed]:
+    first_days = {"quotes": day, "orders": day - ORDER_LIFE_DAYS * DAY}
+    pieces = (p for own in data.withdrawn.values() for p in own if first_days.get(p.kind, date.max) <= p.day <= day)
+    return _prices(row for piece in pieces for row in piece.rows if row.contract == contract)
+
+
+def _prices(rows: Iterable[Quote | Order]) -> set[Fixed]:
+    sides = ((row.bid_eur_mwh, row.ask_eur_mwh) if isinstance(row, Quote) else (row.price_eur_mwh,) for row in rows)
+    return {price for own in sides for price in own if price is not None}
 
 
 def _is_in_book(order: Order, window: Span, minimum_mw: Fixed) -> bool:

@@ -1,7 +1,7 @@
 """Is it current? Of two rows that disagree, the later wins only when their order is certain."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 from cegh.evidence.findings import sentence
 from cegh.evidence.objections import withdrawn_delivery_of
 from cegh.market.clock import DAY, from_ns, to_ns
-from cegh.market.data import MarketData, Provenance
+from cegh.market.data import MarketData
 from cegh.market.decisions import Decision
 from cegh.market.tables import Row, Slice
 
@@ -69,18 +69,28 @@ def is_later(data: MarketData, delivery: int, than: int) -> bool:
     return later.time_ns > earlier.time_ns
 
 
+def brought_since(data: MarketData, decision: Decision, claims: Sequence[Claim[R]], row: R) -> int | None:
+    """The first delivery to have the row after the decision, unless it was already the last word then."""
+    last_known = max((claim.delivery for claim in claims if _was_known(data, claim, decision)), default=0)
+    having = {claim.delivery for claim in claims if claim.row.substance == row.substance}
+    return None if last_known in having else min((number for number in having if number > last_known), default=None)
+
+
 def changed_since(
-    data: MarketData, exclusion: Decision, claims: Iterable[Claim[R]], current: Current[R], what: Callable[[R], str]
+    data: MarketData, exclusion: Decision, claims: Sequence[Claim[R]], current: Current[R], what: Callable[[R], str]
 ) -> str | None:
     """The hold for a value without an excluded row, when that row has been mended since."""
-    decided_ns, row = to_ns(exclusion.decided_at), current.rows[0]
-    seen = {claim.row.substance for claim in claims if data.provenance[claim.delivery].arrived_ns <= decided_ns}
-    if not seen or row.substance in seen:
+    delivery = brought_since(data, exclusion, claims, row := current.rows[0])
+    if not delivery or not any(_was_known(data, claim, exclusion) for claim in claims):
         return None
     return (
-        f"{sentence(data.name(current.source))} has {what(row)}, which was otherwise when it was excluded. If it is "
+        f"{sentence(data.name(delivery))} has {what(row)}, which was otherwise when it was excluded. If it is "
         f"right now, revoke the exclusion (cegh revoke {exclusion.id}); otherwise approve the value made without it."
     )
+
+
+def _was_known(data: MarketData, claim: Claim[R], decision: Decision) -> bool:
+    return data.provenance[claim.delivery].arrived_ns <= to_ns(decision.decided_at)
 
 
 @dataclass
@@ -270,8 +280,7 @@ class Ledger(Generic[Key, R]):
             return False
         old_first, old_last = self.stretches[earlier]
         if self.kind not in new.days:
-            has_moved_on = data.is_rolling(earlier, self.kind) or self._begins_a_new_day(new, old, key)
-            return not (new.days or new.is_reply or has_moved_on)
+            return not (new.days or new.is_reply or self._begins_a_new_day(later, earlier, key))
         first_day, last_day = new.days[self.kind]
         first, last = self.stretches.get(later) or ((first_day, 0), (last_day, END_OF_DAY))
         if first > old_last or last < old_first:
@@ -284,12 +293,17 @@ class Ledger(Generic[Key, R]):
         # One name may serve for the downloads of one contract after another.
         return not pieces[later].contracts.isdisjoint(pieces[earlier].contracts)
 
-    def _begins_a_new_day(self, empty: Provenance, old: Provenance, key: Key) -> bool:
-        """An export of the latest days is empty until the next rows come. A correction is emptied to take it back."""
-        saved_on, emptied_on = (from_ns(version.time_ns).date() for version in (old, empty))
-        others = (claim for claim in self.claims[key] if not self.data.provenance[claim.delivery].is_same_file(old))
+    def _begins_a_new_day(self, emptied: int, earlier: int, key: Key) -> bool:
+        """An export of the latest days is empty until the next rows come. A supplement is emptied to take it back."""
+        provenance = self.data.provenance
+        old = provenance[earlier]
+        saved_on, emptied_on = (from_ns(provenance[version].time_ns).date() for version in (earlier, emptied))
+        versions = (provenance[version] for version in self.data.versions(earlier))
+        goes_on = len({version.last_day for version in versions if version.days}) > 1
+        others = (claim for claim in self.claims[key] if not provenance[claim.delivery].is_same_file(old))
         is_correction = self._is_disputed(key) and any(others)
-        return emptied_on > saved_on and saved_on - old.last_day <= _LONGEST_WEEKEND and not is_correction
+        is_recent = emptied_on > old.last_day and saved_on - old.last_day <= _LONGEST_WEEKEND
+        return goes_on and is_recent and not is_correction
 
     def _is_second_export(self, later: int, position: Position) -> bool:
         """One that repeats at least half of what was known for its stretch. Any other only adds or mends."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from cegh.market.decisions import Decision
+from cegh.market.numbers import Fixed
 
 
 @dataclass(kw_only=True)
@@ -19,6 +20,8 @@ class Findings:
     """Why the data counted as complete."""
     left_out: list[dict[str, str]] = field(default_factory=list)
     far_rows: dict[str, int] = field(default_factory=dict)
+    former_book_prices: set[Fixed] = field(default_factory=set)
+    """Of the book's rows that were replaced, excluded or withdrawn."""
     deliveries: set[int] = field(default_factory=set)
     decisions: set[int] = field(default_factory=set)
 

@@ -5,14 +5,17 @@ from itertools import combinations
 from shlex import quote
 from typing import NamedTuple
 
-from cegh.evidence.current import Claim, Current, Ledger, changed_since
+from cegh.evidence.current import Claim, Ledger, brought_since, changed_since
 from cegh.evidence.findings import Findings, sentence
 from cegh.market.calendars import SpotCalendar
-from cegh.market.clock import each_day, to_ns
+from cegh.market.clock import each_day
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed, fixed_text
 from cegh.market.tables import Indication
+
+_Key = tuple[str, bool]
+"""A source, and whether it is an external one."""
 
 
 class CurrentIndication(NamedTuple):
@@ -30,7 +33,7 @@ def current_indications(
     data: MarketData, day: date, contract: str, findings: Findings, *, external: bool
 ) -> list[CurrentIndication]:
     """One per source. What an operator entered takes the place of what that source had delivered."""
-    ledger = Ledger[tuple[str, bool], Indication](data, "indications", contract)
+    ledger = Ledger[_Key, Indication](data, "indications", contract)
     for delivery, piece in data.slices("indications", day):
         ledger.see(delivery, piece)
         for row in piece.rows:
@@ -50,7 +53,7 @@ def current_indications(
             findings.notes.append(f"The indication from {source} was entered {findings.follow(decision)}")
             indications.append(CurrentIndication(source, decision.price_eur_mwh or 0, "", f"decision {decision.id}"))
             if (source, external) in ledger.claims:
-                _set_against_entry(data, ledger.current((source, external)), decision, findings)
+                _set_against_entry(ledger, (source, external), decision, findings)
         else:
             current, way_out = ledger.current((source, external)), way_out_of(contract, source)
             row, origin = min(current.rows), data.name(current.source)
@@ -73,18 +76,19 @@ def current_indications(
     return indications
 
 
-def _set_against_entry(data: MarketData, current: Current[Indication], entry: Decision, findings: Findings) -> None:
+def _set_against_entry(ledger: Ledger[_Key, Indication], key: _Key, entry: Decision, findings: Findings) -> None:
+    data, current = ledger.data, ledger.current(key)
     row, entered = min(current.rows), entry.price_eur_mwh or 0
     if row.price_eur_mwh == entered:
         return
-    if data.provenance[current.source].arrived_ns <= to_ns(entry.decided_at):
-        findings.leave_out(_described(row), "replaced by an entry")
-    else:
+    if delivery := brought_since(data, entry, ledger.claims[key], row):
         findings.deliveries.add(current.delivery)
         findings.holds.append(
-            f"{sentence(data.name(current.source))} brought {_described(row)} after {fixed_text(entered)} was entered. "
+            f"{sentence(data.name(delivery))} brought {_described(row)} after {fixed_text(entered)} was entered. "
             f"If it is right, revoke the entry (cegh revoke {entry.id}); otherwise approve the value."
         )
+    else:
+        findings.leave_out(_described(row), "replaced by an entry")
 
 
 def misplaced(data: MarketData, day: date, contract: str, calendar: SpotCalendar) -> list[str]:

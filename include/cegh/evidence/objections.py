@@ -29,6 +29,14 @@ class Input(NamedTuple):
         return f"the {noun} of {self.contract} {self.where} ({self.figures})"
 
 
+class Basis(NamedTuple):
+    """What a value was made from, and what tells a row that was mended from one that was merely displaced."""
+
+    inputs: frozenset[Input]
+    left_out: Collection[Mapping[str, str]] = ()
+    former_book_prices: Collection[str] = ()
+
+
 class Rejection(NamedTuple):
     decision: Decision
     value_name: str
@@ -51,20 +59,28 @@ def inputs_of(contract: str, tables: Mapping[str, Iterable[Mapping[str, str]]]) 
     )
 
 
-def cause_of_rejection(
-    rejected: frozenset[Input], published: frozenset[Input] | None, latest: frozenset[Input]
-) -> frozenset[Input]:
+def outlier(source: str, price: str) -> dict[str, str]:
+    """As a derivation lists it among what was left out."""
+    return {"what": f"indication from {source} at {price}", "why": "outlier"}
+
+
+def cause_of_rejection(rejected: Basis, published: frozenset[Input] | None, latest: Basis) -> frozenset[Input]:
     """For a correction, what it changed. For a first value, what has been mended since; until then, all of it."""
-    return rejected - published if published is not None else _mended(rejected, latest) or rejected
+    return rejected.inputs - published if published is not None else _mended(rejected, latest) or rejected.inputs
 
 
-def _mended(rejected: frozenset[Input], latest: frozenset[Input]) -> frozenset[Input]:
-    """Not a book that more trades have made needless, nor a state of it that only counts from another instant."""
-    tables = {row.table for row in (latest if latest - rejected else rejected)}
-    states = {row.figures for row in latest if row.table == "book"}
-    return frozenset(
-        row for row in rejected - latest if row.table in tables and not (row.table == "book" and row.figures in states)
-    )
+def _mended(rejected: Basis, latest: Basis) -> frozenset[Input]:
+    """Not what added rows have displaced: a table that is needless now, a state of the book, or an outlier."""
+    tables = {row.table for row in (latest if latest.inputs - rejected.inputs else rejected).inputs}
+    states = {row.figures for row in latest.inputs if row.table == "book"}
+    taken_away = set(latest.former_book_prices).difference(rejected.former_book_prices)
+
+    def is_displaced(row: Input) -> bool:
+        if row.table == "book":
+            return row.figures in states or taken_away.isdisjoint(row.figures.split(", "))
+        return row.table == "indications" and outlier(row.where.removeprefix("from "), row.figures) in latest.left_out
+
+    return frozenset(row for row in rejected.inputs - latest.inputs if row.table in tables and not is_displaced(row))
 
 
 def rejected_input(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from cegh.evidence import trades as spot_trades
-from cegh.evidence.book import Book, Orders, TopOfBook
+from cegh.evidence.book import Book, Orders, TopOfBook, withdrawn_prices
 from cegh.evidence.complete import Completeness, Effect, Extent, completeness, reaches_past, was_saved_after
 from cegh.evidence.findings import Findings, sentence
 from cegh.evidence.indications import CurrentIndication, current_indications, way_out_of
@@ -66,6 +66,7 @@ class SpotEvidence:
         self._trade_extents = spot_trades.extents(data, day, contract, window)
         self.book, self._book_extents = self._better_book()
         findings.deliveries.update(self.book.deliveries)
+        findings.former_book_prices |= withdrawn_prices(data, day, contract)
         self._used: list[UsedPrice] = []
         self._market_price: Fixed | None = None
 

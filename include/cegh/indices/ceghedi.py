@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from cegh.evidence.cancellations import UNNAMED_CANCELLATION_DAYS
 from cegh.evidence.indications import CurrentIndication, misplaced
-from cegh.evidence.objections import Input
+from cegh.evidence.objections import Input, outlier
 from cegh.evidence.plausible import HISTORY_EXCHANGE_DAYS, Limits, Price, is_within_reach, middle_price, with_neighbours
 from cegh.evidence.spot import Criteria, SpotEvidence, SpotParameters
 from cegh.indices.base import Index
@@ -188,8 +188,7 @@ class Assessment:
             result.step("Median of the indications", middle)
             result.step("Furthest that an indication may lie from it", tolerance)
             kept = [indication for indication in given if abs(exact(indication.price_eur_mwh) - middle) <= tolerance]
-        for outlier in (indication for indication in given if indication not in kept):
-            result.leave_out(f"indication from {outlier.source} at {fixed_text(outlier.price_eur_mwh)}", "outlier")
+        result.left_out += [outlier(i.source, fixed_text(i.price_eur_mwh)) for i in given if i not in kept]
         if not kept:
             origins = " and ".join(sorted({indication.origin for indication in given}))
             result.holds.append(f"Every indication in {origins} is an outlier. Exclude the wrong ones, or enter more.")

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from cegh.evidence.findings import Findings
+from cegh.evidence.objections import Basis, inputs_of
 from cegh.market.numbers import fraction_text
 
 FALLBACK_METHODS = ("chief-trader", "other-source")
@@ -67,6 +68,10 @@ class Derivation:
     """As `BankHolidays.as_json`. Release 1.0.0 did not record them."""
     is_recovered: bool = False
     """The value was taken back from the published folder, so nothing is known of its inputs."""
+    former_book_prices: list[str] = field(default_factory=list)
+
+    def basis(self, contract: str) -> Basis:
+        return Basis(inputs_of(contract, self.inputs), self.left_out, self.former_book_prices)
 
     def fingerprint(self, value: str | None, method: str | None, findings: list[str]) -> str:
         """Changes exactly when an approver would be shown something else that bears on the value."""

@@ -77,8 +77,9 @@ class Refusal(NamedTuple):
     saved_at: datetime | None
     """None if no later delivery can answer it."""
     mentions: frozenset[Mention]
+    sha256: str
     since: datetime | None = None
-    """When it was first refused as it is now."""
+    """When these bytes were first refused."""
 
     def about(self, kinds: Collection[str], contracts: Collection[str], days: Collection[date]) -> list[Mention]:
         return [
@@ -169,14 +170,18 @@ class MarketData:
         name = self.provenance[delivery].name
         return f"the file {name}" if self.loose_files else f"delivery {delivery} ({name})"
 
+    def versions(self, delivery: int) -> list[int]:
+        """What came under its name, as far as it bears on this data."""
+        return self._versions[self.provenance[delivery].origin, self.provenance[delivery].name]
+
     def successors(self, delivery: int) -> list[int]:
         """What came next under the same name."""
-        versions = self._versions[self.provenance[delivery].origin, self.provenance[delivery].name]
+        versions = self.versions(delivery)
         return versions[versions.index(delivery) + 1 :][:1]
 
     def is_rolling(self, delivery: int, kind: str) -> bool:
         """Whether the file has dropped its oldest days before."""
-        versions = self._versions[self.provenance[delivery].origin, self.provenance[delivery].name]
+        versions = self.versions(delivery)
         recent = (
             self.provenance[version].days.get(kind)
             for version in versions[: versions.index(delivery) + 1][-EARLIER_VERSIONS - 1 :]

@@ -8,7 +8,6 @@ from enum import StrEnum
 from itertools import groupby
 
 from cegh.errors import DestinationError, SourceError, SourceRefusedError, StoreError, UsageError
-from cegh.evidence.objections import inputs_of
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.indices.ranges import periods_in_range
@@ -175,5 +174,5 @@ def _preview(
         _, drafts = draft(db, installation, index, periods, seen_at, unstored=unstored, backfill=True)
         recorded = [calculation for calculation, _ in drafts if calculation.id]
         new = with_causes(db, index, [drafted for drafted in drafts if not drafted.calculation.id])
-        inputs = {calculation.contract: inputs_of(calculation.contract, how.inputs) for calculation, how in new}
-        return validations_of(db, installation, recorded + [calculation for calculation, _ in new], inputs)
+        bases = {calculation.contract: how.basis(calculation.contract) for calculation, how in new}
+        return validations_of(db, installation, recorded + [calculation for calculation, _ in new], bases)

@@ -15,6 +15,7 @@ from cegh.indices.result import FALLBACK_METHODS, Derivation, Result
 from cegh.installation import Installation
 from cegh.market.data import RULES_VERSION, MarketData
 from cegh.market.decisions import Action
+from cegh.market.numbers import fixed_text
 from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.load import Unstored
 from cegh.pipeline.market_data import Snapshot, days_of, fetch
@@ -183,6 +184,7 @@ def derivation_of(index: AnyIndex, period: str, result: Result) -> Derivation:
         completeness=result.completeness,
         rules_version=RULES_VERSION,
         bank_holidays=index.calendar.bank_holidays(first - _CALENDAR_MARGIN, last + _CALENDAR_MARGIN).as_json(),
+        former_book_prices=[fixed_text(price) for price in sorted(result.former_book_prices)],
     )
 
 

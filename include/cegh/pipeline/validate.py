@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 
 from sqlalchemy import Connection
 
-from cegh.evidence.objections import Input, refused_file
+from cegh.evidence.objections import Basis, Input, refused_file
 from cegh.evidence.plausible import Limits, Link, continuing_a_hold
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
@@ -79,9 +79,9 @@ def validations_of(
     db: Connection,
     installation: Installation,
     calculations: Sequence[Calculation],
-    unrecorded: Mapping[str, frozenset[Input]] | None = None,
+    unrecorded: Mapping[str, Basis] | None = None,
 ) -> list[Validation]:
-    """`unrecorded` has the inputs, by contract, of calculations that are not in the store."""
+    """`unrecorded` has the basis, by contract, of calculations that are not in the store."""
     verdicts, found = Verdicts(db), []
     refusals = faults.refusals(db) if "inbox" in installation.settings.source else []
     for index_name, group in groupby(sorted(calculations, key=_order), lambda calculation: calculation.index_name):
@@ -118,12 +118,12 @@ def validations_of(
                     and not (revision and revision.value == calculation.value)
                 ):
                     rejection = None if verdict else verdicts.of_same_value(calculation)
-                    inputs = (unrecorded or {}).get(calculation.contract)
-                    inputs = verdicts.inputs_of(calculation) if inputs is None and refusals else inputs
+                    basis = (unrecorded or {}).get(calculation.contract)
+                    inputs = basis.inputs if basis else verdicts.inputs_of(calculation) if refusals else None
                     objections = [
                         f"This value, from other inputs, was rejected {rejection.signed}"
                         if rejection
-                        else verdicts.rejected_input(calculation, inputs),
+                        else verdicts.rejected_input(calculation, basis),
                         None if verdict else continuing.get(calculation.contract),
                         _refused_file(db, index, calculation, inputs, _unknown_to(verdict, refusals)),
                         None if verdict or not retraction else _despite_a_retraction(db, calculation, history),

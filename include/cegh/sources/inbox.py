@@ -7,6 +7,7 @@ from functools import partial
 from operator import attrgetter
 from typing import TypeVar
 
+from cegh.encodings import sha256
 from cegh.errors import FolderError, ImpossibleRowError, NothingOfOursError, SourceError, UnreadableError, printable
 from cegh.folders.base import File, Folder
 from cegh.indices.schedule import Job
@@ -75,9 +76,10 @@ class Inbox(Source):
                 "%s, or a file before it, is still being written; it is left for the next look.", printable(file.name)
             )
             failing[Failing(FaultKind.UNFINISHED, printable(file.name))] = "It is open for writing, or keeps changing."
-        first_refused = {old._replace(since=None): old.since for old in refused_before}
+        first_refused = {(old.name, old.sha256): old.since for old in refused_before}
         self._refusals = [
-            new._replace(since=first_refused.get(new) or self.installation.now()) for new in self._refusals
+            new._replace(since=first_refused.get((new.name, new.sha256)) or self.installation.now())
+            for new in self._refusals
         ]
         # While such a file is being mended, its correction is still missing.
         self._refusals += [old for old in refused_before if Failing(FaultKind.UNFINISHED, old.name) in failing]
@@ -141,8 +143,11 @@ def _refusals_of(delivery: Delivery, error: UnreadableError, codes: Codes) -> li
         for half in ((contract, None), ("", day))
     )
     legible = frozenset(mentions(delivery, codes))
-    found = [Refusal(delivery.name, str(error), *own) for own in ((None, mistyped), (delivery.saved_at, legible))]
-    return [refusal for refusal in found if refusal.mentions]
+    return [
+        Refusal(delivery.name, str(error), saved_at, found, sha256(delivery.content))
+        for saved_at, found in ((None, mistyped), (delivery.saved_at, legible))
+        if found
+    ]
 
 
 def _at_once(folder: Folder, ask: Callable[[File], T], about: Iterable[File]) -> list[T]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cegh.evidence.objections import Input, Rejection, cause_of_rejection, inputs_of, rejected_input
+from cegh.evidence.objections import Basis, Input, Rejection, cause_of_rejection, inputs_of, rejected_input
 from cegh.market.contracts import market_of
 from cegh.market.data import PriceKey
 from cegh.market.decisions import Action, Decision
@@ -30,7 +30,7 @@ class Verdicts:
     def __init__(self, db: Connection, in_force: Iterable[Decision] | None = None) -> None:
         self._db = db
         self.by_proposal = decisions.verdicts(decisions.in_force(db) if in_force is None else in_force)
-        self._inputs: dict[int, frozenset[Input]] = {}
+        self._bases: dict[int, Basis] = {}
         self._rejections: dict[str, list[tuple[Calculation, Rejection]]] = {}
         self._retracted: dict[str, list[tuple[Calculation, Rejection]]] = {}
 
@@ -41,18 +41,17 @@ class Verdicts:
             (j.decision for j in reversed(rejected) if _value_of(j.calculation) == _value_of(calculation)), None
         )
 
-    def rejected_input(self, calculation: Calculation, inputs: frozenset[Input] | None = None) -> str | None:
+    def rejected_input(self, calculation: Calculation, unrecorded: Basis | None = None) -> str | None:
         """The hold for a value that uses what caused a rejection or retraction, unless that was approved since."""
         circle = _circle(calculation)
         causes = self._causes(circle) + self._retractions(circle)
         if not causes:
             return None
         own = self.by_proposal.get(calculation.id)
-        if inputs is None:
-            inputs = self.inputs_of(calculation)
-        else:  # it may not be recorded, as in a dry run, and is the latest all the same
+        inputs = unrecorded.inputs if unrecorded else self.inputs_of(calculation)
+        if unrecorded:  # as in a dry run; it is the latest all the same
             causes = [
-                (old, self._cause(cause.decision, old, inputs) if _name_of(old) == _name_of(calculation) else cause)
+                (old, self._cause(cause.decision, old, unrecorded) if _name_of(old) == _name_of(calculation) else cause)
                 for old, cause in causes
             ]
         bearing = [
@@ -73,7 +72,7 @@ class Verdicts:
         return rejected_input(inputs, bearing, since)
 
     def inputs_of(self, calculation: Calculation) -> frozenset[Input]:
-        return self._inputs_of(calculation.id, calculation.contract)
+        return self._basis(calculation.id, calculation.contract).inputs
 
     def trusted_prices(self, index_names: Collection[str], periods: tuple[str, str] | None) -> set[PriceKey]:
         """Those of each value that is out because someone looked at its holds and approved it."""
@@ -140,26 +139,24 @@ class Verdicts:
             self._rejections[circle] = [(j.calculation, self._cause(*j)) for j in self._rejected.get(circle, ())]
         return self._rejections[circle]
 
-    def _cause(self, decision: Decision, rejected: Calculation, latest: frozenset[Input] | None = None) -> Rejection:
+    def _cause(self, decision: Decision, rejected: Calculation, latest: Basis | None = None) -> Rejection:
         name, contract = rejected.index_name, rejected.contract
         out = [
             r for r in values.all_revisions(self._db, name, [contract]) if r.value and r.calculation_id < rejected.id
         ]
         if latest is None:
-            latest = self._inputs_of(
-                values.last_calculation_with_value(self._db, name, contract) or rejected.id, contract
-            )
+            latest = self._basis(values.last_calculation_with_value(self._db, name, contract) or rejected.id, contract)
         cause = cause_of_rejection(
-            self.inputs_of(rejected) if rejected.value else frozenset(),
-            self._inputs_of(out[-1].calculation_id, contract) if out and decision.action == Action.REJECT else None,
+            self._basis(rejected.id, contract) if rejected.value else Basis(frozenset()),
+            self._basis(out[-1].calculation_id, contract).inputs if out and decision.action == Action.REJECT else None,
             latest,
         )
         return Rejection(decision, _name_of(rejected), cause)
 
-    def _inputs_of(self, number: int, contract: str) -> frozenset[Input]:
-        if number not in self._inputs:
-            self._inputs[number] = inputs_of(contract, values.derivation(self._db, number).inputs)
-        return self._inputs[number]
+    def _basis(self, number: int, contract: str) -> Basis:
+        if number not in self._bases:
+            self._bases[number] = values.derivation(self._db, number).basis(contract)
+        return self._bases[number]
 
 
 def _circle(value: Calculation | Revision) -> str:

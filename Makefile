@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+DEPLOYED := tests/deploy tests/airflow/test_scheduler.py
 
 .PHONY: install demo up test test-deploy lint bench requirements env clean
 
@@ -18,10 +19,10 @@ demo up: $(READY)
 	@exec $(BIN)/python -m scripts.demo $@
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(or $(ARGS),--ignore tests/deploy)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(or $(ARGS),$(DEPLOYED:%=--ignore %))
 
 test-deploy: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/deploy
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(DEPLOYED)
 
 lint: $(READY)
 	$(BIN)/ruff check .

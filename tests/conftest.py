@@ -9,11 +9,9 @@ from pydantic import SecretStr
 from cegh.monitoring.alerts import send_alerts
 from cegh.monitoring.channels import webhook
 from cegh.monitoring.watchdog import catch_up
-from scripts.local_postgres import LocalPostgres, postgres_programs
 from tests.support import disk
-from tests.support.airflow import missing
 from tests.support.eex_server import TOKEN, EexServer
-from tests.support.servers import Mailbox, Recorder
+from tests.support.servers import Mailbox, Recorder, running_postgres
 from tests.support.site import Site
 
 settings.register_profile(
@@ -64,9 +62,7 @@ def site(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def postgres():
-    if not postgres_programs():
-        missing("PostgreSQL")
-    with LocalPostgres(fsync=False) as server:
+    with running_postgres() as server:
         yield server
 
 

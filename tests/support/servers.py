@@ -1,4 +1,4 @@
-"""Real HTTP and SMTP servers on loopback."""
+"""Real HTTP, SMTP and database servers on loopback."""
 
 import email
 import email.policy
@@ -10,6 +10,8 @@ from typing import NamedTuple
 from aiosmtpd.controller import Controller
 
 from scripts.local_airflow import free_port
+from scripts.local_postgres import LocalPostgres, postgres_programs
+from tests.support.airflow import missing
 
 
 class Server:
@@ -87,3 +89,9 @@ class Mailbox:
     @property
     def subjects(self):
         return [str(message["Subject"]) for message in self.messages]
+
+
+def running_postgres():
+    if not postgres_programs():
+        missing("PostgreSQL")
+    return LocalPostgres(fsync=False)

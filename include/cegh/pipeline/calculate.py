@@ -20,7 +20,6 @@ from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.load import Unstored
 from cegh.pipeline.market_data import Snapshot, days_of, fetch
 from cegh.pipeline.upgrade import OldValues
-from cegh.second_core import shared_map
 from cegh.store import decisions, deliveries, values
 from cegh.store.values import Calculation
 
@@ -79,9 +78,7 @@ def draft(
     parts = (periods[: len(periods) // 2], periods[len(periods) // 2 :]) if len(periods) > _MANY else (periods,)
     fetched = [(part, fetch(db, index, days_of(index, part), snapshot, unstored=unstored)) for part in parts]
     drafts = []
-    for result, (calculation, derivation) in chain.from_iterable(
-        shared_map(lambda work: list(work_out(*work)), fetched)
-    ):
+    for result, (calculation, derivation) in chain.from_iterable(work_out(*work) for work in fetched):
         old = last.get(result.contract)
         if (
             old

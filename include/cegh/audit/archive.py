@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date
-from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -12,8 +11,7 @@ from cegh.errors import CeghError, UnreadableError
 from cegh.market.clock import Span
 from cegh.market.tables import Slice
 from cegh.pipeline.market_data import read_as_archived, spans_of
-from cegh.second_core import shared_map
-from cegh.sources.files import in_batches, is_much
+from cegh.sources.files import in_batches
 from cegh.store import decisions, deliveries, packing
 from cegh.store.packing import ArchivedDelivery, StoredSlice
 
@@ -28,13 +26,6 @@ class Proof(NamedTuple):
     """What a replay must use in place of the stored slices."""
 
 
-class _Stored(NamedTuple):
-    entry: ArchivedDelivery
-    reread_by: int | None
-    compressed: bytes
-    slices: list[StoredSlice]
-
-
 def proofs(db: Connection, span_of: Callable[[date], Span]) -> Iterator[Proof]:
     reread_by = decisions.reread(decisions.listed(db))
     for entries in in_batches(deliveries.listed(db), lambda entry: entry.size):
@@ -42,12 +33,10 @@ def proofs(db: Connection, span_of: Callable[[date], Span]) -> Iterator[Proof]:
         compressed = deliveries.compressed(db, numbers)
         first = _slices(db, dict.fromkeys(numbers))
         again = _slices(db, {number: reread_by[number] for number in numbers if number in reread_by})
-        batch = [
-            _Stored(entry, version, compressed[entry.id], (again if version else first).get(entry.id, []))
-            for entry in entries
-            for version in dict.fromkeys([None, reread_by.get(entry.id)])
-        ]
-        yield from shared_map(partial(_proof, span_of), batch, is_worth_it=is_much([entry.size for entry in entries]))
+        for entry in entries:
+            yield _proof(entry, None, compressed[entry.id], first.get(entry.id, []), span_of)
+            if entry.id in reread_by:
+                yield _proof(entry, reread_by[entry.id], compressed[entry.id], again.get(entry.id, []), span_of)
 
 
 def _slices(db: Connection, reread_by: Mapping[int, int | None]) -> dict[int, list[StoredSlice]]:
@@ -61,8 +50,13 @@ def _slices(db: Connection, reread_by: Mapping[int, int | None]) -> dict[int, li
     return found
 
 
-def _proof(span_of: Callable[[date], Span], given: _Stored) -> Proof:
-    entry, reread_by, compressed, slices = given
+def _proof(
+    entry: ArchivedDelivery,
+    reread_by: int | None,
+    compressed: bytes,
+    slices: list[StoredSlice],
+    span_of: Callable[[date], Span],
+) -> Proof:
     proved, stored = Proof(entry, bool(reread_by)), {}
     with suppress(*DAMAGE):
         stored = {(piece.kind, piece.day): piece for piece in map(packing.decode, slices)}

@@ -5,10 +5,14 @@ from typing import Any
 
 import typer
 
+from cegh.cli.common import opened, say, show
+from cegh.cli.decisions import show_preview
 from cegh.cli.options import ByOption, DryRunOption, Files, Format, FormatOption, who
+from cegh.decisions.preview import preview_of
 from cegh.errors import UnreadableError, UsageError, printable
-from cegh.market.clock import utc_now
-from cegh.settings import load_settings
+from cegh.pipeline.corrections import propose_corrections
+from cegh.pipeline.load import Loader
+from cegh.reports import json_fields
 from cegh.sources.preparing import Outcome, Preparer
 
 app = typer.Typer()
@@ -17,20 +21,13 @@ app = typer.Typer()
 @app.command()
 def load(files: Files, by: ByOption = None, dry_run: DryRunOption = False, style: FormatOption = Format.TABLE) -> None:
     """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
-    settings = load_settings()
-    prepared = Preparer(settings, utc_now, printable(who(by))).files_in(files)
-    if settings.shared_login and not (by or dry_run):
-        prepared = ((path, _without_indications(outcome)) for path, outcome in prepared)
-    # Only now, since the files are being read in the meantime.
-    from cegh.cli.common import opened, say, show
-    from cegh.pipeline.corrections import propose_corrections
-    from cegh.pipeline.load import Loader
-    from cegh.reports import json_fields
-
     records: list[dict[str, Any]] = []
     unreadable: list[Path] = []
 
     def load_all() -> None:
+        prepared = Preparer(installation.settings, installation.now, printable(who(by))).files_in(files)
+        if installation.settings.shared_login and not (by or dry_run):
+            prepared = ((path, _without_indications(outcome)) for path, outcome in prepared)
         for path, loaded in Loader(installation).keep_files(prepared):
             if isinstance(loaded, UnreadableError):
                 say(f"Error: {loaded}")
@@ -44,11 +41,8 @@ def load(files: Files, by: ByOption = None, dry_run: DryRunOption = False, style
         if not records and not unreadable:
             raise UsageError("There are no files in that folder.")
 
-    with opened(settings) as installation:
+    with opened() as installation:
         if dry_run:
-            from cegh.cli.decisions import show_preview
-            from cegh.decisions.preview import preview_of
-
             show_preview(preview_of(installation, load_all), style)
         else:
             load_all()

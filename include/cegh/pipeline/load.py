@@ -131,7 +131,8 @@ class Loader:
     def take_each(
         self, batch: Sequence[Delivery], are_intact: Callable[[], Sequence[bool]]
     ) -> list[Loaded | UnreadableError | None]:
-        pairs = zip(self._preparer.each(batch), are_intact(), strict=True)
+        outcomes = [self._preparer.prepare_or_refuse(delivery) for delivery in batch]
+        pairs = zip(outcomes, are_intact(), strict=True)
         return self._keep_among([found if is_intact else None for found, is_intact in pairs])
 
     def note(self, failing: Failing, detail: str, since: datetime | None = None) -> None:

@@ -1,7 +1,7 @@
 """Finding the files in a folder that are finished."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -56,16 +56,11 @@ def in_batches(items: Iterable[T], size: Callable[[T], int], most_bytes: int = 5
     for item in items:
         batch.append(item)
         total += size(item)
-        # An even number keeps both cores busy, but two very large files are too much at once.
-        if len(batch) == _BATCH_FILES or total >= (most_bytes if len(batch) % 2 == 0 else 2 * most_bytes):
+        if len(batch) == _BATCH_FILES or total >= most_bytes:
             yield batch
             batch, total = [], 0
-    yield from [batch] if batch else []
-
-
-def is_much(sizes: Sequence[int]) -> bool:
-    """Whether reading files of these sizes takes long enough for a second core to pay."""
-    return len(sizes) > 20 or sum(sizes) > 5_000_000
+    if batch:
+        yield batch
 
 
 def expand(paths: Iterable[Path]) -> Iterator[tuple[int, Path]]:

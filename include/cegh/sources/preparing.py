@@ -4,25 +4,19 @@ import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
-from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import TypeVar
 
 from cegh.errors import UnreadableError, printable
 from cegh.indices import kept_span
 from cegh.market.clock import from_ns, to_ns, vienna_day
 from cegh.reading.archives import read_file
 from cegh.reading.delivery import READER_VERSION, Delivery, Reading, read
-from cegh.second_core import map_ahead, shared_map
 from cegh.settings import Codes, Settings
 from cegh.sources import files
 from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, compress
 
-T = TypeVar("T")
 Outcome = Prepared | UnreadableError
 BY_NAME = "*"
-_MOST_BYTES_AHEAD = 300_000_000
 
 
 class Preparer:
@@ -37,27 +31,26 @@ class Preparer:
         entry, encoded = self._entry(delivery, codes, reading), list(map(StoredSlice.of, reading.slices))
         return Prepared(entry, reading.identity, compress(delivery.content), encoded, reading.made_up)
 
-    def each(self, batch: Sequence[Delivery]) -> list[Outcome]:
-        is_much = files.is_much([len(delivery.content) for delivery in batch])
-        return list(shared_map(partial(_or_error, self.prepare), batch, is_worth_it=is_much))
+    def prepare_or_refuse(self, delivery: Delivery) -> Outcome:
+        """Gives the error instead of raising it, so that one unreadable delivery stops no other."""
+        try:
+            return self.prepare(delivery)
+        except UnreadableError as error:
+            return error
 
     def files_in(self, paths: Sequence[Path]) -> Iterator[tuple[Path, Outcome]]:
-        """In the order given. Reading begins at once, and goes on while the caller opens the store or writes to it."""
+        """Reads the files one at a time, in the order given."""
         call = uuid.uuid4().hex[:12] + (BY_NAME if _are_alphabetical(paths) else "")
-
-        def prepare(given: tuple[int, Path]) -> Prepared:
-            position, path = given
-            saved_at = files.saved_at(path)  # first, so that the file is at least that new
-            delivery = Delivery(str(path), "cegh load", read_file(path), saved_at=saved_at, given=f"{call}:{position}")
-            return self.prepare(delivery)
-
-        def begin(batch: list[tuple[int, Path]]) -> Iterator[tuple[Path, Outcome]]:
-            is_much = files.is_much([files.size_of(path) for _, path in batch])
-            outcomes = (map_ahead if is_much else map)(partial(_or_error, prepare), batch)
-            return zip((path for _, path in batch), outcomes, strict=True)
-
-        batches = files.in_batches(files.expand(paths), lambda given: files.size_of(given[1]), _MOST_BYTES_AHEAD)
-        return chain(begin(next(batches, [])), chain.from_iterable(map(begin, batches)))
+        for position, path in files.expand(paths):
+            # The time is taken first, so that the content is at least that new.
+            saved_at = files.saved_at(path)
+            try:
+                content = read_file(path)
+            except UnreadableError as error:
+                yield path, error
+                continue
+            delivery = Delivery(str(path), "cegh load", content, saved_at=saved_at, given=f"{call}:{position}")
+            yield path, self.prepare_or_refuse(delivery)
 
     def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
@@ -86,10 +79,3 @@ def _are_alphabetical(paths: Sequence[Path]) -> bool:
     """Byte by byte, or as in the locales that pass over case and punctuation."""
     names = list(map(str, paths))
     return any(order == sorted(order) for order in (names, [re.sub(r"[\W_]", "", name.lower()) for name in names]))
-
-
-def _or_error(prepare: Callable[[T], Prepared], given: T) -> Outcome:
-    try:
-        return prepare(given)
-    except UnreadableError as error:
-        return error

@@ -14,7 +14,6 @@ from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
 from cegh.encodings import sha256
 from cegh.errors import StoreError
-from cegh.second_core import IDLE
 from cegh.store.database import Store
 from cegh.store.schema import alerts, facts, inbox_files, leases, uploads
 
@@ -120,7 +119,7 @@ def lease(store: Store, name: str, *, wait: float) -> Iterator[Callable[[float],
             with suppress(StoreError), store.write() as db:
                 db.execute(ours.values(until=time.time() + LEASE_SECONDS))
 
-    threading.Thread(target=keep_renewing, name=IDLE, daemon=True).start()
+    threading.Thread(target=keep_renewing, daemon=True).start()
     try:
         yield pause.append
     finally:

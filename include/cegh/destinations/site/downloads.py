@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 from cegh.destinations.formats import as_csv
@@ -15,7 +14,6 @@ _COLUMNS = ("contract", "value", "unit", "revision", "published_at", "status")
 _MEAN_COLUMNS = ("month", "mean", "unit", "gas_days", "status")
 
 
-@cache
 def _status(*, is_under_review: bool, demo: bool, otherwise: str = "") -> str:
     return "; ".join(filter(None, [otherwise, "under review" * is_under_review, "made-up demo data" * demo]))
 
@@ -25,11 +23,9 @@ class Download(NamedTuple):
     columns: Sequence[str]
     records: list[dict[str, Any]]
 
-    def texts(self) -> Iterator[tuple[str, bytes]]:
+    def files(self) -> Iterator[tuple[str, bytes]]:
         yield f"data/{self.name}.csv", as_csv(self.records, self.columns).encode()
         yield f"data/{self.name}.json", json.dumps(self.records).encode() + b"\n"
-
-    def workbook(self) -> Iterator[tuple[str, bytes]]:
         yield f"data/{self.name}.xlsx", as_xlsx(self.name[:31], self.records, self.columns)
 
 

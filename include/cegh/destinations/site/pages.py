@@ -2,10 +2,9 @@
 
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import cached_property
-from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,17 +16,14 @@ from cegh.destinations.site.languages import LANGUAGES
 from cegh.destinations.site.templating import templates
 from cegh.errors import printable
 from cegh.indices.base import AnyIndex
-from cegh.indices.result import Derivation
 from cegh.installation import Installation
 from cegh.market.clock import DAY, iso
 from cegh.market.contracts import QUARTER, add_months, delivery_start
 from cegh.market.decisions import REVIEWS, Decision
-from cegh.second_core import shared_map
 from cegh.store import decisions, values
 from cegh.store.values import Revision
 
 _MOST_IN_THE_FEED = 200
-_MANY_VALUES = 300
 
 File = tuple[str, bytes]
 
@@ -39,24 +35,20 @@ class Site:
         self._known_means: dict[str, list[MonthlyMean]] = {}
         self._values = {i.name: facts.values_of(values.all_revisions(db, i.name), reviews) for i in self._indices}
 
-    def files(self, news: Sequence[Revision] | None) -> list[File]:
-        """Those that these revisions change, or all. Each comes before the pages that lead to it."""
+    def files(self, news: Sequence[Revision] | None) -> Iterator[File]:
+        """Renders the files that these revisions change, or all. Each comes before the pages that lead to it."""
         changed = [i for i in self._indices if news is None or any(r.index_name == i.name for r in news)]
-        has_notices = news is None or any(revision.revision > 1 for revision in news)
-        reviews = decisions.listed(self._db, REVIEWS) if has_notices else []
-
-        offered = [downloads.of_values(index, self._values[index.name], demo=self._is_demo) for index in changed]
-        parts = [
-            *([_style()] if news is None else []),
-            *(download.workbook() for download in offered),  # the slowest, so not at the end
-            *(download.texts() for download in offered),
-            *(page for index in changed for page in self._statements(index, news)),
-            *map(self._history, changed),
-            *([self._notices(reviews)] if has_notices else []),
-            self._page("index.html", "home.html", latest=list(map(self._latest, self._indices))),
-        ]
-        is_much = sum(len(self._values[index.name]) for index in changed) > _MANY_VALUES
-        return [*chain(*shared_map(list, parts, is_worth_it=is_much))]
+        if news is None:
+            yield "style.css", templates.get_template("style.css").render().encode()
+        for index in changed:
+            yield from downloads.of_values(index, self._values[index.name], demo=self._is_demo).files()
+        for index in changed:
+            yield from self._statements(index, news)
+        for index in changed:
+            yield from self._history(index)
+        if news is None or any(revision.revision > 1 for revision in news):
+            yield from self._notices(decisions.listed(self._db, REVIEWS))
+        yield from self._page("index.html", "home.html", latest=list(map(self._latest, self._indices)))
 
     def _means(self, index: AnyIndex) -> list[MonthlyMean]:
         if index.name not in self._known_means:
@@ -84,30 +76,23 @@ class Site:
             )
             yield path, text.encode()
 
-    def _statements(self, index: AnyIndex, news: Sequence[Revision] | None) -> list[Iterator[File]]:
-        """Each page to be rendered, with all that it needs from the store."""
+    def _statements(self, index: AnyIndex, news: Sequence[Revision] | None) -> Iterator[File]:
         wanted = None if news is None else {page for revision in news for page in _pages_of(revision)}
         pages: dict[str, list[Value]] = defaultdict(list)
         for value in self._values[index.name]:
             pages[value.page].append(value)
-
-        def render(page: str, own: list[Value], decode: Callable[[], dict[int, Derivation]]) -> Iterator[File]:
-            derivations = decode()
+        for page, own in pages.items():
+            if wanted is not None and page not in wanted:
+                continue
+            derivations = values.derivations_of(self._db, [value.last.calculation_id for value in own])
             statements = [(v, facts.statement(v.last, derivations[v.last.calculation_id])) for v in own]
             mean = next((mean for mean in self._means(index) if mean.start == own[0].start.replace(day=1)), None)
             yield from self._page(page, "statements.html", index=index, statements=statements, mean=mean)
 
-        return [
-            render(page, own, values.fetch_derivations(self._db, [value.last.calculation_id for value in own]))
-            for page, own in pages.items()
-            if wanted is None or page in wanted
-        ]
-
     def _history(self, index: AnyIndex) -> Iterator[File]:
         own, means, is_daily = self._values[index.name], self._means(index), index.market == "spot"
         if is_daily:
-            download = downloads.of_means(index, means, demo=self._is_demo)
-            yield from chain(download.workbook(), download.texts())
+            yield from downloads.of_means(index, means, demo=self._is_demo).files()
         drawn = [value for value in own if value.figure and (not is_daily or value.start > own[-1].start - 366 * DAY)]
         yield from self._page(
             f"{index.name}/index.html",
@@ -153,10 +138,6 @@ class Site:
     @cached_property
     def _last_published_at(self) -> datetime:
         return max(value.last.published_at for own in self._values.values() for value in own)
-
-
-def _style() -> Iterator[File]:
-    yield "style.css", templates.get_template("style.css").render().encode()
 
 
 def _pages_of(revision: Revision) -> set[str]:

@@ -8,7 +8,6 @@ from cegh.errors import ImpossibleRowError, printable
 from cegh.market.clock import Span
 from cegh.market.data import Mention
 from cegh.market.tables import Slice
-from cegh.reading.warm_up import warm_up
 from cegh.settings import Codes
 
 API_ORIGIN = "EEX API"
@@ -75,7 +74,6 @@ def skipped_text(skipped: Mapping[str, int]) -> str:
 
 def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span], version: int = READER_VERSION) -> Reading:
     """All of it, or an UnreadableError."""
-    warm_up()
     from cegh.reading import reader  # pyarrow is slow to import, and most runs have nothing new to read
 
     return reader.read(delivery, codes, span_of, version)

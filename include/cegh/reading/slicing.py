@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
-from itertools import pairwise, repeat
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ def _rows(kind: str, table: Any) -> list[Any]:
     columns = [
         given[field] if field in given else [row_type._field_defaults[field]] * len(table) for field in row_type._fields
     ]
-    return list(map(tuple.__new__, repeat(row_type), zip(*columns, strict=True)))
+    return [row_type(*row) for row in zip(*columns, strict=True)]
 
 
 def _vienna_days(times_ns: Ints) -> Ints:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, fields
 from datetime import date, datetime
-from itertools import repeat, starmap
 from typing import Any, NamedTuple, Self
 
 from msgspec import json
@@ -94,10 +93,8 @@ class StoredSlice(NamedTuple):
 
 def decode(stored: StoredSlice) -> Slice:
     content, kind = json.decode(stored.content), table_of(stored.kind)
-    row_type, rows = ROW_TYPES[kind], content["rows"]
-    # The rows of an older release may lack the last fields. Those that are whole need no defaults, which is quicker.
-    is_whole = set(map(len, rows)) == {len(row_type._fields)}
-    content["rows"] = list(map(tuple.__new__, repeat(row_type), rows) if is_whole else starmap(row_type, rows))
+    # The rows of an older release may lack the last fields, which then take their defaults.
+    content["rows"] = [ROW_TYPES[kind](*row) for row in content["rows"]]
     content["kept"] = content["kept"] and tuple(content["kept"])
     return Slice(kind, stored.day, covers_day=stored.covers_day, **content)
 

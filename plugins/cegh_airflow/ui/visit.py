@@ -1,10 +1,9 @@
 """One request to the page: who asks, and what they may see and do."""
 
-import gc
 import hashlib
 import hmac
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
@@ -82,14 +81,7 @@ class Visit:
         return page(template, status, **common | {"decidable": self.decidable, "token": self.token} | content)
 
 
-@cache
-def _spare_the_server_its_collections() -> None:
-    """Python looked through all of Airflow for garbage at every few long pages, for half a second each time."""
-    gc.freeze()
-
-
 def _visit(request: Request, user: GetUserDep) -> Iterator[Visit]:
-    _spare_the_server_its_collections()
     acts = request.method == "POST"
     with connected(source=acts, website=acts, create=False) as installation:
         visit = Visit(installation, request, user)

@@ -8,12 +8,12 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
+import jinja2
 from sqlalchemy import Connection
 
 from cegh.destinations.site import chart, downloads, facts
 from cegh.destinations.site.facts import MonthlyMean, Value
 from cegh.destinations.site.languages import LANGUAGES
-from cegh.destinations.site.templating import templates
 from cegh.errors import printable
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -24,6 +24,14 @@ from cegh.store import decisions, values
 from cegh.store.values import Revision
 
 _MOST_IN_THE_FEED = 200
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("cegh.destinations.site"),
+    undefined=jinja2.StrictUndefined,
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
 
 File = tuple[str, bytes]
 
@@ -39,7 +47,7 @@ class Site:
         """Renders the files that these revisions change, or all. Each comes before the pages that lead to it."""
         changed = [i for i in self._indices if news is None or any(r.index_name == i.name for r in news)]
         if news is None:
-            yield "style.css", templates.get_template("style.css").render().encode()
+            yield "style.css", _TEMPLATES.get_template("style.css").render().encode()
         for index in changed:
             yield from downloads.of_values(index, self._values[index.name], demo=self._is_demo).files()
         for index in changed:
@@ -62,7 +70,7 @@ class Site:
         installation = self._installation
         for language in LANGUAGES:
             path = language.folder + name
-            text = templates.get_template(template).render(
+            text = _TEMPLATES.get_template(template).render(
                 content,
                 say=language,
                 words=SimpleNamespace(**language.words),  # Jinja tries attributes first

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from airflow.sdk import BaseOperator, BaseOperatorLink, BaseSensorOperator, Context, Param, PokeReturnValue, chain
 from airflow.sdk.exceptions import AirflowFailException, AirflowRescheduleException
 
-from cegh.destinations.base import destinations_of
+from cegh.destinations.kinds import destinations_of
 from cegh.errors import SourceError, SourceRefusedError
 from cegh.indices.schedule import DailySettlements, Job
 from cegh.installation import Installation

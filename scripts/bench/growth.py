@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from cegh.cli import app_for
+from cegh.cli import app
 from cegh.indices.schedule import Rules
 from cegh.market.clock import clock_of_ms
 from cegh.sources.samples import Samples
@@ -27,7 +27,6 @@ _WHY = "--reason", "made up", "--by", "benchmark"
 
 def _cegh(home: Path, *arguments: object, statuses: tuple[int, ...] = (0, 1)) -> Cost:
     os.environ["CEGH_HOME"] = str(home)
-    app = app_for(str(arguments[0]))
     gc.collect()
     with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
         started = time.perf_counter()

@@ -8,7 +8,7 @@ from http.client import HTTPConnection
 import pytest
 from playwright.sync_api import expect
 
-from cegh.decisions.base import kinds_of_request
+from cegh.decisions.kinds import KINDS_OF_REQUEST
 from cegh.reading.archives import MOST_FILE_BYTES
 from tests.support.airflow import Api, eventually
 from tests.support.data import (
@@ -59,7 +59,7 @@ def test_a_viewer_sees_no_button_and_can_do_nothing(filled):
         assert (reply.status_code, "<button" in reply.text) == (200, False)
     form = hidden_fields(post(filled.api, "preview", {"kind": "approve", "proposals": proposal}).text)
     for path in (path.removeprefix("/cegh/") for method, path in ROUTES if method == "POST"):
-        for kind in kinds_of_request():
+        for kind in KINDS_OF_REQUEST:
             reply = post(viewer, path, form | {"kind": kind.command, "reason": "made up"})
             assert (reply.status_code, "right to answer" in reply.text) == (403, True)
     assert filled.cegh("decisions") == []

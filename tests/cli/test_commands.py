@@ -92,7 +92,7 @@ def test_a_run_far_ahead_waits_and_asks_about_the_year(site):
 
 def test_the_docs_list_every_command_setting_and_parameter():
     interface, settings = (DOCS / "interface.md").read_text(), (DOCS / "settings.md").read_text()
-    assert set(re.findall(r"`cegh ([a-z-]+)", interface)) == set(typer.main.get_command(cli.app_for("--help")).commands)
+    assert set(re.findall(r"`cegh ([a-z-]+)", interface)) == set(typer.main.get_command(cli.app).commands)
     names = [
         *Settings.model_fields,
         *(name for index in INDICES.values() for name in index.parameter_type.model_fields),

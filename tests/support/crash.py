@@ -15,7 +15,6 @@ from tests.support import disk
 
 UNDISTURBED = 70
 # Once, in the fork server, and not in each child.
-cli.app_for("run")
 disk.stop_waiting()
 list(map(templates.get_template, templates.list_templates()))
 _context = multiprocessing.get_context("forkserver")

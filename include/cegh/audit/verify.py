@@ -9,9 +9,9 @@ from sqlalchemy import Connection, Table
 
 from cegh.audit.archive import DAMAGE, proofs
 from cegh.audit.replay import Replays
-from cegh.destinations.base import destinations_of
 from cegh.destinations.files import Files, turn_at_the_folder
 from cegh.destinations.identity import mismatch
+from cegh.destinations.kinds import destinations_of
 from cegh.destinations.manifest import read_parts
 from cegh.encodings import sha256
 from cegh.indices.base import AnyIndex

@@ -3,15 +3,12 @@
 import io
 import logging
 import sys
-from importlib import import_module
 
 import typer
-from typer.main import get_command_name
 
 from cegh import __version__
+from cegh.cli import decisions, loading, oversight, reference, values
 from cegh.errors import CeghError
-
-_MODULES = ("loading", "values", "reference", "oversight", "decisions")
 
 
 def _show_version(asked: bool) -> None:
@@ -26,22 +23,20 @@ def _options(
     pass
 
 
-def app_for(command: str) -> typer.Typer:
-    """Importing and building all the other commands too would take a fifth of a second."""
-    app = typer.Typer(
-        help="The CEGH gas price indices. An independent implementation, not CEGH's or EEX's official publication.",
-        callback=_options,
-        no_args_is_help=True,
-        add_completion=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-    )
-    for module in _MODULES:
-        app.add_typer(commands := import_module(f"cegh.cli.{module}").app)
-        if command in (get_command_name(known.callback.__name__) for known in commands.registered_commands):
-            break
-    return app
+app = typer.Typer(
+    help="The CEGH gas price indices. An independent implementation, not CEGH's or EEX's official publication.",
+    callback=_options,
+    no_args_is_help=True,
+    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(loading.app)
+app.add_typer(values.app)
+app.add_typer(reference.app)
+app.add_typer(oversight.app)
+app.add_typer(decisions.app)
 
 
 def run() -> None:
@@ -52,7 +47,7 @@ def run() -> None:
     log.handlers, log.propagate = [logging.StreamHandler()], False
     log.setLevel(logging.INFO)
     try:
-        app_for("".join(sys.argv[1:2]))(prog_name="cegh")
+        app(prog_name="cegh")
     except CeghError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -9,7 +9,8 @@ import typer
 
 from cegh.cli.common import finish, opened, say, show, show_validations
 from cegh.cli.options import ByOption, DryRunOption, Format, FormatOption, who
-from cegh.decisions.base import Field, Operator, Request, kinds_of_request
+from cegh.decisions.base import Field, Operator, Request
+from cegh.decisions.kinds import KINDS_OF_REQUEST
 from cegh.decisions.preview import Effect, Preview, preview_of
 from cegh.errors import UsageError
 from cegh.pipeline.validate import State
@@ -67,7 +68,7 @@ def _add_command(kind: type[Request]) -> None:
     app.command(kind.command, help=kind.__doc__)(command)
 
 
-for _kind in kinds_of_request():
+for _kind in KINDS_OF_REQUEST:
     if _kind.on_the_command_line:
         _add_command(_kind)
 

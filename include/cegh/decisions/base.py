@@ -7,7 +7,6 @@ from datetime import date
 from enum import EnumType
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args, get_type_hints
 
-from cegh.discovery import subclasses_in
 from cegh.errors import UsageError, printable
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -165,10 +164,6 @@ class Request(ABC):
             kind, shown = get_args(hints[field.name])
             found.append(Field(field.name, kind, shown, field.default is not MISSING))
         return found
-
-
-def kinds_of_request() -> list[type[Request]]:
-    return subclasses_in("cegh.decisions", Request)  # type: ignore[type-abstract]
 
 
 def periods_of(installation: Installation, calculations: Sequence[Calculation]) -> Work:

@@ -7,7 +7,6 @@ from typing import ClassVar, Self
 
 from sqlalchemy import Connection
 
-from cegh.discovery import subclasses_in
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.store import values
@@ -53,8 +52,3 @@ class Destination(ABC):
     @property
     def failing(self) -> Failing:
         return Failing(FaultKind.DESTINATION, self.name)
-
-
-def destinations_of(installation: Installation, indices: Sequence[AnyIndex]) -> list[Destination]:
-    kinds = subclasses_in("cegh.destinations", Destination)  # type: ignore[type-abstract]
-    return [destination for kind in kinds for destination in kind.configured(installation, indices)]

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from cegh.decisions.confirming import unconfirmed
-from cegh.destinations.base import destinations_of
+from cegh.destinations.kinds import destinations_of
 from cegh.destinations.web import call, reach
 from cegh.errors import CeghError
 from cegh.installation import Installation

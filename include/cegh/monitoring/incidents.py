@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from cegh.decisions.confirming import unconfirmed
 from cegh.decisions.notices import open_requests
-from cegh.destinations.base import destinations_of
 from cegh.destinations.identity import mismatch
+from cegh.destinations.kinds import destinations_of
 from cegh.errors import FolderError
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import DailySettlements

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from cegh.destinations.base import destinations_of
+from cegh.destinations.kinds import destinations_of
 from cegh.indices.schedule import DailySettlements
 from cegh.installation import Installation
 from cegh.pipeline.calculate import calculate

@@ -20,7 +20,8 @@ from cegh.market.data import Given, Provenance
 from cegh.market.tables import Slice
 from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery
 from cegh.sources import files
-from cegh.sources.base import Loaded, sources_of
+from cegh.sources.base import Loaded
+from cegh.sources.kinds import sources_of
 from cegh.sources.preparing import BY_NAME, Outcome, Preparer
 from cegh.store import decisions, deliveries, faults, packing
 from cegh.store.faults import Failing, FaultKind

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cegh.destinations.base import Destination, destinations_of
+from cegh.destinations.base import Destination
 from cegh.destinations.identity import mismatch
+from cegh.destinations.kinds import destinations_of
 from cegh.errors import DestinationError, FolderError
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation

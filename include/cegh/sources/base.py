@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
-from importlib import import_module
 from typing import ClassVar, NamedTuple, Protocol
 
 from cegh.errors import UnreadableError
@@ -67,7 +66,3 @@ class Source(ABC):
 
     def look_back(self, job: Job, periods: Sequence[str]) -> None:  # noqa: B027  (most sources have nothing to add)
         """Hand over what no release should wait for."""
-
-
-def sources_of(installation: Installation, intake: Intake) -> list[Source]:
-    return [import_module(f"cegh.sources.{name}").SOURCE(installation, intake) for name in installation.settings.source]

@@ -165,6 +165,3 @@ def _turn(store: Store) -> Iterator[Callable[[float], None]]:
             yield pause_after
     except housekeeping.LeaseTakenError:
         raise SourceError("The EEX API asked for a pause, or is busy with other runs. Try again later.") from None
-
-
-SOURCE = EexApi

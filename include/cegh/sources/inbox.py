@@ -153,6 +153,3 @@ def _refusals_of(delivery: Delivery, error: UnreadableError, codes: Codes) -> li
 def _at_once(folder: Folder, ask: Callable[[File], T], about: Iterable[File]) -> list[T]:
     with ThreadPoolExecutor(folder.most_readers) as pool:
         return list((pool.map if folder.most_readers > 1 else map)(ask, about))
-
-
-SOURCE = Inbox

@@ -10,7 +10,8 @@ from airflow.sdk.bases.skipmixin import SkipMixin
 from airflow.sdk.definitions.param import ParamsDict
 from airflow.sdk.exceptions import AirflowRescheduleException, AirflowSkipException
 
-from cegh.decisions.base import Offer, kinds_of_request
+from cegh.decisions.base import Offer
+from cegh.decisions.kinds import KINDS_OF_REQUEST
 from cegh.destinations.formats import DEMO_NOTICE
 from cegh.errors import printable
 from cegh.installation import Installation
@@ -26,7 +27,7 @@ VERDICT = re.compile(r"(Approve|Reject) ([\d,-]+)")
 
 
 def offers_for(market: str) -> dict[str, Offer]:
-    return {offer.label: offer for kind in kinds_of_request() for offer in kind.offers(market)}
+    return {offer.label: offer for kind in KINDS_OF_REQUEST for offer in kind.offers(market)}
 
 
 class Ask(HITLOperator):

@@ -11,7 +11,8 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
 from starlette.datastructures import UploadFile
 
-from cegh.decisions.base import Operator, Request, kinds_of_request
+from cegh.decisions.base import Operator, Request
+from cegh.decisions.kinds import KINDS_OF_REQUEST
 from cegh.decisions.preview import Preview, confirm, preview, receipt
 from cegh.errors import UsageError, printable
 from cegh.reading.archives import MB, MOST_FILE_BYTES
@@ -87,7 +88,7 @@ def _result(form: Form) -> Response:
 
 
 def _request(form: Form) -> Request:
-    kinds = {kind.command: kind for kind in kinds_of_request() if kind.on_the_page}
+    kinds = {kind.command: kind for kind in KINDS_OF_REQUEST if kind.on_the_page}
     if _one(form, "kind") not in kinds:
         raise UsageError(f"'{printable(_one(form, 'kind'))}' is no kind of decision.")
     return kinds[_one(form, "kind")].from_form(form)

@@ -1,0 +1,29 @@
+"""Every kind of decision. The command line, the page and the review requests all take them from here."""
+
+from cegh.decisions.base import Request
+from cegh.decisions.confirming import Confirm
+from cegh.decisions.inputs import Enter, Exclude, Excuse, Widen
+from cegh.decisions.notices import Retract, Review
+from cegh.decisions.recovering import Recover
+from cegh.decisions.rereading import Reread
+from cegh.decisions.undoing import Revoke, Withdraw
+from cegh.decisions.uploading import Upload
+from cegh.decisions.verdicts import Approve, Reject
+
+KINDS_OF_REQUEST: tuple[type[Request], ...] = (
+    Confirm,
+    Enter,
+    Exclude,
+    Excuse,
+    Widen,
+    Review,
+    Retract,
+    Recover,
+    Reread,
+    Withdraw,
+    Revoke,
+    Upload,
+    Approve,
+    Reject,
+)
+"""In the order in which `cegh --help` lists them and a review request offers them."""

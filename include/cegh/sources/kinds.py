@@ -1,0 +1,13 @@
+"""Every kind of source."""
+
+from cegh.installation import Installation
+from cegh.sources.base import Intake, Source
+from cegh.sources.eex import EexApi
+from cegh.sources.inbox import Inbox
+
+KINDS_OF_SOURCE: dict[str, type[Source]] = {"inbox": Inbox, "eex": EexApi}
+"""By the name that the setting `source` gives them."""
+
+
+def sources_of(installation: Installation, intake: Intake) -> list[Source]:
+    return [KINDS_OF_SOURCE[name](installation, intake) for name in installation.settings.source]

@@ -10,13 +10,13 @@ from sqlalchemy import Engine, event
 
 import cegh.reading.reader  # noqa: F401
 from cegh import cli
-from cegh.destinations.site.pages import templates
+from cegh.destinations.site.pages import TEMPLATES
 from tests.support import disk
 
 UNDISTURBED = 70
 # Once, in the fork server, and not in each child.
 disk.stop_waiting()
-list(map(templates.get_template, templates.list_templates()))
+list(map(TEMPLATES.get_template, TEMPLATES.list_templates()))
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload([__name__])
 

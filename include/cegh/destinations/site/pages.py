@@ -24,7 +24,7 @@ from cegh.store import decisions, values
 from cegh.store.values import Revision
 
 _MOST_IN_THE_FEED = 200
-_TEMPLATES = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("cegh.destinations.site"),
     undefined=jinja2.StrictUndefined,
     autoescape=True,
@@ -47,7 +47,7 @@ class Site:
         """Renders the files that these revisions change, or all. Each comes before the pages that lead to it."""
         changed = [i for i in self._indices if news is None or any(r.index_name == i.name for r in news)]
         if news is None:
-            yield "style.css", _TEMPLATES.get_template("style.css").render().encode()
+            yield "style.css", TEMPLATES.get_template("style.css").render().encode()
         for index in changed:
             yield from downloads.of_values(index, self._values[index.name], demo=self._is_demo).files()
         for index in changed:
@@ -70,7 +70,7 @@ class Site:
         installation = self._installation
         for language in LANGUAGES:
             path = language.folder + name
-            text = _TEMPLATES.get_template(template).render(
+            text = TEMPLATES.get_template(template).render(
                 content,
                 say=language,
                 words=SimpleNamespace(**language.words),  # Jinja tries attributes first

@@ -1,5 +1,6 @@
 """Delimited text, or a sheet's rows, as a table whose header has yet to be found."""
 
+import codecs
 import csv
 import io
 import re
@@ -8,10 +9,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from numpy.typing import NDArray
 
 from cegh.encodings import as_utf8
 from cegh.errors import UnreadableError, printable
@@ -181,13 +180,16 @@ def _regular_columns(text: bytes, start: int, delimiter: str, width: int, wanted
     end = text[-2000:].decode(errors="replace")
     if start >= len(text) or text.find(b'"', start) >= 0 or text.find(b"#", start) >= 0 or _FOOTER.search(end):
         return None
-    if len(text) < _SMALL_FILE_BYTES and (columns := _split(text[start:], delimiter, width, wanted)):
-        return columns
+    rows = pa.py_buffer(text).slice(start)
+    if _keeps_a_stray_mark(text, start):
+        rows = pa.py_buffer(codecs.BOM_UTF8 + text[start:])  # Arrow drops the first mark, and only that
     names = [str(position) for position in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(text).slice(start)),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=min(len(text), 16 * MB) + 1, use_threads=False),
+            pa.BufferReader(rows),
+            pyarrow.csv.ReadOptions(
+                column_names=names, block_size=min(len(text) + len(codecs.BOM_UTF8), 16 * MB) + 1, use_threads=False
+            ),
             pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,  # `as_text` has
@@ -197,29 +199,15 @@ def _regular_columns(text: bytes, start: int, delimiter: str, width: int, wanted
         )
     except pa.ArrowInvalid:
         return None
-    # Combining would copy even a single chunk.
-    return {p: c.chunk(0) if (c := table[names[p]]).num_chunks == 1 else c.combine_chunks() for p in wanted}
+    return {position: table[names[position]].combine_chunks() for position in wanted}
 
 
-def _split(text: bytes, delimiter: str, width: int, wanted: list[int]) -> dict[int, Any] | None:
-    """For small files, since Arrow's reader takes a millisecond to hand its work to a thread and back."""
-    text = text.removesuffix(b"\n") + b"\n"
-    characters = np.frombuffer(text, np.uint8)
-    ends = ((characters == ord("\n")) | (characters == ord(delimiter))).nonzero()[0]
-    if len(ends) != width * text.count(b"\n") or (characters[ends[width - 1 :: width]] != ord("\n")).any():
-        return None
-    # Cells and the marks between them, in turns.
-    offsets = np.zeros(2 * len(ends), np.int32)
-    offsets[1::2], offsets[2::2] = ends, ends[:-1] + 1
-    pieces = pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text))
-    return {at: pieces.take(as_positions(np.arange(2 * at, len(offsets), 2 * width))) for at in wanted}
+def _keeps_a_stray_mark(text: bytes, start: int) -> bool:
+    """Whether a byte-order mark just below the header is part of the first cell.
 
-
-def as_positions(numbers: NDArray[np.integer]) -> Any:
-    """Given a numpy array, pyarrow would first import the masked ones, which takes as long as reading ten files."""
-    return pa.Array.from_buffers(
-        pa.int64(), len(numbers), [None, pa.py_buffer(np.ascontiguousarray(numbers, np.int64))]
-    )
+    Every version of the reader keeps it in a small file without blank lines, and archives must go on reading the same.
+    """
+    return text.startswith(codecs.BOM_UTF8, start) and len(text) < _SMALL_FILE_BYTES and text.find(b"\n\n", start) < 0
 
 
 def split_lines(name: str, text: bytes, delimiter: str, lines_before: int = 0) -> Iterator[tuple[int, list[str]]]:

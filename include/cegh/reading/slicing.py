@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from cegh.market.clock import DAY, GAS_DAY_START, Span, each_day, from_ns, to_ns, vienna
 from cegh.market.contracts import delivery_start
 from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
-from cegh.reading.grids import as_positions
 from cegh.reading.layouts.base import OTHER_PRODUCT, Table
 
 _LATEST_NS = 2**62
@@ -106,9 +105,9 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay, version: int) -> It
     covers = _greatest(of_day, np.where(strays, 0, times))
     last_stamps = _greatest(of_day, np.where(stamped == filed, times, 0))
     first_stamps = _LATEST_NS - _greatest(of_day, np.where(strays, 0, _LATEST_NS - times))
-    rows = _grouped(of_day[keep], _rows(kind, table.take(as_positions(keep.nonzero()[0]))))
+    rows = _grouped(of_day[keep], _rows(kind, table.filter(keep)))
     far = ours & ~keep
-    ids = table["trade_id"].take(as_positions(far.nonzero()[0])).to_pylist() if kind == "trades" else []
+    ids = table["trade_id"].filter(far).to_pylist() if kind == "trades" else []
     far_ids = _grouped(group[far], ids) if ids else {}
     far_counts: dict[int, dict[int, int]] = defaultdict(dict)
     counts = np.bincount(group[far])

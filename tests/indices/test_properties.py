@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from cegh.indices import index_named, kept_span
 from cegh.indices.schedule import Rules
 from cegh.market.data import MarketData, Provenance
+from cegh.reading import read
 from cegh.reading.delivery import Delivery
-from cegh.reading.reader import read
 from cegh.settings import Codes
 from tests.support import oracle
 from tests.support.data import DA, DAY, DAYS_OF_Q1_2024, ORDERS, QUARTERS_2024, quotes, settlements, trades, weekdays

@@ -10,7 +10,8 @@ from cegh.market.data import MarketData, Provenance
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Slice
 from cegh.pipeline.load import days_covered
-from cegh.reading.delivery import Delivery, read
+from cegh.reading import read
+from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
 from tests.support.data import DA, DAY
 from tests.support.site import vienna

@@ -16,9 +16,8 @@ from hypothesis import strategies as st
 from cegh.errors import UnreadableError
 from cegh.indices import kept_span
 from cegh.indices.schedule import Rules
-from cegh.reading import archives
+from cegh.reading import archives, read
 from cegh.reading.delivery import Delivery
-from cegh.reading.reader import read
 from cegh.settings import Codes
 from tests.support.data import CORRECTED, DAY, FEBRUARY_2019, ORDERS, full_day, quotes, trades
 from tests.support.eex_server import EexServer

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from cegh.errors import UnreadableError
 from cegh.indices import kept_span
 from cegh.indices.schedule import Rules
-from cegh.reading.delivery import Delivery, read
+from cegh.reading import read
+from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
 from tests.support.data import DA, DAY, RIGHT, SETTLEMENTS, february, full_day, quotes, trades, varying, weekdays
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from cegh.audit.replay import replay_of
 from cegh.errors import UsageError, printable
 from cegh.installation import Installation
+from cegh.reading import read
 from cegh.reading.archives import read_file
-from cegh.reading.delivery import Delivery, read
+from cegh.reading.delivery import Delivery
 from cegh.store import official, values
 
 

@@ -11,7 +11,7 @@ from cegh.market.decisions import Action, Decision
 from cegh.market.numbering import parse_numbers
 from cegh.market.tables import Slice
 from cegh.pipeline.market_data import reread, spans_of
-from cegh.reading.delivery import READER_VERSION
+from cegh.reading.versions import READER_VERSION
 from cegh.store import decisions, deliveries
 
 log = logging.getLogger(__name__)

@@ -10,8 +10,9 @@ from cegh.indices import kept_span
 from cegh.indices.base import AnyIndex
 from cegh.market.clock import utc_now, vienna_day
 from cegh.market.data import MarketData, Provenance
+from cegh.reading import read
 from cegh.reading.archives import read_file
-from cegh.reading.delivery import Delivery, read
+from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
 from cegh.sources.files import expand
 

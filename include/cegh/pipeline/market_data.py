@@ -19,7 +19,8 @@ from cegh.market.data import MarketData, Packed, Provenance
 from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of
-from cegh.reading.delivery import Delivery, read
+from cegh.reading import read
+from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
 from cegh.store import decisions, deliveries, housekeeping, packing, values
 from cegh.store.packing import ArchivedDelivery, StoredSlice

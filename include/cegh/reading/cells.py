@@ -40,11 +40,18 @@ class Cells:
     ) -> None:
         self.name, self._row_word, self._header, self._positions = grid.name, grid.row_word, header, positions
         self.version, self.sheet = header.version, grid.sheet
-        wanted = Wanted(first_row, len(header.headings), sorted({*positions.values()}), short_rows, self.version > 1)
+        wanted = Wanted(
+            first_row,
+            len(header.headings),
+            sorted({*positions.values()}),
+            may_be_short=short_rows,
+            may_have_remarks=self.version.allows_remarks_below_a_table,
+        )
         columns, self._line_of, below = grid.body(wanted)
         self._columns = {field: columns[position] for field, position in positions.items()}
         above = [cell for row in grid.head[:first_row] for cell in row if cell not in header.headings]
-        self.prose = " ".join([*above, *below, grid.sheet] if self.version > 1 else above)
+        around = [*above, *below, grid.sheet] if self.version.reads_remarks_and_sheet_names_as_prose else above
+        self.prose = " ".join(around)
         """What is said around the table."""
         self.skipped = Counter({BELOW_THE_TABLE: len(below)} if below else {})
         """Rows, by the reason."""
@@ -52,7 +59,7 @@ class Cells:
         self._encoded: dict[str, tuple[list[str], Array]] = {}
         self._instants: dict[str, Array | None] = {}
         self.keep(self._filled(self._columns), "")
-        if self.version > 1 and self.has("trading_day") and self._row_word != RECORD:
+        if self.version.skips_rows_with_only_a_date and self.has("trading_day") and self._row_word != RECORD:
             self.keep(self._filled(set(self._columns) - {"trading_day"}), "rows with only a date")
         if self.has("trading_day") and self.has("time") and len(self):
             days, clocks = (pc.utf8_trim_whitespace(self._columns[field]) for field in ("trading_day", "time"))
@@ -173,13 +180,15 @@ class Cells:
         if self.has(field) and (instants := self._iso(field)) is not None:
             return instants
         unit = self.unit(field) or " and ".join(sorted({text.lower() for text in self.distinct("time_zone")}))
-        if self.version > 1 and not unit:
+        if self.version.takes_the_zone_from_prose and not unit:
             named = zones_named(self.unit("trading_day")) or zones_named(self.prose)
             unit = " and ".join(sorted({"utc" if name in ("gmt", "zulu") else name for name in named}))
         zone = UTC if utc or unit in ("utc", "gmt") else VIENNA
-        needs_a_zone = self.version == 1 or any(map(_lacks_an_offset, self.distinct(field)))
+        needs_a_zone = True
+        if self.version.needs_no_zone_if_every_time_has_an_offset:
+            needs_a_zone = any(map(_lacks_an_offset, self.distinct(field)))
         if (
-            self.version > 1
+            self.version.refuses_utc_that_only_the_file_name_gives
             and zone is VIENNA
             and not unit
             and needs_a_zone
@@ -221,7 +230,7 @@ class Cells:
                 if not any(mark in "".join(texts) for mark in {".", ","} - proven):
                     continue
                 for text in texts:
-                    if self.version > 1 and _is_blank(text):
+                    if self.version.takes_no_decimal_mark_from_blank_words and _is_blank(text):
                         continue
                     unproven = ("." in text and "." not in proven) or ("," in text and "," not in proven)
                     if unproven and (mark := spellings.decimal_mark(text, is_price=field in _PRICES)):

@@ -1,20 +1,16 @@
 """A delivery, before and after it is read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 
 from cegh.errors import ImpossibleRowError, printable
-from cegh.market.clock import Span
-from cegh.market.data import Mention
 from cegh.market.tables import Slice
 from cegh.settings import Codes
 
 API_ORIGIN = "EEX API"
 OPENING_STATE_ORIGIN = f"{API_ORIGIN}, opening state"
 """The state of a book at one instant, which says nothing about the changes after it."""
-READER_VERSION = 2
-"""Each delivery records it, and is for ever read by the rules of that version."""
 MADE_UP_MARK = "# made-up data"
 """How the sample generator starts each file."""
 
@@ -70,17 +66,3 @@ class Reading:
 
 def skipped_text(skipped: Mapping[str, int]) -> str:
     return "; ".join(f"{count} x {why}" for why, count in sorted(skipped.items()))
-
-
-def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span], version: int = READER_VERSION) -> Reading:
-    """All of it, or an UnreadableError."""
-    from cegh.reading import reader  # pyarrow is slow to import, and most runs have nothing new to read
-
-    return reader.read(delivery, codes, span_of, version)
-
-
-def mentions(delivery: Delivery, codes: Codes) -> set[Mention]:
-    """What can be made out of one that was refused."""
-    from cegh.reading import reader
-
-    return reader.mentions(delivery, codes)

@@ -4,6 +4,7 @@ import re
 from functools import cache, lru_cache
 
 from cegh.reading.spellings import tidy
+from cegh.reading.versions import ReaderVersion
 
 _OTHER_NAMES = {
     "trading_day": "trade_date trading_date exchange_day handelstag handelsdatum börsentag date datum day tag",
@@ -35,7 +36,7 @@ _OTHER_NAMES = {
     "area": "market_area marktgebiet",
     "hub": "market markt",
 }
-_SINCE_VERSION_2 = {
+_FURTHER_NAMES = {
     "contract": "vertrag maturity fälligkeit",
     "trading_day": "handels_tag business_date settlement_date",
     "settlement_price": "settlement_preis settlement_px",
@@ -47,7 +48,7 @@ _SINCE_VERSION_2 = {
     "hub": "trading_hub virtual_trading_point handelspunkt",
 }
 _ZONE = r"utc|gmt|ces?t|mes?z|bst|local"
-_UNIT_SINCE_VERSION_2 = re.compile(rf"[ _](?:in )?(mwh|{_ZONE})$|^({_ZONE})[ _]")
+_FURTHER_UNIT = re.compile(rf"[ _](?:in )?(mwh|{_ZONE})$|^({_ZONE})[ _]")
 _UNIT = re.compile(r"[(\[](.*)[)\]]$|[ _](?:in )?((?:€|eur)[/_]mwh|[^\s(\[_]+/\S+|€|euro?|utc)$")
 
 
@@ -58,23 +59,23 @@ def _squeezed(text: str) -> str:
 
 
 @cache
-def _names(field: str, version: int) -> list[str]:
-    later = _SINCE_VERSION_2.get(field, "") if version > 1 else ""
+def _names(field: str, version: ReaderVersion) -> list[str]:
+    later = _FURTHER_NAMES.get(field, "") if version.knows_further_column_names else ""
     return [_squeezed(name.lower()) for name in f"{field} {_OTHER_NAMES.get(field, '')} {later}".split()]
 
 
 def several_word_names() -> list[str]:
     """Longest first."""
-    names = " ".join([*_OTHER_NAMES, *_OTHER_NAMES.values(), *_SINCE_VERSION_2, *_SINCE_VERSION_2.values()]).split()
+    names = " ".join([*_OTHER_NAMES, *_OTHER_NAMES.values(), *_FURTHER_NAMES, *_FURTHER_NAMES.values()]).split()
     return sorted({name.replace("_", " ") for name in names if "_" in name}, key=lambda name: (-len(name), name))
 
 
 @lru_cache(maxsize=4096)
-def _name_and_unit(heading: str, version: int) -> tuple[str, str]:
+def _name_and_unit(heading: str, version: ReaderVersion) -> tuple[str, str]:
     text = tidy(heading).lower()
     if found := _UNIT.search(text):
         return _squeezed(text[: found.start()]), (found[1] or found[2]).removeprefix("in ")
-    if version > 1 and (found := _UNIT_SINCE_VERSION_2.search(text)):
+    if version.knows_further_units_in_headings and (found := _FURTHER_UNIT.search(text)):
         return _squeezed(text[: found.start()] + text[found.end() :]), found[1] or found[2]
     return _squeezed(text), ""
 
@@ -82,7 +83,7 @@ def _name_and_unit(heading: str, version: int) -> tuple[str, str]:
 class Header:
     """A row read as column names."""
 
-    def __init__(self, headings: list[str], version: int) -> None:
+    def __init__(self, headings: list[str], version: ReaderVersion) -> None:
         self.headings, self.version = headings, version
         self._positions: dict[str, list[int]] = {}
         self.units = []

@@ -18,7 +18,7 @@ from cegh.market.tables import Slice
 from cegh.reading import grids, workbooks
 from cegh.reading.archives import MB, Member, is_workbook, unpack
 from cegh.reading.cells import BELOW_THE_TABLE, Cells
-from cegh.reading.delivery import API_ORIGIN, MADE_UP_MARK, OPENING_STATE_ORIGIN, READER_VERSION, Delivery, Reading
+from cegh.reading.delivery import API_ORIGIN, MADE_UP_MARK, OPENING_STATE_ORIGIN, Delivery, Reading
 from cegh.reading.grids import Grid
 from cegh.reading.layouts import prose, shapes
 from cegh.reading.layouts.base import Table, days_of, latest_event_ns, without_prices
@@ -28,6 +28,7 @@ from cegh.reading.layouts.possible import refuse_impossible_rows
 from cegh.reading.layouts.recognition import Recogniser, looks_like_data, positions_of
 from cegh.reading.slicing import SpanOfDay, cut
 from cegh.reading.spellings import parse_day
+from cegh.reading.versions import ReaderVersion
 from cegh.settings import Codes
 
 _MOST_NAMED_ROWS = 5000
@@ -44,7 +45,7 @@ _NO_TABLE = {
 }
 
 
-def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int = READER_VERSION) -> Reading:
+def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderVersion) -> Reading:
     """All of it, or an UnreadableError."""
     with _refusing_what_is_odd(printable(delivery.name)):
         return _read(delivery, codes, span_of, version)
@@ -61,7 +62,7 @@ def _refusing_what_is_odd(name: str) -> Iterator[None]:
         raise UnreadableError(f"{name} cannot be read ({printable(repr(error))[:200]}). Export it again.") from error
 
 
-def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int) -> Reading:
+def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderVersion) -> Reading:
     reader, name = _Reader(delivery.content, codes, version), printable(delivery.name)
     for member in unpack(name, delivery.content):
         with _refusing_what_is_odd(member.name), reader.skipping_what_is_not_ours():
@@ -72,26 +73,22 @@ def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int) ->
     reading = Reading([], "", reader.checksum.hexdigest(), reader.made_up, rows_read, dict(reader.skipped))
     is_reply = delivery.origin.startswith(API_ORIGIN)
     if (
-        version > 1
+        version.refuses_a_file_whose_rows_were_all_skipped
         and not (rows_read or is_reply or reader.said_to_be_empty)
         and set(reader.skipped) - {BELOW_THE_TABLE}
     ):
         raise NothingOfOursError(
             f"{name} has nothing to load, since every row was skipped: {reading.what_was_skipped}."
         )
-    if version > 1:
+    if version.drops_intraday_prices_beside_settled_ones:
         reader.drop_intraday_prices()
     slices = {(p.kind, p.day): p for kind, tables in reader.tables.items() for p in cut(kind, tables, span_of, version)}
     complete = {delivery.answers} if delivery.answers else reader.said_to_be_empty
     for kind, day in complete:
         slices[kind, day] = replace(slices.get((kind, day), Slice(kind, day)), covers_day=True)
-    for key in sorted(reader.saved_ns.keys() & slices.keys()) if version > 1 else ():
-        older = {contract: at for contract, at in sorted(reader.saved_ns[key].items()) if at < reader.last_saved_ns}
-        zone_decides = reader.settled_in_one_zone_only(key[1]) if key[0] == "settlements" else []
-        slices[key] = replace(slices[key], saved_ns=older, zone_decides=zone_decides)
-        # Saved earlier on their own day, the same rows may have meant less.
-        if early := [at for at in older.values() if at < to_ns(vienna(key[1] + DAY))]:
-            reader.digest.update(f"{key} {early}".encode())
+    if version.records_when_archive_members_were_saved:
+        for key in sorted(reader.saved_ns.keys() & slices.keys()):
+            slices[key] = reader.with_saved_times(slices[key])
     # The same empty table means something else for each day, and the same codes something else per setting.
     reader.digest.update(repr(sorted(complete)).encode())
     if delivery.origin == OPENING_STATE_ORIGIN:
@@ -107,9 +104,9 @@ def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: int) ->
     )
 
 
-def mentions(delivery: Delivery, codes: Codes) -> set[Mention]:
+def mentions(delivery: Delivery, codes: Codes, version: ReaderVersion) -> set[Mention]:
     """What can be made out of a delivery that was refused."""
-    reader, found = _Reader(delivery.content, codes, READER_VERSION, is_lenient=True), set[Mention]()
+    reader, found = _Reader(delivery.content, codes, version, is_lenient=True), set[Mention]()
     with suppress(Exception):
         for member in unpack(delivery.name, delivery.content):
             with suppress(Exception):
@@ -122,7 +119,7 @@ def mentions(delivery: Delivery, codes: Codes) -> set[Mention]:
 
 
 class _Reader:
-    def __init__(self, delivered: bytes, codes: Codes, version: int, *, is_lenient: bool = False) -> None:
+    def __init__(self, delivered: bytes, codes: Codes, version: ReaderVersion, *, is_lenient: bool = False) -> None:
         self._delivered, self._codes, self._version, self._is_lenient = delivered, codes, version, is_lenient
         self._recogniser = Recogniser(version)
         self.tables: dict[str, list[Table]] = defaultdict(list)
@@ -155,7 +152,7 @@ class _Reader:
         what = next((what for start, what in _NO_TABLE.items() if re.match(start, content[:200])), None)
         if is_workbook(content):
             self._read_workbook(name, workbooks.sheets(name, content))
-        elif what and what != "XML" and self._version > 1:
+        elif what and what != "XML" and self._version.refuses_pdfs_web_pages_and_pictures:
             raise UnreadableError(f"{name} is {what}, not a table. Export the data as CSV or xlsx.")
         elif not (text := grids.as_text(name, content)) or text.isspace():
             raise UnreadableError(f"{name} is empty. Export it again.")
@@ -188,7 +185,17 @@ class _Reader:
             if settled and saved_ns < settled_ns:
                 self.tables["settlements"][place] = without_prices(self.tables["settlements"][place], day, settled)
 
-    def settled_in_one_zone_only(self, day: date) -> list[str]:
+    def with_saved_times(self, piece: Slice) -> Slice:
+        """Adds when its contracts were saved, where that was before the archive's newest file."""
+        key = piece.kind, piece.day
+        older = {contract: at for contract, at in sorted(self.saved_ns[key].items()) if at < self.last_saved_ns}
+        zone_decides = self._settled_in_one_zone_only(piece.day) if piece.kind == "settlements" else []
+        # Saved earlier on their own day, the same rows may have meant less.
+        if early := [at for at in older.values() if at < to_ns(vienna(piece.day + DAY))]:
+            self.digest.update(f"{key} {early}".encode())
+        return replace(piece, saved_ns=older, zone_decides=zone_decides)
+
+    def _settled_in_one_zone_only(self, day: date) -> list[str]:
         settled_ns = settled_at_ns(day)
         return [
             contract
@@ -197,7 +204,8 @@ class _Reader:
         ]
 
     def _read_text(self, name: str, text: bytes) -> bool:
-        if self._read_table(_ways(name, shapes.with_headings_joined(text) if self._version > 1 else text)):
+        joined = shapes.with_headings_joined(text) if self._version.joins_headings_of_several_words else text
+        if self._read_table(_ways(name, joined)):
             return True
         if (lines := prose.published_lines(name, text)) is not None:
             self._add("official", lines)
@@ -209,7 +217,7 @@ class _Reader:
     def _read_workbook(self, name: str, sheets: list[Grid]) -> None:
         unread = []
         for sheet in sheets:
-            with self.skipping_what_is_not_ours() if self._version > 1 else nullcontext():
+            with self.skipping_what_is_not_ours() if self._version.skips_sheets_of_other_products else nullcontext():
                 unread += [] if self._read_table([sheet]) else [sheet]
         # Notes may be passed over, but no sheet that looks like market data.
         for sheet in unread:
@@ -227,13 +235,14 @@ class _Reader:
             return table is not None
         grid, first_row, header, layout = found
         self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])
-        self.used_codes |= layout in EEX_LAYOUTS or bool(grid.sheet and self._version > 1)
+        if layout in EEX_LAYOUTS or (grid.sheet and self._version.counts_the_codes_in_a_workbooks_identity):
+            self.used_codes = True
         cells_type = LenientCells if self._is_lenient else Cells
         cells = cells_type(grid, header, first_row, positions_of(found), short_rows=layout.short_rows)
         try:
             if len(cells) or not layout.kind:
                 table = layout.read(cells, self._codes)
-                if self._version > 1 and not self._is_lenient:
+                if self._version.refuses_impossible_rows and not self._is_lenient:
                     refuse_impossible_rows(layout.kind, table, cells)
                 self._add(layout.kind, table)
             else:

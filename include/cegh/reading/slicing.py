@@ -15,6 +15,7 @@ from cegh.market.clock import DAY, GAS_DAY_START, Span, each_day, from_ns, to_ns
 from cegh.market.contracts import delivery_start
 from cegh.market.tables import ORDER_LIFE_DAYS, ROW_TYPES, Order, Slice
 from cegh.reading.layouts.base import OTHER_PRODUCT, Table
+from cegh.reading.versions import ReaderVersion
 
 _LATEST_NS = 2**62
 
@@ -22,7 +23,7 @@ Ints = NDArray[np.int64]
 SpanOfDay = Callable[[date], Span]
 
 
-def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: int) -> list[Slice]:
+def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: ReaderVersion) -> list[Slice]:
     parts = [pa.table(part) for part in tables]
     table = pa.concat_tables(map(_spelt_out, parts), promote_options="default") if len(parts) > 1 else parts[0]
     if "unknown_action" in table.column_names:
@@ -32,8 +33,10 @@ def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: int) -> lis
         return []
     if kind in ("trades", "quotes"):
         slices = list(_timed_slices(kind, table, span_of, version))
-        if version == 1:
-            return [replace(piece, first_stamp_ns=0) for piece in slices]
+        if not version.records_the_first_stamp_of_a_day:
+            slices = [replace(piece, first_stamp_ns=0) for piece in slices]
+        if not version.files_cancellations_without_a_contract_apart:
+            return slices
         # Whichever day's trade they mean must find them, however long before it was.
         unnamed = {p.day: [row for row in p.cancellations if not row.contract] for p in slices if kind == "trades"}
         return slices + [Slice("cancellations", day, rows, covers_day=False) for day, rows in unnamed.items() if rows]
@@ -72,7 +75,7 @@ def _factorized(numbers: Ints) -> tuple[Ints, list[int]]:
     return (is_there.cumsum() - 1)[above], (is_there.nonzero()[0] + least).tolist()
 
 
-def _timed_slices(kind: str, table: Any, span_of: SpanOfDay, version: int) -> Iterator[Slice]:
+def _timed_slices(kind: str, table: Any, span_of: SpanOfDay, version: ReaderVersion) -> Iterator[Slice]:
     times = table["time_ns"].to_numpy()
     if times[0] > times[-1] and (np.diff(times) <= 0).all():
         # Newest first: among rows of one instant, too, the upper one is then the later.
@@ -86,7 +89,7 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay, version: int) -> It
         starts = [delivery_start(c) if c not in ("", OTHER_PRODUCT) else date.max for c in contracts]
         if "version" in table.column_names:
             changed = table["version"].fill_null(0).to_numpy() > 1
-        may_be_late = cancelled | changed if version > 1 else cancelled
+        may_be_late = cancelled | changed if version.files_a_late_change_under_its_delivery_day else cancelled
         filed = np.where(may_be_late, np.minimum(stamped, np.array([s.toordinal() for s in starts])[codes]), stamped)
     of_day, ordinals = _factorized(filed)
     days = [date.fromordinal(ordinal) for ordinal in ordinals]
@@ -94,7 +97,7 @@ def _timed_slices(kind: str, table: Any, span_of: SpanOfDay, version: int) -> It
     starts_ns, ends_ns = (np.array(bounds)[of_day] for bounds in zip(*spans, strict=True))
     ours = np.array([contract != OTHER_PRODUCT for contract in contracts])[codes]
     keep = (((times >= starts_ns) & (times < ends_ns)) | cancelled | changed) & ours
-    if version > 1:
+    if version.keeps_changed_trades_of_other_products:
         keep |= changed & ~cancelled  # it may have been ours before the change
     group = of_day * len(contracts) + codes
     if kind == "quotes":

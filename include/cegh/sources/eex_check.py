@@ -11,7 +11,8 @@ from cegh.indices import INDICES, kept_span
 from cegh.indices.schedule import Rules
 from cegh.market.clock import DAY
 from cegh.market.contracts import MONTH, Futures
-from cegh.reading.delivery import API_ORIGIN, Delivery, read
+from cegh.reading import read
+from cegh.reading.delivery import API_ORIGIN, Delivery
 from cegh.sources.eex_requests import Requests, wrong_code
 
 CALENDAR_DAYS = 366

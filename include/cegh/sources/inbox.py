@@ -15,8 +15,9 @@ from cegh.market.clock import spoken
 from cegh.market.contracts import market_of
 from cegh.market.data import Mention, Refusal
 from cegh.market.tables import KINDS_OF_MARKET
+from cegh.reading import mentions
 from cegh.reading.archives import MOST_FILE_BYTES, too_large
-from cegh.reading.delivery import Delivery, mentions
+from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
 from cegh.sources import files
 from cegh.sources.base import Loaded, Source

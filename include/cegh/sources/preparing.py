@@ -9,8 +9,10 @@ from pathlib import Path
 from cegh.errors import UnreadableError, printable
 from cegh.indices import kept_span
 from cegh.market.clock import from_ns, to_ns, vienna_day
+from cegh.reading import read
 from cegh.reading.archives import read_file
-from cegh.reading.delivery import READER_VERSION, Delivery, Reading, read
+from cegh.reading.delivery import Delivery, Reading
+from cegh.reading.versions import READER_VERSION
 from cegh.settings import Codes, Settings
 from cegh.sources import files
 from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, compress

@@ -48,7 +48,7 @@ class Layout:
     """Fields that confirm or refute the reading. The first reader did not look at them."""
     short_rows: bool = False
     since: int = 1
-    """The first version of the reader that knows it."""
+    """The number of the first version of the reader that knows it."""
 
 
 def not_ours(what: str, required: str, any_of: str) -> Layout:
@@ -72,8 +72,10 @@ def foreign(cells: Cells, codes: Codes, *prices: str) -> Array:
 
     def other_hub(text: str) -> str | None:
         # A column headed Market may just as well say Futures.
-        is_unknown = cells.version > 1 and not _OUR_HUB.search(text) and _NO_HUB_AT_ALL.sub("", text)
-        return complaint("market area", areas)(text) if is_unknown or _OTHER_HUB.search(text) else None
+        is_unknown = not _OUR_HUB.search(text) and _NO_HUB_AT_ALL.sub("", text)
+        if _OTHER_HUB.search(text) or (is_unknown and cells.version.takes_an_unknown_hub_as_foreign):
+            return complaint("market area", areas)(text)
+        return None
 
     areas = ("", "ceghvtp", "cegh", "vtp", "at", codes.area.lower())
     ours_by_field = {"currency": ("currency", _OUR_UNITS), "unit": ("unit", _OUR_UNITS), "area": ("market area", areas)}
@@ -83,7 +85,7 @@ def foreign(cells: Cells, codes: Codes, *prices: str) -> Array:
     findings += [cells.read("hub", other_hub, pa.string())] if cells.has("hub") else []
     units = [unit for price in prices if (unit := cells.unit(price))] or _PRICE_UNIT.findall(cells.prose)
     of_all = list(filter(None, map(complaint("unit", _OUR_UNITS), units)))
-    if cells.version > 1 and not (cells.has("hub") or cells.has("area")):
+    if cells.version.takes_the_hub_from_prose and not (cells.has("hub") or cells.has("area")):
         # A sheet's own name outranks a title that all sheets share.
         for words in (cells.sheet, cells.prose):
             if _OUR_HUB.search(words):

@@ -82,7 +82,7 @@ def _sftp_settlements(cells: Cells, codes: Codes) -> Table:
 def _spot_by_code(cells: Cells, codes: Codes, excused: Array | None = None) -> Array:
     """Other products of our area stay, without a contract, since they still show how far the data reaches."""
     spot: dict[str, str] = dict(codes.spot)
-    if cells.version > 1:
+    if cells.version.knows_eex_bank_holiday_products:
         spot = {f"{codes.area}{product}": "DA" for product in ("BH", "DAY")} | spot
     named = cells.read("ShortCode", bool, pa.bool_())
     cells.require("ShortCode", named if excused is None else pc.or_(named, excused), "must give the product's code")
@@ -139,7 +139,7 @@ def _eex_official(cells: Cells, codes: Codes) -> Table:
 
 
 def _keep_spot_products(cells: Cells, codes: Codes) -> None:
-    holidays = [f"{codes.area}{product}" for product in ("BH", "DAY") if cells.version > 1]
+    holidays = [f"{codes.area}{product}" for product in ("BH", "DAY") if cells.version.knows_eex_bank_holiday_products]
     _keep_listed(cells, "ShortCode", tuple(code.lower() for code in (*codes.spot, *holidays)))
 
 
@@ -189,13 +189,10 @@ def _eex_totals(cells: Cells, codes: Codes) -> Table:
     }
 
 
-def _eex_reference_data(cells: Cells, _: Codes) -> Table:
-    raise NothingOfOursError(f"{cells.name} lists EEX's contracts, but has no column Px and so no prices.")
-
-
 def _priced_settlements(cells: Cells, codes: Codes) -> Table:
-    has_prices = cells.version == 1 or cells.has("Px") or cells.has("UpdtAct")
-    return (_eex_settlements if has_prices else _eex_reference_data)(cells, codes)
+    if cells.version.refuses_eex_contract_lists_without_prices and not (cells.has("Px") or cells.has("UpdtAct")):
+        raise NothingOfOursError(f"{cells.name} lists EEX's contracts, but has no column Px and so no prices.")
+    return _eex_settlements(cells, codes)
 
 
 _SPOT = "DeliveryDay Start"

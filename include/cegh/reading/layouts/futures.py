@@ -28,10 +28,14 @@ _OF_TRADES = ("trade_id", "quantity_mw", "side", "bid", "ask")
 
 
 def _settlements(cells: Cells, codes: Codes) -> Table:
-    if cells.version > 1:
+    if cells.version.confirms_that_prices_are_settlements:
         _confirm_settlements(cells)
+    if cells.version.reads_contracts_from_all_that_a_table_says:
+        contracts = _contracts(cells, codes)
+    else:
+        contracts = cells.contract(parse_futures)
     return {
-        "contract": _contracts(cells, codes) if cells.version > 1 else cells.contract(parse_futures),
+        "contract": contracts,
         "trading_day": cells.day("trading_day"),
         "price_eur_mwh": cells.number("settlement_price", optional=True),
         "volume_mwh": _volumes(cells),
@@ -167,7 +171,7 @@ def _volumes(cells: Cells) -> Array:
     if cells.is_in_another_unit("volume_mwh"):
         return pa.nulls(len(cells), pa.int64())
     volumes = cells.number("volume_mwh", optional=True)
-    if cells.version == 1:
+    if not cells.version.reads_a_dash_as_no_volume:
         return volumes
     # CEGH writes a dash for a day without trades. An empty cell says nothing.
     return pc.if_else(cells.read("volume_mwh", lambda text: bool(text) and text in BLANKS, pa.bool_()), 0, volumes)

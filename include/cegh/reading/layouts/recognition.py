@@ -14,6 +14,7 @@ from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS, SETTLEMENTS
 from cegh.reading.layouts.plain import PLAIN_LAYOUTS
 from cegh.reading.layouts.remarks import role
+from cegh.reading.versions import ReaderVersion
 
 LAYOUTS = (*EEX_LAYOUTS, *PLAIN_LAYOUTS, *FUTURES_LAYOUTS)
 
@@ -26,8 +27,8 @@ class Found(NamedTuple):
 
 
 class Recogniser:
-    def __init__(self, version: int) -> None:
-        self._version, self._layouts = version, [layout for layout in LAYOUTS if layout.since <= version]
+    def __init__(self, version: ReaderVersion) -> None:
+        self._version, self._layouts = version, [layout for layout in LAYOUTS if layout.since <= version.number]
 
     def find(self, ways: list[Grid]) -> Found | None:
         """`ways` are the same rows, split by different delimiters."""
@@ -84,9 +85,9 @@ class Recogniser:
 
 
 @lru_cache(maxsize=256)
-def _layout_of(headings: tuple[str, ...], version: int) -> Layout | None:
+def _layout_of(headings: tuple[str, ...], version: ReaderVersion) -> Layout | None:
     header = Header(list(headings), version)
-    fitting = (layout for layout in LAYOUTS if layout.since <= version and not _missing(header, layout))
+    fitting = (layout for layout in LAYOUTS if layout.since <= version.number and not _missing(header, layout))
     return next((fit for fit in fitting if not fit.any_of or any(map(header.positions, fit.any_of.split()))), None)
 
 
@@ -101,7 +102,7 @@ def looks_like_data(row: list[str]) -> bool:
 
 def positions_of(found: Found) -> dict[str, int]:
     grid, first_row, header, layout = found
-    confirming = layout.confirming.split() if header.version > 1 else []
+    confirming = layout.confirming.split() if header.version.reads_confirming_columns else []
     positions = {field: header.positions(field)[0] for field in confirming if header.positions(field)}
     for field in f"{layout.required} {layout.optional} currency unit area hub time_zone".split():
         columns = header.positions(field)

@@ -1,0 +1,100 @@
+"""The versions of the reader, and what each does differently from the one before.
+
+A delivery records the version that read it, and is for ever read by that version. Otherwise `cegh verify` would
+fail on users' stores. So to change how a file is read:
+
+1. Add a field that names the change, with the default False, and ask for it where the change is made.
+2. Add a version at the end of `VERSIONS` that turns it on, unless the last one has not been released yet.
+
+A new layout needs no field. It gives the number of the first version that knows it as `since`.
+"""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class ReaderVersion:
+    """The defaults are how version 1 reads."""
+
+    number: int
+
+    # Whole files and archives.
+    refuses_pdfs_web_pages_and_pictures: bool = False
+    refuses_a_file_whose_rows_were_all_skipped: bool = False
+    skips_sheets_of_other_products: bool = False
+    counts_the_codes_in_a_workbooks_identity: bool = False
+    records_when_archive_members_were_saved: bool = False
+    drops_intraday_prices_beside_settled_ones: bool = False
+
+    # Headers, and what is written around a table.
+    joins_headings_of_several_words: bool = False
+    knows_further_column_names: bool = False
+    knows_further_units_in_headings: bool = False
+    reads_confirming_columns: bool = False
+    allows_remarks_below_a_table: bool = False
+    reads_remarks_and_sheet_names_as_prose: bool = False
+
+    # Rows and cells.
+    skips_rows_with_only_a_date: bool = False
+    refuses_impossible_rows: bool = False
+    takes_no_decimal_mark_from_blank_words: bool = False
+    takes_the_zone_from_prose: bool = False
+    needs_no_zone_if_every_time_has_an_offset: bool = False
+    refuses_utc_that_only_the_file_name_gives: bool = False
+
+    # Market areas and products.
+    takes_an_unknown_hub_as_foreign: bool = False
+    takes_the_hub_from_prose: bool = False
+    knows_eex_bank_holiday_products: bool = False
+
+    # Settlement prices.
+    confirms_that_prices_are_settlements: bool = False
+    reads_contracts_from_all_that_a_table_says: bool = False
+    reads_a_dash_as_no_volume: bool = False
+    refuses_eex_contract_lists_without_prices: bool = False
+
+    # Cutting trades and quotes into days.
+    records_the_first_stamp_of_a_day: bool = False
+    files_cancellations_without_a_contract_apart: bool = False
+    files_a_late_change_under_its_delivery_day: bool = False
+    keeps_changed_trades_of_other_products: bool = False
+
+
+VERSION_1 = ReaderVersion(number=1)
+VERSION_2 = replace(
+    VERSION_1,
+    number=2,
+    refuses_pdfs_web_pages_and_pictures=True,
+    refuses_a_file_whose_rows_were_all_skipped=True,
+    skips_sheets_of_other_products=True,
+    counts_the_codes_in_a_workbooks_identity=True,
+    records_when_archive_members_were_saved=True,
+    drops_intraday_prices_beside_settled_ones=True,
+    joins_headings_of_several_words=True,
+    knows_further_column_names=True,
+    knows_further_units_in_headings=True,
+    reads_confirming_columns=True,
+    allows_remarks_below_a_table=True,
+    reads_remarks_and_sheet_names_as_prose=True,
+    skips_rows_with_only_a_date=True,
+    refuses_impossible_rows=True,
+    takes_no_decimal_mark_from_blank_words=True,
+    takes_the_zone_from_prose=True,
+    needs_no_zone_if_every_time_has_an_offset=True,
+    refuses_utc_that_only_the_file_name_gives=True,
+    takes_an_unknown_hub_as_foreign=True,
+    takes_the_hub_from_prose=True,
+    knows_eex_bank_holiday_products=True,
+    confirms_that_prices_are_settlements=True,
+    reads_contracts_from_all_that_a_table_says=True,
+    reads_a_dash_as_no_volume=True,
+    refuses_eex_contract_lists_without_prices=True,
+    records_the_first_stamp_of_a_day=True,
+    files_cancellations_without_a_contract_apart=True,
+    files_a_late_change_under_its_delivery_day=True,
+    keeps_changed_trades_of_other_products=True,
+)
+
+VERSIONS = {version.number: version for version in (VERSION_1, VERSION_2)}
+READER_VERSION = max(VERSIONS)
+"""The number of the version that reads new deliveries."""

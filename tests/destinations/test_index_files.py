@@ -1,4 +1,4 @@
-"""An index's three files, whether they are added to or written anew. All prices are made up."""
+"""An index's three files. All prices are made up."""
 
 import csv
 import io

@@ -57,12 +57,6 @@ class Files(Destination):
     def render(self, db: Connection, written: Part | None) -> Rendered:
         return Rendered(self.expected_files(db))
 
-    def news(self, db: Connection, written: Part | None) -> list[values.Revision] | None:
-        """The revisions since it was written, if they are all that has changed."""
-        rest, _, last = (written.made_from if written else "").partition(" ")
-        is_all = last.isdecimal() and self.made_from(db).startswith(f"{rest} ")
-        return values.revisions_after(db, int(last)) if is_all else None
-
     def reference(self, db: Connection, written: Part | None) -> Mapping[str, bytes | str]:
         """What each file must be now: its content, or else its hash."""
         return self.expected_files(db)

@@ -6,17 +6,8 @@ from typing import Self
 from sqlalchemy import Connection
 
 from cegh import __version__
-from cegh.destinations.files import Files, Rendered
-from cegh.destinations.formats import (
-    EXTENSIONS,
-    PublishedValue,
-    extended,
-    index_files,
-    published_value,
-    published_values,
-)
-from cegh.destinations.manifest import Part
-from cegh.encodings import sha256
+from cegh.destinations.files import Files
+from cegh.destinations.formats import EXTENSIONS, PublishedValue, index_files, published_value, published_values
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.store import decisions, values
@@ -49,16 +40,6 @@ class IndexFiles(Files):
 
     def made_from(self, db: Connection) -> str:
         return f"{__version__}/{decisions.last_review(db)} {values.last_revision(db, self._index.name)[0]}"
-
-    def render(self, db: Connection, written: Part | None) -> Rendered:
-        """The usual news is a later period, which only adds to the end of files that are intact."""
-        news = [revision for revision in self.news(db, written) or () if revision.index_name == self._index.name]
-        if written and news and values.are_the_latest(db, news):
-            old = {name: self.installation.published.read(name) or b"" for name in self.own_names()}
-            if {name: sha256(content) for name, content in old.items()} == written.files:
-                added = published_values(db, self._index, contracts=[r.contract for r in news], demo=self._is_demo)
-                return Rendered(extended(self._index, old, added))
-        return super().render(db, written)
 
     def unsent(self, db: Connection) -> list[values.Revision]:
         return values.unsent(db, self.name, self._index.name)

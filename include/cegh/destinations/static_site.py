@@ -35,9 +35,15 @@ class StaticSite(Files):
         return self._files(db, None) if values.last_revision(db)[0] else {}
 
     def render(self, db: Connection, written: Part | None) -> Rendered:
-        if (news := self.news(db, written)) is None:
+        if (news := self._news(db, written)) is None:
             return Rendered(self.expected_files(db))
         return Rendered(self._files(db, news) if news else {}, is_whole=False)
+
+    def _news(self, db: Connection, written: Part | None) -> list[values.Revision] | None:
+        """Gives the revisions since the site was written, or None if something else has changed too."""
+        rest, _, last = (written.made_from if written else "").partition(" ")
+        is_all = last.isdecimal() and self.made_from(db).startswith(f"{rest} ")
+        return values.revisions_after(db, int(last)) if is_all else None
 
     def _files(self, db: Connection, news: list[values.Revision] | None) -> dict[str, bytes]:
         from cegh.destinations.site.pages import Site  # slow to import, and most commands publish nothing

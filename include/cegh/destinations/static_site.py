@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from cegh import __version__
 from cegh.destinations.files import Files, Rendered
 from cegh.destinations.manifest import Part
+from cegh.destinations.workbook import have_the_same_cells
 from cegh.encodings import sha256
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -53,10 +54,19 @@ class StaticSite(Files):
     def reference(self, db: Connection, written: Part | None) -> Mapping[str, bytes | str]:
         """By their hashes: a site that awaits its next rendering, and workbooks, whose bytes depend on libraries."""
         if not written:
-            return self.expected_files(db) if values.has_receipts(db, self.name) else {}
+            return self._reference_without_a_manifest(db) if values.has_receipts(db, self.name) else {}
         if written.made_from != self.made_from(db):
             return written.files
         return {**self.expected_files(db), **{name: h for name, h in written.files.items() if name.endswith(".xlsx")}}
+
+    def _reference_without_a_manifest(self, db: Connection) -> dict[str, bytes]:
+        """No hash vouches for a workbook then, so one is right if it has the right cells."""
+        expected = self.expected_files(db)
+        for name in [name for name in expected if name.endswith(".xlsx")]:
+            found = self.installation.published.read(name)
+            if found and have_the_same_cells(found, expected[name]):
+                expected[name] = found
+        return expected
 
     def unsent(self, db: Connection) -> list[values.Revision]:
         return values.unsent(db, self.name)

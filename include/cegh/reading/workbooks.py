@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 
@@ -17,6 +18,18 @@ _ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\b[^>]*?\bt=["'])e(["'])""")
 
 
 def sheets(name: str, content: bytes) -> list[Grid]:
+    return [
+        grid_of_rows(
+            f"{name}, sheet {printable(title)}",
+            [(number, list(map(_cell_text, row))) for number, row in enumerate(rows, start=1)],
+            SHEET_ROW,
+            printable(title),
+        )
+        for title, rows in rows_by_sheet(name, content).items()
+    ]
+
+
+def rows_by_sheet(name: str, content: bytes) -> Mapping[str, Sequence[Sequence[object]]]:
     from python_calamine import CalamineWorkbook
 
     try:
@@ -32,15 +45,7 @@ def sheets(name: str, content: bytes) -> list[Grid]:
             raise
         cause = printable(str(error)[:100])
         raise UnreadableError(f"{name} is a damaged or protected workbook ({cause}). Save it again as xlsx.") from None
-    return [
-        grid_of_rows(
-            f"{name}, sheet {printable(title)}",
-            [(number, list(map(_cell_text, row))) for number, row in enumerate(rows, start=1)],
-            SHEET_ROW,
-            printable(title),
-        )
-        for title, rows in found.items()
-    ]
+    return found
 
 
 def _checked(name: str, content: bytes) -> bytes:

@@ -2,12 +2,12 @@
 
 import gc
 
-from cegh.cli import run
-
 
 def main() -> None:
-    # Loading makes millions of objects and next to no cycles. Looking for those took a fifth of the time.
+    # Imports and loads make millions of objects and next to no cycles. Looking for those took a fifth of the time.
     gc.set_threshold(1_000_000, 20, 20)
+    from cegh.cli import run
+
     run()
 
 

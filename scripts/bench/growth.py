@@ -16,10 +16,9 @@ from cegh.cli import app
 from cegh.indices.schedule import Rules
 from cegh.market.clock import clock_of_ms
 from cegh.sources.samples import Samples
-from scripts.bench.measuring import Cost, Report, pages, typical
+from scripts.bench.measuring import TENFOLD_LIMIT, Cost, Report, pages, typical
 from scripts.bench.workloads import NOW, SPOT
 
-LIMIT = 12
 DAY, CONTRACT = date(2024, 12, 17), "DA 2024-12-18"
 _WINDOW_MS = 17 * 3_600_000 + 15 * 60_000, 17 * 3_600_000 + 30 * 60_000
 _WHY = "--reason", "made up", "--by", "benchmark"
@@ -127,10 +126,10 @@ def tenfold(work: Path, report: Report) -> None:
             what = f"{10 * dimension.usual:,} {dimension.name}"
             for command in dimension.commands:
                 usual, large = typical(*(partial(_cegh, home, *_arguments(home, command)) for home in homes))
-                report.line(f"{what}: {command.split()[0]}", large, usual, LIMIT)
+                report.line(f"{what}: {command.split()[0]}", large, usual, TENFOLD_LIMIT)
             for path in dimension.pages:
                 usual, large = typical(*(partial(page, home, path) for home in homes), repeats=3)
-                report.line(f"{what}: /cegh/{path}", large, usual, LIMIT)
+                report.line(f"{what}: /cegh/{path}", large, usual, TENFOLD_LIMIT)
 
 
 def _arguments(home: Path, command: str) -> list[object]:

@@ -13,6 +13,8 @@ import requests
 from scripts.local_airflow import BIN, LocalAirflow, free_port
 
 MOST_MEGABYTES = 1000
+TENFOLD_LIMIT = 12
+"""How many times as long a job of ten times the size may take. What is over ten allows for noise."""
 # A child starts with its parent's peak memory, so each command gets a small parent of its own.
 _METER = """import os, sys, time
 started = time.perf_counter()
@@ -35,7 +37,8 @@ class Report:
         ratio = cost.seconds / against.seconds if against else 0
         text = f"  {what:58} {cost.seconds:6.2f} s" + (f" {cost.megabytes:5.0f} MB" if cost.megabytes else "")
         text += f"  {ratio:5.2f}x" * bool(against) + f" (limit {limit}x)" * bool(limit)
-        self.check(text, not limit or (ratio <= limit and cost.megabytes < MOST_MEGABYTES))
+        is_fast_enough = limit is None or ratio <= limit
+        self.check(text, is_fast_enough and cost.megabytes < MOST_MEGABYTES)
 
     def check(self, text: str, is_met: bool) -> None:
         self.is_met &= is_met

@@ -33,6 +33,18 @@ class Given(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Declared:
+    """What a feed's declaration says that each of its deliveries covers."""
+
+    feed: str
+    is_snapshot: bool
+    """Otherwise it is an increment."""
+    contract_kinds: frozenset[str] = frozenset()
+    """It speaks of these kinds of contract only, or of all if none is named."""
+    every_minutes: int | None = None
+
+
+@dataclass(frozen=True)
 class Provenance:
     """Where and when a delivery came from."""
 
@@ -45,6 +57,9 @@ class Provenance:
     """The API's whole answer to a question about a day."""
     days: Mapping[str, tuple[date, date]] = field(default_factory=dict)
     """Per table, the first and last day that it has."""
+    declared: Declared | None = None
+    not_understood: tuple[str, ...] = ()
+    """The columns, titles and footers of an undeclared table that the reader could make nothing of."""
 
     @property
     def time_ns(self) -> int:

@@ -18,7 +18,7 @@ from cegh.market.clock import VIENNA
 from cegh.market.numbers import fixed_text
 from cegh.pipeline import loose_files
 from cegh.reading.delivery import Delivery
-from cegh.reading.layouts.frames import frame_as_csv
+from cegh.reading.formats.frames import frame_as_csv
 from cegh.reading.periods import period_named
 from cegh.reading.spellings import parse_day
 from cegh.reports import explanation, json_fields, listings

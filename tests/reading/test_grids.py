@@ -2,7 +2,7 @@
 
 import pytest
 
-from cegh.reading.grids import Wanted, text_grid
+from cegh.reading.formats.grids import Wanted, text_grid
 
 MARK = "\N{ZERO WIDTH NO-BREAK SPACE}"
 

@@ -47,7 +47,7 @@ def as_xlsx(title: str, records: Sequence[Mapping[str, Any]], columns: Sequence[
 
 def have_the_same_cells(one: bytes, other: bytes) -> bool:
     """Two releases, or two versions of the library, write the same cells as different bytes."""
-    from cegh.reading.workbooks import rows_by_sheet  # pyarrow is slow to import
+    from cegh.reading.formats.workbooks import rows_by_sheet  # pyarrow is slow to import
 
     try:
         return rows_by_sheet("A workbook", one) == rows_by_sheet("A workbook", other)

@@ -155,3 +155,8 @@ def _exact_seconds(extra: bytes) -> int:
 def _saved_ns(seconds: float) -> int:
     """A fraction of a second may have been cut off."""
     return (int(seconds) + 1) * SECOND_NS if 0 < seconds < 2**32 else 0
+
+
+def base_name(name: str) -> str:
+    """Gives a file's name without its folders and archives."""
+    return re.split(r"[/:\\]", name)[-1]

@@ -14,7 +14,7 @@ from cegh.errors import UnreadableError, printable
 from cegh.market.clock import SECOND_NS, VIENNA
 from cegh.market.numbers import Fixed
 from cegh.reading import spellings
-from cegh.reading.grids import RECORD, SHEET_ROW, Grid, Wanted
+from cegh.reading.formats.grids import RECORD, SHEET_ROW, Grid, Wanted
 from cegh.reading.headers import Header
 from cegh.reading.layouts.remarks import zones_named
 from cegh.reading.spellings import BLANKS, tidy

@@ -94,7 +94,11 @@ VERSION_2 = replace(
     files_a_late_change_under_its_delivery_day=True,
     keeps_changed_trades_of_other_products=True,
 )
+VERSION_3 = replace(
+    VERSION_2,
+    number=3,
+)
 
-VERSIONS = {version.number: version for version in (VERSION_1, VERSION_2)}
+VERSIONS = {version.number: version for version in (VERSION_1, VERSION_2, VERSION_3)}
 READER_VERSION = max(VERSIONS)
 """The number of the version that reads new deliveries."""

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from cegh.errors import UnreadableError, printable
-from cegh.reading import grids
-from cegh.reading.grids import Grid
+from cegh.reading.formats import grids
+from cegh.reading.formats.grids import Grid
 from cegh.reading.headers import Header
 from cegh.reading.layouts.base import Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS

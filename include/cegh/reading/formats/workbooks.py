@@ -9,7 +9,7 @@ from decimal import Decimal
 
 from cegh.errors import UnreadableError, printable
 from cegh.reading.archives import MB
-from cegh.reading.grids import SHEET_ROW, Grid, grid_of_rows
+from cegh.reading.formats.grids import SHEET_ROW, Grid, grid_of_rows
 
 MOST_WORKBOOK_BYTES = 500 * MB
 MOST_SHEET_CELLS = 20_000_000

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from cegh.errors import UnreadableError
 from cegh.market.data import Mention
 from cegh.reading.cells import Array, Cells
-from cegh.reading.grids import Grid
+from cegh.reading.formats.grids import Grid
 from cegh.reading.headers import Header
 from cegh.reading.layouts.base import Table, days_of
 

@@ -5,7 +5,7 @@ import re
 
 from cegh.errors import NothingOfOursError, UnreadableError, printable
 from cegh.reading.archives import MB
-from cegh.reading.grids import MOST_COLUMNS, RECORD, Grid, grid_of_rows, split_lines
+from cegh.reading.formats.grids import MOST_COLUMNS, RECORD, Grid, grid_of_rows, split_lines
 from cegh.reading.headers import several_word_names
 from cegh.reading.spellings import MONTHS, tidy
 

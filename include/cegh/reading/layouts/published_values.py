@@ -10,7 +10,7 @@ from cegh.errors import UnreadableError, printable
 from cegh.indices import INDICES
 from cegh.indices.schedule import Rules
 from cegh.market.tables import Official
-from cegh.reading.grids import Grid
+from cegh.reading.formats.grids import Grid
 from cegh.reading.layouts.base import Table, official_table
 from cegh.reading.spellings import BLANKS, MONTHS, decimal_mark, parse_futures, parse_number, parse_spot, tidy
 

@@ -1,0 +1,1 @@
+"""From market tables to slices: what one delivery says about one day."""

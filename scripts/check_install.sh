@@ -50,7 +50,7 @@ remote() {
 }
 remote 'cegh-indices[sftp]' 'cegh-indices[s3]'
 "$uv" pip install --quiet --constraint "$root/requirements.txt" "$(echo dist/*.whl)[s3,sftp]"
-remote 'Unable to connect to port 9' 'Could not connect to the endpoint'
+remote 'Connect call failed' 'Could not connect to the endpoint'
 echo "wheel: names the missing drivers, and uses them once they are there"
 
 begin git

@@ -9,6 +9,7 @@ from typing import Self
 
 from cegh.errors import NoStoreError, StoreError
 from cegh.folders.base import Credentials, Folder
+from cegh.folders.kinds import remote_folder
 from cegh.folders.local import LocalFolder
 from cegh.indices import INDICES, index_named, kept_span
 from cegh.indices.base import AnyIndex
@@ -52,9 +53,7 @@ class Installation:
         place = given.get_secret_value().strip().removeprefix("file://") if given else setting
         if "://" not in place:
             return LocalFolder(self.settings.home / Path(place).expanduser())
-        from cegh.folders.remote import RemoteFolder
-
-        return RemoteFolder(place, partial(credentials, setting), Fact(self.store, f"hashes:{setting}"))
+        return remote_folder(place, partial(credentials, setting), Fact(self.store, f"hashes:{setting}"))
 
     def __enter__(self) -> Self:
         return self

@@ -1,7 +1,9 @@
 """Inbox and published folder on moto's S3 server and on a real OpenSSH server."""
 
 import json
+import os
 import re
+import shutil
 import sys
 import threading
 import time
@@ -10,6 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from cegh.errors import FolderError
+from cegh.folders.base import Credentials
+from cegh.installation import Installation
 from scripts.local_s3 import LocalS3
 from tests.support.daemons import new_key, sftp_server
 from tests.support.data import DA, DAY, QUOTES, RIGHT, WRONG, february, full_day, indications, trades
@@ -49,8 +54,8 @@ def s3(site, moto, monkeypatch):
 
 
 @pytest.fixture
-def sftp(site, monkeypatch):
-    with sftp_server(site.folder) as server:
+def sftp(site, monkeypatch, request):
+    with sftp_server(site.folder, **getattr(request, "param", {})) as server:
         monkeypatch.setenv("HOME", str(server.home))
         (server.files / "in").mkdir()
         site.set(inbox=f"{server.url}/in", published=f"{server.url}/out")
@@ -96,7 +101,8 @@ def test_a_listing_is_paged_and_fresh_and_nothing_known_is_downloaded_again(site
     assert set(s3.downloads()[before:]) == {"out/manifest.json"}
     s3.put("in/prices.csv", february(d12="48.12"))  # of the same size
     assert site("run", "fm22", "2025-03").only["state"] == "held"
-    assert s3.server.client.head_object(Bucket=s3.name, Key="out/site/index.html")["ContentType"] == "text/html"
+    page = s3.server.client.head_object(Bucket=s3.name, Key="out/site/index.html")
+    assert (page["ContentType"], page["CacheControl"]) == ("text/html", "no-cache")
 
 
 def test_a_noon_export_keeps_its_saved_time(site, remote):
@@ -124,6 +130,33 @@ def test_a_file_that_grows_on_a_server_whose_clock_is_behind_is_left(site, sftp)
     stop.set()
     writer.join()
     assert ("still being written" in done.err, site("deliveries").json) == (True, [])
+
+
+@pytest.mark.parametrize("sftp", [{"command": "internal-sftp -P posix-rename", "certified": True}], indirect=True)
+def test_a_server_with_a_certificate_without_posix_rename_and_with_a_name_in_latin_1(site, sftp):
+    hosts = sftp.home / ".ssh/known_hosts"
+    hosts.write_text(f"no-entry\n{hosts.read_text()}")
+    sftp.put(os.fsdecode("in/März.csv".encode("latin-1")), february())
+    done = site("run", "fm22", "2025-03")
+    assert done.only["value"] == RIGHT, done.err
+    sftp.put("out/fm22.txt", f"03-25 {WRONG} %\n")
+    site("run", "fm22", "2025-03")
+    assert (sftp.get("out/fm22.txt"), list(sftp.files.rglob("*.tmp"))) == (f"03-25 {RIGHT} %\n", [])
+
+
+@pytest.mark.parametrize("sftp", [{"command": "cat > /dev/null; exit"}], indirect=True)
+def test_a_server_that_lets_us_in_and_then_says_nothing_is_given_up_on(site, sftp, monkeypatch):
+    monkeypatch.setattr("cegh.folders.remote.TIMEOUT_SECONDS", 2)
+    with site.open() as installation, pytest.raises(FolderError, match="TimeoutError"):
+        installation.inbox.listing(lambda _: False)
+
+
+def test_with_the_keys_of_a_connection_a_file_of_several_pieces_goes_there_and_back(site, sftp):
+    content, keys = os.urandom(2_500_000), {"host_key": sftp.host_key, "private_key": sftp.private_key}
+    shutil.rmtree(sftp.home / ".ssh")
+    with Installation(credentials=lambda _: Credentials(extra=keys)) as installation:
+        installation.published.write({"a/b/large": content, "empty": b""})
+        assert [installation.published.read(name) for name in ("a/b/large", "empty", "none")] == [content, b"", None]
 
 
 @pytest.mark.parametrize("known", ["unknown", "changed"])
@@ -165,7 +198,7 @@ def test_another_kind_of_store_needs_no_code_of_ours(site):
 
 
 def test_a_missing_driver_is_named(site, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cegh.folders.sftp", None)
+    monkeypatch.setitem(sys.modules, "cegh.folders.ssh", None)
     site.set(inbox="sftp://127.0.0.1:9/in")
     assert "pip install '/path/to/checkout[sftp]'" in site("run", "fm22", "2025-03").err
 

@@ -30,18 +30,25 @@ def new_key(path):
 
 
 @contextmanager
-def sftp_server(folder):
-    """`home` is that of a user who has the key, and knows the host."""
+def sftp_server(folder, command="internal-sftp", certified=False):
+    """`home` is that of a user who has the key, and knows the host, or the authority that `certified` it."""
     port, home = free_port(), folder / "user"
     (home / ".ssh").mkdir(parents=True)
     (files := folder / "files").mkdir()
     host_key = new_key(folder / "host_key")
     (folder / "authorized").write_text(new_key(home / ".ssh/id_ed25519"))
     (home / ".ssh/known_hosts").write_text(f"[127.0.0.1]:{port} {host_key}\n")
+    certificate = ""
+    if certified:
+        authority = new_key(folder / "authority")
+        (home / ".ssh/known_hosts").write_text(f"@cert-authority [127.0.0.1]:{port} {authority}\n")
+        signing = ["-q", "-s", folder / "authority", "-I", "made-up", "-h", "-n", "127.0.0.1", folder / "host_key.pub"]
+        subprocess.run([program("ssh-keygen"), *signing], check=True)
+        certificate = f"HostCertificate {folder}/host_key-cert.pub\n"
     (folder / "sshd_config").write_text(
         f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host_key\nAuthorizedKeysFile {folder}/authorized\n"
         "StrictModes no\nPasswordAuthentication no\nPidFile none\nSubsystem sftp internal-sftp\n"
-        "ForceCommand internal-sftp\n"
+        f"ForceCommand {command}\n{certificate}"
     )
     if os.geteuid() == 0:
         Path("/run/sshd").mkdir(exist_ok=True)

@@ -1,75 +1,87 @@
-"""sFTP that checks the host key. fsspec's own knows no known_hosts, and trusts any key."""
+"""A folder on an sFTP server."""
 
-import io
+import stat
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
-from urllib.parse import SplitResult, unquote
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
-import paramiko
-from fsspec.implementations.sftp import SFTPFileSystem
+from cegh.folders.base import File
+from cegh.folders.remote import RemoteFolder
 
-from cegh.errors import FolderError
-from cegh.folders.base import Credentials
-
-_ADVICE = "Check it with the server's owner. Then add it to ~/.ssh/known_hosts, or to the Connection as host_key."
+if TYPE_CHECKING:
+    from cegh.folders.ssh import Entry, Session
 
 
-class _Refuse(paramiko.MissingHostKeyPolicy):  # type: ignore[misc]
-    def missing_host_key(self, client: Any, hostname: str, key: Any) -> None:
-        raise FolderError(f"The host key of {hostname}, {key.fingerprint}, is not known. {_ADVICE}")
+class SftpFolder(RemoteFolder):
+    extra = "sftp"
+    _open_session: "Session | None" = None
 
+    @property
+    def _session(self) -> "Session":
+        if self._open_session is None:
+            # Imported here, so that a missing driver is a failure of this folder and of nothing else.
+            # The driver's warnings about old ciphers would show on every command, and no operator can act on them.
+            with warnings.catch_warnings(action="ignore"):
+                from cegh.folders.ssh import Session
 
-class _Checked(SFTPFileSystem):  # type: ignore[misc]
-    cachable = False
+            self._open_session = Session(urlsplit(self._url), self._credentials())
+        return self._open_session
 
-    def _connect(self) -> None:
-        options = dict(self.ssh_kwargs)
-        self.client = paramiko.SSHClient()
-        self.client.set_missing_host_key_policy(_Refuse())
-        name = self.host if options["port"] == 22 else f"[{self.host}]:{options['port']}"
-        if host_key := options.pop("host_key"):
-            entry = paramiko.hostkeys.HostKeyEntry.from_line(f"{name} {host_key}")
-            if entry is None:
-                raise FolderError("The Connection's host_key must look like 'ssh-ed25519 AAAA...'.")
-            self.client.get_host_keys().add(name, entry.key.get_name(), entry.key)
-        else:
-            self.client.load_system_host_keys()
+    def close(self) -> None:
+        """The next use connects again."""
+        if self._open_session:
+            self._open_session.close()
+            self._open_session = None
+
+    def _path(self, name: str) -> str:
+        root = urlsplit(self._url).path.rstrip("/")
+        return f"{root}/{name}"
+
+    def _exists(self) -> bool:
+        return self._session.stat(self._path("")) is not None
+
+    def _list(self, is_skipped: Callable[[str], bool]) -> list[File]:
+        return list(self._files_below("", is_skipped))
+
+    def _files_below(self, prefix: str, is_skipped: Callable[[str], bool]) -> Iterator[File]:
+        for name, entry in self._session.entries(self._path(prefix)).items():
+            if stat.S_ISDIR(entry.mode):
+                if not is_skipped(name):
+                    yield from self._files_below(f"{prefix}{name}/", is_skipped)
+                continue
+            file = self._stat(prefix + name) if stat.S_ISLNK(entry.mode) else _as_file(prefix + name, entry)
+            if file:
+                yield file
+
+    def _stat(self, name: str) -> File | None:
+        entry = self._session.stat(self._path(name))
+        return _as_file(name, entry) if entry else None
+
+    def _read(self, name: str) -> bytes | None:
         try:
-            self.client.connect(self.host, **options)
-            self.ftp = self.client.open_sftp()
-        except BaseException as error:
-            self.client.close()
-            if isinstance(error, paramiko.BadHostKeyException):
-                raise FolderError(f"The host key of {name} has changed to {error.key.fingerprint}. {_ADVICE}") from None
-            raise
-        self.ftp.get_channel().settimeout(options["timeout"])
+            return self._session.read(self._path(name))
+        except FileNotFoundError:
+            return None
 
-    def cat_file(self, path: str) -> bytes:
-        self.ftp.getfo(path, content := io.BytesIO())  # asks ahead, where a plain read waits for each block
-        return content.getvalue()
+    def _write(self, name: str, content: bytes) -> None:
+        target = self._path(name)
+        folder, _, file_name = target.rpartition("/")
+        temporary = f"{folder}/.{file_name}.tmp"
+        try:
+            self._session.write(temporary, content)
+        except FileNotFoundError:
+            self._session.make_folders(folder)
+            self._session.write(temporary, content)
+        self._session.replace(temporary, target)
 
-
-def connect(url: SplitResult, credentials: Credentials, timeout: float) -> Any:
-    """The extra's names are those of Airflow's SSH Connections. Without any, ssh's agent and keys are tried."""
-    extra, password = credentials.extra, credentials.password or unquote(url.password or "") or None
-    key = _private_key(extra["private_key"], extra.get("private_key_passphrase")) if "private_key" in extra else None
-    is_given = bool(password or key or extra.get("key_file"))
-    return _Checked(
-        url.hostname,
-        port=url.port or 22,
-        username=credentials.login or unquote(url.username or "") or None,
-        password=password,
-        pkey=key,
-        key_filename=extra.get("key_file"),
-        look_for_keys=not is_given,
-        allow_agent=not is_given,
-        host_key=extra.get("host_key"),
-        timeout=timeout,
-    )
+    def _remove(self, name: str) -> None:
+        with suppress(FileNotFoundError):
+            self._session.remove(self._path(name))
 
 
-def _private_key(text: str, passphrase: str | None) -> Any:
-    for kind in (paramiko.Ed25519Key, paramiko.ECDSAKey, paramiko.RSAKey):
-        with suppress(paramiko.SSHException, ValueError):
-            return kind.from_private_key(io.StringIO(text), passphrase)
-    raise FolderError("The Connection's private_key cannot be read. Check it, and its private_key_passphrase.")
+def _as_file(name: str, entry: "Entry") -> File | None:
+    if stat.S_ISDIR(entry.mode) or stat.S_ISFIFO(entry.mode) or stat.S_ISSOCK(entry.mode):
+        return None
+    return File(entry.modified_seconds * 10**9, name, entry.size)

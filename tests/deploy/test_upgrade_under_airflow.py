@@ -72,7 +72,7 @@ def test_a_waiting_run_and_an_open_request_go_on_and_nothing_is_told_twice(tmp_p
         api.await_task(waiting, "load", "up_for_reschedule")
         airflow.stop()
         assert {("raised", f"period:ceghedi:{yesterday}"), ("raised", "history:fm22")} <= set(told())
-        files = {path: path.read_bytes() for path in (home / "published").iterdir()}
+        files = {path: path.read_bytes() for path in (home / "published").glob("*.txt")}
 
         install(airflow, ROOT)
         assert airflow.run("cegh", "--version") != "1.0.0\n"
@@ -82,6 +82,7 @@ def test_a_waiting_run_and_an_open_request_go_on_and_nothing_is_told_twice(tmp_p
         api.await_dags()
         assert api.outcome(api.trigger("cegh_watchdog"), 300) == "success"
         assert {path: path.read_bytes() for path in files} == files
+        assert not (home / "published/set-aside").exists()
         assert "100.000" in (home / "published/site/fm22/2019-03.html").read_text()
 
         assert api.question("FM 22 2019-03")["run"] == asked["run"]

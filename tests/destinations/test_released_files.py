@@ -1,10 +1,11 @@
-"""What release 1.1.0 published is still right, though its workbooks have other bytes than today's.
+"""What earlier releases published is still right, though their files have fewer fields and other bytes than today's.
 
-`released/1.1.0.zip` was written by that release from made-up prices: a dump of its store, its published folder and
-two audit packs. Never edit it.
+Each zip in `released/` was written by that release from made-up prices: a dump of its store and its published folder.
+That of 1.1.0 also has two audit packs. Release 1.0.0 wrote no manifest and no site. Never edit them.
 """
 
 import io
+import json
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -18,9 +19,8 @@ from tests.support.data import DA, RIGHT, full_day
 WORKBOOK = "site/data/fm22.xlsx"
 
 
-@pytest.fixture
-def released(site):
-    with zipfile.ZipFile(Path(__file__).parent / "released/1.1.0.zip") as archive:
+def unpack(site, release):
+    with zipfile.ZipFile(Path(__file__).parent / f"released/{release}.zip") as archive:
         archive.extractall(site.home)
     with closing(sqlite3.connect(site.home / "cegh.db")) as db:
         db.executescript((site.home / "store.sql").read_text())
@@ -29,11 +29,32 @@ def released(site):
     return site
 
 
-def test_its_files_do_not_count_as_changed(released, watch):
-    assert (released("verify").json, released("status").json) == ([], [])
+@pytest.fixture
+def released(site):
+    return unpack(site, "1.1.0")
+
+
+@pytest.mark.parametrize("release", ["1.0.0", "1.1.0"])
+def test_its_files_do_not_count_as_changed_and_are_written_anew(site, watch, release):
+    unpack(site, release)
+    assert (site("verify").json, site("status").json) == ([], [])
     assert watch("2025-03-12 10:05", warned=["hook"]) == []
-    assert (released("verify").json, released("status").json) == ([], [])
-    assert not (released.home / "published/set-aside").exists()
+    assert (site("verify").json, site("status").json) == ([], [])
+    assert not (site.home / "published/set-aside").exists()
+    assert json.loads(site.published("fm22.json")) == site("values", "fm22").json
+
+
+@pytest.mark.parametrize("release", ["1.0.0", "1.1.0"])
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [("fm22.csv", RIGHT, "208.709"), ("fm22.json", '"%"', '"EUR"'), ("fm22.json", ', "demo": false', "")],
+    ids=["another value", "another unit", "a field taken out"],
+)
+def test_an_edit_to_its_files_is_still_found(site, release, name, old, new):
+    unpack(site, release)
+    (site.home / "published" / name).write_text(site.published(name).replace(old, new))
+    assert site("verify").only["what"] == f"file {name}"
+    assert name in site("status").only["detail"]
 
 
 def test_a_new_value_replaces_its_workbook_without_a_warning(released, watch):
@@ -46,7 +67,7 @@ def test_a_new_value_replaces_its_workbook_without_a_warning(released, watch):
     assert not (released.home / "published/set-aside").exists()
 
 
-def test_its_workbooks_are_right_even_if_the_manifest_is_lost(released):
+def test_its_files_are_right_even_if_the_manifest_is_lost(released):
     (released.home / "published/manifest.json").unlink()
     assert (released("verify").json, released("status").json) == ([], [])
 

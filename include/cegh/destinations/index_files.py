@@ -1,13 +1,23 @@
 """An index's text, CSV and JSON files in the published folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Self
 
 from sqlalchemy import Connection
 
 from cegh import __version__
+from cegh.destinations.earlier_releases import accepting_earlier_releases
 from cegh.destinations.files import Files
-from cegh.destinations.formats import EXTENSIONS, PublishedValue, index_files, published_value, published_values
+from cegh.destinations.formats import (
+    EXTENSIONS,
+    VALUE_COLUMNS,
+    PublishedValue,
+    index_files,
+    published_value,
+    published_values,
+)
+from cegh.destinations.manifest import Part, digest_of
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.store import decisions, values
@@ -20,7 +30,9 @@ class IndexFiles(Files):
 
     def __init__(self, installation: Installation, index: AnyIndex) -> None:
         super().__init__(installation)
-        self._index, self.part, self._is_demo = index, index.name, installation.store.is_demo
+        self.part = index.name
+        self._index = index
+        self._is_demo = installation.store.is_demo
 
     @classmethod
     def configured(cls, installation: Installation, indices: Sequence[AnyIndex]) -> list[Self]:
@@ -31,15 +43,31 @@ class IndexFiles(Files):
         return Failing(FaultKind.DESTINATION, f"{self.name} ({self._index.name})")
 
     def expected_files(self, db: Connection) -> dict[str, bytes]:
+        last_number, _ = values.last_revision(db, self._index.name)
+        if not last_number:
+            return {}
         published = published_values(db, self._index, demo=self._is_demo)
-        return (
-            index_files(self._index, published, demo=self._is_demo)
-            if values.last_revision(db, self._index.name)[0]
-            else {}
-        )
+        return index_files(self._index, published, demo=self._is_demo)
 
     def made_from(self, db: Connection) -> str:
-        return f"{__version__}/{decisions.last_review(db)} {values.last_revision(db, self._index.name)[0]}"
+        return f"{self._form()}/{self._content(db)}"
+
+    def _form(self) -> str:
+        """Give a digest of all that changes the files while the values stay the same."""
+        json_fields = [field.name for field in fields(PublishedValue)]
+        return digest_of([__version__, json_fields, VALUE_COLUMNS])
+
+    def _content(self, db: Connection) -> str:
+        last_number, _ = values.last_revision(db, self._index.name)
+        return f"{decisions.last_review(db)} {last_number}"
+
+    def reference(self, db: Connection, written: Part | None) -> Mapping[str, bytes | str]:
+        if written is None:
+            return accepting_earlier_releases(self.installation.published, self.expected_files(db))
+        form, _, content = written.made_from.partition("/")
+        if content == self._content(db) and form != self._form():
+            return written.files
+        return self.expected_files(db)
 
     def unsent(self, db: Connection) -> list[values.Revision]:
         return values.unsent(db, self.name, self._index.name)

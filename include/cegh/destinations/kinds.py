@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cegh.destinations.base import Destination
 from cegh.destinations.index_files import IndexFiles
-from cegh.destinations.static_site import StaticSite
+from cegh.destinations.site.destination import StaticSite
 from cegh.destinations.website import Website
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation

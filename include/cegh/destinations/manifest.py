@@ -1,11 +1,13 @@
 """The published folder's manifest: which store wrote the folder, how far, and what each file must hold."""
 
+import json
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
 from sqlalchemy import Connection
 
 from cegh.destinations.formats import PublishedValue
+from cegh.encodings import sha256
 from cegh.folders.base import Folder
 from cegh.installation import Installation
 from cegh.store import decisions, values
@@ -38,6 +40,11 @@ class Manifest(_Record):
 
     def as_bytes(self) -> bytes:
         return self.model_dump_json(indent=1).encode() + b"\n"
+
+
+def digest_of(facts: object) -> str:
+    """Give a short word for `Part.made_from` that changes whenever these facts do."""
+    return sha256(json.dumps(facts, sort_keys=True, default=str).encode())[:16]
 
 
 def manifest_of(installation: Installation, db: Connection, parts: dict[str, Part]) -> Manifest:

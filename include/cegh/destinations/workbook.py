@@ -8,7 +8,6 @@ from decimal import Decimal
 from typing import Any
 
 from cegh.destinations.formats import cell_text
-from cegh.errors import UnreadableError
 
 _FIGURES = ("value", "official", "revision", "mean")
 
@@ -43,13 +42,3 @@ def as_xlsx(title: str, records: Sequence[Mapping[str, Any]], columns: Sequence[
                 elif text:
                     sheet.write_string(row, column, text)
     return stream.getvalue()
-
-
-def have_the_same_cells(one: bytes, other: bytes) -> bool:
-    """Two releases, or two versions of the library, write the same cells as different bytes."""
-    from cegh.reading.formats.workbooks import rows_by_sheet  # pyarrow is slow to import
-
-    try:
-        return rows_by_sheet("A workbook", one) == rows_by_sheet("A workbook", other)
-    except UnreadableError:
-        return False

@@ -8,9 +8,9 @@ from typing import Self
 from sqlalchemy import Connection
 
 from cegh import __version__
+from cegh.destinations.earlier_releases import accepting_earlier_releases
 from cegh.destinations.files import Files, Rendered
 from cegh.destinations.manifest import Part
-from cegh.destinations.workbook import have_the_same_cells
 from cegh.encodings import sha256
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -60,13 +60,11 @@ class StaticSite(Files):
         return {**self.expected_files(db), **{name: h for name, h in written.files.items() if name.endswith(".xlsx")}}
 
     def _reference_without_a_manifest(self, db: Connection) -> dict[str, bytes]:
-        """No hash vouches for a workbook then, so one is right if it has the right cells."""
+        """Only the downloads of values can be judged then, since each release words its pages differently."""
+        downloads = {f"site/data/{index.name}" for index in self.installation.indices}
         expected = self.expected_files(db)
-        for name in [name for name in expected if name.endswith(".xlsx")]:
-            found = self.installation.published.read(name)
-            if found and have_the_same_cells(found, expected[name]):
-                expected[name] = found
-        return expected
+        judged = {name: content for name, content in expected.items() if name.rpartition(".")[0] in downloads}
+        return accepting_earlier_releases(self.installation.published, judged)
 
     def unsent(self, db: Connection) -> list[values.Revision]:
         return values.unsent(db, self.name)

@@ -61,8 +61,11 @@ def values(
     return frame.assign(published_at=published_at).astype({"revision": "int64", "demo": "bool", "under_review": "bool"})
 
 
-def calculate(index: str, period: str | date, *inputs: Input) -> pd.DataFrame:
-    """Calculate and check a period from frames, files or folders. Stores nothing."""
+def calculate(index: str, period: str | date, *inputs: Input, feed: str | None = None) -> pd.DataFrame:
+    """Calculate and check a period from frames, files or folders. Stores nothing.
+
+    With `feed`, every input is read by that feed's declaration.
+    """
     settings = load_settings()
     chosen = index_named(index, settings.rules)
     period = period_named(chosen, _text(period) or "")
@@ -76,7 +79,7 @@ def calculate(index: str, period: str | date, *inputs: Input) -> pd.DataFrame:
             raise UsageError(f"Input {number} is a {type(given).__name__}. Give DataFrames or paths, each on its own.")
     if not deliveries:
         raise UsageError("There is nothing to calculate from. Give DataFrames, files or folders with files.")
-    found = loose_files.calculate(chosen, period, deliveries, settings.eex_codes)
+    found = loose_files.calculate(chosen, period, deliveries, settings, feed)
     return _frame(list(map(vars, found)), _CALC_COLUMNS)
 
 

@@ -7,7 +7,7 @@ import typer
 
 from cegh.cli.common import opened, say, show
 from cegh.cli.decisions import show_preview
-from cegh.cli.options import ByOption, DryRunOption, Files, Format, FormatOption, who
+from cegh.cli.options import ByOption, DryRunOption, FeedOption, Files, Format, FormatOption, who
 from cegh.decisions.preview import preview_of
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.pipeline.corrections import propose_corrections
@@ -19,13 +19,19 @@ app = typer.Typer()
 
 
 @app.command()
-def load(files: Files, by: ByOption = None, dry_run: DryRunOption = False, style: FormatOption = Format.TABLE) -> None:
+def load(
+    files: Files,
+    feed: FeedOption = None,
+    by: ByOption = None,
+    dry_run: DryRunOption = False,
+    style: FormatOption = Format.TABLE,
+) -> None:
     """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
     records: list[dict[str, Any]] = []
     unreadable: list[Path] = []
 
     def load_all() -> None:
-        prepared = Preparer(installation.settings, installation.now, printable(who(by))).files_in(files)
+        prepared = Preparer(installation.settings, installation.now, printable(who(by)), feed).files_in(files)
         if installation.settings.shared_login and not (by or dry_run):
             prepared = ((path, _without_indications(outcome)) for path, outcome in prepared)
         for path, loaded in Loader(installation).keep_files(prepared):

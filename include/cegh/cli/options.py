@@ -25,6 +25,7 @@ _RANGE = "Months, quarters and years mean delivery periods; dates mean calculati
 FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE)
 ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
 DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show what it would do. Store and publish nothing.")]
+FeedOption = Annotated[str | None, typer.Option("--feed", help="Read every file as this feed, whatever its name.")]
 Files = Annotated[list[Path], typer.Argument(metavar="FILE_OR_FOLDER...")]
 
 

@@ -10,6 +10,7 @@ from cegh.cli.options import (
     FROM,
     TO,
     DryRunOption,
+    FeedOption,
     Files,
     Format,
     FormatOption,
@@ -33,12 +34,18 @@ app = typer.Typer()
 
 
 @app.command()
-def calc(index: IndexArgument, period: PeriodArgument, files: Files, style: FormatOption = Format.TABLE) -> None:
+def calc(
+    index: IndexArgument,
+    period: PeriodArgument,
+    files: Files,
+    feed: FeedOption = None,
+    style: FormatOption = Format.TABLE,
+) -> None:
     """Calculate and check a period from files. Stores nothing."""
     settings = load_settings()
     chosen = index_named(index, settings.rules)
     period, deliveries = period_named(chosen, period), loose_files.deliveries_in(files)
-    records = list(map(vars, loose_files.calculate(chosen, period, deliveries, settings.eex_codes)))
+    records = list(map(vars, loose_files.calculate(chosen, period, deliveries, settings, feed)))
     show(records, ("index", "period", "contract", "value", "unit", "method", "warnings", "problems"), style)
     finish(all(record["value"] for record in records))
 

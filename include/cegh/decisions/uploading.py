@@ -11,7 +11,8 @@ from cegh.market.clock import from_ns
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Slice
 from cegh.pipeline.load import Loader
-from cegh.reading.delivery import Delivery
+from cegh.reading.delivery import UPLOAD_ORIGIN, Delivery
+from cegh.sources.feeds.matching import Feeds
 from cegh.store import deliveries, housekeeping
 
 _MOST_CONTRACTS_NAMED = 6
@@ -27,6 +28,7 @@ class Upload(Request):
     name: Annotated[str, Shown()]
     key: Annotated[str, Shown(help="Under which the store keeps its bytes meanwhile.")]
     saved_ms: Annotated[str, Shown(help="When the file was last saved, if the browser says.")] = ""
+    feed: Annotated[str, Shown(help="The feed that it belongs to, where its name does not show that.")] = ""
 
     def check(self, operator: Operator) -> list[Decision]:
         """The decision names the delivery, so this loads it."""
@@ -37,11 +39,15 @@ class Upload(Request):
             raise UsageError("The upload has expired. Choose the file again.")
         is_known = self.saved_ms.isdecimal() and len(self.saved_ms) <= 13
         saved_at = from_ns(int(self.saved_ms) * 10**6) if is_known else None
-        (loaded,) = Loader(installation, loaded_by=operator.who).take(
-            [Delivery(self.name, "upload", content, saved_at=saved_at)]
-        )
+        delivery = Delivery(self.name, UPLOAD_ORIGIN, content, saved_at=saved_at)
+        delivery = Feeds(installation.settings).declare(delivery, self.feed)
+        (loaded,) = Loader(installation, loaded_by=operator.who).take([delivery])
         if not loaded.is_new:
             raise UsageError(f"{printable(self.name)} is {loaded}.")
+        if delivery.declared:
+            operator.notes.append(
+                f"It is of the feed {delivery.declared.feed}, which delivers {delivery.declared.declaration.delivers}."
+            )
         with installation.store.read() as db:
             operator.notes += [
                 f"{printable(self.name)}: {loaded}.",

@@ -42,6 +42,10 @@ class Declared:
     contract_kinds: frozenset[str] = frozenset()
     """It speaks of these kinds of contract only, or of all if none is named."""
     every_minutes: int | None = None
+    new_columns: tuple[str, ...] = ()
+    """The headings in this delivery that the declaration does not account for."""
+    only_left_nothing: bool = False
+    """This delivery has rows, and the declaration's `only` skipped them all."""
 
 
 @dataclass(frozen=True)

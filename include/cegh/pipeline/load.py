@@ -18,9 +18,11 @@ from cegh.installation import Installation
 from cegh.market.clock import to_ns
 from cegh.market.data import Given, Provenance
 from cegh.market.tables import Slice
+from cegh.reading.declared.record import declared_in
 from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery
 from cegh.sources import files
 from cegh.sources.base import Loaded
+from cegh.sources.feeds.repeats import Repeats
 from cegh.sources.kinds import sources_of
 from cegh.sources.preparing import BY_NAME, Outcome, Preparer
 from cegh.store import decisions, deliveries, faults, packing
@@ -58,6 +60,7 @@ def provenance_of(entry: ArchivedDelivery, days: Mapping[str, tuple[date, date]]
         Given(call, int(position), call.endswith(BY_NAME)) if call else None,
         entry.origin.startswith(API_ORIGIN) and entry.origin != OPENING_STATE_ORIGIN,
         days,
+        declared_in(entry.read_with.get("feed")),
     )
 
 
@@ -166,14 +169,20 @@ class Loader:
         loaded: list[Loaded] = []
         with self._store.read() if self.dry_run else self._store.write() as db:
             seen, are_plain = deliveries.known_among(db, batch), []
+            repeats = (
+                Repeats(db, self._installation.span_of) if any(prepared.entry.feed for prepared in batch) else None
+            )
             for prepared in batch:
                 keys = prepared.identity, prepared.entry.name
-                are_plain.append(not self.dry_run and seen.isdisjoint(keys))
+                is_withdrawn = repeats and prepared.entry.feed and repeats.withdrawn_as(prepared)
+                are_plain.append(not self.dry_run and seen.isdisjoint(keys) and not is_withdrawn)
                 seen.update(keys)
             for is_plain, pairs in groupby(zip(are_plain, batch, strict=True), itemgetter(0)):
                 run = [prepared for _, prepared in pairs]
                 numbered = (
-                    [(n, True) for n in deliveries.add(db, run)] if is_plain else [self._keep_one(db, p) for p in run]
+                    [(n, True) for n in deliveries.add(db, run)]
+                    if is_plain
+                    else [self._keep_one(db, p, repeats) for p in run]
                 )
                 loaded += [
                     Loaded(*outcome, p.entry.rows_read or 0, p.entry.skipped or {})
@@ -181,15 +190,18 @@ class Loader:
                 ]
         return loaded
 
-    def _keep_one(self, db: Connection, prepared: Prepared) -> tuple[int, bool]:
-        """Its number, and whether it is new."""
-        known = deliveries.find(db, prepared.identity)
+    def _keep_one(self, db: Connection, prepared: Prepared, repeats: Repeats | None) -> tuple[int, bool]:
+        """Gives its number, and whether it is new."""
         replaces_id, last_identity = deliveries.last_version(db, prepared.entry)
         entry, slices = replace(prepared.entry, replaces_id=replaces_id), prepared.slices
-        # A file that is overwritten with known content, as when it is put back, corrects what it held.
-        is_overwritten = last_identity not in (None, prepared.identity)
-        if known and not is_overwritten and not self._says_more(db, entry, slices, known):
-            return known.id, False
+        if repeats and entry.feed:
+            if known_number := repeats.known_as(prepared):
+                return known_number, False
+        elif known := deliveries.find(db, prepared.identity):
+            # A file that is overwritten with known content, as when it is put back, corrects what it held.
+            is_overwritten = last_identity not in (None, prepared.identity)
+            if not is_overwritten and not self._says_more(db, entry, slices, known):
+                return known.id, False
         if self.dry_run:
             decoded = list(map(packing.decode, slices))
             self.unstored[prepared.identity] = Unstored(provenance_of(entry, days_covered(decoded)), decoded)

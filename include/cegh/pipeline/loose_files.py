@@ -5,16 +5,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from cegh.errors import printable
-from cegh.indices import kept_span
 from cegh.indices.base import AnyIndex
-from cegh.market.clock import utc_now, vienna_day
+from cegh.market.clock import utc_now
 from cegh.market.data import MarketData, Provenance
-from cegh.reading import read
+from cegh.pipeline.load import days_covered, provenance_of
 from cegh.reading.archives import read_file
 from cegh.reading.delivery import Delivery
-from cegh.settings import Codes
-from cegh.sources.files import expand
+from cegh.settings import Settings
+from cegh.sources import files
+from cegh.sources.preparing import Preparer
 
 log = logging.getLogger(__name__)
 
@@ -32,20 +31,26 @@ class CheckedValue:
 
 
 def deliveries_in(paths: Iterable[Path]) -> Iterator[Delivery]:
-    return (Delivery(str(path), "cegh calc", read_file(path)) for _, path in expand(paths))
+    for _, path in files.expand(paths):
+        # The time is taken first, so that the content is at least that new.
+        saved_at = files.saved_at(path)
+        yield Delivery(str(path), "cegh calc", read_file(path), saved_at=saved_at)
 
 
-def calculate(index: AnyIndex, period: str, deliveries: Iterable[Delivery], codes: Codes) -> list[CheckedValue]:
-    """The deliveries are taken as all there is, and none as later than another."""
-    span_of = kept_span(index.rules)
+def calculate(
+    index: AnyIndex, period: str, deliveries: Iterable[Delivery], settings: Settings, feed: str | None = None
+) -> list[CheckedValue]:
+    """The deliveries are taken as all there is. Only those of a feed have an order, which is that of their saving."""
+    preparer = Preparer(settings, utc_now, "", feed)
     slices, provenance, made_up = [], {}, set()
     for number, delivery in enumerate(deliveries, start=1):
-        reading = read(delivery, codes, span_of)
-        reading.refuse_the_future(delivery.name, vienna_day(utc_now()))
+        entry, reading = preparer.read(delivery)
         slices += [(number, piece) for piece in reading.slices]
         if reading.skipped:
-            log.info("%s: skipped %s", printable(delivery.name), reading.what_was_skipped)
-        provenance[number] = Provenance(printable(delivery.name))
+            log.info("%s: skipped %s", entry.name, reading.what_was_skipped)
+        provenance[number] = (
+            provenance_of(entry, days_covered(reading.slices)) if entry.feed else Provenance(entry.name)
+        )
         made_up |= {number} if reading.made_up else set()
     return [
         CheckedValue(

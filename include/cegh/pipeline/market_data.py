@@ -20,6 +20,8 @@ from cegh.market.decisions import Action
 from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of
 from cegh.reading import read
+from cegh.reading.declared.coverage import with_days_covered
+from cegh.reading.declared.record import DeclaredAs
 from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
 from cegh.store import decisions, deliveries, housekeeping, packing, values
@@ -51,7 +53,12 @@ def read_as_archived(
 ) -> list[Slice]:
     answers = entry.read_with["answers"]
     delivery = Delivery(entry.name, entry.origin, content, answers and (answers[0], date.fromisoformat(answers[1])))
-    return read(delivery, Codes(**entry.read_with["codes"]), span_of, version or entry.reader_version).slices
+    declared = DeclaredAs.from_json(entry.read_with["feed"]) if entry.feed else None
+    codes = Codes(**entry.read_with["codes"])
+    reading = read(replace(delivery, declared=declared), codes, span_of, version or entry.reader_version)
+    if not declared:
+        return reading.slices
+    return with_days_covered(reading.slices, reading.observed, declared.declaration, entry.saved_at, entry.arrived_at)
 
 
 def spans_of(slices: Iterable[Slice], otherwise: Callable[[date], Span]) -> Callable[[date], Span]:

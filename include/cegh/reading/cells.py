@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from datetime import UTC
+from datetime import UTC, tzinfo
 from functools import cache, cached_property, lru_cache
 from typing import Any
 
@@ -35,6 +35,9 @@ _CENTURY_NS = (946_684_800 * SECOND_NS, 4_102_444_800 * SECOND_NS)
 
 
 class Cells:
+    stated_zone: tzinfo | None = None
+    """The zone of times without an offset, where a feed declares it."""
+
     def __init__(
         self, grid: Grid, header: Header, first_row: int, positions: dict[str, int], *, short_rows: bool = False
     ) -> None:
@@ -103,6 +106,12 @@ class Cells:
             self._columns = {field: column.filter(mask) for field, column in self._columns.items()}
             self._encoded.clear()
             self._instants.clear()
+
+    def rewrite(self, field: str, texts: Array) -> None:
+        """Puts other texts in the place of a column's, as a feed's declaration asks."""
+        self._columns[field] = texts
+        self._encoded.pop(field, None)
+        self._instants.pop(field, None)
 
     def distinct(self, field: str) -> list[str]:
         return self._encode(field)[0]
@@ -179,6 +188,18 @@ class Cells:
     def time(self, field: str, *, optional: bool = False, utc: bool = False) -> Array:
         if self.has(field) and (instants := self._iso(field)) is not None:
             return instants
+        zone = self.stated_zone if self.stated_zone and not utc else self._zone_of(field, utc=utc)
+        # A workbook hands over midnight as a bare date; a whole column of those has lost its times.
+        midnight = " 00:00" if self._row_word == SHEET_ROW and any(":" in text for text in self.distinct(field)) else ""
+
+        def parse(text: str) -> int | None:
+            if optional and _is_blank(text):
+                return None
+            return spellings.parse_time(text if ":" in text else text + midnight, self.day_first, zone)
+
+        return self.read(field, parse, pa.int64())
+
+    def _zone_of(self, field: str, *, utc: bool) -> tzinfo:
         unit = self.unit(field) or " and ".join(sorted({text.lower() for text in self.distinct("time_zone")}))
         if self.version.takes_the_zone_from_prose and not unit:
             named = zones_named(self.unit("trading_day")) or zones_named(self.prose)
@@ -199,15 +220,7 @@ class Cells:
             raise self.fault(field, 0, f"has no offset, and only the file's name speaks of UTC; {advice}")
         if zone is VIENNA and not _VIENNA_ZONE.fullmatch(unit) and len(self) and needs_a_zone:
             raise self.fault(field, 0, f"is in the zone '{printable(unit)}'; add an offset, or use UTC or Vienna time")
-        # A workbook hands over midnight as a bare date; a whole column of those has lost its times.
-        midnight = " 00:00" if self._row_word == SHEET_ROW and any(":" in text for text in self.distinct(field)) else ""
-
-        def parse(text: str) -> int | None:
-            if optional and _is_blank(text):
-                return None
-            return spellings.parse_time(text if ":" in text else text + midnight, self.day_first, zone)
-
-        return self.read(field, parse, pa.int64())
+        return zone
 
     @cached_property
     def day_first(self) -> bool | None:

@@ -1,13 +1,16 @@
 """A delivery, before and after it is read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 
 from cegh.errors import ImpossibleRowError, printable
 from cegh.market.tables import Slice
+from cegh.reading.declared.record import DeclaredAs, Observed
 from cegh.settings import Codes
 
+INBOX_ORIGIN = "inbox"
+UPLOAD_ORIGIN = "upload"
 API_ORIGIN = "EEX API"
 OPENING_STATE_ORIGIN = f"{API_ORIGIN}, opening state"
 """The state of a book at one instant, which says nothing about the changes after it."""
@@ -27,6 +30,7 @@ class Delivery:
     """Where the source knows more of them than the settings."""
     given: str | None = None
     """For `cegh load`: a name for the call, and the file's place among its arguments."""
+    declared: DeclaredAs | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Reading:
     latest_event_ns: int = 0
     last_saved_ns: int = 0
     """For an archive: when the newest of its files was saved."""
+    observed: Observed = field(default_factory=Observed)
 
     @property
     def what_was_skipped(self) -> str:

@@ -15,6 +15,8 @@ from cegh.reading.archives import Member, base_name, unpack
 from cegh.reading.cells import BELOW_THE_TABLE
 from cegh.reading.days.collecting import Collection, saved_on_its_own_day
 from cegh.reading.days.cutting import SpanOfDay
+from cegh.reading.declared.record import Observed
+from cegh.reading.declared.tables import DeclaredTableReader
 from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery, Reading, skipped_text
 from cegh.reading.formats import grids, shapes
 from cegh.reading.formats.opening import Records, Text, Workbook, open_file
@@ -37,7 +39,8 @@ def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderVe
 
 
 def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderVersion) -> Reading:
-    tables, collection = TableReader(codes, version), Collection(version)
+    tables = _table_reader(delivery, codes, version)
+    collection = Collection(version, in_file_order=_is_in_file_order(delivery))
     files = _FileReader(tables, collection.add, version)
     checksum, identity = hashlib.sha256(delivery.content), hashlib.sha256()
     for file in unpack(printable(delivery.name), delivery.content):
@@ -71,7 +74,22 @@ def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderV
         skipped=dict(tables.skipped),
         latest_event_ns=collection.latest_event_ns,
         last_saved_ns=collection.last_saved_ns,
+        observed=tables.observed if isinstance(tables, DeclaredTableReader) else Observed(),
     )
+
+
+def _table_reader(delivery: Delivery, codes: Codes, version: ReaderVersion, *, is_lenient: bool = False) -> TableReader:
+    if delivery.declared:
+        return DeclaredTableReader(delivery.declared, codes, version, is_lenient=is_lenient)
+    return TableReader(codes, version, is_lenient=is_lenient)
+
+
+def _is_in_file_order(delivery: Delivery) -> bool:
+    """In a feed's file the later line wins. Only the export of a whole book may run from the newest state back."""
+    if not delivery.declared:
+        return False
+    declaration = delivery.declared.declaration
+    return not (declaration.is_snapshot and declaration.table == "quotes")
 
 
 def _refuse_if_nothing_was_read(
@@ -80,6 +98,8 @@ def _refuse_if_nothing_was_read(
     name, skipped = printable(delivery.name), files.tables.skipped
     if not collection.tables_read and not delivery.answers:
         raise files.not_ours[0] if files.not_ours else UnreadableError(f"{name} is an archive without data files.")
+    if delivery.declared:
+        return
     if collection.rows_read or collection.said_to_be_empty or delivery.origin.startswith(API_ORIGIN):
         return
     if version.refuses_a_file_whose_rows_were_all_skipped and set(skipped) - {BELOW_THE_TABLE}:
@@ -89,7 +109,7 @@ def _refuse_if_nothing_was_read(
 def mentions(delivery: Delivery, codes: Codes, version: ReaderVersion) -> set[Mention]:
     """Gives the contracts and days that can be made out of a delivery that was refused."""
     read_tables: list[ReadTable] = []
-    files = _FileReader(TableReader(codes, version, is_lenient=True), read_tables.append, version)
+    files = _FileReader(_table_reader(delivery, codes, version, is_lenient=True), read_tables.append, version)
     with suppress(Exception):
         for file in unpack(delivery.name, delivery.content):
             with suppress(Exception):
@@ -150,7 +170,7 @@ class _FileReader:
     def _read_records(self, name: str, records: Records) -> None:
         if records.grid is None:
             kinds = [kind for kind, words in _KIND_IN_NAME.items() if re.search(words, base_name(name).lower())]
-            self._add(ReadTable(name, kinds[0] if len(kinds) == 1 else "", None))
+            self._add(self.tables.accept(ReadTable(name, kinds[0] if len(kinds) == 1 else "", None)))
         elif not self._read_table([records.grid]):
             raise self.tables.refusal(name, [records.grid])
 
@@ -159,7 +179,7 @@ class _FileReader:
             return
         lines = published_values.published_lines(name, file.text)
         if lines is not None:
-            self._add(ReadTable(name, "official", lines))
+            self._add(self.tables.accept(ReadTable(name, "official", lines)))
             return
         for tabbed in shapes.with_tabs_for_spaces(file.text):
             if self._read_table([grids.text_grid(name, tabbed, "\t")]):

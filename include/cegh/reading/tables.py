@@ -49,6 +49,10 @@ class TableReader:
                 return ReadTable(grid.name, "official", table)
         return None
 
+    def accept(self, read: ReadTable) -> ReadTable:
+        """Takes a table that was made without a grid, such as an empty list in JSON."""
+        return read
+
     def refusal(self, name: str, ways: list[Grid]) -> UnreadableError:
         """Says why `read` found no table."""
         return self._recogniser.refusal(name, ways)

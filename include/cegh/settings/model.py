@@ -25,6 +25,7 @@ from cegh.indices import INDICES
 from cegh.indices.schedule import Rules
 from cegh.market.calendars import FuturesCalendar, SpotCalendar
 from cegh.market.clock import VIENNA
+from cegh.settings.feeds import Feed, named_plainly
 
 _SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!:memory:|file:)([^?]+)(.*)")
 
@@ -136,6 +137,7 @@ class Settings(BaseSettings):
     eex_seconds_between_requests: float = Field(default=1, ge=0, le=3600)
     eex_timeout_seconds: float = Field(default=20, gt=0, le=86_400)
     eex_codes: Codes = Codes()
+    feeds: Annotated[dict[str, Feed], AfterValidator(named_plainly)] = {}
     lookback_days: int = Field(default=7, ge=0, le=36_500)
     poll_seconds: int = Field(default=120, gt=0, le=10**7)
     four_eyes: bool = False

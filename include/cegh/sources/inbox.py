@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from operator import attrgetter
 from typing import TypeVar
@@ -11,16 +12,18 @@ from cegh.encodings import sha256
 from cegh.errors import FolderError, ImpossibleRowError, NothingOfOursError, SourceError, UnreadableError, printable
 from cegh.folders.base import File, Folder
 from cegh.indices.schedule import Job
-from cegh.market.clock import spoken
+from cegh.market.clock import spoken, vienna_day
 from cegh.market.contracts import market_of
 from cegh.market.data import Mention, Refusal
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.reading import mentions
 from cegh.reading.archives import MOST_FILE_BYTES, too_large
-from cegh.reading.delivery import Delivery
-from cegh.settings import Codes
+from cegh.reading.declared.coverage import day_in_name
+from cegh.reading.delivery import INBOX_ORIGIN, Delivery
+from cegh.settings import Settings
 from cegh.sources import files
 from cegh.sources.base import Loaded, Source
+from cegh.sources.feeds.matching import Feeds
 from cegh.store import faults, housekeeping
 from cegh.store.faults import Failing, FaultKind
 
@@ -115,7 +118,7 @@ class Inbox(Source):
         except UnreadableError as error:
             return error
         saved_at = self.installation.inbox.saved_at(file)
-        return None if content is None else Delivery(printable(file.name), "inbox", content, saved_at=saved_at)
+        return None if content is None else Delivery(printable(file.name), INBOX_ORIGIN, content, saved_at=saved_at)
 
     def _take(self, batch: list[File]) -> list[tuple[File, Loaded | UnreadableError | None]]:
         """None for a file that has changed meanwhile: what was overwritten must not come in after its successor."""
@@ -127,7 +130,7 @@ class Inbox(Source):
         outcomes = {file: taken[file] if isinstance(got, Delivery) else got for file, got in fetched.items()}
         for file, error in taken.items():
             if isinstance(error, UnreadableError) and not isinstance(error, NothingOfOursError):
-                self._refusals += _refusals_of(found[file], error, self.installation.settings.eex_codes)
+                self._refusals += _refusals_of(found[file], error, self.installation.settings)
         if not self.intake.dry_run:
             versions = {printable(file.name): file.version for file, got in outcomes.items() if isinstance(got, Loaded)}
             with self.installation.store.write() as db:
@@ -135,7 +138,7 @@ class Inbox(Source):
         return list(outcomes.items())
 
 
-def _refusals_of(delivery: Delivery, error: UnreadableError, codes: Codes) -> list[Refusal]:
+def _refusals_of(delivery: Delivery, error: UnreadableError, settings: Settings) -> list[Refusal]:
     # Of an impossible row, either the contract or the day is right.
     mistyped = frozenset(
         Mention(kind, *half)
@@ -143,12 +146,26 @@ def _refusals_of(delivery: Delivery, error: UnreadableError, codes: Codes) -> li
         for kind in KINDS_OF_MARKET[market_of(contract)]
         for half in ((contract, None), ("", day))
     )
-    legible = frozenset(mentions(delivery, codes))
+    legible = frozenset(_spoken_of(delivery, settings))
     return [
         Refusal(delivery.name, str(error), saved_at, found, sha256(delivery.content))
         for saved_at, found in ((None, mistyped), (delivery.saved_at, legible))
         if found
     ]
+
+
+def _spoken_of(delivery: Delivery, settings: Settings) -> set[Mention]:
+    feeds = Feeds(settings)
+    names = feeds.matching(delivery.name, delivery.origin)
+    if not names:
+        return mentions(delivery, settings.eex_codes)
+    found: set[Mention] = set()
+    for declared in map(feeds.named, names):
+        legible = mentions(replace(delivery, declared=declared), settings.eex_codes)
+        # However little can be read of a feed's file, its table is known, and its name or time gives a day.
+        day = day_in_name(delivery.name) or (delivery.saved_at and vienna_day(delivery.saved_at))
+        found |= legible or {Mention(declared.declaration.table, "", day)}
+    return found
 
 
 def _at_once(folder: Folder, ask: Callable[[File], T], about: Iterable[File]) -> list[T]:

@@ -3,18 +3,23 @@
 import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from cegh.errors import UnreadableError, printable
 from cegh.indices import kept_span
 from cegh.market.clock import from_ns, to_ns, vienna_day
 from cegh.reading import read
 from cegh.reading.archives import read_file
+from cegh.reading.declared.coverage import with_days_covered
 from cegh.reading.delivery import Delivery, Reading
 from cegh.reading.versions import READER_VERSION
 from cegh.settings import Codes, Settings
 from cegh.sources import files
+from cegh.sources.feeds.matching import Feeds
+from cegh.sources.feeds.repeats import identity_of
 from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, compress
 
 Outcome = Prepared | UnreadableError
@@ -22,16 +27,33 @@ BY_NAME = "*"
 
 
 class Preparer:
-    def __init__(self, settings: Settings, now: Callable[[], datetime], loaded_by: str) -> None:
+    """With `feed`, every delivery is of that feed, whatever its name."""
+
+    def __init__(
+        self, settings: Settings, now: Callable[[], datetime], loaded_by: str, feed: str | None = None
+    ) -> None:
         self._codes, self._span_of = settings.eex_codes, kept_span(settings.rules)
         self._now, self._loaded_by = now, loaded_by
+        self._feeds = Feeds(settings)
+        self._feed = None if feed is None else self._feeds.named(feed).feed
 
     def prepare(self, delivery: Delivery) -> Prepared:
+        entry, reading = self.read(delivery)
+        encoded = list(map(StoredSlice.of, reading.slices))
+        return Prepared(entry, reading.identity, compress(delivery.content), encoded, reading.made_up)
+
+    def read(self, delivery: Delivery) -> tuple[ArchivedDelivery, Reading]:
+        """Gives what the store would list of the delivery, and what it says."""
+        delivery = self._feeds.declare(delivery, self._feed)
         codes = delivery.codes or self._codes
         reading = read(delivery, codes, self._span_of)
         reading.refuse_the_future(delivery.name, vienna_day(self._now()))
-        entry, encoded = self._entry(delivery, codes, reading), list(map(StoredSlice.of, reading.slices))
-        return Prepared(entry, reading.identity, compress(delivery.content), encoded, reading.made_up)
+        entry = self._entry(delivery, codes, reading)
+        if delivery.declared:
+            declaration = delivery.declared.declaration
+            slices = with_days_covered(reading.slices, reading.observed, declaration, entry.saved_at, entry.arrived_at)
+            reading = replace(reading, slices=slices, identity=identity_of(entry, reading))
+        return entry, reading
 
     def prepare_or_refuse(self, delivery: Delivery) -> Outcome:
         """Gives the error instead of raising it, so that one unreadable delivery stops no other."""
@@ -62,6 +84,9 @@ class Preparer:
         if saved_at and 1 < event_ns <= reading.last_saved_ns < to_ns(saved_at):
             saved_at = from_ns(reading.last_saved_ns)
         is_credible = saved_at and event_ns <= to_ns(saved_at) <= to_ns(arrived_at)
+        read_with: dict[str, Any] = {"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION}
+        if delivery.declared:
+            read_with["feed"] = delivery.declared.as_json(reading.observed, reading.rows_read)
         return ArchivedDelivery(
             name=printable(delivery.name),
             origin=delivery.origin,
@@ -69,7 +94,7 @@ class Preparer:
             arrived_at=arrived_at,
             sha256=reading.sha256,
             size=len(delivery.content),
-            read_with={"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION},
+            read_with=read_with,
             saved_at=saved_at if is_credible else None,
             given=delivery.given,
             rows_read=reading.rows_read,

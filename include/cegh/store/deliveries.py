@@ -47,6 +47,21 @@ def is_overlapped(db: Connection, entry: ArchivedDelivery) -> bool:
     return bool(db.scalar(select(exists().where(slices.c.delivery_id == entry.id, *same, is_later))))
 
 
+def saved_since(db: Connection, entry: ArchivedDelivery, *, on_its_days: bool) -> Iterator[ArchivedDelivery]:
+    """The deliveries with any of its tables that were saved after it. `on_its_days` asks for a day in common too."""
+    own, other = slices.alias(), slices.alias()
+    same_day = other.c.day == own.c.day if on_its_days else other.c.day >= own.c.day
+    sharing = select(other.c.delivery_id).where(own.c.delivery_id == entry.id, other.c.kind == own.c.kind, same_day)
+    is_later = func.coalesce(deliveries.c.saved_at, deliveries.c.arrived_at) > (entry.saved_at or entry.arrived_at)
+    with db.execute(select(*_LISTED).where(deliveries.c.id.in_(sharing), is_later)) as rows:
+        yield from (ArchivedDelivery(*row) for row in rows)
+
+
+def identities(db: Connection, numbers: Collection[int]) -> dict[int, str]:
+    query = select(deliveries.c.id, deliveries.c.identity).where(deliveries.c.id.in_(numbers))
+    return {row.id: row.identity for row in db.execute(query)}
+
+
 def known_among(db: Connection, batch: Sequence[Prepared]) -> set[str]:
     """Those of their identities and names that some delivery has."""
     identities = select(deliveries.c.identity).where(deliveries.c.identity.in_([p.identity for p in batch]))

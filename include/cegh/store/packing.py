@@ -47,6 +47,11 @@ class ArchivedDelivery:
     def reader_version(self) -> int:
         return int(self.read_with.get("reader", 1))
 
+    @property
+    def feed(self) -> str | None:
+        """The name of the feed whose declaration it was first read with."""
+        return str(self.read_with["feed"]["name"]) if "feed" in self.read_with else None
+
 
 def compress(content: bytes) -> bytes:
     import pyarrow

@@ -27,8 +27,8 @@ _DAY_IN_NAME = re.compile(r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d\.\d\d\.20\d\
 class Collection:
     """The tables of one delivery. Call `begin_file` before adding those of each of its files."""
 
-    def __init__(self, version: ReaderVersion) -> None:
-        self._version = version
+    def __init__(self, version: ReaderVersion, *, in_file_order: bool = False) -> None:
+        self._version, self._in_file_order = version, in_file_order
         self._tables: dict[str, list[Table]] = defaultdict(list)
         self.said_to_be_empty: set[KindAndDay] = set()
         self.tables_read = 0
@@ -63,7 +63,7 @@ class Collection:
             self._drop_intraday_prices()
         slices: dict[KindAndDay, Slice] = {}
         for kind, tables in self._tables.items():
-            for piece in cut(kind, tables, span_of, self._version):
+            for piece in cut(kind, tables, span_of, self._version, in_file_order=self._in_file_order):
                 slices[piece.kind, piece.day] = piece
         for kind, day in complete:
             slices[kind, day] = replace(slices.get((kind, day), Slice(kind, day)), covers_day=True)

@@ -23,7 +23,9 @@ Ints = NDArray[np.int64]
 SpanOfDay = Callable[[date], Span]
 
 
-def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: ReaderVersion) -> list[Slice]:
+def cut(
+    kind: str, tables: list[Table], span_of: SpanOfDay, version: ReaderVersion, *, in_file_order: bool = False
+) -> list[Slice]:
     parts = [pa.table(part) for part in tables]
     table = pa.concat_tables(map(_spelt_out, parts), promote_options="default") if len(parts) > 1 else parts[0]
     if "unknown_action" in table.column_names:
@@ -32,7 +34,7 @@ def cut(kind: str, tables: list[Table], span_of: SpanOfDay, version: ReaderVersi
     if not table.num_rows:
         return []
     if kind in ("trades", "quotes"):
-        slices = list(_timed_slices(kind, table, span_of, version))
+        slices = list(_timed_slices(kind, table if in_file_order else _oldest_first(table), span_of, version))
         if not version.records_the_first_stamp_of_a_day:
             slices = [replace(piece, first_stamp_ns=0) for piece in slices]
         if not version.files_cancellations_without_a_contract_apart:
@@ -75,11 +77,16 @@ def _factorized(numbers: Ints) -> tuple[Ints, list[int]]:
     return (is_there.cumsum() - 1)[above], (is_there.nonzero()[0] + least).tolist()
 
 
-def _timed_slices(kind: str, table: Any, span_of: SpanOfDay, version: ReaderVersion) -> Iterator[Slice]:
+def _oldest_first(table: Any) -> Any:
     times = table["time_ns"].to_numpy()
     if times[0] > times[-1] and (np.diff(times) <= 0).all():
         # Newest first: among rows of one instant, too, the upper one is then the later.
-        table, times = table.take(np.arange(len(times))[::-1]), times[::-1]
+        return table.take(np.arange(len(times))[::-1])
+    return table
+
+
+def _timed_slices(kind: str, table: Any, span_of: SpanOfDay, version: ReaderVersion) -> Iterator[Slice]:
+    times = table["time_ns"].to_numpy()
     encoded = table["contract"].combine_chunks().dictionary_encode()
     contracts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     stamped = _vienna_days(times)

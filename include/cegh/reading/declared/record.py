@@ -1,0 +1,83 @@
+"""The declaration that a delivery is read with, and the form in which the store keeps it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple, Self
+
+from cegh.market.calendars import BankHolidays, Calendar, FuturesCalendar, SpotCalendar
+from cegh.market.clock import DAY
+from cegh.market.data import Declared
+from cegh.settings.feeds import Declaration
+
+_CALENDAR_MARGIN = 31 * DAY
+
+
+class Stretch(NamedTuple):
+    """The days that one table of a delivery speaks of."""
+
+    rows: tuple[date, date] | None
+    """The first and last day of its rows, the skipped ones included."""
+    named: date | None
+    """The day in its file's name."""
+
+
+@dataclass
+class Observed:
+    """What reading a declared delivery shows besides its rows."""
+
+    stretches: list[Stretch] = field(default_factory=list)
+    new_columns: list[str] = field(default_factory=list)
+    rows_filtered_out: int = 0
+    """By `only`."""
+    used_the_calendar: bool = False
+
+
+@dataclass(frozen=True)
+class DeclaredAs:
+    feed: str
+    declaration: Declaration
+    calendar: Calendar
+    """It says which contract `DA` or `M+1` is on a day."""
+
+    def as_json(self, observed: Observed, rows_read: int) -> dict[str, Any]:
+        """All that is needed to read the delivery the same way again, and what there is to warn of."""
+        recorded: dict[str, Any] = {"name": self.feed, "declaration": self.declaration.as_json()}
+        days = [day for stretch in observed.stretches for day in stretch.rows or ()]
+        if observed.used_the_calendar and days:
+            holidays = self.calendar.bank_holidays(min(days) - _CALENDAR_MARGIN, max(days) + _CALENDAR_MARGIN)
+            recorded["calendar"] = {
+                "opened": sorted(map(str, self.calendar.opened)),
+                "closed": sorted(map(str, self.calendar.closed)),
+                "bank_holidays": holidays.as_json(),
+            }
+        if observed.new_columns:
+            recorded["new_columns"] = observed.new_columns
+        if observed.rows_filtered_out and not rows_read:
+            recorded["only_left_nothing"] = True
+        return recorded
+
+    @classmethod
+    def from_json(cls, recorded: Mapping[str, Any]) -> Self:
+        declaration = Declaration(**recorded["declaration"])
+        days = recorded.get("calendar", {})
+        opened = frozenset(map(date.fromisoformat, days.get("opened", ())))
+        closed = frozenset(map(date.fromisoformat, days.get("closed", ())))
+        calendar_type = FuturesCalendar if declaration.table == "settlements" else SpotCalendar
+        calendar = calendar_type(opened, closed, BankHolidays.from_json(days.get("bank_holidays", [])))
+        return cls(recorded["name"], declaration, calendar)
+
+
+def declared_in(recorded: Mapping[str, Any] | None) -> Declared | None:
+    """Gives the part of a recorded declaration that a calculation needs."""
+    if not recorded:
+        return None
+    declaration = recorded["declaration"]
+    return Declared(
+        feed=recorded["name"],
+        is_snapshot=declaration["delivers"] == "snapshots",
+        contract_kinds=frozenset(declaration.get("contracts", ())),
+        every_minutes=declaration.get("every_minutes"),
+        new_columns=tuple(recorded.get("new_columns", ())),
+        only_left_nothing=recorded.get("only_left_nothing", False),
+    )

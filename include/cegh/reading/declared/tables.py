@@ -1,0 +1,168 @@
+"""From a grid to a market table, by a feed's declaration."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cegh.errors import NothingOfOursError, UnreadableError, printable
+from cegh.market.contracts import SPOT_PRODUCTS
+from cegh.reading.cells import Array, Cells
+from cegh.reading.declared import translating
+from cegh.reading.declared.columns import (
+    Columns,
+    best_header,
+    columns_of,
+    lacking_columns,
+    layout_field,
+    with_empty_columns,
+)
+from cegh.reading.declared.contracts import kind_of
+from cegh.reading.declared.coverage import day_in_name
+from cegh.reading.declared.record import DeclaredAs, Observed, Stretch
+from cegh.reading.delivery import MADE_UP_MARK
+from cegh.reading.formats.grids import HEAD_ROWS, Grid
+from cegh.reading.layouts.base import Table, days_of
+from cegh.reading.layouts.eex import EEX_LAYOUTS
+from cegh.reading.layouts.impossible_rows import refuse_impossible_rows
+from cegh.reading.layouts.remarks import zones_named
+from cegh.reading.refused_files import LenientCells
+from cegh.reading.tables import ReadTable, TableReader
+from cegh.reading.versions import ReaderVersion
+from cegh.settings import Codes
+
+
+class DeclaredTableReader(TableReader):
+    """Reads the grids of one delivery as its feed declares them, and refuses what breaks the declaration."""
+
+    def __init__(self, declared: DeclaredAs, codes: Codes, version: ReaderVersion, *, is_lenient: bool = False) -> None:
+        if "price" in declared.declaration.columns:
+            # The operator has said which column holds the settlement price, so no title needs to.
+            version = replace(version, confirms_that_prices_are_settlements=False)
+        super().__init__(codes, version, is_lenient=is_lenient)
+        self._feed, self._declaration, self._calendar = declared.feed, declared.declaration, declared.calendar
+        self.observed = Observed()
+
+    def read(self, ways: list[Grid]) -> ReadTable | None:
+        columns = self._columns_in(ways)
+        if columns is None:
+            return None
+        if columns.missing and not self._is_lenient:
+            raise lacking_columns(columns, self._feed)
+        if columns.doubled and not self._is_lenient:
+            raise UnreadableError(
+                f"{columns.place}: two columns are headed {columns.doubled[0]}. Remove or rename one."
+            )
+        try:
+            return self._read_columns(columns)
+        except NothingOfOursError as error:
+            # An undeclared file may be about something else. This one was promised to be ours.
+            raise UnreadableError(f"{error} The feed {self._feed} is declared as {self._declaration.table}.") from None
+
+    def refusal(self, name: str, ways: list[Grid]) -> UnreadableError:
+        closest = best_header(ways, self._declaration, self._version)
+        if closest and closest.missing:
+            return lacking_columns(closest, self._feed)
+        return UnreadableError(
+            f"{name}, line 1: none of its first {HEAD_ROWS} rows names the columns of the feed {self._feed}, which is "
+            f"declared as {self._declaration.table}. Mend the file, or files and columns in [feeds.{self._feed}]."
+        )
+
+    def accept(self, read: ReadTable) -> ReadTable:
+        table = self._declaration.table
+        if read.table is None:
+            self.observed.stretches.append(Stretch(None, day_in_name(read.name)))
+            return read._replace(kind=table)
+        if read.kind != table:
+            raise UnreadableError(f"{read.name} holds {read.kind}, but the feed {self._feed} is declared as {table}.")
+        return read
+
+    def _columns_in(self, ways: list[Grid]) -> Columns | None:
+        columns = best_header(ways, self._declaration, self._version)
+        if (columns is None or columns.missing) and not self._declaration.columns:
+            # The exchange's own layouts, and a table without a header, need no names of columns.
+            found = self._recogniser.find(ways)
+            if found and found.layout.kind == self._declaration.table:
+                return columns_of(found, self._declaration)
+        # A sheet of notes may have a heading or two of ours. With most of them, it is a table that lacks the rest.
+        return columns if columns and len(columns.positions) >= max(2, len(columns.missing)) else None
+
+    def _read_columns(self, columns: Columns) -> ReadTable:
+        declaration, (grid, first_row, _, layout) = self._declaration, columns.found
+        self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])
+        self.used_codes |= layout in EEX_LAYOUTS
+        self.observed.new_columns += [name for name in columns.new if name not in self.observed.new_columns]
+        cells = self._cells(columns, is_lenient=self._is_lenient)
+        filtered_out = translating.keep_only(cells, declaration)
+        self.observed.rows_filtered_out += filtered_out
+        table, rows_before = None, len(cells)
+        if len(cells):
+            self._refuse_another_zone(cells)
+            translating.translate_words(cells, declaration, self._feed)
+            translating.translate_formats(cells, declaration)
+            self.observed.used_the_calendar |= translating.name_contracts_in_full(cells, declaration, self._calendar)
+            table = layout.read(cells, self._codes)
+        if table is not None and not self._is_lenient:
+            self._refuse_other_kinds(table, cells)
+            refuse_impossible_rows(layout.kind, table, cells)
+        self.skipped += cells.skipped
+        days = [] if table is None else _ends(days_of(layout.kind, table))
+        if filtered_out or len(cells) < rows_before:
+            days += self._ends_of_all_rows(columns)
+        self.observed.stretches.append(Stretch((min(days), max(days)) if days else None, day_in_name(grid.name)))
+        return ReadTable(grid.name, layout.kind, table)
+
+    def _cells(self, columns: Columns, *, is_lenient: bool) -> Cells:
+        needed = [layout_field(field, self._declaration) for field in self._declaration.defaults]
+        columns = with_empty_columns(columns, [*needed, *columns.found.layout.required.split()])
+        grid, first_row, header, layout = columns.found
+        cells_type = LenientCells if is_lenient else Cells
+        cells = cells_type(grid, header, first_row, columns.positions, short_rows=layout.short_rows)
+        if self._declaration.time_zone:
+            cells.stated_zone = ZoneInfo(self._declaration.time_zone)
+        return cells
+
+    def _ends_of_all_rows(self, columns: Columns) -> list[date]:
+        """A skipped row still shows that the export reaches to its day. Nothing about it is refused."""
+        with suppress(UnreadableError):
+            cells = self._cells(columns, is_lenient=True)
+            translating.translate_formats(cells, self._declaration)
+            return _ends(translating.days_of_rows(cells, self._declaration))
+        return []
+
+    def _refuse_another_zone(self, cells: Cells) -> None:
+        """A heading that has come to name a zone must not be overruled by a declaration made before it did."""
+        declared = self._declaration.time_zone
+        if not declared or self._is_lenient:
+            return
+        for field in translating.TIME_FIELDS:
+            named = zones_named(cells.unit(field)) - {declared.lower()}
+            if named and field not in self._declaration.columns:
+                raise cells.fault(
+                    field,
+                    0,
+                    f"is headed with the zone {printable(min(named))}, but the feed {self._feed} says {declared}; "
+                    "if the feed is right, name this heading in its columns",
+                )
+
+    def _refuse_other_kinds(self, table: Table, cells: Cells) -> None:
+        kinds = self._declaration.contracts
+        if not kinds:
+            return
+        names = table["contract"].cast(pa.string())
+        for contract in names.unique().to_pylist():
+            is_used_by_an_index = contract[:1].isdigit() or contract.startswith(SPOT_PRODUCTS[:-1])
+            if is_used_by_an_index and kind_of(contract) not in kinds:
+                is_in_step = len(names) == len(cells)
+                place = cells.place(pc.index(names, contract).as_py()) if is_in_step else cells.name
+                raise UnreadableError(
+                    f"{place}: {contract} is of the kind {kind_of(contract)}, but the feed {self._feed} is declared "
+                    f"to have only {', '.join(kinds)}. Mend the file, or feeds.{self._feed}.contracts."
+                )
+
+
+def _ends(days: Array) -> list[date]:
+    return [day for day in pc.min_max(days).as_py().values() if day]

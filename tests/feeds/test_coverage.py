@@ -1,0 +1,86 @@
+"""Which days a feed's delivery covers, and when the same bytes are a delivery of their own."""
+
+import pytest
+
+from tests.feeds.made_up import COMPANY, DAY, DEALS, HEADER, days_covered, feed, loaded, look, stored, trades
+
+TWO_DAYS = (
+    trades("1 17:16 40", day="2025-03-06", contract="DA")
+    + trades("2 17:16 40", day="2025-03-08", contract="DA")[len(HEADER) :]
+)
+FIRST, SECOND = trades("1 17:16 40"), trades("1 17:16 41")
+
+
+@pytest.fixture(autouse=True)
+def evening(site):
+    site.at(f"{DAY} 18:00")
+
+
+@pytest.mark.parametrize(
+    ("delivers", "name", "content", "days"),
+    [
+        ("snapshots", "t.csv", TWO_DAYS, [6, 7, 8]),
+        ("snapshots", "t-202503101745.csv", TWO_DAYS, [6, 7, 8, 9, 10]),
+        ("snapshots", "t-2025-03-01.csv", TWO_DAYS, [6, 7, 8]),
+        ("snapshots", "t-2052-03-10.csv", TWO_DAYS, [6, 7, 8]),
+        ("snapshots", "t-2025-03-10.csv", HEADER, [10]),
+        ("snapshots", "t-2025-03-10.json", "[]", [10]),
+        ("snapshots", "t.csv", HEADER, []),
+        ("increments", "t.csv", TWO_DAYS, [6, 8, 11]),
+        ("increments", "t.csv", HEADER, [11]),
+        ("increments", "t.json", "[]", [11]),
+    ],
+)
+def test_the_days_that_a_delivery_covers(site, delivers, name, content, days):
+    site.configure(feed(delivers=delivers))
+    assert days_covered(loaded(site, content, name)) == [f"2025-03-{day:02}" for day in days]
+    assert site("verify").status == 0
+
+
+def test_a_snapshot_covers_the_days_of_the_rows_that_it_skips(site):
+    site.configure(feed(more=COMPANY))
+    slices = loaded(site, DEALS.replace("CEGH VTP", "TTF").replace("1;2025-03-11", "1;2025-03-10"))
+    assert (days_covered(slices), [piece.rows for piece in slices]) == (["2025-03-10", DAY], [[], []])
+
+
+def test_an_increment_of_unknown_time_does_not_speak_for_today(site):
+    site.configure(feed(delivers="increments"))
+    assert loaded(site, HEADER, saved="2030-01-01 12:00") == []
+
+
+@pytest.mark.parametrize(
+    ("delivers", "saves", "kept"),
+    [
+        ("increments", [("a", HEADER, "17:20"), ("b", HEADER, "17:30"), ("c", HEADER, "17:25")], 3),
+        ("increments", [("a", HEADER, "17:20"), ("b", FIRST, "17:25"), ("a", HEADER, "17:30")], 3),
+        ("increments", [("a", FIRST, "17:20"), ("a", FIRST, "17:25")], 2),
+        ("increments", [("a", FIRST, "17:20"), ("b", SECOND, "17:25"), ("a", FIRST, "17:50")], 2),
+        ("increments", [("a", FIRST, "17:20"), ("moved", FIRST, "17:20")], 1),
+        ("snapshots", [("a", FIRST, "17:20"), ("b", SECOND, "17:25"), ("c", FIRST, "17:50")], 3),
+        ("snapshots", [("a", FIRST, "17:20"), ("a", SECOND, "17:25"), ("a", FIRST, "17:50")], 3),
+        ("snapshots", [("a", FIRST, "17:20"), ("b", SECOND, "17:25"), ("a", FIRST, "17:50")], 2),
+        ("snapshots", [("a", FIRST, "17:20"), ("a", FIRST, "17:50"), ("a", FIRST, "17:55")], 2),
+    ],
+)
+def test_the_same_bytes_are_stored_again_only_if_they_say_more(site, delivers, saves, kept):
+    site.configure(feed(delivers=delivers))
+    for name, content, clock in saves:
+        site("load", site.file(f"ours/{name}.csv", content, f"{DAY} {clock}"))
+    assert len(stored(site)) == kept
+
+
+def test_another_feeds_file_does_not_keep_an_unchanged_snapshot_from_counting(site):
+    site.configure(feed() + feed(name="other"))
+    site.deliver("ours/a.csv", FIRST, f"{DAY} 17:20")
+    site.deliver("other/a.csv", SECOND, f"{DAY} 17:21")
+    look(site)
+    site.deliver("ours/a.csv", FIRST, f"{DAY} 17:50")
+    look(site)
+    assert [entry.feed for entry, _ in stored(site)] == ["ours", "other", "ours"]
+
+
+def test_a_withdrawn_snapshot_does_not_come_back_under_another_name(site):
+    site.configure(feed())
+    loaded(site, FIRST, "a.csv", f"{DAY} 17:45")
+    assert site("withdraw", 1, "--reason", "made up").status == 0
+    assert site("load", site.file("ours/b.csv", FIRST, f"{DAY} 17:50")).only["result"] == "known"

@@ -1,11 +1,14 @@
 import os
 import socket
 import tempfile
+from dataclasses import replace
 
 import pytest
 from hypothesis import HealthCheck, settings
 from pydantic import SecretStr
 
+from cegh.findings import wording
+from cegh.monitoring import incidents
 from cegh.monitoring.alerts import send_alerts
 from cegh.monitoring.channels import webhook
 from cegh.monitoring.watchdog import catch_up
@@ -108,3 +111,18 @@ def eex(site):
     with EexServer() as server:
         site.set(source="eex", eex_url=f"{server.url}/v2", eex_token=TOKEN, eex_seconds_between_requests=0)
         yield server
+
+
+@pytest.fixture
+def reword(monkeypatch):
+    """Each call gives every finding, and every title of a period's incident, other words."""
+
+    def reword_everything():
+        catalogue = wording.catalogue()
+        for entries in (catalogue.codes, catalogue.notes):
+            for code, entry in entries.items():
+                monkeypatch.setitem(entries, code, replace(entry, what=f"In other words: {entry.what}"))
+        for code, title in incidents._STAGES_OF_A_PERIOD.items():
+            monkeypatch.setitem(incidents._STAGES_OF_A_PERIOD, code, f"in other words {title}")
+
+    return reword_everything

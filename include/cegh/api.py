@@ -26,8 +26,9 @@ from cegh.reports.derivation_text import as_text
 from cegh.reports.text_tables import screen
 from cegh.settings import load_settings
 
-_CALC_COLUMNS = ("index", "period", "contract", "value", "unit", "method", "warnings", "problems")
-_VALUES_COLUMNS = (*_CALC_COLUMNS, "revision", "published_at", "demo", "notice", "under_review")
+_SHARED_COLUMNS = ("index", "period", "contract", "value", "unit", "method", "warnings", "problems")
+_CALC_COLUMNS = (*_SHARED_COLUMNS, "findings")
+_VALUES_COLUMNS = (*_SHARED_COLUMNS, "revision", "published_at", "demo", "notice", "under_review", "findings")
 
 Bound = str | int | date
 """A year, quarter or month of delivery; or a calculation day."""

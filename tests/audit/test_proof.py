@@ -172,7 +172,7 @@ def test_verify_compares_a_derivations_inputs_with_the_archive(site, monkeypatch
         patch.setattr(futures, "fixed_text", lambda price: "19.000")
         site.deliver("prices.csv", FEBRUARY_2019)
         site("run", "fm22", "2019-03")
-    assert site("verify").only["difference"] == "Its derivation lists other inputs than the archive gives."
+    assert site("verify").only["difference"] == "Its derivation lists other inputs than the archived deliveries give."
 
 
 def test_verify_finds_files_that_the_store_has_no_value_for(published):

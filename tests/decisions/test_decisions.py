@@ -19,6 +19,7 @@ from tests.support.data import (
     trades,
     without_lines,
 )
+from tests.support.site import codes
 
 WHY = ("--reason", "checked with the exchange", "--by", "operator-1")
 SECOND = ("--reason", "seen", "--by", "operator-2")
@@ -210,9 +211,9 @@ def test_a_rejected_value_does_not_slip_out_when_its_inputs_shift(site):
     site.at(f"{DAY} 17:45")
     site.deliver("trades.csv", full_day())
     site("reject", site("run", "ceghedi", DAY).only["proposal"], *WHY)
-    site.deliver("more.csv", trades("17:44:00 40", first_id=9))
+    site.deliver("more.csv", trades("17:24:00 40", first_id=9))
     site.at(f"{DAY} 18:00")
-    assert (site("run", "ceghedi", DAY).only["state"], site.published()) == ("held", {})
+    assert (codes(site("run", "ceghedi", DAY).only, "hold"), site.published()) == (["same-value-was-rejected"], {})
 
 
 def test_approving_looks_at_the_source_once_more(site):

@@ -17,6 +17,7 @@ from tests.support.data import (
     varying,
     weekdays,
 )
+from tests.support.site import codes
 
 WHY = ("--reason", "made up")
 NOTICE = ("--notice", "An input was wrong.", *WHY)
@@ -24,8 +25,8 @@ EASTER = "2025-04-18", "2025-04-21"
 WITH_A_MISTRADE = "17:16:00 40", "17:18:00 44", "17:40:00 40"
 
 
-def outcome(record, hold):
-    return record["value"], any(hold in problem for problem in record["problems"])
+def outcome(record, code):
+    return record["value"], any(code in found for found in codes(record, "hold"))
 
 
 @pytest.fixture
@@ -51,7 +52,7 @@ def test_a_retracted_fm22_stays_back_when_another_days_price_comes(site):
     site("retract", "fm22", "2025-03", *NOTICE)
     site.at("2025-02-23 10:00")
     site.deliver("late.csv", february("2025-02-13", "2025-02-13"))
-    assert outcome(site("run", "fm22", "2025-03").only, "was retracted") == (None, True)
+    assert outcome(site("run", "fm22", "2025-03").only, "was-retracted") == (None, True)
     site.at("2025-02-23 11:00")
     site.deliver("mended.csv", february("2025-02-12", "2025-02-12"))
     assert "1 new" in site("backfill", "fm22", "--from", "2025-03", "--to", "2025-03", "--dry-run").err
@@ -71,7 +72,7 @@ def test_a_retracted_ceghedi_stays_back_until_a_row_is_mended(site, change, way_
     else:
         site.configure('[[parameters.ceghedi]]\nfrom = 2025-01-01\naverage_trade_price = "plain"\n')
     held = site("run", "ceghedi", DAY).only
-    assert outcome(held, "was retracted") == (None, True)
+    assert outcome(held, "was-retracted") == (None, True)
     if way_out == "exclude":
         site("exclude", "trade", DA, 2, *WHY)
         site.deliver("quotes.csv", quotes("17:00:00 39 41", "17:44:00 39 41"))
@@ -97,7 +98,7 @@ def test_a_change_of_method_mends_no_rejected_row(site, then, value):
         site("widen", DA, "--window-start", "17:00", *WHY)
     else:
         site("exclude", "trade", DA, *([2] if then == "an exclusion" else [1, 2]), *WHY)
-    assert outcome(at_18(site), "The value uses") == (value, not value)
+    assert outcome(at_18(site), "row-was-rejected") == (value, not value)
 
 
 @pytest.mark.parametrize("first", ["entered", "delivered"])
@@ -121,7 +122,7 @@ def test_an_entry_overrules_only_what_had_been_delivered(thin, file_comes, price
     thin.at(f"{DAY} 17:55")
     thin.deliver("indications.csv", indications(price, 40.2))
     record = at_18(thin)
-    assert outcome(record, "after 41.000 was entered") == (value, not value)
+    assert outcome(record, "delivered-after-entry") == (value, not value)
     if not value:
         thin.follow(record["problems"][0])
     assert at_18(thin)["value"] == (value or "40.100")
@@ -152,7 +153,7 @@ def test_what_was_entered_a_day_early_holds_the_value(site, entry):
     site.deliver("trades.csv", trades("17:40:00 40"))
     site.deliver("quotes.csv", quotes("17:00:00 39 41", "17:44:00 39 41"))
     record = at_18(site)
-    assert outcome(record, "before its day") == (None, True)
+    assert outcome(record, "decided-ahead-of-its-day") == (None, True)
     site.follow(record["problems"][0])
     assert "still to come" not in site("enter", entry, DA, "member-1=40", *WHY).err
     assert at_18(site)["value"] == "40.000"
@@ -163,7 +164,7 @@ def test_a_day_that_was_excused_ahead_holds_the_value_until_its_price_comes(site
     assert "still to come" in site("excuse", "2025-02-21", "2025-03", *WHY).err
     site.at("2025-02-23 08:00")
     site.deliver("prices.csv", february(last="2025-02-20"))
-    assert outcome(site("run", "fm22", "2025-03").only, "before its day") == (None, True)
+    assert outcome(site("run", "fm22", "2025-03").only, "decided-ahead-of-its-day") == (None, True)
     site.deliver("last.csv", february("2025-02-21"))
     assert site("run", "fm22", "2025-03").only["value"] == RIGHT
 
@@ -183,7 +184,7 @@ def test_an_approval_does_not_cover_an_unreadable_correction_that_nobody_had_see
     if file_comes == "after the approval":
         site.deliver("correction.csv", broken)
     site.at("2025-04-23 07:55")
-    assert outcome(site("run", "fm22", "2025-05").only, "was refused") == (None, True)
+    assert outcome(site("run", "fm22", "2025-05").only, "unreadable-file") == (None, True)
     # The 14 prices average 30.099, which is 156.578 % of 19.223.
     assert site("approve", number, *WHY).only["value"] == "156.578"
 
@@ -221,7 +222,7 @@ def test_a_state_of_the_book_is_not_mended_by_being_displaced(site, objection, b
             site.deliver("other.csv", quotes("17:01:00 39.8 40.2", "17:43:00 39.8 40.3"))
     tried = site("backfill", "ceghedi", "--from", DAY, "--to", DAY, "--dry-run")
     record = site("run", "ceghedi", DAY).only
-    assert (*outcome(record, "The value uses"), "1 new" in tried.err) == (value, not value, bool(value))
+    assert (*outcome(record, "row-was-rejected"), "1 new" in tried.err) == (value, not value, bool(value))
 
 
 @pytest.mark.parametrize(("then", "value"), [("one more", None), ("an exclusion", "41.000")])
@@ -234,7 +235,7 @@ def test_an_indication_is_not_mended_by_becoming_an_outlier(thin, then, value):
         thin("enter", "indication", DA, "member-5=41.7", *WHY)
     else:
         thin("exclude", "indication", DA, "member-1", *WHY)
-    assert outcome(at_18(thin), "The value uses") == (value, not value)
+    assert outcome(at_18(thin), "row-was-rejected") == (value, not value)
 
 
 def test_a_file_that_returns_to_its_first_price_after_an_entry_holds_the_value(thin):
@@ -244,7 +245,7 @@ def test_a_file_that_returns_to_its_first_price_after_an_entry_holds_the_value(t
     thin("enter", "indication", DA, "member-1=41", *WHY)
     thin.at(f"{DAY} 17:55")
     thin("load", thin.file("indications.csv", indications(40, 40.2)))
-    assert outcome(at_18(thin), "after 41.000 was entered") == (None, True)
+    assert outcome(at_18(thin), "delivered-after-entry") == (None, True)
 
 
 @pytest.mark.parametrize(("price", "value"), [("33.10", "156.578"), ("34.10", None)])
@@ -258,7 +259,7 @@ def test_an_approval_covers_an_unreadable_file_for_as_long_as_its_bytes_stay(sit
     site.at("2025-04-22 22:00")
     site.deliver("correction.csv", broken.format(price))
     site.at("2025-04-23 07:55")
-    assert outcome(site("run", "fm22", "2025-05").only, "was refused") == (value, not value)
+    assert outcome(site("run", "fm22", "2025-05").only, "unreadable-file") == (value, not value)
 
 
 def test_a_trade_that_returns_to_its_first_price_after_its_exclusion_holds_the_value(site):
@@ -267,4 +268,4 @@ def test_a_trade_that_returns_to_its_first_price_after_its_exclusion_holds_the_v
         site("load", site.file("trades.csv", trades(f"17:16:00 {price}", *(f"17:{n}:00 40" for n in (17, 18, 19, 40)))))
         if price == 44:
             assert site("exclude", "trade", DA, 1, *WHY).status == 0
-    assert outcome(at_18(site), "otherwise when it was excluded") == (None, True)
+    assert outcome(at_18(site), "mended-after-exclusion") == (None, True)

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.market.made_up import decision, left_out, outcome, spot
-from tests.support.data import DA, DAY, ORDERS, TRADES, orders, quotes, trades
+from tests.market.made_up import about, decision, left_out, outcome, spot
+from tests.support.data import DAY, ORDERS, TRADES, orders, quotes, trades
+from tests.support.site import codes
 
 NONE = f"trades-{DAY}", TRADES, "17:40"
 FIRST, SECOND = "17:20:00 41 41.2", "17:20:00 42 42.2"
@@ -26,7 +27,7 @@ def book(*rows):
 )
 def test_the_states_of_one_instant_delivered_again(again, value, warns):
     found = spot(NONE, ("a", book(FIRST, SECOND), "17:45"), ("b", book(*again), "17:50"))
-    assert (outcome(found), "order affects the mid" in " ".join(found.warnings)) == ((value, ""), warns)
+    assert (outcome(found), "book-order-matters" in codes(found.warnings)) == ((value, ""), warns)
 
 
 @pytest.mark.parametrize(
@@ -38,28 +39,24 @@ def test_a_doubt_holds_from_the_opening_state_to_the_windows_end(clock, is_held)
         return book(*(f"{at} {state}" for at, state in sorted(states.items())))
 
     found = spot(NONE, ("a", with_bid(41), "17:50"), ("b", with_bid(42), "17:45"))
-    told = f"Delivery 2 (a) has the change of the book at {clock} to 41.000 / -, but delivery 3 (b) has"
-    assert any(hold.startswith(told) for hold in found.holds) == is_held
+    assert (("order-in-doubt", [clock] * 2, ["a", "b"]) in map(about, found.holds)) == is_held
 
 
 def test_loose_files_that_disagree_on_the_book():
     found = spot(NONE, ("a", book(FIRST), "17:50"), ("b", book(SECOND), "17:50"), loose_files=True)
-    assert found.holds[0].startswith("The file a and the file b disagree on the book at 17:20:00.")
+    assert about(found.holds[0]) == ("contradiction", ["17:20:00", "17:20:00"], ["a", "b"])
 
 
 def test_a_withdrawn_book_does_not_come_back():
     files = ("a", book(), "17:45"), ("b", book(), "17:50")
     (hold,) = spot(NONE, *files, decisions=[decision("withdraw", 2)]).holds
-    assert "as had delivery 2 (a), which was withdrawn. If it is wrong, withdraw delivery 3;" in hold
+    assert about(hold) == ("row-was-withdrawn", ["17:00:00"], ["b", "a"])
 
 
 def test_a_file_can_say_that_there_were_no_orders():
     found = spot(("t", trades("17:16:00 40", "17:40:00 40"), "17:50"), (f"orders-{DAY}", ORDERS, "17:50"))
     assert outcome(found) == ("40.000", "")
-    assert found.completeness[1] == (
-        f"Delivery 2 (orders-{DAY}), saved at {DAY} 17:50, says that there are no rows for the order book of {DA} "
-        f"on {DAY}."
-    )
+    assert about(found.completeness[1]) == ("says-none", [DAY], [f"orders-{DAY}"])
 
 
 def test_each_order_is_accounted_for():
@@ -97,7 +94,7 @@ def test_of_two_rows_for_an_order_the_one_with_its_end_counts():
 def test_a_doubt_holds_only_if_the_order_may_count(order, decisions, is_held):
     newer, older = (orders(*PAIR, f"3 buy {price} {order}") for price in (40.1, 40.2))
     found = spot(NONE, ("a", newer, "17:50"), ("b", older, "17:45"), decisions=decisions)
-    assert [hold.startswith("Delivery 2 (a) has order 3, buy at 40.100") for hold in found.holds] == [True] * is_held
+    assert list(map(about, found.holds)) == [("order-in-doubt", ["3", "3"], ["a", "b"])] * is_held
 
 
 @pytest.mark.parametrize(
@@ -107,10 +104,10 @@ def test_a_doubt_holds_only_if_the_order_may_count(order, decisions, is_held):
 )
 def test_an_id_that_cuts_another_deliverys_order_short(change, is_held):
     found = spot(NONE, ("a", orders(*PAIR), "17:45"), ("b", orders(change), "17:50"))
-    assert ["in delivery 3 (b) that id may stand for another order" in hold for hold in found.holds] == [True] * is_held
+    assert list(map(about, found.holds)) == [("id-not-unique", ["1"], ["a", "b"])] * is_held
 
 
 def test_an_order_of_the_day_before_that_a_second_export_leaves_out():
     old, others = "3 buy 40.1 10 2025-03-10T12:00 17:40", (*PAIR, "4 buy 39 10 2025-03-10T11:00 17:40")
     (hold,) = spot(NONE, ("a", orders(old, *others), "17:45"), ("b", orders(*others), "17:50")).holds
-    assert hold.startswith("Delivery 3 (b) leaves out order 3") and f"(cegh exclude order '{DA}' 3)" in hold
+    assert about(hold) == ("row-left-out", ["3"], ["a", "b"])

@@ -3,7 +3,6 @@
 import pytest
 
 from tests.support.data import (
-    DA,
     DAY,
     DAYS_OF_Q1_2024,
     QUARTERS_2024,
@@ -17,6 +16,7 @@ from tests.support.data import (
     settlements,
     trades,
 )
+from tests.support.site import codes
 
 BOOK = quotes("17:00:00 40 40.2", "17:40:00 41 41.2")
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40"
@@ -135,7 +135,8 @@ def test_each_wait_names_the_file_and_its_way_out_works(site, case):
     problem = site("run", "ceghedi", DAY).only["problems"][0]
     assert f"-{DAY}.csv), saved at {DAY}" in problem
     site.follow(problem)
-    assert "excused by" in " ".join(site("run", "ceghedi", DAY).only["warnings"])
+    excused = site("run", "ceghedi", DAY).only
+    assert (codes(excused, "wait"), "as advised" in " ".join(excused["warnings"])) == ([], True)
 
 
 def test_one_contracts_file_does_not_vouch_for_anothers(site):
@@ -164,10 +165,7 @@ def test_a_saved_time_that_cannot_be_true_is_unknown_and_the_arrival_stands_in(s
     assert outcome(site, "18:00") == OUT
     assert site("deliveries").only["saved_at"] == (f"{DAY}T17:50:00+01:00" if known else None)
     (why,) = site("explain", "ceghedi", DAY).only["derivation"]["completeness"]
-    when = f"saved at {DAY} 17:50" if known else f"which arrived at {DAY} 18:00"
-    assert (
-        why == f"Delivery 1 (trades.csv), {when}, reaches 17:40:00, past the window, with the trades of {DA} on {DAY}."
-    )
+    assert f"{DAY} {'17:50' if known else '18:00'}" in why
 
 
 def test_a_file_that_says_none_does_not_vouch_for_a_later_one_with_rows(site):
@@ -187,15 +185,15 @@ def test_a_row_saved_before_its_day_was_settled_is_neither_a_price_nor_a_hole(si
     site.at("2023-12-23 08:00")
     site.deliver("quarters.csv", prices(last_price), "2023-12-22 12:00")
     record = site("run", "fq22", "2024-Q1").only
-    assert (record["state"], "saved before that day was settled" in record["problems"][0]) == (WAIT, True)
+    assert (record["state"], codes(record, "wait")[0]) == (WAIT, "price-not-settled")
     site.deliver("quarters.csv", prices(24.013), "2023-12-22 19:00")
     assert site("run", "fq22", "2024-Q1").only["value"] == "100.000"
 
 
-def test_a_missing_price_names_the_last_file_and_its_way_out_works(site):
+def test_a_missing_price_names_its_day_and_its_way_out_works(site):
     site.deliver("february.csv", february(d21=None))
     (problem,) = site("run", "fm22", "2025-03").only["problems"]
-    assert "2025-02-21. The last price before that is in delivery 1 (february.csv)." in problem
+    assert "2025-02-21" in problem
     site.follow(problem)
     assert site("run", "fm22", "2025-03").only["value"] == "208.677"  # 561.59 / 14 = 40.114
     assert "14 of 15 exchange days" in site("explain", "fm22", "2025-03").only["derivation"]["completeness"][0]

@@ -11,6 +11,7 @@ from tests.support.data import (
     february,
     joined,
 )
+from tests.support.site import codes
 
 WHY = ("--reason", "made up")
 BAD = february(d12="48.12")
@@ -95,15 +96,15 @@ def test_the_order_given_to_load_counts_but_not_from_one_call_to_the_next(site):
     site("load", new)
     site("load", old)
     (problem,) = site("run", "fm22", "2025-03").only["problems"]
-    assert all(part in problem for part in ("old.csv", "new.csv", "48.120 for 2025-03 on 2025-02-12", "withdraw"))
+    assert all(part in problem for part in ("old.csv", "new.csv", "48.120", "2025-02-12"))
     site("withdraw", 1, *WHY)
     assert site("run", "fm22", "2025-03").only["value"] == RIGHT
 
 
 def test_a_price_that_was_taken_back_is_excluded_and_its_day_excused(site):
-    (problem,) = fm22(site, ("a", february(d11="48"), 1), ("a", february(d11=""), 2))["problems"]
-    assert "Delivery 2 (a) blanks the price 48.000 for 2025-03 on 2025-02-11, which delivery 1 (a) has" in problem
-    site.follow(problem)
+    held = fm22(site, ("a", february(d11="48"), 1), ("a", february(d11=""), 2))
+    assert codes(held) == ["row-left-out"]
+    site.follow(held["problems"][0])
     (problem,) = site("run", "fm22", "2025-03").only["problems"]
     site.follow(problem)
     assert site("run", "fm22", "2025-03").only["value"] == "208.714"  # 561.69 / 14 = 40.121
@@ -124,7 +125,7 @@ def test_a_file_emptied_after_release_is_pointed_out(site):
     fm22(site, ("a", february(d12=None), 1), ("b", FIX, 2))
     site.deliver("b", SETTLEMENTS)
     site("run", "fq22", "2025-Q1")
-    assert "leaves out the price 40.120" in " ".join(site("proposals").only["problems"])
+    assert codes(site("proposals").only) == ["now-fails-a-check", "row-left-out"]
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def test_what_was_withdrawn_does_not_come_back(site, again, value):
         site("excuse", "2025-02-12", "2025-03", *WHY)
     record = site("run", "fm22", "2025-03").only
     assert record["value"] == (value and RIGHT)
-    assert ("was withdrawn" in " ".join(record["problems"])) == (not value)
+    assert ("row-was-withdrawn" in codes(record)) == (not value)
 
 
 def test_a_withdrawn_file_that_is_mended_in_one_month_holds_no_other(site):
@@ -175,7 +176,10 @@ def rejected(site):
 def test_a_rejected_price_holds_the_next_index(rejected, way_out):
     site = rejected
     held = site("run", "fm-reference", "2025-03").only
-    assert "the price of 2025-03 on 2025-02-12 (48.120)" in held["problems"][0]
+    assert (codes(held, "hold"), "48.120 of 2025-03 on 2025-02-12" in held["problems"][0]) == (
+        ["row-was-rejected"],
+        True,
+    )
     if way_out == "withdraw":
         site("withdraw", 2, *WHY)
     elif way_out == "approve":
@@ -188,7 +192,7 @@ def test_a_rejected_price_holds_the_next_index(rejected, way_out):
 def test_a_rejected_price_is_known_whatever_the_bytes(rejected):
     rejected("withdraw", 2, *WHY)
     rejected.deliver("3.csv", february("2025-02-10", "2025-02-27", d12="48.1200"))
-    assert "was rejected" in " ".join(rejected("run", "fm-reference", "2025-03").only["problems"])
+    assert "row-was-rejected" in codes(rejected("run", "fm-reference", "2025-03").only)
 
 
 def test_a_rejected_first_value_holds_the_next_index_until_it_is_mended(site):
@@ -228,7 +232,7 @@ def test_proposals_from_one_cause_can_be_judged_one_by_one(site, verdict, price)
 def test_a_short_routine_export_does_not_undo_a_correction(site):
     week = february("2025-02-10", "2025-02-14", d12="48.12")
     found = fm22(site, ("month", BAD, 1), ("fix", FIX, 2), ("week", week, 3))
-    assert (found["value"], "not certain which is the later word" in found["problems"][0]) == (HELD, True)
+    assert (found["value"], codes(found, "hold")) == (HELD, ["order-in-doubt"])
 
 
 @pytest.mark.parametrize(("next_price", "is_held"), [("40.21", True), ("40.22", False)])
@@ -246,10 +250,7 @@ def test_a_file_that_is_saved_again_with_its_date_mended_holds_the_day_that_it_o
 def test_an_order_that_a_shell_may_have_chosen_against_the_saved_times_is_warned_of(site, names, warnings):
     site("load", site.file(names[0], FIX, "2025-02-22 02:00"), site.file(names[1], BAD, "2025-02-22 01:00"))
     found = site("run", "fm22", "2025-03").only
-    assert (found["value"], ["order of their names" in text for text in found["warnings"]]) == (
-        WRONG,
-        [True] * warnings,
-    )
+    assert (found["value"], codes(found)) == (WRONG, ["loaded-in-name-order"] * warnings)
 
 
 def test_of_one_call_without_saved_times_the_later_delivery_wins_whichever_was_read_first():
@@ -270,7 +271,7 @@ def test_a_retraction_holds_the_other_index_that_shares_the_prices_until_one_is_
     site("load", site.file("prices.csv", february("2025-01-31", "2025-02-27", d12="48.12")))
     site("run", "fm22", "2025-03")
     site("retract", "fm22", "2025-03", "--notice", "An input was wrong.", *WHY)
-    assert "with which fm22 2025-03 was retracted" in site("run", "fm-reference", "2025-03").only["problems"][0]
+    assert codes(site("run", "fm-reference", "2025-03").only, "hold") == ["row-was-retracted"]
     site("load", site.file("fix.csv", FIX))
     # The 20 prices add up to 803.13; their mean is 40.157, and 40.157 / 22.834 = 175.865 %.
     assert site("run", "fm-reference", "2025-03").only["value"] == "175.865"
@@ -311,7 +312,7 @@ def test_an_export_that_begins_a_new_day_empty_takes_nothing_back(site, files, e
         site("run", "fm22", "2025-02")
     site.at("2025-02-23 08:00")
     record = site("run", "fm22", "2025-03").only
-    assert (record["value"], "leaves out" in " ".join(record["problems"])) == (value, not value)
+    assert (record["value"], "row-left-out" in codes(record)) == (value, not value)
 
 
 def test_a_supplement_that_is_emptied_the_next_morning_is_taken_back(site):
@@ -325,4 +326,4 @@ def test_a_supplement_that_is_emptied_the_next_morning_is_taken_back(site):
         site("run", "fm22", "2025-02")
     site.at("2025-02-23 08:00")
     record = site("run", "fm22", "2025-03").only
-    assert (record["value"], "leaves out" in " ".join(record["problems"])) == (None, True)
+    assert (record["value"], "row-left-out" in codes(record)) == (None, True)

@@ -18,7 +18,7 @@ from tests.support.data import (
     trades,
     without_lines,
 )
-from tests.support.site import vienna
+from tests.support.site import codes, vienna
 
 WHY = ("--reason", "made up")
 HELD = None
@@ -176,7 +176,7 @@ def test_of_two_trades_with_one_id_either_can_be_excluded(site):
     problem = site("run", "ceghedi", DAY).only["problems"][0]
     assert "4@17:19:00" in problem
     site("exclude", "trade", DA, 4, *WHY)
-    assert "that id stands for 2 trades" in site("run", "ceghedi", DAY).only["problems"][0]
+    assert codes(site("run", "ceghedi", DAY).only, "hold") == ["exclusion-not-unique"]
     site("revoke", 1, *WHY)
     site.follow(problem)
     assert site("run", "ceghedi", DAY).only["value"] == "40.250"
@@ -205,9 +205,9 @@ def test_a_withdrawn_trade_does_not_come_back_under_another_id(site):
     site("load", site.file("day.csv", full_day()), site.file("extra.csv", trades("17:21:00 44", first_id=9)))
     site("withdraw", 2, *WHY)
     site.deliver("again.csv", trades("17:21:00 44", first_id=19))
-    problem = site("run", "ceghedi", DAY).only["problems"][0]
-    assert "was withdrawn" in problem
-    site.follow(problem)
+    held = site("run", "ceghedi", DAY).only
+    assert codes(held, "hold") == ["row-was-withdrawn"]
+    site.follow(held["problems"][0])
     assert site("run", "ceghedi", DAY).only["value"] == "40.000"
 
 
@@ -229,7 +229,7 @@ def test_a_row_that_is_mended_after_its_exclusion_is_not_left_out_in_silence(wha
     empty = [(f"{kind}-{DAY}", header, "17:50") for kind, header in (("trades", TRADES), ("quotes", QUOTES))]
     exclusion = replace(decision(f"exclude-{what}", target), decided_at=vienna(f"{DAY} 18:10"))
     found = spot(*empty, ("a", table("41"), "18:00"), ("b", table(then), "18:20"), decisions=[exclusion])
-    assert (str(found.value), ["(cegh revoke 1)" in hold for hold in found.holds]) == ("40.000", [True] * is_held)
+    assert (str(found.value), codes(found.holds)) == ("40.000", ["mended-after-exclusion"] * is_held)
 
 
 @pytest.mark.parametrize(("source", "is_held"), [("Member 3", True), ("member-4", False)])
@@ -238,7 +238,7 @@ def test_a_source_in_two_spellings_is_not_counted_twice_in_silence(source, is_he
     found = spot(
         *empty, ("a", indications(40, 40, 41), "18:00"), ("b", indications(40).replace("member-1", source), "18:20")
     )
-    assert ["'Member 3'); otherwise" in hold for hold in found.holds] == [True] * is_held
+    assert codes(found.holds) == ["source-spelt-twice"] * is_held
 
 
 YESTERDAY = full_day(day="2025-03-10", contract=f"DA {DAY}", first_id=100), "2025-03-10 18:00"

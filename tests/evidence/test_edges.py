@@ -5,9 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from cegh.evidence.complete import Effect, Extent, completeness, reaches_past, settled_at_ns
+from cegh.evidence.complete import Extent, Grade, completeness, reaches_past, settled_at_ns
 from cegh.evidence.current import is_later
-from cegh.evidence.findings import name_days
 from cegh.evidence.plausible import (
     Limits,
     Link,
@@ -18,6 +17,8 @@ from cegh.evidence.plausible import (
     middle_price,
     with_neighbours,
 )
+from cegh.findings.record import whole_day
+from cegh.findings.wording import days_text
 from cegh.market.calendars import FuturesCalendar
 from cegh.market.data import Given, MarketData, Provenance
 from tests.market.made_up import fixed, ns
@@ -44,13 +45,18 @@ def test_the_limits_of_plausibility(test, passing, failing):
 
 
 def test_a_distance_is_told_with_its_direction():
-    assert [distance(fixed(price), fixed(base), "it") for price, base in ((30, 40), (50, 40), (5, 0))] == [
-        "is 25.0 % below it, 40.000",
-        "is 25.0 % above it, 40.000",
-        "is far above it, 0.000",
+    distances = [distance(fixed(price), fixed(base)) for price, base in ((30, 40), (50, 40), (5, 0))]
+    assert distances == ["25.0 % below", "25.0 % above", "far above"]
+
+
+def test_an_implausible_price_gets_the_code_of_its_fault():
+    pairs = (2001, None), (0.01, None), (0.01, 40), (400, 40)
+    assert [LIMITS.fault(fixed(price), fixed(neighbour), "it")[0] for price, neighbour in pairs] == [
+        "price-beyond-limit",
+        "lone-placeholder",
+        "price-may-be-placeholder",
+        "price-leap",
     ]
-    assert LIMITS.fault(fixed(2001), None, "") == "is beyond the limit of +-2000 EUR/MWh"
-    assert LIMITS.fault(fixed(0.01), fixed(40), "it") == 'may stand for "no price", as it is 40.000'
 
 
 def test_of_two_middle_prices_the_nearer_counts_and_the_minimum_price_never():
@@ -80,9 +86,8 @@ def test_a_wrong_scale_stays_held_only_after_a_value_that_was_held():
         return continuing_a_hold([Link(name, fixed(value), *flags) for name, value, *flags in links], LIMITS)
 
     first, later = ("a", 40, True, False), ("c", 4, False, False)
-    assert held(first, ("b", 4, False, True), later)["c"].startswith(
-        "The value is 90.0 % below that of a, 40.000, like that of b, which is held."
-    )
+    facts = held(first, ("b", 4, False, True), later)["c"].facts
+    assert (facts["base"], facts["first_held"]) == ("a", "b")
     assert held(first, ("b", 4, False, False), later) == held(first, ("b", 4, True, True), later) == {}
 
 
@@ -93,8 +98,8 @@ def test_the_exchange_settles_at_five_and_at_noon_on_two_eves():
 
 def test_five_days_are_named_by_their_ends():
     days = weekdays("2025-02-03", "2025-02-07")
-    assert name_days(days[:4]) == "2025-02-03, 2025-02-04, 2025-02-05, 2025-02-06"
-    assert name_days(days) == "5 exchange days from 2025-02-03 to 2025-02-07"
+    assert days_text(days[:4]) == "2025-02-03, 2025-02-04, 2025-02-05, 2025-02-06"
+    assert days_text(days) == "5 exchange days from 2025-02-03 to 2025-02-07"
 
 
 def part(first, reach, saved="17:50", ids=None, *, ours=True, reply=False):
@@ -136,8 +141,9 @@ PARTS = {
 def test_what_the_parts_of_a_day_show(case):
     parts, *effects = PARTS[case]
     data, extents = among(parts)
-    judged = [completeness(data, "x", extents, WINDOW, is_book=b, other_reaches_past=True) for b in (False, True)]
-    assert [found.effect for found in judged] == [Effect[name] for name in effects]
+    what = whole_day("trades", "DA 2025-03-12", date(2025, 3, 11))
+    judged = [completeness(data, what, extents, WINDOW, is_book=b, other_reaches_past=True) for b in (False, True)]
+    assert [found.grade for found in judged] == [Grade[name] for name in effects]
 
 
 def test_the_other_table_goes_on_only_with_this_contract_and_if_saved_in_time():

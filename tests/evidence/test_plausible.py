@@ -19,6 +19,7 @@ from tests.support.data import (
     varying,
     weekdays,
 )
+from tests.support.site import codes
 
 WHY = ("--reason", "made up")
 DAYS = weekdays("2025-02-03", "2025-02-21")
@@ -78,10 +79,8 @@ def test_a_slide_through_zero_passes(site, step):
 
 def test_a_quarter_at_the_minimum_price(site):
     prices = settlements(DAYS_OF_Q1_2024, QUARTERS_2024, lambda day, c: "0.01" if c == "2024-Q4" else varying(day))
-    assert (
-        "the price of 2024-Q4 on 2023-10-02, 0.010, may stand"
-        in site.calc("fq22", "2024-Q1", prices).only["problems"][0]
-    )
+    record = site.calc("fq22", "2024-Q1", prices).only
+    assert (codes(record, "hold"), "2024-Q4" in record["problems"][0]) == (["price-may-be-placeholder"], True)
 
 
 @pytest.mark.parametrize(("days", "warnings"), [(4, 0), (5, 1)])
@@ -99,7 +98,7 @@ def test_approving_a_value_makes_its_prices_trusted(site):
     assert site("run", "fm-reference", "2025-03").only["state"] == "held"
     site("approve", held["proposal"], *WHY)
     record = site("run", "fm-reference", "2025-03").only
-    assert (record["state"], "was approved" in record["warnings"][0]) == ("published", True)
+    assert (record["state"], codes(record)) == ("published", ["price-leap"])
     assert (site("run", "fm22", "2025-03").only["state"], site("verify").status) == ("published", 0)
 
 
@@ -142,12 +141,12 @@ MANY = [f"17:{minute}:00 40 100" for minute in range(16, 29)]
     [
         ([trades(*MANY, "17:29:00 0")], "trade 14 of 17:29:00"),
         ([BEFORE, trades(*MANY, "17:29:00 400")], "trade 14 of 17:29:00"),
-        ([BEFORE, quotes("17:00:00 40 40.2", "17:29:59 0 0")], "a best price from 17:29:59"),
+        ([BEFORE, quotes("17:00:00 40 40.2", "17:29:59 0 0")], "the book from 17:29:59"),
         ([BEFORE, indications(0, 0, 40)], "the indication from member-1"),
         ([indications(40.1, 47.3)], "further apart than the outlier limit"),
         ([full_day(400), full_day(40, "2025-03-12", "DA 2025-03-13")], "the Day price of 2025-03-12"),
         ([full_day(400), full_day(40, "2025-02-25", "DA 2025-02-26")], "the Day price of 2025-02-25"),
-        ([full_day(50), indications(40, 40, 0, 0, 0, kind="external")], "25.0 % above the market price"),
+        ([full_day(50), indications(40, 40, 0, 0, 0, kind="external")], "25.0 % above 40.000"),
     ],
 )
 def test_what_holds_a_ceghedi(site, files, named):

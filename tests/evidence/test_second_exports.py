@@ -4,6 +4,7 @@ import pytest
 
 from tests.market.made_up import decision, spot
 from tests.support.data import DA, DAY, TRADES, joined, orders, quotes, trades
+from tests.support.site import codes
 
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40", "17:50:00 40"
 FOURTH = trades("17:20:00 44", first_id=9)
@@ -16,7 +17,7 @@ EXPORTS = {
         "41.000",
         "40.000",
     ),
-    "the change of the book at 17:15:00": (
+    "the book from 17:15:00": (
         quotes("17:00:00 40 40.2", "17:15:00 41 41.2", "17:40:00 - -"),
         quotes("17:00:00 40 40.2", "17:25:00 41 41.2", "17:40:00 - -"),
         "41.100",
@@ -76,7 +77,7 @@ def test_a_trade_sent_again_alone_for_another_contract_holds_until_it_is_exclude
     load(site, joined(trades(*THREE), FOURTH), FOURTH.replace(DA, other))
     held = site("run", "ceghedi", DAY).only
     assert (held["state"], held["proposed_value"]) == ("held", "41.000")
-    assert f"1.csv) has it again, but for {other}" in held["problems"][0]
+    assert codes(held, "hold") == ["trade-may-have-moved"]
     site("exclude", "trade", DA, 9, "--reason", "wrong contract")
     assert site("run", "ceghedi", DAY).only["value"] == "40.000"
 
@@ -123,7 +124,7 @@ def test_two_books_of_the_window_are_not_interleaved(name):
     books, is_held = BOOKS[name]
     files = ((f"book-{n}", quotes(*book), f"18:{n}0") for n, book in enumerate(books))
     found = spot((f"trades-{DAY}", TRADES, "17:50"), *files)
-    assert ["has the book of the whole window without it" in hold for hold in found.holds] == [True] * is_held
+    assert codes(found.holds) == ["books-disagree"] * is_held
 
 
 def test_once_the_wrong_book_is_withdrawn_a_change_that_both_have_holds_nothing():
@@ -131,4 +132,4 @@ def test_once_the_wrong_book_is_withdrawn_a_change_that_both_have_holds_nothing(
     files = (f"trades-{DAY}", TRADES, "17:50"), ("wrong", wrong, "18:00"), ("right", right, "18:10")
     found = spot(*files, decisions=[decision("withdraw", 2)])
     # Mids of 40.1 for 290 seconds, 41.1 for 295 and 40.5 for 315.
-    assert (str(found.value), found.holds) == ("40.568", [])
+    assert (str(found.value), found.holds) == ("40.568", ())

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from cegh.market.tables import Settlement, Slice
-from tests.market.made_up import decision, fixed, left_out, ns, outcome, result
+from tests.market.made_up import about, decision, fixed, left_out, ns, outcome, result
 from tests.support.data import (
     QUARTERS_2024,
     RIGHT,
@@ -39,20 +39,18 @@ def stamped(day, saved, *rows):
 def test_the_derivation_names_its_window_its_deliveries_and_why_it_is_complete():
     found = fm22(("a", february(d12="48.12"), SAVED), ("b", february("2025-02-12", "2025-02-12"), LATER))
     assert (outcome(found), found.window, found.deliveries) == ((RIGHT, ""), (DAYS[0], DAYS[-1]), {1, 2})
-    assert found.completeness == ["2025-03 has a price for 15 of 15 exchange days."]
+    assert [(why.facts["priced"], why.facts["exchange_days"]) for why in found.completeness] == [("15", "15")]
     assert left_out(found) == {"2025-03 on 2025-02-12 at 48.120": "superseded by a later price"}
 
 
 def test_excluded_days_are_due_until_they_are_excused():
     excluded = [on(day, "exclude-settlement", 1, f"40.{day}") for day in (11, 13)]
     found = fm22(MONTH, decisions=excluded)
-    assert [wait.partition(". ")[0] for wait in found.awaited] == [
-        f"The price of 2025-03 on 2025-02-{day} is excluded" for day in (11, 13)
-    ]
+    assert list(map(about, found.awaited)) == [("price-excluded", [f"2025-02-{day}"], []) for day in (11, 13)]
     assert (found.value, found.completeness) == (None, [])
     found = fm22(MONTH, decisions=[*excluded, on(11, "excuse"), on(13, "excuse")])
     assert outcome(found) == (RIGHT, "")
-    assert found.completeness == ["2025-03 has a price for 13 of 15 exchange days; each other day is accounted for."]
+    assert found.completeness[0].facts["priced"] == "13"
     assert left_out(found)["2025-03 on 2025-02-11 at 40.110"] == "excluded by operator: made up"
     assert left_out(found)["2025-03 on 2025-02-11"] == "no price; excused by operator: made up"
 
@@ -62,17 +60,9 @@ def test_an_exclusion_covers_every_price_that_was_known_for_the_day():
     assert fm22(*files, decisions=[on(12, "exclude-settlement", 2, "48.12")]).value is None
 
 
-def test_a_wait_names_the_delivery_with_the_last_price():
-    parts = [
-        (name, february(first, last), SAVED) for name, first, last in zip("ab", DAYS[::13], DAYS[12:14], strict=True)
-    ]
-    assert (
-        fm22(*parts)
-        .awaited[0]
-        .startswith(
-            "The price of 2025-03 has not arrived for 2025-02-21. The last price before that is in delivery 2 (b)."
-        )
-    )
+def test_a_wait_names_the_days_that_are_due():
+    (wait,) = fm22(("a", february(last="2025-02-19"), SAVED)).awaited
+    assert about(wait) == ("price-not-arrived", ["2025-02-20", "2025-02-21"], [])
 
 
 def test_the_exchanges_own_stamp_shows_that_a_price_is_settled():
@@ -83,34 +73,28 @@ def test_the_exchanges_own_stamp_shows_that_a_price_is_settled():
 def test_an_unknown_action_holds_until_the_day_is_excluded():
     rows = Settlement("2025-03", fixed(48), unknown_action="Void"), Settlement("2025-03", fixed(40.12))
     files = ("a", february(d12=None), SAVED), stamped(12, LATER, *rows)
-    value, hold = outcome(fm22(*files))
-    told = "Delivery 2 (eex) has the price 48.000 for 2025-03 on 2025-02-12 with the UpdtAct 'Void'"
-    assert (value, hold.startswith(told)) == (RIGHT, True)
+    assert outcome(fm22(*files)) == (RIGHT, "unknown-action")
     assert outcome(fm22(*files, decisions=[on(12, "exclude-settlement", 2, 48), on(12, "excuse")])) == (RIGHT, "")
 
 
 @pytest.mark.parametrize(
     ("files", "told"),
     [
-        ([("a", joined(february(), february(d12="48.12")), SAVED)], "with the prices 40.120 and 48.120 on 2025-02-12"),
-        ([("a", february(d20=None), SAVED)], "Delivery 1 (a) has no price for 2025-03 on 2025-02-20"),
-        ([("a", february(d04=None), SAVED)], "Delivery 1 (a) has no price for 2025-03 on 2025-02-04"),
+        ([("a", joined(february(), february(d12="48.12")), SAVED)], ("contradiction", ["2025-02-12"] * 2, ["a"])),
+        ([("a", february(d20=None), SAVED)], ("hole", ["2025-02-20"], ["a"])),
+        ([("a", february(d04=None), SAVED)], ("hole", ["2025-02-04"], ["a"])),
     ],
     ids=["a contradiction", "a hole before the last day", "one after the first"],
 )
 def test_without_one_price_for_each_day_there_is_no_figure_to_approve(files, told):
     found = fm22(*files)
-    assert (found.value, found.awaited, told in found.holds[0]) == (None, [], True)
+    assert (found.value, found.awaited, about(found.holds[0])) == (None, (), told)
 
 
-@pytest.mark.parametrize(("again", "verb"), [("", "blanks"), (None, "leaves out")])
-def test_a_price_that_is_taken_back_is_named_with_its_way_out(again, verb):
-    assert outcome(fm22(("a", february(d12="48.12"), SAVED), ("b", february(d12=again), LATER))) == (
-        WRONG,
-        f"Delivery 2 (b) {verb} the price 48.120 for 2025-03 on 2025-02-12, which delivery 1 (a) has. If it is taken "
-        "back, exclude it and excuse the day (cegh exclude settlement 2025-03 2025-02-12); otherwise approve the value "
-        "made with it.",
-    )
+@pytest.mark.parametrize("again", ["", None], ids=["blanked", "left out"])
+def test_a_price_that_is_taken_back_is_named_with_both_deliveries(again):
+    found = fm22(("a", february(d12="48.12"), SAVED), ("b", february(d12=again), LATER))
+    assert (str(found.value), list(map(about, found.holds))) == (WRONG, [("row-left-out", ["2025-02-12"], ["a", "b"])])
 
 
 def test_a_weekend_price_is_left_out():
@@ -120,24 +104,20 @@ def test_a_weekend_price_is_left_out():
 
 def test_an_implausible_price_names_its_neighbour():
     def hold(*files):
-        return fm22(*files).holds[0].partition(", is ")[2].partition(" Deliver")[0]
+        (found,) = fm22(*files).holds
+        return found.code, len(found.rows), found.facts["neighbour"], found.facts["neighbour_price"]
 
-    advice = "; look for a slipped decimal or another unit."
-    assert hold(("a", february(d12="401.1"), SAVED)) == f"900.0 % above that on 2025-02-11, 40.110{advice}"
-    april = "b", february(contracts=["2025-04"]), SAVED
-    assert hold(("a", february(d12="401.1"), SAVED), april) == f"900.0 % above that on 2025-02-11, 40.110{advice}"
-    assert hold(("a", settlements(DAYS, ["2025-03"], lambda day, _: f"4.0{day[-2:]}"), SAVED), april) == (
-        f"90.0 % below that of 2025-04 on 2025-02-03, 40.030{advice} "
-        "The same goes for 14 exchange days from 2025-02-04 to 2025-02-21."
-    )
+    slipped, april = ("a", february(d12="401.1"), SAVED), ("b", february(contracts=["2025-04"]), SAVED)
+    assert hold(slipped) == hold(slipped, april) == ("price-leap", 1, "that on 2025-02-11", "40.110")
+    in_cents = "a", settlements(DAYS, ["2025-03"], lambda day, _: f"4.0{day[-2:]}"), SAVED
+    assert hold(in_cents, april) == ("price-leap", 15, "that of 2025-04 on 2025-02-03", "40.030")
 
 
 @pytest.mark.parametrize(("first", "warns"), [(17, True), (18, False)])
 def test_five_equal_prices_up_to_the_windows_end_warn(first, warns):
     equal = {f"d{day}": "40" for day in range(first, 29)}
     found = fm22(("a", february(last="2025-02-28", **equal), "2025-03-01 09:00"))
-    told = "2025-03 has the same price, 40.000, on 5 exchange days from 2025-02-17 to 2025-02-21."
-    assert found.warnings == [told] * warns
+    assert list(map(about, found.warnings)) == [("stale-price", DAYS[-5:], [])] * warns
 
 
 def prices(*days, **odd):
@@ -146,8 +126,8 @@ def prices(*days, **odd):
     )
 
 
-def held_days(found):
-    return [int(hold.partition("for 2025-03 on 2025-02-")[2][:2]) for hold in found.holds]
+def held_days(found, code):
+    return [int(hold.rows[0].day[-2:]) for hold in found.holds if hold.code == code]
 
 
 ALL = [int(day[-2:]) for day in DAYS]
@@ -182,7 +162,7 @@ OTHERS = {f"d{day:02}": "41" for day in ALL}
     ],
 )
 def test_which_later_files_take_a_price_back(name, again, held):
-    assert held_days(fm22(MONTH, (name, again, "2025-02-24 20:00"))) == held
+    assert held_days(fm22(MONTH, (name, again, "2025-02-24 20:00")), "row-left-out") == held
 
 
 @pytest.mark.parametrize(
@@ -201,8 +181,7 @@ def test_which_rows_of_a_withdrawn_delivery_are_objected_to(later, held):
     files = [prices(*(day for day in ALL if day not in week)), prices(*week), *later]
     saved = ((f"file-{n}", text, f"2025-02-21 2{n}:00") for n, text in enumerate(files))
     found = fm22(*saved, decisions=[decision("withdraw", 2)])
-    found.holds[:] = [hold for hold in found.holds if "which was withdrawn" in hold]
-    assert held_days(found) == held
+    assert held_days(found, "row-was-withdrawn") == held
 
 
 def test_a_price_that_is_contradicted_or_on_a_closed_day_is_nobodys_neighbour():
@@ -214,4 +193,4 @@ def test_a_quarter_with_a_month_of_holes_has_no_figure_to_approve():
     days = weekdays("2023-10-01", "2023-12-22")
     given = settlements(days, QUARTERS_2024, lambda day, c: "" if (day[5:7], c) == ("11", "2024-Q2") else varying(day))
     value, problems = outcome(result("fq22", "2024-Q1", ("a", given, "2023-12-22 19:00")))
-    assert (value, "2024-Q2 has a month without any price." in problems) == (None, True)
+    assert (value, "nothing-to-average" in problems) == (None, True)

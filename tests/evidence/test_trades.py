@@ -5,8 +5,9 @@ from datetime import date
 import pytest
 
 from cegh.market.tables import Slice, Total, Trade
-from tests.market.made_up import decision, fixed, left_out, ns, outcome, spot
+from tests.market.made_up import about, decision, fixed, left_out, ns, outcome, spot
 from tests.support.data import DA, DAY, QUOTES, TRADES, full_day, joined, quotes, trades, without_lines
+from tests.support.site import codes
 
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40"
 FOUR = trades(*THREE, "17:19:00 44", "17:40:00 40")
@@ -30,7 +31,7 @@ def cancellation(rest=",,", clock="17:50"):
     return "c", TRADES + f"4,{DAY}T{clock},{DA},{rest}cancelled,exchange\n", "18:05"
 
 
-# Beside three trades at 40: the deliveries, the value, and the words of the hold.
+# Beside three trades at 40: the deliveries, the value, and the code of the hold.
 VERSIONS = {
     "deleted": ([exchange(row(1), row(2, "Delete"))], WITHOUT, ""),
     "deleted under its own version": ([exchange(row(1), row(1, "Delete"))], WITHOUT, ""),
@@ -42,20 +43,20 @@ VERSIONS = {
     "changed to a time after the window": ([exchange(row(1), row(2, clock="17:31"))], WITHOUT, ""),
     "changed to a time far from it": ([exchange(row(1), row(2, clock="09:00"))], WITHOUT, ""),
     "two ids with the same figures": ([exchange(row(1)), exchange(row(1, trade_id="5"))], "41.600", ""),
-    "without a price": ([exchange(row(1, price=None))], WITHOUT, "trade 4 has no price or no quantity."),
-    "without a quantity": ([exchange(row(1)._replace(quantity_mw=None))], WITHOUT, "has no price or no quantity."),
+    "without a price": ([exchange(row(1, price=None))], WITHOUT, "trade-lacks-a-figure"),
+    "without a quantity": ([exchange(row(1)._replace(quantity_mw=None))], WITHOUT, "trade-lacks-a-figure"),
     "so, but too late": ([exchange(row(1, price=None, clock="17:30"))], WITHOUT, ""),
     "so, but OTC": ([exchange(row(1, price=None)._replace(otc=True))], WITHOUT, ""),
     "an unknown action": (
         [exchange(row(1), row(2, "Void"))],
         WITH,
-        "Delivery 3 (eex) has trade 4 with the UpdtAct 'Void', which we do not know. If it cancels the trade,",
+        "unknown-action",
     ),
     "and then deleted": ([exchange(row(1), row(2, "Void"), row(3, "Delete"))], WITHOUT, ""),
     "an unknown action alone": (
         [exchange(row(2, "Delete", contract="", trade_id="3"), row(1, "Void", clock="17:15"))],
         WITHOUT,
-        "Delivery 3 (eex) has trade 4 with the UpdtAct 'Void', which we do not know. If it is a trade,",
+        "unknown-action",
     ),
     "after the window": ([exchange(row(1, "Void", clock="17:30"))], WITHOUT, ""),
     "a deletion alone": ([exchange(row(2, "Delete"))], WITHOUT, ""),
@@ -70,7 +71,7 @@ VERSIONS = {
     "without a contract, while another has the id": (
         [exchange(row(None), row(None, contract=OTHER), row(None, "Delete", None, "17:50", ""))],
         WITH,
-        "cancels a trade 4, and it is not certain that it means the one of 17:19:00.",
+        "cancellation-in-doubt",
     ),
     "with its contract": ([exchange(row(None), row(None, contract=OTHER)), cancellation()], WITHOUT, ""),
 }
@@ -79,8 +80,7 @@ VERSIONS = {
 @pytest.mark.parametrize("case", VERSIONS)
 def test_the_exchanges_versions_of_a_trade(case):
     files, value, hold = VERSIONS[case]
-    found, problems = outcome(spot(*BASE, *files))
-    assert (found, hold in problems, bool(problems)) == (value, True, bool(hold)), problems
+    assert outcome(spot(*BASE, *files)) == (value, hold)
 
 
 def test_a_row_of_no_known_trade_is_shown():
@@ -95,7 +95,7 @@ MORNING = "m", trades("09:00:00 39", first_id=4), "09:30"
 EVENING = "e", trades("17:35:00 44", first_id=4), "17:55"
 FILES = {
     "cancelled at the instant of the trade": ([("a", FOUR, "17:50"), cancellation(clock="17:19")], WITHOUT, ""),
-    "a morning trade has the id too": ([MORNING, ("a", FOUR, "17:50"), cancellation()], WITH, "is not certain"),
+    "a morning trade has the id too": ([MORNING, ("a", FOUR, "17:50"), cancellation()], WITH, "cancellation-in-doubt"),
     "but the price is ours": ([MORNING, ("a", FOUR, "17:50"), cancellation("44,,")], WITHOUT, ""),
     "cancelled in the file of its trade": (
         [("a", joined(FOUR, cancellation()[1]), "17:55"), EVENING],
@@ -105,7 +105,7 @@ FILES = {
     "cancelled in the file of the other": (
         [("a", FOUR, "17:50"), ("e", joined(EVENING[1], cancellation()[1]), "17:55")],
         WITH,
-        "that id stands for another trade too",
+        "id-not-unique",
     ),
     "two trades again under other ids": (
         [("a", FOUR, "17:50"), ("b", trades("17:18:00 40", "17:19:00 44", first_id=9), "17:55")],
@@ -115,7 +115,7 @@ FILES = {
     "a time that differs by more than its cut": (
         [("a", FOUR, "17:50"), ("b", trades("17:19:01.5 44", first_id=4).replace("17:19", "17:20"), "17:55")],
         "41.600",
-        f"Both are counted. If this one is not to be, exclude it (cegh exclude trade '{DA}' 4@17:19:00)",
+        "id-not-unique",
     ),
     "a doubt about a trade that is too small either way": (
         [("a", FOUR.replace("44,10", "44,5"), "17:50"), ("b", FOUR.replace("44,10", "45,5"), "17:45")],
@@ -133,12 +133,12 @@ FILES = {
     "a later file that says none": (
         [("a", FOUR, "17:50"), (f"trades-{DAY}", TRADES, "17:55")],
         WITH,
-        "Delivery 3 (trades-2025-03-11) leaves out trade 1, 17:16:00 at 40.000, which delivery 2 (a) has.",
+        "row-left-out",
     ),
     "a second export without the window's last trade": (
         [("a", FOUR, "17:50"), ("b", without_lines(FOUR, "4,"), "17:55")],
         WITH,
-        f"If it is taken back, exclude it (cegh exclude trade '{DA}' 4);",
+        "row-left-out",
     ),
     "ids that are no numbers": ([("a", FOUR.replace("\n4,", "\nx4,"), "17:50")], WITH, ""),
 }
@@ -147,13 +147,12 @@ FILES = {
 @pytest.mark.parametrize("case", FILES)
 def test_files_that_share_ids(case):
     files, value, hold = FILES[case]
-    found, problems = outcome(spot(BASE[1], *files))
-    assert (found, hold in problems, bool(problems)) == (value, True, bool(hold)), problems
+    assert outcome(spot(BASE[1], *files)) == (value, hold)
 
 
 def test_a_withdrawn_trade_is_held_even_as_the_only_delivery_left():
     found = spot(("a", FOUR, "17:50"), ("b", FOUR, "17:55"), decisions=[decision("withdraw", 1)])
-    assert "as had delivery 1 (a), which was withdrawn" in found.holds[0]
+    assert about(found.holds[0]) == ("row-was-withdrawn", ["1"], ["b", "a"])
 
 
 @pytest.mark.parametrize(
@@ -164,12 +163,12 @@ def test_the_exchanges_last_count_of_the_trades_must_be_reached(counts, after_mi
     totals = [exchange(Total(DA, count), Total(OTHER, 99), kind="totals") for count in counts]
     late = [exchange(row(1, clock="2025-03-12 01:00"), day="2025-03-12")] * after_midnight
     problems = outcome(spot(*BASE, *totals, *late))[1]
-    assert ("count 5 of the trades" in problems, bool(problems)) == (not is_complete, not is_complete)
+    assert problems == ("" if is_complete else "fewer-than-counted")
 
 
 def test_the_wait_for_late_rows_ends_at_half_past_eight():
     files = ("a", trades(*THREE), "17:50"), BASE[1]
-    assert "At 20:30 the value goes out with a warning." in outcome(spot(*files, seen="20:29:59"))[1]
+    assert spot(*files, seen="20:29:59").awaited[0].facts["warned_at"] == "20:30"
     assert outcome(spot(*files, seen="20:30")) == ("40.000", "")
 
 
@@ -182,27 +181,25 @@ def test_a_count_of_none_shows_that_there_were_none_if_it_came_after_the_window(
 
 def test_a_count_that_is_reached_does_not_vouch_for_a_file_that_stops_early():
     found = spot(("a", trades(*THREE), "17:50"), BASE[1], exchange(Total(DA, 3), kind="totals"))
-    assert "only up to 17:18:00" in found.awaited[0]
+    assert (found.awaited[0].code, found.awaited[0].facts["until"]) == ("stops-early", "17:18:00")
 
 
 def test_a_second_export_is_known_by_the_ids_far_from_the_window_too():
     morning = [f"09:0{minute}:00 40" for minute in range(8)]
     first = trades(*morning, *THREE, "17:19:00 44", "17:40:00 40")
     found = spot(("a", first, "17:50"), ("b", without_lines(first, "9,", "10,", "11,", "12,"), "17:55"))
-    assert [hold.partition(",")[0] for hold in found.holds] == [
-        f"Delivery 2 (b) leaves out trade {n}" for n in range(9, 13)
-    ]
+    assert list(map(about, found.holds)) == [("row-left-out", [str(n)], ["a", "b"]) for n in range(9, 13)]
 
 
 def test_the_ids_of_a_second_export_show_that_a_renumbered_trade_was_only_one():
     files = ("a", FOUR, "17:50"), ("b", trades("17:19:00 44", first_id=9), "17:51")
-    assert "It is counted once." in spot(*files).holds[0]
+    assert outcome(spot(*files)) == (WITH, "may-be-two-trades")
     assert outcome(spot(*files, ("c", FOUR, "17:55"))) == (WITH, "")
 
 
 def test_a_file_that_has_one_trade_twice_with_two_prices():
     (hold,) = spot(*BASE, ("a", trades("17:19:00 44", "17:19:00 45 10 active exchange 1"), "17:50")).holds
-    assert hold.startswith("In delivery 3 (a), trade 1 stands twice with different details.")
+    assert about(hold) == ("contradiction", ["1", "1"], ["a"])
 
 
 CANCEL_4 = "17:19:00 44 10 cancelled exchange 4"
@@ -210,11 +207,8 @@ FLIPPED = trades(*THREE, CANCEL_4, "17:40:00 40")
 REBOOKED = "17:19:00 44 10 active exchange 7"
 WITH_SECONDS = trades(*THREE, "17:19:35 44", "17:40:00 40")
 MORNING = trades("09:00:00 40", "09:10:00 40", "09:20:00 40", "09:30:00 41")
-PUT_BACK, NO_SUCH_TRADE = (
-    "has it as the active trade",
-    "which no delivery has. Trade 4 has its time, price and quantity",
-)
-# The files in the order in which they were saved, the value, and the words of the hold.
+PUT_BACK, NO_SUCH_TRADE = "active-after-cancellation", "cancellation-in-doubt"
+# The files in the order in which they were saved, the value, and the code of the hold.
 CANCELLED_OR_NOT = {
     "booked anew beside its cancellation": ([FOUR, trades(CANCEL_4, REBOOKED)], WITH, ""),
     "so, in a new export": ([FOUR, joined(FLIPPED, trades(REBOOKED))], WITH, ""),
@@ -239,7 +233,7 @@ CANCELLED_OR_NOT = {
     "which may come first": ([trades(CANCEL_4), FOUR], WITHOUT, ""),
     "each export has both rows": ([joined(FOUR, trades(CANCEL_4))] * 2, WITHOUT, ""),
     "the cancellation has lost its seconds": ([MORNING, WITH_SECONDS, trades(CANCEL_4)], WITHOUT, ""),
-    "or an hour": ([MORNING, FOUR, trades(CANCEL_4.replace("17:", "16:"))], WITH, "not certain that it means"),
+    "or an hour": ([MORNING, FOUR, trades(CANCEL_4.replace("17:", "16:"))], WITH, "cancellation-in-doubt"),
     "it has the morning's figures": ([MORNING, FOUR, trades("09:30:00 41 10 cancelled exchange 4")], WITH, ""),
     "its id is mistyped": ([FOUR, trades(CANCEL_4 + "4")], WITH, NO_SUCH_TRADE),
     "or its contract": ([FOUR, trades(CANCEL_4, contract=f"DA {DAY}")], WITH, NO_SUCH_TRADE),
@@ -249,6 +243,6 @@ CANCELLED_OR_NOT = {
 
 @pytest.mark.parametrize("name", CANCELLED_OR_NOT)
 def test_a_cancellation_takes_out_its_own_trade_and_is_held_against_a_later_word(name):
-    contents, value, words = CANCELLED_OR_NOT[name]
+    contents, value, code = CANCELLED_OR_NOT[name]
     found = spot(*((f"file-{n}", content, f"18:{n}0") for n, content in enumerate(contents)))
-    assert (str(found.value), bool(found.holds), words in " ".join(found.holds)) == (value, bool(words), True)
+    assert (str(found.value), codes(found.holds)) == (value, [code] * bool(code))

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.data import DAY, full_day, indications, joined, orders, quotes, trades
+from tests.support.site import codes
 
 BOOK = quotes("17:00:00 41.000 41.200")
 TWO = trades("17:15:00 40.000", "17:20:00 40.300 20")
@@ -91,30 +92,30 @@ BRANCHES = {
 def test_branches(site, case):
     files, value, method = BRANCHES[case]
     record = site.calc("ceghedi", DAY, *files).only
-    warnings = [warning for warning in record["warnings"] if "to check it against" not in warning]
+    warnings = set(codes(record, "warn")) - {"trades-unchecked"}
     assert (record["value"], record["method"], bool(warnings)) == (value, method, method == "chief-trader")
 
 
 @pytest.mark.parametrize(
-    ("files", "cause"),
+    ("files", "code"),
     [
-        ([trades("17:20:00 41 5")], "no indications"),
-        ([indications(40, kind="external")], "no indications"),
-        ([indications(10, 10, 50, 50)], "0.csv is an outlier"),
-        ([trades("17:20:00 48.001"), indications(40, kind="external")], "above the market price"),
-        ([trades("17:20:00 60", "17:05:00 40", "17:40:00 40")], "above the market price"),
-        ([trades("17:20:00 2000.001")], "beyond the limit"),
-        ([trades("17:20:00 40", "17:20:00 41 10 active exchange 1")], "stands twice"),
-        ([trades("17:20:00 40", "16:20:00 40 10 active exchange 1", "17:21:00 40")], "far from the window"),
-        ([trades("17:20:00 40", "17:21:00 40"), trades("16:20:00 40")], "far from the window"),
-        ([orders("1 buy 40 10 17:00", "1 buy 40.1 10 17:00", "2 sell 40.2 10 17:00")], "stands twice"),
-        ([full_day(200), full_day(40, "2025-03-10", "DA 2025-03-11")], "the Day price of 2025-03-10"),
+        ([trades("17:20:00 41 5")], "no-price"),
+        ([indications(40, kind="external")], "no-price"),
+        ([indications(10, 10, 50, 50)], "all-outliers"),
+        ([trades("17:20:00 48.001"), indications(40, kind="external")], "far-from-market-price"),
+        ([trades("17:20:00 60", "17:05:00 40", "17:40:00 40")], "far-from-market-price"),
+        ([trades("17:20:00 2000.001")], "price-beyond-limit"),
+        ([trades("17:20:00 40", "17:20:00 41 10 active exchange 1")], "contradiction"),
+        ([trades("17:20:00 40", "16:20:00 40 10 active exchange 1", "17:21:00 40")], "id-not-unique"),
+        ([trades("17:20:00 40", "17:21:00 40"), trades("16:20:00 40")], "id-not-unique"),
+        ([orders("1 buy 40 10 17:00", "1 buy 40.1 10 17:00", "2 sell 40.2 10 17:00")], "contradiction"),
+        ([full_day(200), full_day(40, "2025-03-10", "DA 2025-03-11")], "price-leap"),
     ],
 )
-def test_holds(site, files, cause):
+def test_holds(site, files, code):
     done = site.calc("ceghedi", DAY, *files)
     assert (done.status, done.only["value"]) == (1, None)
-    assert cause in " ".join(done.only["problems"])
+    assert code in codes(done.only, "hold")
 
 
 @pytest.mark.parametrize(("price", "warnings"), [("42.000", 0), ("42.001", 1), ("48.000", 1)])

@@ -17,6 +17,7 @@ from tests.support.data import (
     weekdays,
     without_lines,
 )
+from tests.support.site import codes
 
 
 def test_the_specifications_own_prices(site):
@@ -59,28 +60,28 @@ def test_the_reference_window_at_the_year_end(site):
 
 
 @pytest.mark.parametrize(
-    ("prices", "cause"),
+    ("prices", "code"),
     [
         (
             without_lines(FEBRUARY_2019, "2019-02-12") + "2019-02-12,2019-04,18.5\n",
-            "no price for 2019-03 on 2019-02-12",
+            "hole",
         ),
-        (FEBRUARY_2019.replace("18.702", ""), "no price for 2019-03 on 2019-02-12"),
-        (without_lines(FEBRUARY_2019, "2019-02-11", "2019-02-12", "2019-02-13"), "0.csv has no price"),
-        (without_lines(FEBRUARY_2019, "2019-02-11", "2019-02-12", "2019-02-13", "2019-02-14"), "has not arrived"),
-        (without_lines(FEBRUARY_2019, "2019-02-2"), "has not arrived for 2019-02-20, 2019-02-21, 2019-02-22"),
-        (FEBRUARY_2019.replace("18.702", "187.02"), "slipped decimal"),
-        (FEBRUARY_2019.replace("20.152", "2.0152"), "slipped decimal"),
-        (FEBRUARY_2019.replace("18.702", "-2000.001"), "beyond the limit"),
-        (FEBRUARY_2019 + "2019-02-12,2019-03,18.703\n", "nothing says which is later"),
-        (FEBRUARY_2019.replace("price", "price (ct/kWh)"), "the unit 'ct/kwh'"),
-        (FEBRUARY_2019.replace("\n", ",GBP\n").replace("price,GBP", "price,currency"), "the currency 'GBP'"),
+        (FEBRUARY_2019.replace("18.702", ""), "hole"),
+        (without_lines(FEBRUARY_2019, "2019-02-11", "2019-02-12", "2019-02-13"), "hole"),
+        (without_lines(FEBRUARY_2019, "2019-02-11", "2019-02-12", "2019-02-13", "2019-02-14"), "price-not-arrived"),
+        (without_lines(FEBRUARY_2019, "2019-02-2"), "price-not-arrived"),
+        (FEBRUARY_2019.replace("18.702", "187.02"), "price-leap"),
+        (FEBRUARY_2019.replace("20.152", "2.0152"), "price-leap"),
+        (FEBRUARY_2019.replace("18.702", "-2000.001"), "price-beyond-limit"),
+        (FEBRUARY_2019 + "2019-02-12,2019-03,18.703\n", "contradiction"),
+        (FEBRUARY_2019.replace("price", "price (ct/kWh)"), "other-market"),
+        (FEBRUARY_2019.replace("\n", ",GBP\n").replace("price,GBP", "price,currency"), "other-market"),
     ],
 )
-def test_what_holds_fm22(site, prices, cause):
+def test_what_holds_fm22(site, prices, code):
     done = site.calc("fm22", "2019-03", prices)
     assert (done.status, done.only["value"]) == (1, None)
-    assert cause in " ".join(done.only["problems"])
+    assert code in codes(done.only, "hold") + codes(done.only, "wait")
 
 
 def test_the_files_given_to_calc_have_no_order(site):
@@ -90,7 +91,7 @@ def test_the_files_given_to_calc_have_no_order(site):
 
 def test_prices_on_both_sides_in_different_files_do_not_make_a_hole(site):
     halves = FEBRUARY_2019.split("2019-02-12,2019-03,18.702\n")
-    assert "has not arrived" in site.calc("fm22", "2019-03", halves[0], SETTLEMENTS + halves[1]).only["problems"][0]
+    assert "price-not-arrived" in site.calc("fm22", "2019-03", halves[0], SETTLEMENTS + halves[1]).only["problems"][0]
 
 
 def test_a_weekend_price_is_ignored_and_a_holiday_price_holds(site):
@@ -98,7 +99,7 @@ def test_a_weekend_price_is_ignored_and_a_holiday_price_holds(site):
     assert weekend["value"] == "100.000"
     assert "weekend" in weekend["warnings"][0]
     april = settlements(weekdays("2025-04-01", "2025-04-22", ["2025-04-21"]), ["2025-05"])
-    assert "2025-04-18, a holiday" in site.calc("fm22", "2025-05", april).only["problems"][0]
+    assert codes(site.calc("fm22", "2025-05", april).only, "hold") == ["price-on-a-holiday"]
 
 
 @pytest.mark.parametrize(
@@ -111,8 +112,7 @@ def test_moves_between_neighbours(site, before, after, warnings, held):
         weekdays("2024-02-01", "2024-02-22"), ["2024-03"], lambda d, _: before if d < "2024-02-12" else after
     )
     record = site.calc("fm22", "2024-03", prices).only
-    moves = [warning for warning in record["warnings"] if "has the same price" not in warning]
-    assert (len(moves), record["value"] is None) == (warnings, held)
+    assert (codes(record).count("large-move"), record["value"] is None) == (warnings, held)
 
 
 def test_before_november_2020_the_data_decides_on_doubtful_days(site):
@@ -152,13 +152,13 @@ def test_fq22_leaves_out_up_to_three_holes_a_month(site, holes, value):
     )
     record = site.calc("fq22", "2024-Q1", prices).only
     assert record["value"] == value
-    assert "2024-Q3 has no price" in record["warnings"][-1]
+    assert (codes(record, "warn")[-1], "2024-Q3" in record["warnings"][-1]) == ("hole", True)
 
 
 def test_fq22_waits_for_a_last_day_that_has_only_partly_arrived(site):
     prices = without_lines(settlements(DAYS_OF_Q1_2024, QUARTERS_2024), "2023-12-22,2024-Q4")
     (problem,) = site.calc("fq22", "2024-Q1", prices).only["problems"]
-    assert problem.startswith("The price of 2024-Q4 has not arrived for 2023-12-22.")
+    assert "(cegh excuse 2023-12-22 2024-Q4)" in problem
 
 
 @pytest.mark.parametrize(
@@ -214,7 +214,7 @@ def test_a_wrongly_closed_day_that_moves_the_expiry_holds_the_reference_index(si
     site.deliver("prices.csv", february("2025-01-31", "2025-02-27") + "2025-02-28,2025-04,41\n2025-03-03,2025-04,41\n")
     site.configure(f"[calendar.futures]\nclosed = [{closed}]\n")
     record = site("run", "fm-reference", "2025-03").only
-    assert (record["state"], f"{closed}, a holiday" in " ".join(record["problems"])) == (state, state == "held")
+    assert (record["state"], "price-on-a-holiday" in codes(record)) == (state, state == "held")
 
 
 @pytest.mark.parametrize("order", [("old", "new"), ("new", "old")])

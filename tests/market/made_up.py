@@ -14,7 +14,7 @@ from cegh.reading import read
 from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
 from tests.support.data import DA, DAY
-from tests.support.site import vienna
+from tests.support.site import codes, vienna
 
 
 def ns(when):
@@ -58,7 +58,14 @@ def spot(*files, **options):
 
 
 def outcome(found):
-    return None if found.value is None else str(found.value), " ".join(found.problems)
+    """The value, and the codes of its problems."""
+    return None if found.value is None else str(found.value), " ".join(dict.fromkeys(codes(found.problems)))
+
+
+def about(finding):
+    """Its code, its rows by name or time or day, and the names of its deliveries."""
+    rows = [row.name or row.time or row.day for row in finding.rows]
+    return finding.code, rows, [delivery.name for delivery in finding.deliveries]
 
 
 def left_out(found):

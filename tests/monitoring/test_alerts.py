@@ -157,7 +157,7 @@ def test_a_warning_is_told_once_before_release_and_only_where_it_is_wanted(stale
     assert (web.calls[0].path, web.calls[0].body["event"]) == ("/mail", "warning")
     assert "It goes out at 2025-02-23 07:55" in web.calls[0].body["text"]
     status = stale("status")
-    assert (status.status, status.json, "has the same price" in status.err) == (0, [], True)
+    assert (status.status, status.json, "has a warning" in status.err) == (0, [], True)
     stale.at("2025-02-23 07:55")
     stale("run", "fm22", "2025-03")
     assert watch("2025-02-23 07:56", ("/mail", "/hook"), ("mail",)) == []

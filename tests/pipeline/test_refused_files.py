@@ -19,6 +19,7 @@ from tests.support.data import (
     quotes,
     trades,
 )
+from tests.support.site import codes
 
 WHY = ("--reason", "made up")
 FM22, SPOT = ("run", "fm22", "2025-03"), ("run", "ceghedi", DAY)
@@ -47,7 +48,7 @@ def damaged_lzma():
 def is_held(site, run):
     record = site(*run).only
     assert (record["state"], len(record["problems"])) in (("published", 0), ("held", 1))
-    return any("was refused: refused.csv" in problem for problem in record["problems"])
+    return codes(record, "hold") == ["unreadable-file"] and "refused.csv" in record["problems"][0]
 
 
 @pytest.fixture(autouse=True)
@@ -167,7 +168,7 @@ def test_an_inbox_that_is_no_longer_a_source_holds_nothing(site):
     site.deliver("prices.csv", february(), "2025-02-21 19:00")
     site.deliver("refused.csv", MISTYPED, "2025-02-21 20:00")
     site(*FM22)
-    assert "that bears on this value" in site("explain", "fm22", "2025-03").out
+    assert "unreadable-file" in site("explain", "fm22", "2025-03").out
     site.set(source="eex")
     assert "that bears on this value" not in site("explain", "fm22", "2025-03").out
 

@@ -18,6 +18,7 @@ from tests.support.data import (
     quotes,
     trades,
 )
+from tests.support.site import codes
 
 
 def test_a_run_publishes_three_files_and_running_again_changes_nothing(either_site):
@@ -93,7 +94,7 @@ def test_late_is_not_empty(site):
     assert "only up to 17:20:00. At 20:30 the value goes out with a warning" in problems()
     site.at(f"{DAY} 20:30")
     record = site("run", "ceghedi", DAY).only
-    assert (record["value"], "may be incomplete" in record["warnings"][-1]) == ("40.000", True)
+    assert (record["value"], "stops-early" in codes(record, "warn")) == ("40.000", True)
 
 
 def test_a_header_only_file_says_there_were_no_trades(site):

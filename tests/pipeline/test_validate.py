@@ -21,6 +21,7 @@ from tests.support.data import (
     varying,
     weekdays,
 )
+from tests.support.site import codes
 
 WHY = ("--reason", "made up")
 FM22, SPOT = ("run", "fm22", "2025-03"), ("run", "ceghedi", DAY)
@@ -55,17 +56,16 @@ def test_four_eyes_holds_a_delivered_fallback_and_a_special_case_but_no_ordinary
     site.deliver(f"trades-{DAY}.csv", TRADES)
     site.deliver(f"quotes-{DAY}.csv", QUOTES)
     site.deliver("indications.csv", indications(40, 40.2))
-    needs = "needs approval by someone who did not enter it."
-    assert site(*SPOT).only["problems"] == [f"A chief-trader value {needs}"]
+    assert codes(site(*SPOT).only, "hold") == ["needs-a-second-person"]
     site.deliver("day.csv", full_day(), f"{DAY} 17:54:30")
     assert site(*SPOT).only["state"] == "awaiting release"
-    assert site("widen", DA, "--spread", "0.5", *WHY).only["problems"] == [f"A special case {needs}"]
+    assert codes(site("widen", DA, "--spread", "0.5", *WHY).only, "hold") == ["needs-a-second-person"]
 
 
 def test_such_a_row_of_a_later_quarter_holds_fq22(site):
     site.deliver("prices.csv", settlements(DAYS_OF_Q1_2024, QUARTERS_2024, varying))
     site.deliver("mistyped.csv", SETTLEMENTS + "2025-02-12,2024-Q3,41\n")
-    assert "was refused: mistyped.csv" in site("run", "fq22", "2024-Q1").only["problems"][0]
+    assert codes(site("run", "fq22", "2024-Q1").only, "hold") == ["unreadable-file"]
 
 
 @pytest.mark.parametrize("is_objected_to", [False, True])
@@ -96,6 +96,7 @@ def test_a_wrong_scale_that_outlasts_its_neighbours_stays_held_from_run_to_run(s
     )
     site.deliver("trades.csv", joined(*tables))
     site("backfill", "ceghedi", "--from", days[0], "--to", days[-2])
-    (problem,) = site(*SPOT).only["problems"]
+    held = site(*SPOT).only
     right, first_held = days[right_days : right_days + 2]
-    assert problem.startswith(f"The value is 90.0 % below that of DA {right}, 40.000, like that of DA {first_held}")
+    assert codes(held, "hold") == ["scale-still-held"]
+    assert f"DA {right}, 40.000" in held["problems"][0] and f"DA {first_held}" in held["problems"][0]

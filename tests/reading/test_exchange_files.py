@@ -21,6 +21,7 @@ from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
 from tests.support.data import CORRECTED, DAY, FEBRUARY_2019, ORDERS, full_day, quotes, trades
 from tests.support.eex_server import EexServer
+from tests.support.site import codes
 
 ROWS = [line.split(",") for line in FEBRUARY_2019.splitlines()[1:]]
 CLOUD = (
@@ -112,7 +113,7 @@ def test_a_trade_without_a_price_holds_only_inside_the_window(site):
     del rows[3]["Px"], rows[0]["Currency"], rows[0]["DeliveryDay"], rows[1]["Start"]
     assert site.calc("ceghedi", DAY, json.dumps(rows)).only["value"] == "40.000"
     del rows[0]["Sz"]
-    assert "trade 1 has no price or no quantity" in site.calc("ceghedi", DAY, json.dumps(rows)).only["problems"][0]
+    assert "trade-lacks-a-figure" in codes(site.calc("ceghedi", DAY, json.dumps(rows)).only, "hold")
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from tests.support.data import (
     weekdays,
 )
 from tests.support.eex_server import TOKEN, VIENNA
+from tests.support.site import codes
 
 
 @pytest.mark.parametrize(("zone", "empty_status"), [(UTC, 200), (VIENNA, 404)], ids=["utc", "vienna"])
@@ -164,12 +165,12 @@ def test_not_there_yet_and_no_data_and_wrong_code(site, eex):
     assert "No trade or order qualifies" in site("run", "ceghedi", DAY).only["problems"][0]
     for row in eex.listed["spot"]:
         del row["Product"]
-    for codes, index, period, message in (
+    for wrong, index, period, message in (
         ('{"spot": {"ATDA": "DA"}}', "ceghedi", DAY, "does not list the code ATDA, only CEGHVTPDA"),
         ('{"month": "G8XX"}', "fm22", "2019-03", "does not list the code G8XX, only G8BM"),
         ('{"area": "AT"}', "fm22", "2019-03", "no derivatives trade dates for NATGAS/AT"),
     ):
-        site.set(eex_codes=codes)
+        site.set(eex_codes=wrong)
         assert message in site("run", index, period).err
 
 
@@ -270,7 +271,7 @@ def test_only_the_statistics_can_say_that_there_were_no_trades(site, eex, has_st
 def test_fewer_trades_than_the_statistics_count_are_incomplete(site, eex):
     eex.serve(full_day())
     eex.count = lambda _: 5
-    assert "count 5 of the trades" in state(site, "18:00")["problems"][0]
+    assert codes(state(site, "18:00"), "wait") == ["fewer-than-counted"]
     eex.serve(trades("17:21:00 44", first_id=5))
     assert state(site, "18:05")["value"] == "41.000"
 

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.data import DA, DAY, TO_THE_22ND, february, full_day, quotes, settlements, trades, weekdays
+from tests.support.site import codes
 
 DAYS = [(f"2025-03-{day}", f"DA 2025-03-{day + 1}") for day in (10, 11, 12, 13)]
 RANGE = ("--from", DAYS[0][0], "--to", DAYS[-1][0])
@@ -84,13 +85,13 @@ def test_an_unknown_action_holds_only_its_own_contract(site, eex):
     eex.trades.append(eex.trades[0] | {"UpdtAct": "Reverse", "TrdVersion": "2"})
     weekend, monday = site("run", "ceghedi", FRIDAY).json
     assert (weekend["state"], monday["value"]) == ("held", "41.000")
-    assert "UpdtAct 'Reverse'" in " ".join(weekend["problems"])
+    assert "unknown-action" in codes(weekend, "hold")
 
 
 def test_an_unknown_action_on_a_settlement_holds_only_values_that_need_it(site, eex):
     eex.serve(TO_THE_22ND, february())
     eex.settlements.append(eex.settlements[8] | {"UpdtAct": "Void", "Tm": "2019-02-22T20:00:00Z"})
-    assert "UpdtAct 'Void'" in site("run", "fm22", "2019-03").only["problems"][0]
+    assert codes(site("run", "fm22", "2019-03").only, "hold") == ["unknown-action"]
     assert site("run", "fm22", "2025-03").only["value"] == "208.708"
 
 

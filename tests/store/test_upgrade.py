@@ -23,7 +23,8 @@ DOUBTED = [
 
 
 @pytest.fixture
-def old(site):
+def old(site, reword):
+    reword()
     site.home.mkdir()
     with closing(sqlite3.connect(site.home / "cegh.db")) as db:
         db.executescript((Path(__file__).parent / "upgrades/doubted-1.0.0.sql").read_text())
@@ -42,8 +43,8 @@ def held(site):
     return [(record["index"], record["contract"]) for record in site("proposals").json]
 
 
-def test_it_verifies_under_the_rules_of_its_time(old):
-    assert re.search(r"8 revisions, \d+ files: no differences", old("verify").err)
+def test_it_is_proved_from_its_recorded_rows(old):
+    assert re.search(r"8 revisions, .* release 1.0.0 under older rules .*: no differences", old("verify").err)
     assert old("explain", "ceghedi", "2025-03-05").only["value"] == "42.000"
 
 

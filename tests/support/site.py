@@ -38,6 +38,12 @@ class Done(NamedTuple):
         return {record["contract"]: record["value"] for record in self.json}
 
 
+def codes(findings, effect=None):
+    """The codes of findings, or of those in a JSON record."""
+    listed = findings["findings"] if isinstance(findings, dict) else map(vars, findings)
+    return [finding["code"] for finding in listed if effect in (None, finding["effect"])]
+
+
 def save(path, content, age=60, at=None):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)

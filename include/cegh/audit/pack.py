@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import Connection
 
 from cegh import __version__
-from cegh.audit.replay import replay_of
+from cegh.audit.replay import Replay, replay_of
 from cegh.audit.verify import Difference, named
 from cegh.destinations.formats import PublishedValue, published_value
 from cegh.encodings import sha256
@@ -131,15 +131,14 @@ def _replayed(pack: Pack, packed: PackedRevision, members: Mapping[str, bytes]) 
         {number: provenance_of(entries[number], seen.days) for number, seen in packed.seen.items()},
         [decision for decision in pack.decisions if decision.id in packed.decisions],
         is_replay=True,
-        rules_version=derivation.rules_version,
     )
-    results = index_as_recorded(value.index, derivation).calculate(value.period, data, packed.calculation.seen_at)
-    result = next((result for result in results if result.contract == value.contract), None)
-    if result is None or (str(result.value), result.method) != (value.value, value.method):
-        yield f"It was published as {value.value}, but its inputs give {(result and result.value) or 'no value'}."
-    elif result.inputs != derivation.inputs:
-        yield "Its derivation lists other inputs than the pack's deliveries give."
-    elif (
-        derivation.fingerprint(value.value, value.method, packed.calculation.findings) != packed.calculation.fingerprint
+    calculation = packed.calculation
+    if (value.index, value.period, value.contract) == (
+        calculation.index_name,
+        calculation.period,
+        calculation.contract,
     ):
-        yield "Its derivation has been altered since it was recorded."
+        replay = Replay(calculation, derivation, index_as_recorded(value.index, derivation), data)
+        yield from replay.faults(value.value, value.method)
+    else:
+        yield f"It was published as {value.value}, but from the calculation of another value."

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from cegh.audit.older_rules import RecordedRows
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Derivation, Result
 from cegh.market.data import MarketData
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import Snapshot, derivation_to_replay, fetch, index_as_recorded
+from cegh.pipeline.market_data import Snapshot, derivation_to_replay, index_as_recorded, market_data
 from cegh.store import values
 from cegh.store.values import Calculation
 
@@ -44,7 +45,7 @@ class Replays:
         calculation = self._calculations[number]
         derivation = derivation_to_replay(self._db, calculation, self._derivations.get(number))
         index, snapshot = index_as_recorded(calculation.index_name, derivation), _snapshot_of(calculation)
-        circumstances = index.name, snapshot, derivation.parameters, derivation.calendar, derivation.rules_version
+        circumstances = index.name, snapshot, derivation.parameters, derivation.calendar
         if self._read is None or self._read[0] != circumstances:
             periods = [
                 c.period for c in self._calculations.values() if (c.index_name, _snapshot_of(c)) == circumstances[:2]
@@ -55,8 +56,7 @@ class Replays:
                 index.value_days(max(periods))[1] + (len(set(periods)) > 1) * _MARGIN,
             )
             known = {n: pieces for n, pieces in self._instead.items() if n <= snapshot.last_delivery_id}
-            decode = fetch(self._db, index, days, snapshot, instead=known, replayed_version=derivation.rules_version)
-            self._read = circumstances, decode()
+            self._read = circumstances, market_data(self._db, index, days, snapshot, instead=known, is_replay=True)
         return Replay(calculation, derivation, index, self._read[1])
 
 
@@ -82,9 +82,40 @@ class Replay:
         results = (read_as or self._index).calculate(calculation.period, self.data, calculation.seen_at)
         return next((result for result in results if result.contract == calculation.contract), None)
 
+    def faults(self, value: str, method: str) -> Iterator[str]:
+        """Why this is not the value that the data gives."""
+        calculation, derivation = self.calculation, self.derivation
+        sealed = derivation.fingerprint(calculation.value, calculation.method, calculation.sealed_findings)
+        if sealed != calculation.fingerprint:
+            yield "Its derivation has been altered since it was recorded."
+        if derivation.is_under_older_rules:
+            rows = RecordedRows(self._index, calculation.period, calculation.contract, derivation, self.data)
+            faults = list(rows.faults(value, method))
+        else:
+            faults = list(self._faults_of_a_full_replay(value, method))
+        yield from faults
+        if not faults and value != calculation.value:
+            yield f"It was published as {value}, but calculated as {calculation.value}."
+
+    def _faults_of_a_full_replay(self, value: str, method: str) -> Iterator[str]:
+        result = self.result()
+        if result is None or result.value is None:
+            yield f"It was published as {value} ({method}), but its inputs give no value."
+        elif (str(result.value), result.method) != (value, method):
+            yield f"It was published as {value} ({method}), but its inputs give {result.value} ({result.method})."
+        elif result.inputs != self.derivation.inputs:
+            yield "Its derivation lists other inputs than the archived deliveries give."
+
+    def faithful_result(self) -> Result | None:
+        """None if today's rules count other rows than those of its time did."""
+        result = self.result()
+        if result and self.derivation.is_under_older_rules and result.inputs != self.derivation.inputs:
+            return None
+        return result
+
     def other_readings(self) -> Iterator[OtherReading]:
         """Each other reading of the specification that gives another value from the same data, simplest first."""
-        if not self.calculation.value:
+        if not self.calculation.value or (self.derivation.is_under_older_rules and not self.faithful_result()):
             return
         given: list[tuple[dict[str, str], str]] = [({}, self.calculation.value)]
         readings = self._index.other_readings(self.calculation.period)

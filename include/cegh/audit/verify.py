@@ -8,6 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Table
 
 from cegh.audit.archive import DAMAGE, proofs
+from cegh.audit.older_rules import limit_of_the_proof
 from cegh.audit.replay import Replays
 from cegh.destinations.files import Files, turn_at_the_folder
 from cegh.destinations.identity import mismatch
@@ -120,24 +121,16 @@ class Verification:
         self, replays: Replays, revision: Revision, approved: set[int], *, is_correction: bool
     ) -> Iterator[str]:
         replay = replays[revision.calculation_id]
-        calculation, derivation = replay.calculation, replay.derivation
-        if (
-            derivation.fingerprint(calculation.value, calculation.method, calculation.findings)
-            != calculation.fingerprint
-        ):
-            yield "Its derivation has been altered since it was recorded."
+        calculation = replay.calculation
+        if replay.derivation.is_under_older_rules:
+            self.checked[f"of the revisions {limit_of_the_proof(replay.derivation)}"] += 1
         if (revision.approval_id or is_correction or calculation.holds) and calculation.id not in approved:
             yield "It needed an approval, and none is on record."
         key = (revision.index_name, revision.period, revision.contract)
-        is_its_own = key == (calculation.index_name, calculation.period, calculation.contract)
-        result = replay.result() if is_its_own else None
-        if result is None or (str(result.value), result.method) != (revision.value, revision.method):
-            again = f"{result.value} ({result.method})" if result and result.value is not None else "no value"
-            yield f"It was published as {revision.value} ({revision.method}), but its inputs give {again}."
-        elif revision.value != calculation.value:
-            yield f"It was published as {revision.value}, but calculated as {calculation.value}."
-        elif result.inputs != derivation.inputs:
-            yield "Its derivation lists other inputs than the archive gives."
+        if key == (calculation.index_name, calculation.period, calculation.contract):
+            yield from replay.faults(revision.value, revision.method)
+        else:
+            yield f"It was published as {revision.value}, but from the calculation of another value."
 
     def _folder(self) -> Iterator[Difference | str]:
         installation = self._installation

@@ -8,8 +8,8 @@ from zipfile import is_zipfile
 
 import typer
 
-from cegh import __version__
 from cegh.audit import reconcile as comparison
+from cegh.audit.older_rules import limit_of_the_proof
 from cegh.audit.verify import Verification
 from cegh.cli.common import finish, opened, say, show, show_validations
 from cegh.cli.options import Format, FormatOption, IndexArgument, PeriodArgument
@@ -82,10 +82,11 @@ def _verify_pack(path: Path, style: Format) -> NoReturn:
 
     pack, differences = verify_pack(path)
     show([difference._asdict() for difference in differences], ("what", "difference"), style)
-    for value in (packed.published for packed in pack.revisions) if pack and not differences else ():
+    for packed in pack.revisions if pack and not differences else ():
+        value = packed.published
         say(f"Proved: {value.index} {value.contract} revision {value.revision}, {value.value or 'retracted'}.")
-    if pack and pack.made_by != __version__:
-        say(f"Version {printable(pack.made_by)} made it, so its texts and workbooks were checked only by their hashes.")
+        if value.value and packed.derivation.is_under_older_rules:
+            say(f"It is among the revisions {limit_of_the_proof(packed.derivation)}.")
     finish(not differences)
 
 

@@ -8,6 +8,7 @@ from enum import EnumType
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args, get_type_hints
 
 from cegh.errors import UsageError, printable
+from cegh.findings.record import Finding
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
@@ -118,7 +119,7 @@ class Request(ABC):
         with operator.installation.store.write() as db:
             decisions.add(db, checked)
 
-    def apply(self, operator: Operator, warning: str | None = None) -> list[Validation]:
+    def apply(self, operator: Operator, warnings: Sequence[Finding] = ()) -> list[Validation]:
         """Record it, and work it into the values that it bears on. Only the store changes, so it can be undone."""
         self.record(operator)
         return propose_corrections(operator.installation)
@@ -176,10 +177,11 @@ def periods_of(installation: Installation, calculations: Sequence[Calculation]) 
     return work
 
 
-def reload(installation: Installation, work: Work, *, watched_only: bool = False) -> str | None:
-    """Before a release the source is asked once more, though not for a whole history. Gives the release's warning."""
-    loader, warning = Loader(installation, watched_only=watched_only), None
+def reload(installation: Installation, work: Work, *, watched_only: bool = False) -> Sequence[Finding]:
+    """Before a release the source is asked once more, though not for a whole history. Gives the release's warnings."""
+    loader = Loader(installation, watched_only=watched_only)
+    warnings: Sequence[Finding] = ()
     for index, periods in work:
         for period in periods[-_MOST_RELOADED:]:
-            warning = loader.try_load(index, [period]).warning or warning
-    return warning
+            warnings = loader.try_load(index, [period]).warnings or warnings
+    return warnings

@@ -1,6 +1,7 @@
 """Decisions on a value that is out: putting it under review, and retracting it. Both are public."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from sqlalchemy import Connection
 
 from cegh.decisions.base import Notice, Operator, Request, Shown
 from cegh.errors import UsageError, printable
+from cegh.findings.record import Finding
 from cegh.market.decisions import Action, Decision
 from cegh.pipeline.publish import why_not_publish
 from cegh.pipeline.validate import Validation
@@ -53,7 +55,7 @@ class _OnAPublishedValue(Request):
         with operator.installation.store.read() as db:
             return [self._checked(operator, db, self._revision(operator, db))]
 
-    def apply(self, operator: Operator, warning: str | None = None) -> list[Validation]:
+    def apply(self, operator: Operator, warnings: Sequence[Finding] = ()) -> list[Validation]:
         with operator.installation.store.write() as db:
             if why := why_not_publish(operator.installation, db):
                 raise UsageError(why)
@@ -120,7 +122,8 @@ class Retract(_OnAPublishedValue):
 
     def _take_effect(self, db: Connection, revision: Revision, decision: Decision) -> str:
         retraction = revision._replace(
-            revision=revision.revision + 1, value="", method="retracted", warnings=[], published_at=decision.decided_at,
+            revision=revision.revision + 1, value="", method="retracted", warnings=[], finding_records=[],
+            published_at=decision.decided_at,
             approval_id=decision.id, by_backfill=False, notice=decision.notice,
         )  # fmt: skip
         values.add_revisions(db, [retraction])

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from cegh.decisions.base import Operator, Request, periods_of, reload
+from cegh.findings import wording
+from cegh.findings.record import Finding
 from cegh.installation import Installation
 from cegh.market.clock import spoken
 from cegh.market.decisions import Decision
@@ -32,6 +34,7 @@ class Effect:
     effect: str
     problems: list[str]
     warnings: list[str]
+    findings: list[dict[str, str]]
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,14 @@ def confirm(request: Request, operator: Operator, shown: Preview, ticket: str) -
     """Carry it out, once per ticket, if it still does what was shown. False if it would now do something else."""
     installation = operator.installation
     going_out = [c for c, effect in zip(shown.calculations, shown.effects, strict=True) if effect.goes_out_at_once]
-    warning = reload(installation, periods_of(installation, going_out))
+    warnings = reload(installation, periods_of(installation, going_out))
     with installation.store.rehearsal() as keep:
         if receipt(installation, ticket) is not None:
             return True
         operator.notes.clear()
-        done = _effects_of(installation, lambda: request.apply(operator, warning), then_release=True, warning=warning)
+        done = _effects_of(
+            installation, lambda: request.apply(operator, warnings), then_release=True, warnings=warnings
+        )
         if done.seal != shown.seal:
             return False
         told = [
@@ -92,7 +97,7 @@ def confirm(request: Request, operator: Operator, shown: Preview, ticket: str) -
 
 
 def _effects_of(
-    installation: Installation, act: Callable[[], object], *, then_release: bool, warning: str | None = None
+    installation: Installation, act: Callable[[], object], *, then_release: bool, warnings: Sequence[Finding] = ()
 ) -> Preview:
     store = installation.store
     propose_corrections(installation)
@@ -118,7 +123,7 @@ def _effects_of(
     if then_release and (ready := [v.calculation for v in found if v.state == State.READY]):
         for index, periods in periods_of(installation, ready):
             for chunk in chunks(index, periods):
-                release(installation, index, chunk, None, warning)
+                release(installation, index, chunk, None, warnings)
         found = touched()
     with store.read() as db:
         made = [decision for decision in decisions.listed(db) if decision.id > last_decision]
@@ -157,7 +162,8 @@ def _effect(validation: Validation, old: str | None, now: datetime, *, is_out: b
         }[validation.state]
     return Effect(
         calculation.index_name, calculation.period, calculation.contract, old, new if published or not is_out else None,
-        is_out, effect, validation.problems, calculation.warnings,
+        is_out, effect, wording.messages(validation.problems), calculation.warnings,
+        wording.as_json(validation.findings),
     )  # fmt: skip
 
 

@@ -11,11 +11,14 @@ from sqlalchemy import Connection
 
 from cegh.decisions.base import Operator, Request, Shown
 from cegh.destinations.files import turn_at_the_folder
-from cegh.destinations.formats import UNDER_REVIEW, PublishedValue
+from cegh.destinations.formats import PublishedValue
 from cegh.destinations.identity import mismatch, values_in
 from cegh.destinations.manifest import MANIFEST, manifest_of, read_parts
 from cegh.encodings import sha256
 from cegh.errors import SourceError, UsageError
+from cegh.findings import wording
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, note, warn
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result
 from cegh.installation import Installation
@@ -56,7 +59,7 @@ class Recover(Request):
     def decide(self, operator: Operator) -> Outcome:
         return Outcome(self.apply(operator), None, send(operator.installation, operator.installation.indices))
 
-    def apply(self, operator: Operator, warning: str | None = None) -> list[Validation]:
+    def apply(self, operator: Operator, warnings: Sequence[Finding] = ()) -> list[Validation]:
         installation = operator.installation
         with installation.store.write() as db:
             decision = self._checked(operator, db)
@@ -112,24 +115,47 @@ def _take_back(db: Connection, index: AnyIndex, lacking: Sequence[PublishedValue
     drafts, snapshot = [], Snapshot.now(db)
     for value in lacking:
         result = Result(value.contract, ("unknown", "unknown"))
-        result.notes.append(f"After a restore, it was taken back from the published folder {result.follow(decision)}")
+        result.add(note(Code.TAKEN_BACK, signed=result.follow(decision)))
         derivation = replace(derivation_of(index, value.period, result), is_recovered=True)
         calculation = Calculation(
             index.name, value.period, value.contract, derivation.fingerprint(value.value, value.method, []),
             value.value, value.method, awaited=[], holds=[], warnings=[], cause=[], entered_by=[],
             calculated_at=decision.decided_at, seen_at=datetime.fromisoformat(value.published_at), **snapshot._asdict(),
+            finding_records=[],
         )  # fmt: skip
         drafts.append(Draft(calculation, derivation))
-    revisions = [
-        Revision(
-            index.name, value.period, value.contract, value.revision, value.value or "", value.method,
-            [warning.replace(UNDER_REVIEW, "") for warning in value.warnings if warning != UNDER_REVIEW],
-            datetime.fromisoformat(value.published_at), calculation.id, decision.id, by_backfill=True,
-            notice=value.notice,
+    revisions = []
+    for value, calculation in zip(lacking, values.add_calculations(db, drafts), strict=True):
+        findings = _findings_of(value)
+        revisions.append(
+            Revision(
+                index_name=index.name,
+                period=value.period,
+                contract=value.contract,
+                revision=value.revision,
+                value=value.value or "",
+                method=value.method,
+                warnings=wording.messages(map(wording.as_published, findings)),
+                published_at=datetime.fromisoformat(value.published_at),
+                calculation_id=calculation.id,
+                approval_id=decision.id,
+                by_backfill=True,
+                notice=value.notice,
+                finding_records=wording.as_stored(findings),
+            )
         )
-        for value, calculation in zip(lacking, values.add_calculations(db, drafts), strict=True)
-    ]  # fmt: skip
     values.add_revisions(db, revisions)
+
+
+def _findings_of(value: PublishedValue) -> list[Finding]:
+    """The mark of a review is no part of the revision. A CSV file has it in one cell with the warnings."""
+    under_review = wording.message(warn(Code.UNDER_REVIEW))
+    codes = {finding["message"]: finding["code"] for finding in value.findings}
+    return [
+        wording.from_published(codes.get(warning, Code.FROM_EARLIER_RELEASE), warning.replace(under_review, ""))
+        for warning in value.warnings
+        if warning != under_review
+    ]
 
 
 def _reviews(operator: Operator, db: Connection, index: AnyIndex) -> Iterator[Decision]:

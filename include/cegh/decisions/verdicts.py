@@ -1,14 +1,17 @@
 """Approving and rejecting proposals: all of those named, or none."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 from cegh.decisions.base import Notice, Numbers, Operator, Request, Work, periods_of
 from cegh.errors import UsageError
+from cegh.findings import wording
+from cegh.findings.record import Finding
 from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbering import parse_numbers
-from cegh.pipeline.calculate import calculate, chunks, has_only_lost_doubts
+from cegh.pipeline.calculate import Draft, calculate, chunks, raises_no_new_doubt
 from cegh.pipeline.publish import release
 from cegh.pipeline.validate import Validation, open_validations, validate
 from cegh.store import values
@@ -40,7 +43,7 @@ class _Verdict(Request):
     def releases(self, operator: Operator) -> Work:
         return periods_of(operator.installation, self._shown(operator)) if self.publishes else []
 
-    def apply(self, operator: Operator, warning: str | None = None) -> list[Validation]:
+    def apply(self, operator: Operator, warnings: Sequence[Finding] = ()) -> list[Validation]:
         self.record(operator)
         installation, shown = operator.installation, self._shown(operator)
         work, judged = periods_of(installation, shown), {(old.index_name, old.contract) for old in shown}
@@ -48,7 +51,7 @@ class _Verdict(Request):
         for index, periods in work:
             for chunk in chunks(index, periods):
                 found += (
-                    release(installation, index, chunk, None, warning)[0]
+                    release(installation, index, chunk, None, warnings)[0]
                     if self.publishes
                     else validate(installation, index, chunk)
                 )
@@ -84,7 +87,8 @@ class Approve(_Verdict):
 
     def _check_one(self, operator: Operator, number: int, validation: Validation) -> None:
         if validation.calculation.value is None:
-            raise UsageError(f"Proposal {number} has no value to approve. {' '.join(validation.problems)}")
+            why = " ".join(wording.messages(validation.problems))
+            raise UsageError(f"Proposal {number} has no value to approve. {why}")
         entered_it = operator.who.casefold() in {who.casefold() for who in validation.calculation.entered_by}
         if entered_it and operator.installation.settings.four_eyes:
             raise UsageError(f"{operator.who} entered the data of proposal {number}, so someone else must approve it.")
@@ -102,7 +106,8 @@ def _successor(installation: Installation, shown: Calculation, current: Validati
     """The proposal itself; or the same value from the same inputs, if only doubts about it have gone since."""
     if current is None or current.calculation.id == shown.id:
         return current
+    if shown.fingerprint == current.calculation.fingerprint or current.calculation.value is None:
+        return None
     with installation.store.read() as db:
-        derivation = values.derivation(db, current.calculation.id)
-    may_be = shown.fingerprint != current.calculation.fingerprint and current.calculation.value is not None
-    return current if may_be and has_only_lost_doubts(shown, current.calculation, derivation) else None
+        newer = Draft(current.calculation, values.derivation(db, current.calculation.id))
+        return current if raises_no_new_doubt(db, shown, newer) else None

@@ -5,12 +5,15 @@ import io
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection
 
+from cegh.findings import wording
+from cegh.findings.codes import Code
+from cegh.findings.record import warn
 from cegh.indices.base import AnyIndex
 from cegh.market.clock import iso
 from cegh.market.contracts import contract_order
@@ -18,7 +21,6 @@ from cegh.store import decisions, values
 from cegh.store.values import Revision
 
 DEMO_NOTICE = "Demo store: values may come from made-up data. Not for invoicing."
-UNDER_REVIEW = "This value is under review."
 VALUE_COLUMNS = (
     "index",
     "period",
@@ -54,17 +56,21 @@ class PublishedValue:
     demo: bool
     notice: str | None = None
     under_review: bool = False
+    findings: list[dict[str, str]] = field(default_factory=list)
 
     def as_json(self) -> dict[str, Any]:
-        """The last two fields only where they say something, so that the files of release 1.0.0 are still right."""
+        """A notice and the mark of a review show only where there is one."""
         return {name: said for name, said in vars(self).items() if said or name not in ("notice", "under_review")}
 
 
 def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_review: bool = False) -> PublishedValue:
+    findings = [wording.as_published(finding) for finding in revision.findings]
+    if under_review:
+        findings.append(warn(Code.UNDER_REVIEW))
     return PublishedValue(
         index.name, revision.period, revision.contract, revision.value or None, index.unit, revision.method,
-        [*revision.warnings, UNDER_REVIEW] if under_review else revision.warnings, [], revision.revision,
-        iso(revision.published_at), demo, revision.notice, under_review,
+        wording.messages(findings), [], revision.revision,
+        iso(revision.published_at), demo, revision.notice, under_review, wording.as_json(findings),
     )  # fmt: skip
 
 
@@ -123,12 +129,3 @@ def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: b
     text, as_json = "".join(f"{line}\n" for line in lines), json.dumps(records).replace('}, {"index"', '},\n {"index"')
     contents = zip(EXTENSIONS, (text, as_csv(records, VALUE_COLUMNS), f"{as_json}\n"), strict=True)
     return {f"{index.name}.{extension}": content.encode() for extension, content in contents}
-
-
-def extended(index: AnyIndex, files: Mapping[str, bytes], later: Sequence[PublishedValue]) -> dict[str, bytes]:
-    """What `index_files` would give with these values at the end."""
-    (text, more_text), (table, more_table), (listed, more_listed) = (
-        (files[name], more) for name, more in index_files(index, later, demo=False).items()
-    )
-    both = more_listed if listed == b"[]\n" else listed.removesuffix(b"]\n") + b",\n " + more_listed.removeprefix(b"[")
-    return dict(zip(files, (text + more_text, table + more_table.partition(b"\n")[2], both), strict=True))

@@ -1,7 +1,6 @@
 """The best bid and best ask over time, from top-of-book or order-level data."""
 
 import heapq
-import shlex
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -13,7 +12,9 @@ from operator import attrgetter
 
 from cegh.evidence.complete import Extent, was_saved_after
 from cegh.evidence.current import END_OF_DAY, Claim, Current, Ledger, changed_since, is_later
-from cegh.evidence.findings import Findings, sentence
+from cegh.evidence.findings import Findings
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, hold, named_row
 from cegh.market.clock import DAY, GAS_DAY_START, Span, clock_text, each_day, to_ns, vienna
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action
@@ -35,7 +36,7 @@ class Book:
     foreign: set[str]
     contested: dict[int, Quote] = field(default_factory=dict)
     """Where one delivery has different states at one instant: the first, which was not taken."""
-    holds: list[str] = field(default_factory=list)
+    holds: list[Finding] = field(default_factory=list)
     """These matter only if the book is looked at."""
     orders: list[Order] = field(default_factory=list)
 
@@ -87,14 +88,14 @@ class TopOfBook:
             (rows,) = self._rows.values()
             last = dict(zip(map(_TIME, rows), rows, strict=True))
             first = last if len(last) == len(rows) else {row.time_ns: row for row in reversed(rows)}
-            holds: list[str] = []
+            holds: list[Finding] = []
         else:
             last, first, holds = self._merged(window, findings)
         changes = sorted(last.values(), key=_TIME)
         contested = {} if first is last else {at: row for at, row in first.items() if row != last[at]}
         return Book("top-of-book", changes, deliveries, {quote.foreign for quote in changes}, contested, holds)
 
-    def _merged(self, window: Span, findings: Findings) -> tuple[dict[int, Quote], dict[int, Quote], list[str]]:
+    def _merged(self, window: Span, findings: Findings) -> tuple[dict[int, Quote], dict[int, Quote], list[Finding]]:
         ledger = Ledger[int, Quote](self._data, "quotes", self._contract)
         first: dict[tuple[int, int], Quote] = {}
         known: set[Quote] = set()
@@ -130,7 +131,7 @@ class TopOfBook:
             if opening <= at < window[1]
         )
         holds = list(islice(filter(None, doubts), 1))
-        findings.warnings += ledger.warnings
+        findings.add(*ledger.warnings)
         return (
             {at: current.rows[-1] for at, current in currents.items()},
             {at: first[current.delivery, at] for at, current in currents.items()},
@@ -139,7 +140,7 @@ class TopOfBook:
 
     def _contradicted(
         self, claims: list[Claim[Quote]], current: Current[Quote], whole: dict[int, list[Quote]]
-    ) -> str | None:
+    ) -> Finding | None:
         """Two books of one window must not be interleaved, even if they have no instant in common."""
         data, row = self._data, current.rows[0]
         having = {claim.delivery for claim in claims}
@@ -151,11 +152,7 @@ class TopOfBook:
             if any(delivery in self._within[own] for own in having):
                 continue
             if (at := bisect_right(rows, row.time_ns, key=_TIME)) and rows[at - 1][2:] != row[2:]:
-                return (
-                    f"{sentence(data.name(current.source))} has {_described_quote(row)}, but {data.name(delivery)} has "
-                    "the book of the whole window without it. Withdraw the delivery that is wrong, or approve the "
-                    "value made from both."
-                )
+                return hold(Code.BOOKS_DISAGREE, [named_row(row, self._day)], data.named(current.source, delivery))
         return None
 
     @cached_property
@@ -164,11 +161,11 @@ class TopOfBook:
         instants = {delivery: set(map(_TIME, rows)) for delivery, rows in self._rows.items()}
         return {own: {other for other in instants if instants[other] <= instants[own]} for own in instants}
 
-    def _doubt(self, ledger: Ledger[int, Quote], at: int, current: Current[Quote]) -> str | None:
+    def _doubt(self, ledger: Ledger[int, Quote], at: int, current: Current[Quote]) -> Finding | None:
         if len(current.rows) > 1:
-            files = " and ".join(self._data.name(claim.delivery) for claim in ledger.claims[at])
-            return f"{sentence(files)} disagree on the book at {clock_text(at)}. Leave out the one that is wrong."
-        return ledger.doubt(at, current, _described_quote, f"withdraw delivery {current.source}")
+            rows = [named_row(row, self._day) for row in current.rows]
+            return hold(Code.CONTRADICTION, rows, self._data.named(*(claim.delivery for claim in ledger.claims[at])))
+        return ledger.doubt(at, current)
 
 
 class Orders:
@@ -233,21 +230,17 @@ class Orders:
                 findings.far_rows["orders"] += 1
             elif order.order_id in exclusions:
                 findings.leave_out(_described_order(order), f"excluded {findings.follow(exclusions[order.order_id])}")
-                mended = changed_since(
-                    self._data, exclusions[order.order_id], ledger.claims[key], current, _described_order
-                )
+                mended = changed_since(self._data, exclusions[order.order_id], ledger.claims[key], current, self._day)
                 book.holds += filter(None, [mended])
             elif len(rivals) > 1:
-                book.holds.append(
-                    f"In {self._data.name(current.delivery)}, order {order.order_id} stands twice with different "
-                    f"details. Deliver the right row on its own, or {self._way_out(order)}."
-                )
+                rows = [named_row(row, self._day) for row in current.rows]
+                book.holds.append(hold(Code.CONTRADICTION, rows, self._data.named(current.delivery)))
             elif order.quantity_mw < minimum_mw:
                 size = fixed_text(order.quantity_mw, 0)
                 findings.leave_out(_described_order(order), f"{size} MW is under the minimum")
             else:
                 standing.append(order)
-        findings.warnings += ledger.warnings
+        findings.add(*ledger.warnings)
         book.changes, book.foreign = list(_best_of(standing, near[0])), {order.foreign for order in standing}
         return book
 
@@ -271,7 +264,7 @@ class Orders:
 
     def _with_its_end(self, claim: Claim[Order], claims: list[Claim[Order]]) -> Claim[Order]:
         """A snapshot that stops before the order ended does not disagree with one that saw the end."""
-        if len(claims) == 1 or self._data.rules_version == 1 or self._real_end(claim.delivery, claim.row):
+        if len(claims) == 1 or self._real_end(claim.delivery, claim.row):
             return claim
         for other in reversed(claims):
             end = self._real_end(other.delivery, other.row)
@@ -287,9 +280,8 @@ class Orders:
         order: Order,
         cut_by: Current[Order] | None,
         window: Span,
-    ) -> str | None:
+    ) -> Finding | None:
         data, claims = self._data, ledger.claims[key]
-        has = f"{sentence(data.name(current.source))} has {_described_order(order)}"
         having = {claim.delivery for claim in claims}
         rival = next((claim.delivery for claim in claims if claim.row.buy != order.buy), None)
         if cut_by and cut_by.rows[0].valid_from_ns < window[1]:
@@ -297,24 +289,14 @@ class Orders:
                 cut_by.delivery if cut_by.rows[0].buy != order.buy or cut_by.delivery not in having else 0
             )
         is_in_play = current.rival or _is_in_book(order, window, 0)
-        if is_in_play and (doubt := ledger.doubt(key, current, _described_order, self._way_out(order))):
+        if is_in_play and (doubt := ledger.doubt(key, current)):
             return doubt
         if rival:
-            return (
-                f"{has}, and in {data.name(rival)} that id may stand for another order. It is taken for a change of "
-                "the same one. If it is not, deliver the day's orders again with ids of their own and withdraw "
-                "these; otherwise approve the value."
-            )
+            return hold(Code.ID_NOT_UNIQUE, [named_row(order, self._day)], data.named(current.source, rival))
         last_seen = max(data.provenance[delivery].time_ns for delivery in having)
-        if is_in_play and not data.is_taken_as_complete and last_seen < min(order.valid_to_ns or window[1], window[1]):
-            return (
-                f"{has} as still standing, but was saved before the window ended, and no later delivery has the order. "
-                f"Deliver it with its end, {self._way_out(order)}, or approve the value made with it."
-            )
+        if is_in_play and not data.loose_files and last_seen < min(order.valid_to_ns or window[1], window[1]):
+            return hold(Code.ORDER_END_UNKNOWN, [named_row(order, self._day)], data.named(current.source))
         return None
-
-    def _way_out(self, order: Order) -> str:
-        return f"exclude it (cegh exclude order '{self._contract}' {shlex.quote(order.order_id)})"
 
 
 def withdrawn_prices(data: MarketData, day: date, contract: str) -> set[Fixed]:
@@ -349,11 +331,6 @@ def _best_of(orders: list[Order], start_ns: int) -> Iterator[Quote]:
                 heapq.heappop(side)
         bid = (-bids[0][0], bids[0][1]) if bids else (None, None)
         yield Quote(at, "", *bid, *(asks[0][:2] if asks else (None, None)))
-
-
-def _described_quote(quote: Quote) -> str:
-    bid, ask = ("-" if price is None else fixed_text(price) for price in (quote.bid_eur_mwh, quote.ask_eur_mwh))
-    return f"the change of the book at {clock_text(quote.time_ns)} to {bid} / {ask}"
 
 
 def _described_order(order: Order) -> str:

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from functools import cached_property
-from shlex import quote
 from typing import NamedTuple
 
 from cegh.evidence.current import Claim, is_later
-from cegh.evidence.findings import Findings, sentence
+from cegh.evidence.findings import Findings
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, hold, named_row
 from cegh.market.clock import DAY, SECOND_NS, Span, clock_text, each_day
 from cegh.market.contracts import delivery_start
 from cegh.market.data import MarketData
@@ -54,38 +55,29 @@ class Cancellations:
             for row in piece.rows if piece.day > self._last_compared else ():
                 self._by_id[row.trade_id].append((piece.day, Claim(delivery, row)))
 
-    def verdict(self, claims: Sequence[Claim[Trade]], trade: Trade) -> tuple[int | None, str | None]:
+    def verdict(self, claims: Sequence[Claim[Trade]], trade: Trade) -> tuple[int | None, Finding | None]:
         """The delivery that cancels the trade; or else the hold, if one may."""
         doubt = None
         for trade_id in dict.fromkeys(claim.row.trade_id for claim in claims) if self._by_id else ():
             for filed, cancellation in self._by_id.get(trade_id, ()):
                 if not _is_as_recent(cancellation.row, trade):
                     continue
+                rows, origin = [named_row(trade, self._day)], self._data.named(cancellation.delivery)
                 if action := cancellation.row.unknown_action:
-                    doubt = (
-                        f"{self._unknown(cancellation.delivery, trade_id, action)} If it cancels the trade, "
-                        f"{self._way_out(trade)}"
-                    )
+                    doubt = hold(Code.UNKNOWN_ACTION, rows, origin, action=action)
                     continue
-                is_its_own = self._data.rules_version == 1 or self._is_its_own(filed, cancellation, claims)
+                is_its_own = self._is_its_own(filed, cancellation, claims)
                 if is_its_own and not (word := self._later_word(cancellation, claims)):
                     return cancellation.delivery, None
-                cancels = f"{sentence(self._data.name(cancellation.delivery))} cancels a trade {trade_id}"
                 if is_its_own and word:
-                    doubt = (
-                        f"{cancels}, but {self._data.name(word.delivery)} has it as the active trade "
-                        f"{word.row.trade_id}. If it is cancelled, {self._way_out(trade)}"
-                    )
+                    doubt = hold(Code.ACTIVE_AFTER_CANCELLATION, rows, self._data.named(word.delivery) + origin)
                 elif is_its_own is None:
-                    doubt = (
-                        f"{cancels}, and it is not certain that it means the one of {clock_text(trade.time_ns)}. "
-                        f"If it does, {self._way_out(trade)}"
-                    )
+                    doubt = hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=trade_id)
         return None, doubt or self._misdirected(claims, trade)
 
-    def unclear_change(self, claims: Sequence[Claim[Trade]], trade: Trade, window: Span) -> str | None:
+    def unclear_change(self, claims: Sequence[Claim[Trade]], trade: Trade, window: Span) -> Finding | None:
         """EEX does not say whether a `Change` has the time of its trade or its own, so neither is relied on."""
-        if self._data.rules_version == 1 or self.verdict(claims, trade)[0] is not None:
+        if self.verdict(claims, trade)[0] is not None:
             return None
         is_first = trade.version == 1
         for day in each_day(self._day - UNNAMED_CANCELLATION_DAYS * (not is_first), self._last_compared):
@@ -98,17 +90,13 @@ class Cancellations:
                 # Of a far row only the id is known.
                 is_far = not is_first and not others and trade.trade_id in piece.far_trade_ids.get(self._contract, ())
                 if is_unclear or (is_far and not any(claim.stamp is None for claim in claims)):
-                    return (
-                        f"EEX has changed trade {trade.trade_id} of {clock_text(trade.time_ns)}, and "
-                        f"{self._data.name(delivery)} has it with another time or contract, so it is not certain how "
-                        f"it counts. If it does, deliver its row in a file. If not, {self._way_out(trade)}"
-                    )
+                    return hold(Code.CHANGE_IN_DOUBT, [named_row(trade, self._day)], self._data.named(delivery))
         return None
 
     def _later_word(self, cancellation: Claim[Trade], claims: Sequence[Claim[Trade]]) -> Claim[Trade] | None:
         """The trade's last row, if that may have put it back, or booked it anew under another id."""
         last = claims[-1]
-        if self._data.rules_version == 1 or last.stamp is not None or last.delivery == cancellation.delivery:
+        if last.stamp is not None or last.delivery == cancellation.delivery:
             return None
         if last.row.trade_id != cancellation.row.trade_id:
             return last
@@ -123,7 +111,7 @@ class Cancellations:
         near = sum(any(claim.delivery == delivery for claim in claims) for claims in self._trades)
         return near + len(self._far.get(delivery, ()))
 
-    def _misdirected(self, claims: Sequence[Claim[Trade]], trade: Trade) -> str | None:
+    def _misdirected(self, claims: Sequence[Claim[Trade]], trade: Trade) -> Finding | None:
         """A later cancellation with the trade's very time and figures, but an id or contract that no trade has."""
         alike = self._by_figures.get(_figures(trade), ()) if trade.version is None else ()
         pieces = [piece for _, piece in self._data.slices("trades", self._day)] if alike else []
@@ -133,18 +121,9 @@ class Cancellations:
                 continue
             first_word = min(other.delivery for other in alike if other.row == row)
             if is_later(self._data, first_word, claims[-1].delivery):
-                return (
-                    f"{sentence(self._data.name(delivery))} cancels a trade {row.trade_id} of {row.contract}, which no "
-                    f"delivery has. Trade {trade.trade_id} has its time, price and quantity. "
-                    f"If that is meant, {self._way_out(trade)}"
-                )
+                rows, origin = [named_row(trade, self._day)], self._data.named(delivery)
+                return hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=row.trade_id)
         return None
-
-    def _way_out(self, trade: Trade) -> str:
-        target = quote(exclusion_target(trade.trade_id, trade.time_ns))
-        return (
-            f"exclude that (cegh exclude trade '{self._contract}' {target}); otherwise approve the value made with it."
-        )
 
     @cached_property
     def _by_figures(self) -> dict[_Figures, list[Claim[Trade]]]:
@@ -164,10 +143,8 @@ class Cancellations:
             why = f"has the unknown action '{row.unknown_action}'" if row.unknown_action else "cancelled"
             findings.leave_out(f"trade {trade_id}", f"{why}; no active row of this day has that id")
             if row.unknown_action and window[0] <= row.time_ns < window[1]:
-                findings.holds.append(
-                    f"{self._unknown(delivery, trade_id, row.unknown_action)} If it is a trade, deliver it in a "
-                    "file; otherwise approve the value made without it."
-                )
+                rows, origin = [named_row(row, self._day)], self._data.named(delivery)
+                findings.add(hold(Code.UNKNOWN_ACTION, rows, origin, action=row.unknown_action))
 
     @cached_property
     def _trades_by_id(self) -> dict[str, list[Sequence[Claim[Trade]]]]:
@@ -176,10 +153,6 @@ class Cancellations:
             for trade_id in {claim.row.trade_id for claim in claims}:
                 found[trade_id].append(claims)
         return found
-
-    def _unknown(self, delivery: int, trade_id: str, action: str) -> str:
-        name = sentence(self._data.name(delivery))
-        return f"{name} has trade {trade_id} with the UpdtAct '{action}', which we do not know."
 
     def _is_its_own(self, filed: date, cancellation: Claim[Trade], claims: Sequence[Claim[Trade]]) -> bool | None:
         """None if that cannot be told."""

@@ -5,13 +5,14 @@ from datetime import date, time
 from enum import IntEnum
 from typing import NamedTuple
 
-from cegh.evidence.findings import sentence
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, NamedRow, note
 from cegh.market.clock import Span, clock_text, from_ns, spoken, to_ns, vienna
 from cegh.market.data import MarketData
 
 
-class Effect(IntEnum):
-    """Best first."""
+class Grade(IntEnum):
+    """How well the deliveries cover a window, best first."""
 
     COMPLETE = 0
     WARN = 1
@@ -21,8 +22,9 @@ class Effect(IntEnum):
 
 
 class Completeness(NamedTuple):
-    effect: Effect
-    why: str
+    grade: Grade
+    why: Finding
+    """A note. It takes its effect once the time of day and any excuse are known."""
 
 
 class Extent(NamedTuple):
@@ -47,7 +49,7 @@ def settled_at_ns(day: date) -> int:
 
 def was_saved_after(data: MarketData, delivery: int, end_ns: int, own_ns: int = 0) -> bool:
     """`own_ns` is for a part of it that has a saved time of its own."""
-    return data.is_taken_as_complete or min(data.provenance[delivery].time_ns, own_ns or end_ns) >= end_ns
+    return data.loose_files or min(data.provenance[delivery].time_ns, own_ns or end_ns) >= end_ns
 
 
 def reaches_past(data: MarketData, extents: Sequence[Extent], end_ns: int) -> bool:
@@ -58,12 +60,18 @@ def reaches_past(data: MarketData, extents: Sequence[Extent], end_ns: int) -> bo
 
 
 def completeness(
-    data: MarketData, what: str, extents: Sequence[Extent], window: Span, *, is_book: bool, other_reaches_past: bool
+    data: MarketData,
+    what: NamedRow,
+    extents: Sequence[Extent],
+    window: Span,
+    *,
+    is_book: bool,
+    other_reaches_past: bool,
 ) -> Completeness:
     """What the best delivery shows. `what` names the table, contract and day."""
     start_ns, end_ns = window
     if not extents:
-        return Completeness(Effect.WAIT, f"No delivery has {what}.")
+        return Completeness(Grade.WAIT, note(Code.NO_DELIVERY, [what]))
     own = [extent for extent in extents if extent.has_contract]
     in_time = [extent for extent in extents if was_saved_after(data, extent.delivery, end_ns, extent.saved_ns)]
     replies = [extent for extent in in_time if data.provenance[extent.delivery].is_reply]
@@ -71,25 +79,22 @@ def completeness(
         return _from_its_start(data, what, whole, own, window, is_book=is_book)
     for extent in in_time:
         if extent.says_none and extent not in replies and all(e.delivery < extent.delivery for e in own):
-            return Completeness(Effect.COMPLETE, f"{_saved(data, extent)}, says that there are no rows for {what}.")
+            return Completeness(Grade.COMPLETE, _shown_by(data, extent, Code.SAYS_NONE, what))
     best = max(own or extents, key=lambda e: (bool(own) and e.reach_ns, e in in_time, e in replies, e.delivery))
     if best not in in_time:
-        return Completeness(
-            Effect.WAIT, f"{_saved(data, best)}, was made before the window ended, so it lacks some of {what}."
-        )
-    if not own and replies:
-        return Completeness(Effect.WAIT_THEN_HOLD, f"{_saved(data, best)}, has no rows for {what}.")
+        return Completeness(Grade.WAIT, _shown_by(data, best, Code.SAVED_TOO_EARLY, what))
     if not own:
-        return Completeness(Effect.WAIT_THEN_WARN, f"{_saved(data, best)}, has other contracts, but not {what}.")
-    stops = f"{_saved(data, best)}, has {what} only up to {clock_text(best.reach_ns)}"
+        grade = Grade.WAIT_THEN_HOLD if replies else Grade.WAIT_THEN_WARN
+        return Completeness(grade, _shown_by(data, best, Code.CONTRACT_MISSING, what))
+    stops = _shown_by(data, best, Code.STOPS_EARLY, what)
     if best.reach_ns >= start_ns and other_reaches_past:
-        return Completeness(Effect.WARN, f"{stops}, while the {'trades go' if is_book else 'book goes'} on.")
+        return Completeness(Grade.WARN, stops)
     stops_before_it = is_book and best.reach_ns < start_ns
-    return Completeness(Effect.WAIT_THEN_HOLD if stops_before_it else Effect.WAIT_THEN_WARN, f"{stops}.")
+    return Completeness(Grade.WAIT_THEN_HOLD if stops_before_it else Grade.WAIT_THEN_WARN, stops)
 
 
 def _from_its_start(
-    data: MarketData, what: str, whole: list[Extent], own: list[Extent], window: Span, *, is_book: bool
+    data: MarketData, what: NamedRow, whole: list[Extent], own: list[Extent], window: Span, *, is_book: bool
 ) -> Completeness:
     """The last part of a day reaches past the window too, so the parts before it must join up with it."""
     best = min(whole, key=lambda extent: extent.first_ns)
@@ -108,20 +113,20 @@ def _from_its_start(
         not is_reply and joined.ids and joined.ids[0] > 1 and 2 * joined.first_ns > sum(window)
     )
     if joined.first_ns <= window[0] or not (earlier or lacks_its_start):
-        shows = "is the API's answer for" if is_reply else f"reaches {clock_text(best.reach_ns)}, past the window, with"
-        return Completeness(Effect.COMPLETE, f"{_saved(data, best)}, {shows} {what}.")
-    starts = f"{_saved(data, joined)}, has {what} only from {clock_text(joined.first_ns)} on"
+        code = Code.WHOLE_ANSWER if is_reply else Code.REACHES_PAST_WINDOW
+        return Completeness(Grade.COMPLETE, _shown_by(data, best, code, what))
     if not earlier:
-        return Completeness(Effect.WAIT_THEN_HOLD if is_reply else Effect.WARN, f"{starts}.")
+        grade = Grade.WAIT_THEN_HOLD if is_reply else Grade.WARN
+        return Completeness(grade, _shown_by(data, joined, Code.STARTS_LATE, what))
+    gap = {"since": clock_text(joined.first_ns), "until": clock_text(earlier.reach_ns)}
     return Completeness(
-        Effect.WARN if joined.first_ns < window[1] or earlier.reach_ns >= window[0] else Effect.WAIT_THEN_WARN,
-        f"{starts}, and {data.name(earlier.delivery)} only up to {clock_text(earlier.reach_ns)}: "
-        "a part between them may be missing.",
+        Grade.WARN if joined.first_ns < window[1] or earlier.reach_ns >= window[0] else Grade.WAIT_THEN_WARN,
+        note(Code.PART_MISSING, [what], data.named(joined.delivery, earlier.delivery), **gap),
     )
 
 
-def _saved(data: MarketData, extent: Extent) -> str:
-    provenance = data.provenance[extent.delivery]
-    verb = "which arrived" if provenance.saved_ns is None else "asked" if provenance.is_reply else "saved"
-    at_ns = min(provenance.time_ns, extent.saved_ns or provenance.time_ns)
-    return f"{sentence(data.name(extent.delivery))}, {verb} at {spoken(from_ns(at_ns))}"
+def _shown_by(data: MarketData, extent: Extent, code: Code, what: NamedRow) -> Finding:
+    whole_ns = data.provenance[extent.delivery].time_ns
+    saved_at = spoken(from_ns(min(whole_ns, extent.saved_ns or whole_ns)))
+    since, until = clock_text(extent.first_ns), clock_text(extent.reach_ns)
+    return note(code, [what], data.named(extent.delivery), saved_at=saved_at, since=since, until=until)

@@ -1,15 +1,16 @@
 """Is it current? Of two rows that disagree, the later wins only when their order is certain."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
 from operator import attrgetter
 from typing import Generic, NamedTuple, TypeVar
 
-from cegh.evidence.findings import sentence
 from cegh.evidence.objections import withdrawn_delivery_of
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, hold, named_row, warn
 from cegh.market.clock import DAY, from_ns, to_ns
 from cegh.market.data import MarketData
 from cegh.market.decisions import Decision
@@ -77,16 +78,13 @@ def brought_since(data: MarketData, decision: Decision, claims: Sequence[Claim[R
 
 
 def changed_since(
-    data: MarketData, exclusion: Decision, claims: Sequence[Claim[R]], current: Current[R], what: Callable[[R], str]
-) -> str | None:
+    data: MarketData, exclusion: Decision, claims: Sequence[Claim[R]], current: Current[R], day: date
+) -> Finding | None:
     """The hold for a value without an excluded row, when that row has been mended since."""
     delivery = brought_since(data, exclusion, claims, row := current.rows[0])
     if not delivery or not any(_was_known(data, claim, exclusion) for claim in claims):
         return None
-    return (
-        f"{sentence(data.name(delivery))} has {what(row)}, which was otherwise when it was excluded. If it is "
-        f"right now, revoke the exclusion (cegh revoke {exclusion.id}); otherwise approve the value made without it."
-    )
+    return hold(Code.MENDED_AFTER_EXCLUSION, [named_row(row, day)], data.named(delivery), decision=exclusion.id)
 
 
 def _was_known(data: MarketData, claim: Claim[R], decision: Decision) -> bool:
@@ -108,7 +106,7 @@ class Ledger(Generic[Key, R]):
     """For each delivery of the table, its first and last row."""
     far_ids: Mapping[int, Collection[str]] = field(default_factory=dict)
     """Rows far from the window are known by their ids alone."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     """About the rows that `doubt` was asked about."""
     _exports: dict[int, dict[Key, Hashable]] = field(default_factory=dict)
     _overlaps: dict[int, _Overlap] = field(default_factory=dict)
@@ -129,7 +127,7 @@ class Ledger(Generic[Key, R]):
         claims = self.claims[key]
         if len(claims) == 1:
             return Current([claims[0].row], claims[0].delivery, claims[0].delivery)
-        candidates = _newest_stamps(claims, self.data.rules_version)
+        candidates = _newest_stamps(claims)
         survivors = [
             claim
             for claim in candidates
@@ -147,50 +145,33 @@ class Ledger(Generic[Key, R]):
             rows, best.delivery, source, rival or self._undone(key, candidates, best) or self._overruled(key, best)
         )
 
-    def doubt(self, key: Key, current: Current[R], what: Callable[[R], str], way_out: str) -> str | None:
-        """Why a value that uses this row must be held. `way_out` says how to go on without the row."""
-        data, row = self.data, current.rows[0]
+    def doubt(self, key: Key, current: Current[R]) -> Finding | None:
+        """Why a value that uses this row must be held."""
+        data, row, day = self.data, current.rows[0], self.positions[key][0]
         if len(data.provenance) == 1 and not data.withdrawn:
             return None
         if rival := current.rival:
-            return (
-                f"{sentence(data.name(current.delivery))} has {what(row)}, but {data.name(rival.delivery)} has "
-                f"{what(rival.row)}, and it is not certain which is the later word. "
-                "Deliver the right row in a new file of its own, withdraw the delivery that is wrong, "
-                "or approve the value made with the first."
-            )
+            rows = [named_row(row, day), named_row(rival.row, day)]
+            return hold(Code.ORDER_IN_DOUBT, rows, data.named(current.delivery, rival.delivery))
         self._warn_of_a_shells_order(key, current)
         if later := self._taken_back_by(key, row):
-            verb = "blanks" if later in self.blanks.get(key, ()) else "leaves out"
-            return (
-                f"{sentence(data.name(later))} {verb} {what(row)}, which {data.name(current.source)} has. "
-                f"If it is taken back, {way_out}; otherwise approve the value made with it."
-            )
+            return hold(Code.ROW_LEFT_OUT, [named_row(row, day)], data.named(current.source, later))
         if self._is_disputed(key) and (later := self._moved_by(key, current)):
-            return (
-                f"{sentence(data.name(current.delivery))} has {what(row)}, in place of what another delivery had. "
-                f"Saved again as delivery {later}, it has that under another day. If the first day was mistyped, "
-                f"withdraw it (cegh withdraw {current.delivery}); otherwise approve the value made with it."
-            )
-        if withdrawn := withdrawn_delivery_of(data, self.kind, self.positions[key][0], row):
-            return (
-                f"{sentence(data.name(current.source))} has {what(row)}, as had {data.name(withdrawn)}, which was "
-                f"withdrawn. If it is wrong, {way_out}; otherwise approve the value made with it."
-            )
+            return hold(Code.DAY_MAY_BE_MISTYPED, [named_row(row, day)], data.named(current.delivery, later))
+        if withdrawn := withdrawn_delivery_of(data, self.kind, day, row):
+            return hold(Code.ROW_WAS_WITHDRAWN, [named_row(row, day)], data.named(current.source, withdrawn))
         return None
 
     def _warn_of_a_shells_order(self, key: Key, current: Current[R]) -> None:
         """With `cegh load *.csv`, a correction can come before the file that it corrects."""
         data, own = self.data, self.data.provenance[current.delivery]
-        for claim in self.claims[key] if own.given and own.given.is_by_name else ():
+        if not (own.given and own.given.is_by_name):
+            return
+        for claim in self.claims[key]:
             is_newer = own.time_ns < (data.provenance[claim.delivery].saved_ns or 0)
-            warning = (
-                f"{sentence(data.name(current.delivery))} overrules {data.name(claim.delivery)}, which was saved "
-                "later, only because the files were loaded in the order of their names."
-            )
             is_overruled = claim.stamp is None and claim.row.substance != current.rows[0].substance
-            if is_newer and is_overruled and warning not in self.warnings:
-                self.warnings.append(warning)
+            if is_newer and is_overruled:
+                self.warnings.append(warn(Code.LOADED_IN_NAME_ORDER, (), data.named(current.delivery, claim.delivery)))
 
     def _undone(self, key: Key, claims: list[Claim[R]], best: Claim[R]) -> Claim[R] | None:
         """A correction, if the export that it corrected has merely been made again, mistake and all."""
@@ -350,7 +331,7 @@ class Ledger(Generic[Key, R]):
         return self._exports[delivery]
 
 
-def _newest_stamps(claims: Sequence[Claim[R]], rules_version: int) -> list[Claim[R]]:
+def _newest_stamps(claims: Sequence[Claim[R]]) -> list[Claim[R]]:
     """Without rows that the source itself has superseded."""
     newest = max((claim.stamp for claim in claims if claim.stamp is not None), default=None)
     if newest is None:
@@ -360,6 +341,6 @@ def _newest_stamps(claims: Sequence[Claim[R]], rules_version: int) -> list[Claim
     for _, own in groupby((claim for claim in claims if claim.stamp == newest), attrgetter("delivery")):
         # Fetching a stamped row again must not undo a correction that came in between, unless it was put back.
         said = {claim.row: standing.get(claim.row, claim) for claim in own}
-        standing = said if rules_version > 1 else standing | said
+        standing = said
         news.update(said.values())
     return [claim for claim in claims if claim.stamp is None or claim in news]

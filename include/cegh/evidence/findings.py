@@ -1,23 +1,19 @@
 """What the rules found while the inputs of one value were gathered."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
 
+from cegh.findings.codes import Code
+from cegh.findings.record import Effect, Finding, NamedRow, having, hold
+from cegh.market.contracts import market_of
 from cegh.market.decisions import Decision
 from cegh.market.numbers import Fixed
 
 
 @dataclass(kw_only=True)
 class Findings:
-    awaited: list[str] = field(default_factory=list)
-    """Data that is due."""
-    holds: list[str] = field(default_factory=list)
-    """What a person must decide."""
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    completeness: list[str] = field(default_factory=list)
-    """Why the data counted as complete."""
+    found: list[Finding] = field(default_factory=list)
+    completeness: list[Finding] = field(default_factory=list)
+    """Notes on why the data counted as complete."""
     left_out: list[dict[str, str]] = field(default_factory=list)
     far_rows: dict[str, int] = field(default_factory=dict)
     former_book_prices: set[Fixed] = field(default_factory=set)
@@ -25,29 +21,48 @@ class Findings:
     deliveries: set[int] = field(default_factory=set)
     decisions: set[int] = field(default_factory=set)
 
+    def add(self, *findings: Finding | None) -> None:
+        """A check that finds nothing gives None. What several checks find is kept once."""
+        for finding in findings:
+            if finding and finding not in self.found:
+                self.found.append(finding)
+
+    def forget(self, *findings: Finding) -> None:
+        self.found = [finding for finding in self.found if finding not in findings]
+
     @property
-    def problems(self) -> list[str]:
+    def awaited(self) -> tuple[Finding, ...]:
+        return having(Effect.WAIT, self.found)
+
+    @property
+    def holds(self) -> tuple[Finding, ...]:
+        return having(Effect.HOLD, self.found)
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return having(Effect.WARN, self.found)
+
+    @property
+    def notes(self) -> tuple[Finding, ...]:
+        return having(Effect.NOTE, self.found)
+
+    @property
+    def problems(self) -> tuple[Finding, ...]:
         return self.awaited + self.holds
+
+    @property
+    def shown(self) -> tuple[Finding, ...]:
+        """All but the notes, most serious first."""
+        return self.awaited + self.holds + self.warnings
 
     def leave_out(self, what: str, why: str) -> None:
         self.left_out.append({"what": what, "why": why})
 
     def follow(self, decision: Decision) -> str:
         """Record that a decision bears on this value, and give its signature."""
-        if decision.is_ahead_of_its_day and decision.id not in self.decisions:
-            self.holds.append(
-                f"Decision {decision.id} ({decision.action} for {decision.contract} on {decision.day}) was made before "
-                f"its day. If a date was mistyped, revoke it (cegh revoke {decision.id}); otherwise approve the value."
-            )
+        if decision.is_ahead_of_its_day:
+            table = "trades" if market_of(decision.contract) == "spot" else "settlements"
+            row = NamedRow(table, decision.contract, str(decision.day))
+            self.add(hold(Code.DECIDED_AHEAD_OF_ITS_DAY, [row], decision=decision.id, action=decision.action))
         self.decisions.add(decision.id)
         return decision.signed
-
-
-def name_days(days: Sequence[date]) -> str:
-    if len(days) > 4:
-        return f"{len(days)} exchange days from {days[0]} to {days[-1]}"
-    return ", ".join(map(str, days))
-
-
-def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]

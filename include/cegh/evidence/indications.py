@@ -2,14 +2,15 @@
 
 from datetime import date
 from itertools import combinations
-from shlex import quote
 from typing import NamedTuple
 
 from cegh.evidence.current import Claim, Ledger, brought_since, changed_since
-from cegh.evidence.findings import Findings, sentence
+from cegh.evidence.findings import Findings
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, NamedRow, hold, named_row, note, warn
 from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import each_day
-from cegh.market.data import MarketData
+from cegh.market.data import MarketData, NamedDelivery
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed, fixed_text
 from cegh.market.tables import Indication
@@ -22,8 +23,16 @@ class CurrentIndication(NamedTuple):
     source: str
     price_eur_mwh: Fixed
     foreign: str
-    origin: str
-    """The delivery or decision that it is from."""
+    named: NamedRow
+    deliveries: list[NamedDelivery]
+    """The one that it is from; none if it was entered."""
+    entry: int = 0
+    """The decision that entered it."""
+
+    @property
+    def origin(self) -> dict[str, int]:
+        """The facts that name its decision."""
+        return {"decision": self.entry} if self.entry else {}
 
     def shown(self) -> dict[str, str]:
         return {"source": self.source, "price_eur_mwh": fixed_text(self.price_eur_mwh)}
@@ -44,35 +53,31 @@ def current_indications(
     indications = []
     for source in sorted({*(source for source, kind in ledger.claims if kind == external), *entered}):
         decision, exclusion = entered.get(source), exclusions.get(source)
-        if exclusion and not (decision and decision.id > exclusion.id and data.rules_version > 1):
+        if exclusion and not (decision and decision.id > exclusion.id):
             findings.leave_out(f"indication from {source}", f"excluded {findings.follow(exclusion)}")
             if claims := ledger.claims.get((source, external)):
-                mended = changed_since(data, exclusion, claims, ledger.current((source, external)), _described)
-                findings.holds += filter(None, [mended])
+                findings.add(changed_since(data, exclusion, claims, ledger.current((source, external)), day))
         elif decision:
-            findings.notes.append(f"The indication from {source} was entered {findings.follow(decision)}")
-            indications.append(CurrentIndication(source, decision.price_eur_mwh or 0, "", f"decision {decision.id}"))
+            price = decision.price_eur_mwh or 0
+            named = named_row(Indication(contract, source, external, price), day)
+            findings.add(note(Code.ENTERED, [named], signed=findings.follow(decision)))
+            indications.append(CurrentIndication(source, price, "", named, [], decision.id))
             if (source, external) in ledger.claims:
                 _set_against_entry(ledger, (source, external), decision, findings)
         else:
-            current, way_out = ledger.current((source, external)), way_out_of(contract, source)
-            row, origin = min(current.rows), data.name(current.source)
+            current = ledger.current((source, external))
+            row, origin = min(current.rows), data.named(current.source)
             findings.deliveries.add(current.delivery)
-            indications.append(CurrentIndication(source, row.price_eur_mwh, row.foreign, origin))
+            indications.append(CurrentIndication(source, row.price_eur_mwh, row.foreign, named_row(row, day), origin))
             if len(current.rows) > 1:
-                findings.holds.append(
-                    f"{sentence(data.name(current.delivery))} leaves {source} with different prices. "
-                    f"Deliver the right one on its own, or {way_out}."
-                )
-            elif doubt := ledger.doubt((source, external), current, _described, way_out):
-                findings.holds.append(doubt)
-    findings.warnings += ledger.warnings
+                rows = [named_row(own, day) for own in current.rows]
+                findings.add(hold(Code.CONTRADICTION, rows, data.named(current.delivery)))
+            else:
+                findings.add(ledger.doubt((source, external), current))
+    findings.add(*ledger.warnings)
     for one, other in combinations(indications, 2):
         if _spelt_plainly(one.source) == _spelt_plainly(other.source):
-            findings.holds.append(
-                f"{one.source}, in {one.origin}, and {other.source}, in {other.origin}, may be one source, and both "
-                f"count. If the first is superseded, {way_out_of(contract, one.source)}; otherwise approve the value."
-            )
+            findings.add(hold(Code.SOURCE_SPELT_TWICE, [one.named, other.named], one.deliveries + other.deliveries))
     return indications
 
 
@@ -81,17 +86,16 @@ def _set_against_entry(ledger: Ledger[_Key, Indication], key: _Key, entry: Decis
     row, entered = min(current.rows), entry.price_eur_mwh or 0
     if row.price_eur_mwh == entered:
         return
+    named = named_row(row, ledger.positions[key][0])
     if delivery := brought_since(data, entry, ledger.claims[key], row):
         findings.deliveries.add(current.delivery)
-        findings.holds.append(
-            f"{sentence(data.name(delivery))} brought {_described(row)} after {fixed_text(entered)} was entered. "
-            f"If it is right, revoke the entry (cegh revoke {entry.id}); otherwise approve the value."
-        )
+        facts = {"entered": fixed_text(entered), "decision": entry.id}
+        findings.add(hold(Code.DELIVERED_AFTER_ENTRY, [named], data.named(delivery), **facts))
     else:
-        findings.leave_out(_described(row), "replaced by an entry")
+        findings.leave_out(f"the indication of {named.price} from {row.source}", "replaced by an entry")
 
 
-def misplaced(data: MarketData, day: date, contract: str, calendar: SpotCalendar) -> list[str]:
+def misplaced(data: MarketData, day: date, contract: str, calendar: SpotCalendar) -> list[Finding]:
     """Warnings of chief traders who may be missing from the value for a mistyped day."""
     due = set(map(str, (*calendar.contracts_fixed_on(day), *calendar.weekend_days_fixed_on(day))))
     rows = [
@@ -104,21 +108,12 @@ def misplaced(data: MarketData, day: date, contract: str, calendar: SpotCalendar
     heard = {row.source for its_day, _, row in rows if (its_day, row.contract) == (day, contract)}
     heard.update(data.decided(Action.ENTER_INDICATION, day, contract))
     found = {
-        row.source: f"{sentence(data.name(delivery))} has {_described(row)} for {row.contract} on {its_day}. "
-        "It is not used; a day may be mistyped."
+        row.source: warn(Code.INDICATION_MISPLACED, [named_row(row, its_day)], data.named(delivery))
         for its_day, delivery, row in reversed(rows)
         if row.source not in heard and (row.contract not in due if its_day == day else row.contract == contract)
     }
-    return sorted(found.values())
+    return [found[source] for source in sorted(found)]
 
 
 def _spelt_plainly(source: str) -> str:
     return "".join(filter(str.isalnum, source.casefold()))
-
-
-def way_out_of(contract: str, source: str) -> str:
-    return f"exclude it (cegh exclude indication '{contract}' {quote(source)})"
-
-
-def _described(row: Indication) -> str:
-    return f"the indication of {fixed_text(row.price_eur_mwh)} from {row.source}"

@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import product
 from typing import NamedTuple
 
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, NamedRow, hold, whole_day
 from cegh.market.clock import to_ns
-from cegh.market.data import MarketData, Refusal
+from cegh.market.data import MarketData, NamedDelivery, Refusal
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Row
 
@@ -16,17 +19,16 @@ _Said = tuple[str, date, Hashable]
 _FEW = 2
 
 
-class Input(NamedTuple):
+@dataclass(frozen=True, order=True)
+class Input:
     """A row that a value was made from, whatever its id and whichever delivery brought it."""
 
     table: str
     contract: str
-    where: str
+    place: str
+    """Its day, its time or its source."""
     figures: str
-
-    def __str__(self) -> str:
-        noun = {"settlements": "price", "trades": "trade", "book": "book"}.get(self.table, "price")
-        return f"the {noun} of {self.contract} {self.where} ({self.figures})"
+    named: NamedRow = field(compare=False)
 
 
 class Basis(NamedTuple):
@@ -43,20 +45,23 @@ class Rejection(NamedTuple):
     inputs: frozenset[Input]
 
 
-def inputs_of(contract: str, tables: Mapping[str, Iterable[Mapping[str, str]]]) -> frozenset[Input]:
-    """From the tables of a derivation."""
-    places = {"trading_day": "on", "time": "at", "from": "from", "source": "from"}
-    figures = ("price_eur_mwh", "bid_eur_mwh", "ask_eur_mwh", "quantity_mw")
-    return frozenset(
-        Input(
-            table,
-            row.get("contract", contract),
-            " ".join(f"{word} {row[name]}" for name, word in places.items() if name in row),
-            ", ".join(row[name] for name in figures if name in row),
-        )
-        for table, rows in tables.items()
-        for row in rows
-    )
+def inputs_of(contract: str, day: str, tables: Mapping[str, Iterable[Mapping[str, str]]]) -> frozenset[Input]:
+    """From the tables of a derivation. `contract` and `day` are for the rows that do not have their own."""
+    inputs = set()
+    for table, rows in tables.items():
+        for row in rows:
+            prices = [row[name] for name in ("price_eur_mwh", "bid_eur_mwh", "ask_eur_mwh") if name in row]
+            named = NamedRow(
+                table="quotes" if table == "book" else table,
+                contract=row.get("contract", contract),
+                day=row.get("trading_day", day),
+                name=row.get("trade_id") or row.get("source", ""),
+                time=row.get("time") or row.get("from", ""),
+                price=" / ".join(prices),
+            )
+            figures = ", ".join([*prices, row["quantity_mw"]] if "quantity_mw" in row else prices)
+            inputs.add(Input(table, named.contract, named.time or named.name or named.day, figures, named))
+    return frozenset(inputs)
 
 
 def outlier(source: str, price: str) -> dict[str, str]:
@@ -78,29 +83,20 @@ def _mended(rejected: Basis, latest: Basis) -> frozenset[Input]:
     def is_displaced(row: Input) -> bool:
         if row.table == "book":
             return row.figures in states or taken_away.isdisjoint(row.figures.split(", "))
-        return row.table == "indications" and outlier(row.where.removeprefix("from "), row.figures) in latest.left_out
+        return row.table == "indications" and outlier(row.place, row.figures) in latest.left_out
 
     return frozenset(row for row in rejected.inputs - latest.inputs if row.table in tables and not is_displaced(row))
 
 
 def rejected_input(
     inputs: frozenset[Input], rejections: Iterable[Rejection], approved_since: Mapping[int, Collection[Input]]
-) -> str | None:
+) -> Finding | None:
     """The hold for a value that uses what caused a rejection. `approved_since` is by the rejection's number."""
     for decision, value_name, cause in rejections:
         if used := sorted((cause & inputs).difference(approved_since.get(decision.id, ()))):
-            more = f" and {len(used) - 1} more rows" if len(used) > 1 else ""
-            is_retraction = decision.action != Action.REJECT
-            fate = (
-                f"{value_name} was retracted"
-                if is_retraction
-                else f"proposal {decision.target} for {value_name} was rejected"
-            )
-            return (
-                f"The value uses {used[0]}{more}, with which {fate} "
-                f"{decision.signed}. Deliver the right row, exclude this one or withdraw its delivery; "
-                "otherwise approve the value made with it."
-            )
+            code = Code.ROW_WAS_REJECTED if decision.action == Action.REJECT else Code.ROW_WAS_RETRACTED
+            rows = [row.named for row in used]
+            return hold(code, rows, proposal=decision.target, value_name=value_name, signed=decision.signed.rstrip("."))
     return None
 
 
@@ -110,10 +106,10 @@ def refused_file(
     contracts: Collection[str],
     days: Collection[date],
     data: Callable[[], MarketData],
-) -> str | None:
+) -> Finding | None:
     """The hold for a value made from these, if an unreadable file is the last word on one of its rows."""
     for refusal in refusals:
-        for kind, named, dated, row in refusal.about(kinds, contracts, days):
+        for kind, named, dated, row in sorted(refusal.about(kinds, contracts, days), key=repr):
             for contract, day in product([named] if named else contracts, [dated] if dated else days):
                 having = [(n, piece) for n, piece in data().slices(kind, day) if contract in piece.contracts]
                 # That the API was asked later does not make it the later word.
@@ -122,10 +118,8 @@ def refused_file(
                 if having and not (
                     since_ns and any(data().saved_ns(n, kind, day, contract) >= since_ns for n in answers)
                 ):
-                    return (
-                        f"An inbox file that bears on this value was refused: {refusal.why} "
-                        "Mend the file or take it away; otherwise approve the value made without it."
-                    )
+                    file = NamedDelivery(0, refusal.name)
+                    return hold(Code.UNREADABLE_FILE, [whole_day(kind, contract, day)], [file], why=refusal.why)
     return None
 
 

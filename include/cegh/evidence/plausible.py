@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, hold
 from cegh.market.calendars import Calendar
 from cegh.market.numbers import ONE, Fixed, exact, fixed_text, round_half_away
 
@@ -72,20 +74,25 @@ class Limits:
     def is_notable(self, price: Fixed, neighbour: Fixed) -> bool:
         return self.is_over(self._warn_percent, price, neighbour)
 
-    def fault(self, price: Fixed, neighbour: Fixed | None, neighbour_name: str) -> str:
-        """Continues a sentence about an implausible price."""
+    def fault(self, price: Fixed, neighbour: Fixed | None, neighbour_name: str) -> tuple[Code, dict[str, str]]:
+        """What is wrong with an implausible price, and the facts that show it."""
         if self.is_beyond(price):
-            return f"is beyond the limit of +-{fixed_text(self._limit, 0)} EUR/MWh"
+            return Code.PRICE_BEYOND_LIMIT, {"limit": fixed_text(self._limit, 0)}
         if neighbour is None:
-            return 'may stand for "no price", and there is no other price to check it against'
-        if price <= MINIMUM_PRICE:
-            return f'may stand for "no price", as {neighbour_name} is {fixed_text(neighbour)}'
-        return f"{distance(price, neighbour, neighbour_name)}; look for a slipped decimal or another unit"
+            return Code.LONE_PLACEHOLDER, {}
+        code = Code.PRICE_MAY_BE_PLACEHOLDER if price <= MINIMUM_PRICE else Code.PRICE_LEAP
+        return code, compared_with(price, neighbour, neighbour_name)
 
 
-def distance(price: Fixed, base: Fixed, base_name: str) -> str:
+def compared_with(price: Fixed, neighbour: Fixed, neighbour_name: str) -> dict[str, str]:
+    """The facts of a finding about a price and its neighbour."""
+    neighbour_price = str(round_half_away(exact(neighbour)))
+    return {"distance": distance(price, neighbour), "neighbour": neighbour_name, "neighbour_price": neighbour_price}
+
+
+def distance(price: Fixed, base: Fixed) -> str:
     percent = f"{round_half_away(Fraction(abs(price - base) * 100, abs(base))):.1f} %" if base else "far"
-    return f"is {percent} {'above' if price > base else 'below'} {base_name}, {round_half_away(exact(base))}"
+    return f"{percent} {'above' if price > base else 'below'}"
 
 
 def middle_price(price: Fixed, others: Sequence[Fixed]) -> Fixed | None:
@@ -155,17 +162,20 @@ class Link(NamedTuple):
     is_held: bool
 
 
-def continuing_a_hold(history: Iterable[Link], limits: Limits) -> dict[str, str]:
+def continuing_a_hold(history: Iterable[Link], limits: Limits) -> dict[str, Finding]:
     """A wrong scale can outlast every neighbour. It stays held until one of its values is approved."""
-    holds: dict[str, str] = {}
+    holds: dict[str, Finding] = {}
     base, first_held = None, None
     for link in history:
         if base and not link.is_published and limits.is_leap(link.value, base.value):
             first_held = first_held or (link if link.is_held else None)
             if first_held and not link.is_held:
-                holds[link.contract] = (
-                    f"The value {distance(link.value, base.value, f'that of {base.contract}')}, like that of "
-                    f"{first_held.contract}, which is held. Mend the data from there on, or approve one of the values."
+                holds[link.contract] = hold(
+                    Code.SCALE_STILL_HELD,
+                    distance=distance(link.value, base.value),
+                    base=base.contract,
+                    base_value=fixed_text(base.value),
+                    first_held=first_held.contract,
                 )
             if first_held:
                 continue

@@ -1,6 +1,7 @@
 """The settlement prices of a window: which price counts, and what a missing one means."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -8,22 +9,24 @@ from itertools import groupby
 
 from cegh.evidence.complete import settled_at_ns, was_saved_after
 from cegh.evidence.current import Claim, Current, Ledger, is_later
-from cegh.evidence.findings import Findings, name_days, sentence
+from cegh.evidence.findings import Findings
 from cegh.evidence.plausible import (
     MINIMUM_PRICE,
     STALE_EXCHANGE_DAYS,
     Limits,
     Price,
-    distance,
+    compared_with,
     is_within_reach,
     middle_price,
     stale_runs,
     with_neighbours,
 )
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, NamedRow, hold, named_row, note, settlement_row, wait, warn
 from cegh.market.calendars import SATURDAY, FuturesCalendar
 from cegh.market.clock import DAY, each_day
 from cegh.market.contracts import Futures, delivery_start
-from cegh.market.data import MarketData
+from cegh.market.data import MarketData, NamedDelivery
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed, fixed_text
 from cegh.market.tables import Settlement
@@ -43,8 +46,11 @@ class Series:
     holes: list[date] = field(default_factory=list)
     not_arrived: list[date] = field(default_factory=list)
     conflicts: list[date] = field(default_factory=list)
-    hole_in: str = ""
-    """Names the delivery that shows the first hole."""
+    holes_in: list[NamedDelivery] = field(default_factory=list)
+    """The delivery that shows each hole."""
+
+    def rows_on(self, days: Iterable[date]) -> list[NamedRow]:
+        return [settlement_row(self.contract, day) for day in days]
 
 
 class Settlements:
@@ -89,37 +95,30 @@ class Settlements:
             findings.deliveries.update([current.delivery] if current else [])
             exclusions = self._follow_exclusions(contract, day, findings)
             if (unknown := self._unknown.get((contract, day))) and not exclusions:
-                findings.holds.append(
-                    f"{sentence(self._data.name(unknown.delivery))} has {_described(day, unknown.row)} with the "
-                    f"UpdtAct '{unknown.row.unknown_action}', which we do not know, so that row is not used. "
-                    "Deliver the right price in a file if it is another, and approve the value."
-                )
+                rows, origin = [named_row(unknown.row, day)], self._data.named(unknown.delivery)
+                findings.add(hold(Code.UNKNOWN_ACTION, rows, origin, action=unknown.row.unknown_action))
             if not self.calendar.is_open(day):
                 if current and prices:
                     self._set_aside_closed_day(contract, day, current, findings)
             elif current and len(prices) > 1:
                 series.conflicts.append(day)
-                findings.holds.append(
-                    f"{sentence(self._data.name(current.delivery))} leaves {contract} with the prices "
-                    f"{' and '.join(map(fixed_text, prices))} on {day}, and nothing says which is later. "
-                    "Deliver the right one in a file of its own."
-                )
+                rows = [settlement_row(contract, day, price) for price in prices]
+                findings.add(hold(Code.CONTRADICTION, rows, self._data.named(current.delivery)))
             elif current and prices:
                 series.prices_eur_mwh[day] = prices[0]
                 self._note_volume_and_superseded(series, day, findings)
-                if doubt := ledger.doubt(day, current, partial(_described, day), _way_out(contract, day)):
-                    findings.holds.append(doubt)
+                findings.add(ledger.doubt(day, current))
             elif excuse := self._data.decided(Action.EXCUSE, day, contract).get(""):
                 findings.leave_out(f"{contract} on {day}", f"no price; excused {findings.follow(excuse)}")
-                findings.warnings.append(f"{contract} has no price on {day}; the day was excused {excuse.signed}")
+                findings.add(warn(Code.DAY_EXCUSED, series.rows_on([day]), excused=excuse.signed))
             elif not exclusions and (delivery := self._delivery_with_hole(contract, day, current)):
                 findings.deliveries.add(delivery)
                 series.holes.append(day)
-                series.hole_in = series.hole_in or self._data.name(delivery)
+                series.holes_in += self._data.named(delivery)
             else:
                 series.not_arrived.append(day)
                 excluded += [day] if exclusions else []
-        findings.warnings += ledger.warnings + self._perhaps_saved_too_early(series)
+        findings.add(*ledger.warnings, self._perhaps_saved_too_early(series))
         self._say_what_is_due(series, len(self.calendar.days(first, last)), excluded, findings)
         self._check_prices(series, limits, findings)
         return series
@@ -180,24 +179,17 @@ class Settlements:
         for price in sorted(price for price in prices if price not in (None, series.prices_eur_mwh[day])):
             findings.leave_out(f"{series.contract} on {day} at {fixed_text(price)}", "superseded by a later price")
 
-    def _perhaps_saved_too_early(self, series: Series) -> list[str]:
+    def _perhaps_saved_too_early(self, series: Series) -> Finding | None:
         days, delivery = list[date](), 0
         for day, price in series.prices_eur_mwh.items() if self._zone_decides else ():
             having = [claim for claim in self._rows[series.contract][day] if claim.row.price_eur_mwh == price]
             if all(c.stamp is None and (c.delivery, series.contract, day) in self._zone_decides for c in having):
                 days, delivery = [*days, day], having[-1].delivery
-        if not days:
-            return []
-        return [
-            f"{sentence(self._data.name(delivery))} names no time zone. If its clock was Vienna's and not UTC, the "
-            f"price of {series.contract} for {name_days(days)} was saved before the day was settled."
-        ]
+        return warn(Code.ZONE_UNKNOWN, series.rows_on(days), self._data.named(delivery)) if days else None
 
     def _is_older(self, claim: Claim[Settlement], than: Claim[Settlement]) -> bool:
         """Although it arrived later."""
         data = self._data
-        if data.rules_version < 2:
-            return False
         if claim.stamp is not None and than.stamp is not None and claim.stamp != than.stamp:
             return claim.stamp < than.stamp
         own, other = (data.provenance[c.delivery].time_ns for c in (claim, than))
@@ -223,40 +215,28 @@ class Settlements:
 
     def _set_aside_closed_day(self, contract: str, day: date, current: Current[Settlement], findings: Findings) -> None:
         findings.leave_out(f"{contract} on {day}", "not an exchange day")
-        has = f"{sentence(self._data.name(current.source))} has a price for {contract} on {day}"
+        rows, origin = [named_row(current.rows[0], day)], self._data.named(current.source)
         if day.weekday() >= SATURDAY:
-            findings.warnings.append(f"{has}, a weekend day; it is ignored.")
+            findings.add(warn(Code.PRICE_ON_A_WEEKEND, rows, origin))
         else:
-            findings.holds.append(
-                f"{has}, a holiday: either the data or the calendar is wrong. "
-                "Open the day in the calendar, or approve the value without it."
-            )
+            findings.add(hold(Code.PRICE_ON_A_HOLIDAY, rows, origin))
 
     def _say_what_is_due(self, series: Series, exchange_days: int, excluded: list[date], findings: Findings) -> None:
-        contract = series.contract
         for day in excluded:
-            findings.awaited.append(
-                f"The price of {contract} on {day} is excluded. Deliver the right one, or excuse the day "
-                f"(cegh excuse {day} {contract})."
-            )
-        if days := [day for day in series.not_arrived if day not in excluded]:
-            had_before = [claims[-1].delivery for day, claims in self._rows[contract].items() if day < days[0]]
-            if delivery := self._premature.get((contract, days[0])):
-                since = f"{sentence(self._data.name(delivery))} was saved before that day was settled. "
-                if (delivery, contract, days[0]) in self._zone_decides:
-                    since += "It names no time zone, so its clock was taken to be Vienna's. "
-            else:
-                since = f"The last price before that is in {self._data.name(had_before[-1])}. " if had_before else ""
-            findings.awaited.append(
-                f"The price of {contract} has not arrived for {name_days(days)}. {since}"
-                f"Deliver it, or go on without it (cegh excuse {days[0]} {contract})."
-            )
+            findings.add(wait(Code.PRICE_EXCLUDED, series.rows_on([day])))
+        days = [day for day in series.not_arrived if day not in excluded]
+        if days:
+            findings.add(self._not_arrived(series, days))
         elif not excluded:
-            priced = len(series.prices_eur_mwh)
-            others = "" if priced == exchange_days else "; each other day is accounted for"
-            findings.completeness.append(
-                f"{contract} has a price for {priced} of {exchange_days} exchange days{others}."
-            )
+            counts = {"priced": len(series.prices_eur_mwh), "exchange_days": exchange_days}
+            findings.completeness.append(note(Code.DAYS_PRICED, (), (), contract=series.contract, **counts))
+
+    def _not_arrived(self, series: Series, days: list[date]) -> Finding:
+        too_early = self._premature.get((series.contract, days[0]))
+        if not too_early:
+            return wait(Code.PRICE_NOT_ARRIVED, series.rows_on(days))
+        zone = {"assumed_zone": "Vienna"} if (too_early, series.contract, days[0]) in self._zone_decides else {}
+        return wait(Code.PRICE_NOT_SETTLED, series.rows_on(days), self._data.named(too_early), **zone)
 
     def _history(self, contract: str) -> dict[date, Price]:
         """Also outside the window."""
@@ -311,20 +291,19 @@ class Settlements:
             if limits.is_implausible(price.eur_mwh, neighbour and neighbour.eur_mwh):
                 faulty.append((price, neighbour))
             elif neighbour and neighbour.day <= price.day and limits.is_notable(price.eur_mwh, neighbour.eur_mwh):
-                moved = distance(price.eur_mwh, neighbour.eur_mwh, _named(neighbour, price))
-                findings.warnings.append(f"{sentence(_priced(price))} {moved}.")
+                moved = compared_with(price.eur_mwh, neighbour.eur_mwh, _named(neighbour, price))
+                findings.add(warn(Code.LARGE_MOVE, [_row(price)], self._source(price), **moved))
         for trusted, group in groupby(faulty, lambda pair: pair[0].trusted):
-            (price, neighbour), *more = group
-            fault = limits.fault(price.eur_mwh, neighbour and neighbour.eur_mwh, _named(neighbour, price))
-            also = f" The same goes for {name_days([other.day for other, _ in more])}." if more else ""
-            finding = f"In {self._source(price)}, {_priced(price)} {fault}.{also}"
+            pairs = list(group)
+            price, neighbour = pairs[0]
+            code, facts = limits.fault(price.eur_mwh, neighbour and neighbour.eur_mwh, _named(neighbour, price))
+            rows = [_row(odd) for odd, _ in pairs]
             if trusted:
-                findings.warnings.append(f"{finding} A value made from it was approved.")
-            elif neighbour is None and self._data.loose_files and not limits.is_beyond(price.eur_mwh):
-                findings.warnings.append(finding)
+                findings.add(warn(code, rows, self._source(price), approved=True, **facts))
+            elif code == Code.LONE_PLACEHOLDER and self._data.loose_files:
+                findings.add(warn(code, rows, self._source(price), **facts))
             else:
-                way_out = _way_out(price.contract, price.day)
-                findings.holds.append(f"{finding} Deliver the right price, {way_out}, or approve the value.")
+                findings.add(hold(code, rows, self._source(price), **facts))
         self._check_market_and_staleness(series, history, findings)
 
     def _check_market_and_staleness(self, series: Series, history: list[Price], findings: Findings) -> None:
@@ -334,20 +313,15 @@ class Settlements:
             if current and current.rows[0].foreign:
                 foreign.setdefault(current.rows[0].foreign, price)
         for what, price in sorted(foreign.items()):
-            findings.holds.append(
-                f"In {self._source(price)}, {_priced(price)} has {what}; ours is CEGH VTP in EUR/MWh. "
-                "Withdraw that delivery."
-            )
+            findings.add(hold(Code.OTHER_MARKET, [_row(price)], self._source(price), foreign=what))
         for run in stale_runs(history, self.calendar):
             if any(price.day in series.prices_eur_mwh for price in run):
-                days = [price.day for price in run if price.day <= max(series.prices_eur_mwh)]
-                if len(days) >= STALE_EXCHANGE_DAYS:
-                    findings.warnings.append(
-                        f"{series.contract} has the same price, {fixed_text(run[0].eur_mwh)}, on {name_days(days)}."
-                    )
+                rows = [_row(price) for price in run if price.day <= max(series.prices_eur_mwh)]
+                if len(rows) >= STALE_EXCHANGE_DAYS:
+                    findings.add(warn(Code.STALE_PRICE, rows))
 
-    def _source(self, price: Price) -> str:
-        return self._data.name(self._ledger(price.contract).current(price.day).source)
+    def _source(self, price: Price) -> list[NamedDelivery]:
+        return self._data.named(self._ledger(price.contract).current(price.day).source)
 
 
 def _is_excluded(claim: Claim[Settlement], exclusion: Decision) -> bool:
@@ -355,17 +329,8 @@ def _is_excluded(claim: Claim[Settlement], exclusion: Decision) -> bool:
     return claim.delivery <= int(exclusion.target) or claim.row.price_eur_mwh == exclusion.price_eur_mwh
 
 
-def _way_out(contract: str, day: date) -> str:
-    return f"exclude it and excuse the day (cegh exclude settlement {contract} {day})"
-
-
-def _described(day: date, row: Settlement) -> str:
-    price = "no price" if row.price_eur_mwh is None else f"the price {fixed_text(row.price_eur_mwh)}"
-    return f"{price} for {row.contract} on {day}"
-
-
-def _priced(price: Price) -> str:
-    return f"the price of {price.contract} on {price.day}, {fixed_text(price.eur_mwh)},"
+def _row(price: Price) -> NamedRow:
+    return settlement_row(price.contract, price.day, price.eur_mwh)
 
 
 def _named(neighbour: Price | None, price: Price) -> str:

@@ -1,16 +1,17 @@
 """A day's spot trades in one contract: which rows are one trade, and which of those trades stand."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import date
-from shlex import quote
 from typing import NamedTuple
 
 from cegh.evidence.cancellations import Cancellations, exclusion_target, fits, is_cut_from
 from cegh.evidence.complete import Extent
 from cegh.evidence.current import Claim, Current, Ledger, changed_since, is_later
-from cegh.evidence.findings import Findings, sentence
+from cegh.evidence.findings import Findings
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, hold, named_row, warn
 from cegh.market.clock import Span, clock_text
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
@@ -102,7 +103,7 @@ class Trades:
                     rows.append(row)
             self._take_in(delivery, rows)
         for trade in self._known:
-            if len(trade.claims) > 1 and data.rules_version > 1 and not trade.may_be_two:
+            if len(trade.claims) > 1 and not trade.may_be_two:
                 trade.share_what_one_source_lacks()
             for claim in trade.claims:
                 self._ledger.add(trade, (day, claim.row.time_ns), claim)
@@ -111,7 +112,10 @@ class Trades:
         """Those near the window that qualify in everything but their time."""
         currents = {trade: self._ledger.current(trade) for trade in self._known}
         exclusions = self._exclusions(findings)
-        bearers = Counter(current.rows[0].trade_id for trade, current in currents.items() if trade not in exclusions)
+        bearers: dict[str, list[Current[Trade]]] = defaultdict(list)
+        for trade, current in currents.items():
+            if trade not in exclusions:
+                bearers[current.rows[0].trade_id].append(current)
         cancellations = Cancellations(self._data, self._day, self._contract, [t.claims for t in self._known], self._far)
         far = set().union(*self._far.values())
         qualifying, left_out = [], []
@@ -121,16 +125,13 @@ class Trades:
                 row = min(current.rows, key=lambda row: (not self._is_in_window(row), repr(row)))
             counts = any(self._is_in_window(c.row) and not self._why_not(c.row) for c in trade.claims)
             if row.version and trade not in exclusions and any(self._is_in_window(c.row) for c in trade.claims):
-                findings.holds += filter(None, [cancellations.unclear_change(trade.claims, row, self._window)])
+                findings.add(cancellations.unclear_change(trade.claims, row, self._window))
             if self._may_have_left_the_window(trade, row) and trade not in exclusions:
-                findings.warnings.append(
-                    f"EEX has changed {_described(row)}, and no delivery has it as it was before. "
-                    "If that is the time of the change, the trade may belong in the window."
-                )
+                findings.add(warn(Code.CHANGE_WITHOUT_ITS_TRADE, [named_row(row, self._day)]))
             if self._has_moved_far(trade, current) or not self._near[0] <= row.time_ns < self._near[1]:
                 far.add(row.trade_id)
-                if counts and current.rival and (doubt := self._doubt(trade, current, bearers)):
-                    findings.holds.append(doubt)
+                if counts and current.rival:
+                    findings.add(self._doubt(trade, current, bearers))
                 continue
             far.discard(row.trade_id)
             findings.deliveries.add(current.delivery)
@@ -140,24 +141,24 @@ class Trades:
                 findings.deliveries.add(cancelled_by)
             elif exclusion := exclusions.get(trade):
                 decision, why, doubt = exclusion
-                doubt = doubt or changed_since(self._data, decision, trade.claims, current, _described)
+                doubt = doubt or changed_since(self._data, decision, trade.claims, current, self._day)
             elif why := self._flaw(row, current):
-                doubt = (
-                    f"In {self._data.name(current.delivery)}, trade {row.trade_id} {why}. "
-                    f"Deliver the right row on its own, or {self._way_out(row, bearers)}."
-                )
+                code = Code.CONTRADICTION if rivals else Code.TRADE_LACKS_A_FIGURE
+                rows = [named_row(own, self._day) for own in current.rows]
+                doubt = hold(code, rows, self._data.named(current.delivery))
                 counts = counts or self._is_in_window(row)
             else:
                 why = self._why_not(row)
                 is_in_play = current.rival or (not why and self._is_in_window(row))
                 doubt = (doubt or self._doubt(trade, current, bearers)) if counts and is_in_play else None
-            findings.holds += [doubt] if counts and doubt and doubt not in findings.holds else []
+            if counts:
+                findings.add(doubt)
             if not why and row.price_eur_mwh is not None and row.quantity_mw is not None:
                 figures = row.price_eur_mwh, row.quantity_mw
                 qualifying.append(QualifyingTrade(row.time_ns, row.trade_id, *figures, row.foreign, current.source))
             if why or not self._is_in_window(row):
                 left_out.append((row.time_ns, _described(row), why or "outside the window"))
-        findings.warnings += self._ledger.warnings
+        findings.add(*self._ledger.warnings)
         for _, what, why in sorted(left_out):
             findings.leave_out(what, why)
         cancellations.note_those_of_no_known_trade(self._window, findings)
@@ -187,7 +188,7 @@ class Trades:
             return not trade.is_in(delivery)
 
         def has_lasting_id(row: Trade, trade: _Known) -> bool:
-            return self._data.rules_version == 1 or row.version is not None or trade.claims[0].stamp is not None
+            return row.version is not None or trade.claims[0].stamp is not None
 
         if known and rows:
             repeated = match(lambda row: (row.trade_id, row.substance), lambda *_: True)
@@ -213,13 +214,13 @@ class Trades:
                 match(lambda row: row.trade_id, is_free)
         new: dict[Hashable, _Known] = defaultdict(_Known)
         for row in rows:
-            by_id_alone = self._data.rules_version == 1 or row.version is not None
+            by_id_alone = row.version is not None
             new[row.trade_id, 0 if by_id_alone else row.time_ns].claims.append(Claim(delivery, row, row.version))
         self._known += new.values()
 
     def _may_be_renumbered(self, row: Trade, trade: _Known, delivery: int) -> bool:
         both_from_the_exchange = row.version is not None and trade.claims[0].stamp is not None
-        if self._data.rules_version == 1 or both_from_the_exchange or trade.is_in(delivery):
+        if both_from_the_exchange or trade.is_in(delivery):
             return False
         # Beside the cancellation of the old id, it is the trade booked anew.
         piece = dict(self._data.slices("trades", self._day))[delivery]
@@ -244,70 +245,53 @@ class Trades:
         return row.version is None and any(
             row.trade_id in ids
             and is_later(self._data, delivery, current.delivery)
-            and (self._data.rules_version == 1 or (delivery in self._exported_again and not trade.is_in(delivery)))
+            and delivery in self._exported_again
+            and not trade.is_in(delivery)
             for delivery, ids in self._far.items()
         )
 
     def _flaw(self, row: Trade, current: Current[Trade]) -> str:
-        is_also_far = row.version is None and row.trade_id in self._far[current.delivery]
-        if len(current.rows) > 1 or (is_also_far and self._data.rules_version == 1):
+        if len(current.rows) > 1:
             return "stands twice with different details"
         lacks_a_figure = row.price_eur_mwh is None or row.quantity_mw is None
         return "has no price or no quantity" if lacks_a_figure and not self._why_not(row) else ""
 
-    def _exclusions(self, findings: Findings) -> dict[_Known, tuple[Decision, str, str | None]]:
+    def _exclusions(self, findings: Findings) -> dict[_Known, tuple[Decision, str, Finding | None]]:
         """Why each is left out, and the hold if it is not certain that this trade was meant."""
-        found: dict[_Known, tuple[Decision, str, str | None]] = {}
+        found: dict[_Known, tuple[Decision, str, Finding | None]] = {}
         for target, decision in self._data.decided(Action.EXCLUDE_TRADE, self._day, self._contract).items():
             named = [known for known in self._known if any(_answers_to(c.row, target) for c in known.claims)]
             choices = " or ".join(exclusion_target(target, known.claims[-1].row.time_ns) for known in named)
-            doubt = (
-                f"Decision {decision.id} excludes trade {target}, and that id stands for {len(named)} trades. "
-                f"Revoke it and exclude {choices}, or approve the value made without them all."
-            )
+            rows = [named_row(known.claims[-1].row, self._day) for known in named]
+            doubt = hold(Code.EXCLUSION_NOT_UNIQUE, rows, decision=decision.id, choices=choices)
             for trade in (trade for trade in named if trade not in found):
                 found[trade] = decision, f"excluded {findings.follow(decision)}", doubt if len(named) > 1 else None
         return found
 
-    def _doubt(self, trade: _Known, current: Current[Trade], bearers: Counter[str]) -> str | None:
+    def _doubt(
+        self, trade: _Known, current: Current[Trade], bearers: dict[str, list[Current[Trade]]]
+    ) -> Finding | None:
         data, row = self._data, current.rows[0]
-        way_out = self._way_out(row, bearers)
 
-        def has() -> str:
-            return f"{sentence(data.name(current.source))} has {_described(row)}"
+        def held(code: Code, other_delivery: int, **facts: str) -> Finding:
+            return hold(code, [named_row(row, self._day)], data.named(current.source, other_delivery), **facts)
 
-        if bearers[row.trade_id] > 1:
-            return (
-                f"{has()}, and that id stands for another trade too. Both are counted. "
-                f"If this one is not to be, {way_out}; otherwise approve the value."
+        if len(bearers[row.trade_id]) > 1:
+            return held(
+                Code.ID_NOT_UNIQUE, next(other.source for other in bearers[row.trade_id] if other is not current)
             )
         if trade.may_be_two:
-            again = trade.claims[-1]
-            return (
-                f"{has()}, with the time, price and quantity of a trade in {data.name(again.delivery)} that has "
-                "another id. It is counted once. If they are two, deliver all the day's trades in one file; otherwise "
-                "approve the value."
-            )
+            return held(Code.MAY_BE_TWO_TRADES, trade.claims[-1].delivery)
         for delivery, ids in self._far.items() if row.version is None else ():
             is_its_own_row = trade.is_in(delivery) and delivery != current.delivery
             if row.trade_id in ids and not is_its_own_row and not is_later(data, current.delivery, delivery):
-                return (
-                    f"{has()}, and in {data.name(delivery)} that id stands for a trade far from the window. "
-                    f"If the time was mended, {way_out}; otherwise approve the value made with it."
-                )
+                return held(Code.ID_NOT_UNIQUE, delivery)
         for delivery, piece in data.slices("trades", self._day):
             if is_later(data, delivery, current.delivery) and not trade.is_in(delivery):
                 for other in piece.trades_by_id.get(row.trade_id, ()):
                     if other._replace(contract=row.contract) == row:
-                        return (
-                            f"{has()}, and {data.name(delivery)} has it again, but for {other.contract}. "
-                            f"If it has moved, {way_out}; otherwise approve the value made with it."
-                        )
-        return self._ledger.doubt(trade, current, _described, way_out)
-
-    def _way_out(self, row: Trade, bearers: Counter[str]) -> str:
-        target = exclusion_target(row.trade_id, row.time_ns) if bearers[row.trade_id] > 1 else row.trade_id
-        return f"exclude it (cegh exclude trade '{self._contract}' {quote(target)})"
+                        return held(Code.TRADE_MAY_HAVE_MOVED, delivery, other_contract=other.contract)
+        return self._ledger.doubt(trade, current)
 
     def _is_in_window(self, row: Trade) -> bool:
         return self._window[0] <= row.time_ns < self._window[1]

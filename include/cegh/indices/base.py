@@ -4,12 +4,13 @@ from abc import abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
+from decimal import Decimal
 from itertools import product
 from typing import Any, ClassVar, Generic, Self, TypeVar, get_args
 
 from cegh.evidence.objections import Input
 from cegh.evidence.plausible import Parameters
-from cegh.indices.result import Result
+from cegh.indices.result import Inputs, Result
 from cegh.indices.schedule import Job, Rules
 from cegh.market.clock import Span
 from cegh.market.data import MarketData
@@ -97,6 +98,10 @@ class Index(Job, Generic[P]):
     @abstractmethod
     def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
         """One result per contract. `seen_at` is when the source was last asked for more."""
+
+    @abstractmethod
+    def value_from_rows(self, period: str, inputs: Inputs) -> tuple[Decimal, str]:
+        """The value and method that the formula alone gives for a derivation's rows. No rule is asked which count."""
 
 
 AnyIndex = Index[Any]

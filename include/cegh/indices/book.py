@@ -3,7 +3,6 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from fractions import Fraction
-from itertools import repeat
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -42,7 +41,7 @@ class Stretch(NamedTuple):
 
 def stretches_of(changes: Iterable[Quote], span: Span, minimum_mw: Fixed, maximum_spread: Fixed) -> list[Stretch]:
     since, end = span
-    stretches: list[tuple[int, int, Fixed | None, Fixed | None, str]] = []
+    stretches: list[Stretch] = []
     stood_bid, stood_ask, stood_fault = None, None, _ONE_SIDED
     for at, _, bid, bid_mw, ask, ask_mw, _ in changes:
         if at >= end:
@@ -57,11 +56,11 @@ def stretches_of(changes: Iterable[Quote], span: Span, minimum_mw: Fixed, maximu
             fault = "crossed" if ask < bid else "spread over the maximum" if ask - bid > maximum_spread else ""
         if bid != stood_bid or ask != stood_ask or fault != stood_fault:
             if at > since:
-                stretches.append((since, at, stood_bid, stood_ask, stood_fault))
+                stretches.append(Stretch(since, at, stood_bid, stood_ask, stood_fault))
                 since = at
             stood_bid, stood_ask, stood_fault = bid, ask, fault
-    stretches.append((since, end, stood_bid, stood_ask, stood_fault))
-    return list(map(tuple.__new__, repeat(Stretch), stretches))  # three times as fast as calling Stretch
+    stretches.append(Stretch(since, end, stood_bid, stood_ask, stood_fault))
+    return stretches
 
 
 def within(stretches: list[Stretch], span: Span) -> list[Stretch]:

@@ -14,15 +14,17 @@ from cegh.evidence.indications import CurrentIndication, misplaced
 from cegh.evidence.objections import Input, outlier
 from cegh.evidence.plausible import HISTORY_EXCHANGE_DAYS, Limits, Price, is_within_reach, middle_price, with_neighbours
 from cegh.evidence.spot import Criteria, SpotEvidence, SpotParameters
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, hold, note, warn, whole_day
 from cegh.indices.base import Index
 from cegh.indices.book import SIZE_UNKNOWN, Stretch, stretches_of, time_weighted_bid_and_ask, valid_ns, within
-from cegh.indices.result import Drawing, Result
+from cegh.indices.result import Drawing, Inputs, Result
 from cegh.indices.schedule import DailyJob, Times
 from cegh.market.clock import DAY, SECOND_NS, Span, each_day, iso, span_of, vienna
 from cegh.market.contracts import Spot, delivery_start
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
-from cegh.market.numbers import ONE, exact, fixed_text, mean, round_half_away, to_fixed
+from cegh.market.numbers import ONE, Fixed, exact, fixed_text, mean, round_half_away, to_fixed
 from cegh.market.tables import ORDER_LIFE_DAYS, Trade
 
 WINDOW_KNOWN_FROM = date(2016, 11, 1)
@@ -82,9 +84,7 @@ class Assessment:
         shown_window = iso(vienna(day, parameters.window_start)), iso(vienna(day, parameters.window_end))
         self.result = Result(contract, shown_window)
         for decision in special_cases:
-            self.result.warnings.append(
-                f"As a special case, {_change(decision)}; decided {self.result.follow(decision)}"
-            )
+            self.result.add(_special_case(decision, self.result.follow(decision)))
         self.limits = to_fixed(parameters.minimum_order_mw), to_fixed(parameters.maximum_spread_eur_mwh)
         criteria = Criteria(self.window, near, parameters.why_not, self.limits[0])
         self.evidence = SpotEvidence(data, day, contract, criteria, parameters, self.result)
@@ -114,9 +114,7 @@ class Assessment:
         if self.trades_suffice or (self.trades and not self.orders_suitable):
             return self._average_trade_price(), "trades"
         if self.trades:
-            weight = self.parameters.trade_weight
-            price = Fraction(weight) * self._average_trade_price() + Fraction(1 - weight) * self._average_mid()
-            self.result.step(f"{weight} x AverageTradePrice + {1 - weight} x AverageMid", price)
+            price = weighted_price(self._average_trade_price(), self._average_mid(), self.parameters, self.result)
             return price, "trades-and-orders"
         if self.orders_suitable:
             return self._average_mid(), "orders"
@@ -137,19 +135,14 @@ class Assessment:
         if used:
             self.result.inputs["book"] = [stretch.shown() for stretch in used]
         self.evidence.look_at_book((stretch.start_ns, price) for stretch in used for price in stretch.prices)
-        self.result.notes.append(
-            f"The book ({self.book.kind} data) was valid for {seconds} seconds; "
-            f"{self.parameters.minimum_book_seconds} are needed."
-        )
+        needed, whole_book = self.parameters.minimum_book_seconds, [whole_day("quotes", self.contract, self.day)]
+        self.result.add(note(Code.BOOK_VALIDITY, kind=book.kind, seconds=seconds, needed=needed))
         if any(stretch.fault == SIZE_UNKNOWN for stretch in stretches):
-            self.result.warnings.append("For part of the window a best price has no size, so that time does not count.")
+            self.result.add(warn(Code.BOOK_SIZE_MISSING, whole_book))
         if self.book.contested:
             other = stretches_of(self.book.read_the_other_way(), self.window, *self.limits)
             if self._mid_if_suitable(other) != self._mid_if_suitable(self.stretches):
-                self.result.warnings.append(
-                    "The book has different states at one instant, and their order affects the mid. "
-                    "The row delivered last was taken."
-                )
+                self.result.add(warn(Code.BOOK_ORDER_MATTERS, whole_book))
 
     def _suitable(self, stretches: list[Stretch]) -> bool:
         return valid_ns(stretches) >= self.parameters.minimum_book_seconds * SECOND_NS
@@ -160,23 +153,11 @@ class Assessment:
     def _average_trade_price(self) -> Fraction:
         self.result.inputs["trades"] = [trade.shown() for trade in self.trades]
         self.evidence.use_trades()
-        if self.parameters.average_trade_price == "plain":
-            price = mean([trade.price_eur_mwh for trade in self.trades])
-        else:
-            turnover = Fraction(sum(trade.price_eur_mwh * trade.quantity_mw for trade in self.trades), ONE * ONE)
-            quantity_mw = exact(sum(trade.quantity_mw for trade in self.trades))
-            self.result.step("Sum of price x quantity", turnover)
-            self.result.step("Sum of quantities in MW", quantity_mw)
-            price = turnover / quantity_mw
-        self.result.step(f"AverageTradePrice ({self.parameters.average_trade_price})", price)
-        return price
+        figures = [(trade.price_eur_mwh, trade.quantity_mw) for trade in self.trades]
+        return average_trade_price(figures, self.parameters, self.result)
 
     def _average_mid(self) -> Fraction:
-        bid, ask = time_weighted_bid_and_ask(self.stretches)
-        self.result.step("Time-weighted average best bid", bid)
-        self.result.step("Time-weighted average best ask", ask)
-        self.result.step("AverageMid", _mid(bid, ask))
-        return _mid(bid, ask)
+        return average_mid(self.stretches, self.result)
 
     def _chief_trader_price(self, given: list[CurrentIndication]) -> tuple[Fraction, str] | None:
         """Section 3.4. EEX publishes no outlier rule, so this one is ours."""
@@ -190,37 +171,67 @@ class Assessment:
             kept = [indication for indication in given if abs(exact(indication.price_eur_mwh) - middle) <= tolerance]
         result.left_out += [outlier(i.source, fixed_text(i.price_eur_mwh)) for i in given if i not in kept]
         if not kept:
-            origins = " and ".join(sorted({indication.origin for indication in given}))
-            result.holds.append(f"Every indication in {origins} is an outlier. Exclude the wrong ones, or enter more.")
+            origins = [delivery for indication in given for delivery in indication.deliveries]
+            result.add(hold(Code.ALL_OUTLIERS, [indication.named for indication in given], origins))
             return None
         result.inputs["indications"] = [indication.shown() for indication in kept]
         self.evidence.use_indications(kept, tolerance)
         price = mean([indication.price_eur_mwh for indication in kept])
         result.step(f"Arithmetic mean of {len(kept)} indications", price)
-        result.warnings.append("No trade or order qualifies, so the value is from chief traders' indications.")
+        result.add(warn(Code.FROM_INDICATIONS))
         return price, "chief-trader"
 
     def _other_source_price(self) -> tuple[Fraction, str] | None:
         entered = list(self.data.decided(Action.ENTER_PRICE, self.day, self.contract).values())
         if not entered:
-            self.result.holds.append(
-                f"No trade or order qualifies for {self.contract}, and there are no indications. "
-                "Enter chief traders' indications or a price from another source (cegh enter), "
-                "or start the window earlier or widen the spread (cegh widen)."
-            )
+            self.result.add(hold(Code.NO_PRICE, [whole_day("trades", self.contract, self.day)]))
             return None
         source, price = entered[-1].target, entered[-1].price_eur_mwh or 0
         self.result.inputs["other_source"] = [{"source": source, "price_eur_mwh": fixed_text(price)}]
-        self.evidence.use_entered_price(price, source, entered[-1].id)
-        self.result.notes.append(f"The price from {source} was entered {self.result.follow(entered[-1])}")
-        self.result.warnings.append("No trade or order qualifies, so the value is a price from another source.")
+        self.evidence.use_entered_price(price, entered[-1])
+        self.result.add(warn(Code.FROM_OTHER_SOURCE))
         return exact(price), "other-source"
 
 
-def _change(special_case: Decision) -> str:
-    if special_case.action == Action.START_WINDOW:
-        return f"the window starts at {special_case.target}"
-    return f"the maximum spread is {fixed_text(special_case.price_eur_mwh or 0)} EUR/MWh"
+def average_trade_price(
+    trades: Sequence[tuple[Fixed, Fixed]], parameters: CeghediParameters, result: Result
+) -> Fraction:
+    """Each trade is given as its price and its quantity."""
+    if parameters.average_trade_price == "plain":
+        price = mean([price_eur_mwh for price_eur_mwh, _ in trades])
+    else:
+        turnover = Fraction(sum(price_eur_mwh * quantity_mw for price_eur_mwh, quantity_mw in trades), ONE * ONE)
+        total_mw = exact(sum(quantity_mw for _, quantity_mw in trades))
+        result.step("Sum of price x quantity", turnover)
+        result.step("Sum of quantities in MW", total_mw)
+        price = turnover / total_mw
+    result.step(f"AverageTradePrice ({parameters.average_trade_price})", price)
+    return price
+
+
+def average_mid(stretches: list[Stretch], result: Result) -> Fraction:
+    bid, ask = time_weighted_bid_and_ask(stretches)
+    result.step("Time-weighted average best bid", bid)
+    result.step("Time-weighted average best ask", ask)
+    result.step("AverageMid", _mid(bid, ask))
+    return _mid(bid, ask)
+
+
+def weighted_price(trade_price: Fraction, mid: Fraction, parameters: CeghediParameters, result: Result) -> Fraction:
+    weight = parameters.trade_weight
+    price = Fraction(weight) * trade_price + Fraction(1 - weight) * mid
+    result.step(f"{weight} x AverageTradePrice + {1 - weight} x AverageMid", price)
+    return price
+
+
+def _special_case(decision: Decision, signed: str) -> Finding:
+    if decision.action == Action.START_WINDOW:
+        return warn(Code.WINDOW_STARTED_EARLIER, start=decision.target, signed=signed)
+    return warn(Code.SPREAD_WIDENED, spread=fixed_text(decision.price_eur_mwh or 0), signed=signed)
+
+
+def _figure(row: dict[str, str], name: str) -> Fixed:
+    return to_fixed(Decimal(row[name]))
 
 
 def _mid(bid: Fraction, ask: Fraction) -> Fraction:
@@ -256,20 +267,40 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
         for assessment, price in prices.items():
             evidence, result = assessment.evidence, assessment.result
             if day < WINDOW_KNOWN_FROM:
-                result.notes.append("The calculation period that held before November 2016 is not known.")
+                result.add(note(Code.WINDOW_UNKNOWN))
             if price and not data.is_replay:
                 others = [other for other in prices.values() if other and other is not price and not other.in_doubt]
                 evidence.check_neighbour(price, self._neighbour(data, price, others, evidence.limits))
             evidence.check_calendar(self.rules.spot)
             if result.method == "chief-trader":
-                result.warnings += misplaced(data, day, assessment.contract, self.rules.spot)
-            doubts = len(result.holds)
+                result.add(*misplaced(data, day, assessment.contract, self.rules.spot))
+            holds_of_the_rows = result.holds
             evidence.require_complete(seen_at, book_is_needed=not assessment.trades_suffice)
             if result.awaited:
                 # What is wrong with a part of the day may be right in the whole.
-                result.value, result.method, result.steps, result.warnings = None, None, [], []
-                del result.holds[:doubts]
+                result.value, result.method, result.steps = None, None, []
+                result.forget(*holds_of_the_rows, *result.warnings)
         return [assessment.result for assessment in prices]
+
+    def value_from_rows(self, period: str, inputs: Inputs) -> tuple[Decimal, str]:
+        parameters, unused_steps = self.parameters(period), Result(period, ("", ""))
+        trades = [(_figure(row, "price_eur_mwh"), _figure(row, "quantity_mw")) for row in inputs.get("trades", ())]
+        stretches = [
+            Stretch(0, _figure(row, "seconds"), _figure(row, "bid_eur_mwh"), _figure(row, "ask_eur_mwh"), "")
+            for row in inputs.get("book", ())
+        ]
+        if trades and stretches:
+            trade_price = average_trade_price(trades, parameters, unused_steps)
+            price = weighted_price(trade_price, average_mid(stretches, unused_steps), parameters, unused_steps)
+            return round_half_away(price), "trades-and-orders"
+        if trades:
+            return round_half_away(average_trade_price(trades, parameters, unused_steps)), "trades"
+        if stretches:
+            return round_half_away(average_mid(stretches, unused_steps)), "orders"
+        if "indications" in inputs:
+            prices = [_figure(row, "price_eur_mwh") for row in inputs["indications"]]
+            return round_half_away(mean(prices)), "chief-trader"
+        return round_half_away(exact(_figure(inputs["other_source"][0], "price_eur_mwh"))), "other-source"
 
     def _neighbour(self, data: MarketData, price: Price, same_day: list[Price], limits: Limits) -> Price | None:
         """The last Day price that is not in doubt."""

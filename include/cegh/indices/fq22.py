@@ -1,6 +1,5 @@
 """EEX CEGH FQ 22: the front quarter and the three after it, in percent of Q1 2019."""
 
-from collections import Counter
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -10,8 +9,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from cegh.evidence.findings import name_days, sentence
 from cegh.evidence.settlements import Series
+from cegh.findings.codes import Code
+from cegh.findings.record import hold, warn
 from cegh.indices.futures import TIMES_OF_THE_22ND, FuturesIndex, FuturesParameters, the_22nd_before
 from cegh.indices.result import Result
 from cegh.market.calendars import FuturesCalendar
@@ -78,21 +78,13 @@ class Fq22(FuturesIndex[Fq22Parameters]):
             for day in quarter.holes:
                 result.leave_out(f"{quarter.contract} on {day}", "the source has no price (section 3.3)")
             if quarter.holes:
-                result.warnings.append(
-                    f"{quarter.contract} has no price on {name_days(quarter.holes)}; the month's other days are used."
-                )
-            for month, holes in Counter(map(_month, quarter.holes)).items():
-                if holes > parameters.most_holes_per_month:
-                    first = next(day for day in quarter.holes if _month(day) == month)
-                    result.holds.append(
-                        f"{sentence(quarter.hole_in)} leaves {quarter.contract} without a price on {holes} days of "
-                        f"{month}, and more than {parameters.most_holes_per_month} are too many. Deliver the prices, "
-                        f"or excuse the days (cegh excuse {first} {quarter.contract})."
-                    )
+                result.add(warn(Code.HOLE, quarter.rows_on(quarter.holes), quarter.holes_in[:1]))
+            for _, days in groupby(quarter.holes, _month):
+                rows, most = quarter.rows_on(days), parameters.most_holes_per_month
+                if len(rows) > most:
+                    result.add(hold(Code.TOO_MANY_HOLES, rows, quarter.holes_in[:1], most=most))
             if len(set(map(_month, [*quarter.prices_eur_mwh, *quarter.not_arrived, *quarter.conflicts]))) < 3:
-                result.holds.append(
-                    f"{quarter.contract} has a month without any price. Deliver one, or there is no average."
-                )
+                result.add(hold(Code.NOTHING_TO_AVERAGE, contract=quarter.contract))
                 usable = False
         return usable
 
@@ -104,14 +96,11 @@ def _month(day: date) -> str:
 def _leave_out_untraded_days(series: list[Series], result: Result) -> None:
     front = series[0]
     if unknown := [day for day in front.prices_eur_mwh if day not in front.volumes_mwh]:
-        result.holds.append(
-            f"days_left_out is 'without-volume', but {front.contract} has no volume for {name_days(unknown)}. "
-            "Deliver those prices with a volume_mwh column, or approve the value made with those days."
-        )
+        result.add(hold(Code.VOLUME_UNKNOWN, front.rows_on(unknown)))
     untraded = [day for day, volume in front.volumes_mwh.items() if volume == 0]
     for day in untraded:
         result.leave_out(f"all contracts on {day}", f"{front.contract} did not trade (section 3.3)")
         for quarter in series:
             quarter.prices_eur_mwh.pop(day, None)
     if untraded:
-        result.warnings.append(f"{front.contract} did not trade on {name_days(untraded)}; the other days are used.")
+        result.add(warn(Code.UNTRADED_DAYS, front.rows_on(untraded)))

@@ -10,17 +10,18 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 from pydantic import Field
 
 from cegh.errors import UsageError, printable
-from cegh.evidence.findings import name_days, sentence
 from cegh.evidence.plausible import Limits, Parameters
 from cegh.evidence.settlements import Series, Settlements
+from cegh.findings.codes import Code
+from cegh.findings.record import hold, note
 from cegh.indices.base import Index
-from cegh.indices.result import Result
+from cegh.indices.result import Inputs, Result
 from cegh.indices.schedule import Times
 from cegh.market.calendars import FuturesCalendar
 from cegh.market.clock import DAY, each_day
 from cegh.market.contracts import MONTH, Futures, add_months
 from cegh.market.data import MarketData
-from cegh.market.numbers import exact, fixed_text, mean, round_half_away
+from cegh.market.numbers import exact, fixed_text, mean, round_half_away, to_fixed
 
 TIMES_OF_THE_22ND = Times(runs_at="19:00", alert_at="23:00", release_at="07:55 +1", due_by="08:00 +1")
 MARGIN = 14 * DAY
@@ -74,17 +75,12 @@ class FuturesIndex(Index[P], Generic[P]):
     def apply_fallback(self, series: list[Series], parameters: P, result: Result) -> bool:
         """Deal with holes, and say whether the formula can be applied. Here there is no fallback."""
         for contract_series in series:
-            contract, holes = contract_series.contract, contract_series.holes
-            if holes:
-                result.holds.append(
-                    f"{sentence(contract_series.hole_in)} has no price for {contract} on {name_days(holes)}, and "
-                    f"{self.title} has no fallback. Deliver the price, or go on without it "
-                    f"(cegh excuse {holes[0]} {contract})."
+            if contract_series.holes:
+                result.add(
+                    hold(Code.HOLE, contract_series.rows_on(contract_series.holes), contract_series.holes_in[:1])
                 )
             elif not (contract_series.prices_eur_mwh or contract_series.not_arrived or contract_series.conflicts):
-                result.holds.append(
-                    f"Every day of {contract} is excused, so there is nothing to average. Deliver a price."
-                )
+                result.add(hold(Code.NOTHING_TO_AVERAGE, contract=contract_series.contract))
         return all(contract_series.prices_eur_mwh and not contract_series.holes for contract_series in series)
 
     def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
@@ -99,6 +95,14 @@ class FuturesIndex(Index[P], Generic[P]):
         if usable and not any(contract_series.not_arrived or contract_series.conflicts for contract_series in series):
             result.value, result.method = self._index_value(series, parameters, result), "settlements"
         return [result]
+
+    def value_from_rows(self, period: str, inputs: Inputs) -> tuple[Decimal, str]:
+        series = {contract: Series(contract) for contract in self.input_contracts(period)}
+        for row in inputs["settlements"]:
+            day, price = date.fromisoformat(row["trading_day"]), to_fixed(Decimal(row["price_eur_mwh"]))
+            series[row["contract"]].prices_eur_mwh[day] = price
+        unused_steps = Result(period, ("", ""))
+        return self._index_value(list(series.values()), self.parameters(period), unused_steps), "settlements"
 
     def progress(self, period: str, data: MarketData, today: date) -> Progress:
         parameters = self.parameters(period)
@@ -130,8 +134,7 @@ class FuturesIndex(Index[P], Generic[P]):
         moved = (first, last) != self.assessment_period(front, planned)
         for day in each_day(first, front.delivery_start - DAY if moved else last):
             if planned.is_doubtful(day) and not traded.is_doubtful(day):
-                finding = "has prices, so it was open" if traded.is_open(day) else "has no prices, so it was closed"
-                result.notes.append(f"The calendar before November 2020 is unverified: {day} {finding}.")
+                result.add(note(Code.DAY_WAS_OPEN if traded.is_open(day) else Code.DAY_WAS_CLOSED, day=day))
         limits = Limits(self.parameters(period))
         series = [settlements.series(str(c), first, min(last, until), limits, result) for c in self.contracts(front)]
         if self.ends_at_expiry:

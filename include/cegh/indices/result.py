@@ -10,11 +10,13 @@ from typing import Any
 
 from cegh.evidence.findings import Findings
 from cegh.evidence.objections import Basis, inputs_of
+from cegh.market.data import RULES_VERSION
 from cegh.market.numbers import fraction_text
 
 FALLBACK_METHODS = ("chief-trader", "other-source")
-APPROVED_DESPITE = "Approved despite: "
-"""Starts the warning that a hold becomes."""
+
+Inputs = dict[str, list[dict[str, str]]]
+"""The rows that a value was made from, by table, as its derivation lists them."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,7 @@ class Result(Findings):
     value: Decimal | None = None
     """Set whenever the formula could be applied, even if a check then holds the value."""
     method: str | None = None
-    inputs: dict[str, list[dict[str, str]]] = field(default_factory=dict)
-    """Tables of what the value was made from."""
+    inputs: Inputs = field(default_factory=dict)
     drawing: Callable[[], Drawing] | None = None
     """For a chart. Not stored: the archive gives it again."""
     steps: list[dict[str, str]] = field(default_factory=list)
@@ -52,7 +53,7 @@ class Derivation:
 
     window_start: str
     window_end: str
-    inputs: dict[str, list[dict[str, str]]]
+    inputs: Inputs
     left_out: list[dict[str, str]]
     far_rows: dict[str, int]
     steps: list[dict[str, str]]
@@ -70,10 +71,22 @@ class Derivation:
     """The value was taken back from the published folder, so nothing is known of its inputs."""
     former_book_prices: list[str] = field(default_factory=list)
 
+    @property
+    def is_under_older_rules(self) -> bool:
+        return self.rules_version < RULES_VERSION
+
+    @property
+    def checked_each_price(self) -> bool:
+        """Release 1.0.0 did not, so its approvers were not shown every price that is in doubt."""
+        return self.bank_holidays is not None
+
+    def has_inputs_of(self, other: "Derivation") -> bool:
+        return (self.inputs, self.decisions) == (other.inputs, other.decisions)
+
     def basis(self, contract: str) -> Basis:
-        return Basis(inputs_of(contract, self.inputs), self.left_out, self.former_book_prices)
+        return Basis(inputs_of(contract, self.window_end[:10], self.inputs), self.left_out, self.former_book_prices)
 
     def fingerprint(self, value: str | None, method: str | None, findings: list[str]) -> str:
-        """Changes exactly when an approver would be shown something else that bears on the value."""
+        """Seals what was recorded, wording and all. It says whether to record anew, and never what is approved."""
         shown = [self.inputs, self.left_out, self.steps, self.notes]
         return hashlib.sha256(json.dumps([value, method, findings, shown]).encode()).hexdigest()

@@ -12,7 +12,7 @@ from cegh.market.numbers import Fixed
 from cegh.market.tables import Row, Settlement, Slice
 
 RULES_VERSION = 2
-"""Of the rules for which rows count. Version 1 took the last delivery as true, and an id as naming one trade."""
+"""Of the rules for which rows count. What was made under older ones is proved from its recorded rows."""
 
 EARLIER_VERSIONS = 5
 """So many show whether a file is a rolling one."""
@@ -30,6 +30,12 @@ class Given(NamedTuple):
     position: int
     is_by_name: bool = False
     """The arguments were in alphabetical order, so a shell may have chosen it."""
+
+
+class NamedDelivery(NamedTuple):
+    number: int
+    """Zero for a file that was not stored, as in `cegh calc`."""
+    name: str
 
 
 @dataclass(frozen=True)
@@ -138,12 +144,9 @@ class MarketData:
         rejected: Collection[PriceKey] = (),
         loose_files: bool = False,
         is_replay: bool = False,
-        rules_version: int = RULES_VERSION,
     ) -> None:
         self.provenance, self.trusted, self.rejected = provenance, trusted, rejected
-        self.loose_files, self.is_replay, self.rules_version = loose_files, is_replay, rules_version
-        self.is_taken_as_complete = loose_files or rules_version == 1
-        """Version 1 is only ever replayed, and whether its data was complete is not asked again."""
+        self.loose_files, self.is_replay = loose_files, is_replay
         self.remembered: dict[Hashable, Any] = {}
         """For what was worked out from this data for one period, and is needed again for the next."""
         self._decisions: dict[tuple[Action, date | None], list[Decision]] = defaultdict(list)
@@ -185,9 +188,8 @@ class MarketData:
     def last_stamp_ns(self, kind: str, day: date) -> int:
         return max((piece.last_stamp_ns for _, piece in self.slices(kind, day)), default=0)
 
-    def name(self, delivery: int) -> str:
-        name = self.provenance[delivery].name
-        return f"the file {name}" if self.loose_files else f"delivery {delivery} ({name})"
+    def named(self, *deliveries: int) -> list[NamedDelivery]:
+        return [NamedDelivery(0 if self.loose_files else number, self.provenance[number].name) for number in deliveries]
 
     def versions(self, delivery: int) -> list[int]:
         """What came under its name, as far as it bears on this data."""

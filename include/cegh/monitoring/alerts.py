@@ -95,7 +95,7 @@ def send_alerts(installation: Installation, channels: Iterable[Channel], base_ur
                     channel.send(Alert(event, about, base_url, installation.store.is_demo))
                     # Logged after sending: a crash in between repeats an alert rather than loses it.
                     with installation.store.write() as db:
-                        told = [Told(incident.key, incident.title, incident.proposals) for incident in about]
+                        told = [Told(each.key, each.title, each.proposals, each.code) for each in about]
                         housekeeping.log_alerts(db, channel.name, event, told, installation.now())
             except DestinationError as error:
                 log.warning("%s", error)
@@ -127,7 +127,7 @@ def _news(
 def _is_news(incident: Incident, told: Told) -> bool:
     """A new hold, a run that has given up, or another value to decide on: nothing more happens by itself."""
     is_another = told.proposals is not None and not set(incident.proposals) <= set(told.proposals)
-    return is_another or ((incident.is_held or incident.needs_a_run) and told.title != incident.title)
+    return is_another or ((incident.is_held or incident.needs_a_run) and told.code != incident.code)
 
 
 def _cleared(key: str, title: str) -> Incident:

@@ -27,6 +27,8 @@ class Incident:
     """What an operator should be asked about."""
     needs_a_run: bool = False
     """Its value is ready, and the scheduled run no longer waits for it."""
+    code: str | None = None
+    """The stage that it is at, if it can have several. Alerts go by this, and never by the title."""
 
     @property
     def is_held(self) -> bool:

@@ -36,6 +36,13 @@ class _Wording(NamedTuple):
     unreported_for: timedelta = timedelta()
 
 
+_STAGES_OF_A_PERIOD = {
+    "held": "is held",
+    "correction-proposed": "has a proposed correction",
+    "waiting-for-data": "is waiting for data",
+    "not-published": "is checked but not published",
+    "not-calculated": "has not been calculated",
+}
 _FAULTS = {
     FaultKind.SOURCE: _Wording(
         "The source fails ({})", "Check token, codes and network with cegh source check.", _GRACE
@@ -133,22 +140,23 @@ def _of_period(index: AnyIndex, period: str, validations: list[Validation], now:
     run_it = f"see that the DAG {index.dag_id} is running and not paused, or run: cegh run {index.name} {period}"
     if held:
         fails_no_check = all(v.is_correction and not (v.calculation.holds or v.is_objected_to) for v in held)
-        what = "has a proposed correction" if fails_no_check else "is held"
+        code = "correction-proposed" if fails_no_check else "held"
         advice = "Decide on its page in Airflow, or see cegh proposals."
     elif waiting:
-        what, advice = "is waiting for data", f"Get the missing data delivered; then {run_it}"
+        code, advice = "waiting-for-data", f"Get the missing data delivered; then {run_it}"
     elif is_ready and now >= (times.alert_at if times.alert_at > times.release_at else times.due_by):
-        what, advice = "is checked but not published", f"Please {run_it}"
+        code, advice = "not-published", f"Please {run_it}"
     elif not validations and now >= times.alert_at:
-        what, advice = "has not been calculated", f"Please {run_it}"
+        code, advice = "not-calculated", f"Please {run_it}"
     else:
         return None
     details = [v.summary for v in validations] or [f"Its run should have started at {spoken(times.runs_at)}."]
     if not all(v.is_correction for v in validations) or not validations:
         details.append(f"It {'was' if now >= times.due_by else 'is'} due by {spoken(times.due_by)} Vienna time.")
-    title, key = f"{index.title} {period} {what}", period_key(index.name, period)
+    title, key = f"{index.title} {period} {_STAGES_OF_A_PERIOD[code]}", period_key(index.name, period)
     undecided, needs_a_run = tuple(held + waiting), is_ready and now >= times.give_up_at
-    return Incident(key, title, " ".join(details), advice, index.name, period, index.dag_id, undecided, needs_a_run)
+    detail = " ".join(details)
+    return Incident(key, title, detail, advice, index.name, period, index.dag_id, undecided, needs_a_run, code)
 
 
 @kind_of_incident

@@ -27,7 +27,7 @@ def catch_up(installation: Installation) -> None:
         for period in sorted(
             {calculation.period for calculation in ready if calculation.index_name == index.name} & begun
         ):
-            release(installation, index, [period], None, loading.warning)
+            release(installation, index, [period], None, loading.warnings)
     with installation.store.read() as db:
         failing = {fault.failing for fault in faults.listed(db)}
     destinations = destinations_of(installation, installation.indices)

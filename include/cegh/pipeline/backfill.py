@@ -8,6 +8,8 @@ from enum import StrEnum
 from itertools import groupby
 
 from cegh.errors import DestinationError, SourceError, SourceRefusedError, StoreError, UsageError
+from cegh.findings import wording
+from cegh.findings.record import Effect, having
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.indices.ranges import periods_in_range
@@ -16,7 +18,7 @@ from cegh.pipeline.calculate import chunks, draft, with_causes
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import SOURCE_DOWN, Loader, Loading
 from cegh.pipeline.publish import release, send, why_not_publish
-from cegh.pipeline.validate import State, Validation, validations_of
+from cegh.pipeline.validate import State, Validation, validations_of, was_published_with
 from cegh.store.values import Revision
 
 _MOST_FAILURES_IN_A_ROW = 3
@@ -40,7 +42,10 @@ class Backfilled:
         published, calculation = self.validation.published, self.validation.calculation
         if not published or published.approval_id or published.value != calculation.value:
             return []
-        return [warning for warning in calculation.warnings if warning not in published.warnings]
+        if calculation.id == published.calculation_id:
+            return []
+        warnings = having(Effect.WARN, calculation.findings)
+        return wording.messages(warning for warning in warnings if not was_published_with(published, warning))
 
     @property
     def is_noteworthy(self) -> bool:
@@ -103,7 +108,7 @@ def backfill(
         seen_at = installation.now()
         unloaded = _load(loader, index, periods, report)
         for failed, group in groupby(periods, unloaded.__contains__):
-            loading = Loading(None, SOURCE_DOWN) if failed else Loading(seen_at, loader.warning)
+            loading = Loading(None, [SOURCE_DOWN]) if failed else Loading(seen_at, loader.warnings)
             for chunk in chunks(index, list(group)):
                 _add_values(report, installation, index, chunk, loading, loader)
                 progress(len(chunk))
@@ -146,7 +151,7 @@ def _add_values(
         if loader.dry_run:
             found, new = _preview(installation, index, periods, loading.seen_at, loader), list[Revision]()
         else:
-            found, new = release(installation, index, periods, loading.seen_at, loading.warning, backfill=True)
+            found, new = release(installation, index, periods, loading.seen_at, loading.warnings, backfill=True)
     except Exception as error:
         if isinstance(error, StoreError):
             raise

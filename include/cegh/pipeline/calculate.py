@@ -1,15 +1,16 @@
 """Step two: calculate periods from the store, and record each result that differs from the last."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import chain
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from cegh import __version__
+from cegh.findings import wording
+from cegh.findings.record import keys_of
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import FALLBACK_METHODS, Derivation, Result
 from cegh.installation import Installation
@@ -18,14 +19,13 @@ from cegh.market.decisions import Action
 from cegh.market.numbers import fixed_text
 from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.load import Unstored
-from cegh.pipeline.market_data import Snapshot, days_of, fetch
+from cegh.pipeline.market_data import Snapshot, days_of, market_data
 from cegh.pipeline.upgrade import OldValues
 from cegh.store import decisions, deliveries, values
 from cegh.store.values import Calculation
 
 _SPECIAL_CASES = (Action.START_WINDOW, Action.WIDEN_SPREAD)
 _CHUNK_DAYS = 731
-_MANY = 100
 _CALENDAR_MARGIN = timedelta(days=14)
 
 
@@ -63,36 +63,29 @@ def draft(
     snapshot, now = Snapshot.now(db), installation.now()
     last = {calculation.contract: calculation for calculation in values.last_calculations(db, index.name, periods)}
     verdicts, old_values = decisions.verdicts(decisions.in_force(db)), OldValues(db, recheck=backfill)
+    data = market_data(db, index, days_of(index, periods), snapshot, unstored=unstored)
     before: dict[str, list[Calculation]] = {period: [] for period in periods}
     for calculation in last.values():
         before[calculation.period].append(calculation)
-
-    def work_out(part: Sequence[str], decode: Callable[[], MarketData]) -> Iterator[tuple[Result, Draft]]:
-        data = decode()
-        for period in part:
-            seen = seen_at or max((c.seen_at for c in before[period]), default=index.deadlines(period).runs_at)
-            for result in _results(index, period, data, seen, before[period]):
-                yield result, _draft_of(index, period, result, now, seen, snapshot)
-
-    # In halves, since each period needs the prices of those before it.
-    parts = (periods[: len(periods) // 2], periods[len(periods) // 2 :]) if len(periods) > _MANY else (periods,)
-    fetched = [(part, fetch(db, index, days_of(index, part), snapshot, unstored=unstored)) for part in parts]
     drafts = []
-    for result, (calculation, derivation) in chain.from_iterable(work_out(*work) for work in fetched):
-        old = last.get(result.contract)
-        if (
-            old
-            and old.period == calculation.period
-            and (
-                old.fingerprint == calculation.fingerprint
-                or (old.id in verdicts and has_only_lost_doubts(old, calculation, derivation))
-                or old_values.still_stands(old, result, calculation.seen_at)
-            )
-        ):
-            calculation = old
-        elif people := _entered_by(db, result):
-            calculation = replace(calculation, entered_by=people)
-        drafts.append(Draft(calculation, derivation))
+    for period in periods:
+        seen = seen_at or max((old.seen_at for old in before[period]), default=index.deadlines(period).runs_at)
+        for result in _results(index, period, data, seen, before[period]):
+            calculation, derivation = _draft_of(index, period, result, now, seen, snapshot)
+            old = last.get(result.contract)
+            if (
+                old
+                and old.period == period
+                and (
+                    old.fingerprint == calculation.fingerprint
+                    or (old.id in verdicts and raises_no_new_doubt(db, old, Draft(calculation, derivation)))
+                    or old_values.still_stands(old, result, seen)
+                )
+            ):
+                calculation = old
+            elif people := _entered_by(db, result):
+                calculation = replace(calculation, entered_by=people)
+            drafts.append(Draft(calculation, derivation))
     return snapshot, drafts
 
 
@@ -100,8 +93,6 @@ def _results(
     index: AnyIndex, period: str, data: MarketData, seen_at: datetime, before: Sequence[Calculation]
 ) -> list[Result]:
     results = index.calculate(period, data, seen_at)
-    for result in results:
-        result.drawing = None  # it would keep the data alive, and cannot be sent between processes
     # A Saturday contract can lose its only trade; its last result must not linger.
     gone = {c.contract for c in before if index.belongs_to(c.contract, period)} - {r.contract for r in results}
     return [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]
@@ -112,18 +103,35 @@ def _draft_of(
 ) -> Draft:
     value, derivation = None if result.value is None else str(result.value), derivation_of(index, period, result)
     calculation = Calculation(
-        index.name, period, result.contract,
-        derivation.fingerprint(value, result.method, result.problems + result.warnings),
-        value, result.method, result.awaited, result.holds, result.warnings,
-        cause=[], entered_by=[], calculated_at=now, seen_at=seen_at, **snapshot._asdict(),
-    )  # fmt: skip
-    return Draft(calculation, derivation)
+        index_name=index.name,
+        period=period,
+        contract=result.contract,
+        fingerprint="",
+        value=value,
+        method=result.method,
+        awaited=wording.messages(result.awaited),
+        holds=wording.messages(result.holds),
+        warnings=wording.messages(result.warnings),
+        cause=[],
+        entered_by=[],
+        calculated_at=now,
+        seen_at=seen_at,
+        last_delivery_id=snapshot.last_delivery_id,
+        last_decision_id=snapshot.last_decision_id,
+        finding_records=wording.as_stored(result.shown),
+    )
+    fingerprint = derivation.fingerprint(value, result.method, calculation.sealed_findings)
+    return Draft(replace(calculation, fingerprint=fingerprint), derivation)
 
 
-def has_only_lost_doubts(old: Calculation, new: Calculation, derivation: Derivation) -> bool:
-    """A verdict on one value can answer the doubts about another. What was decided on that one then still holds."""
-    is_same = derivation.fingerprint(new.value, new.method, old.findings) == old.fingerprint
-    return is_same and {*new.awaited, *new.holds} <= {*old.awaited, *old.holds}
+def raises_no_new_doubt(db: Connection, old: Calculation, new: Draft) -> bool:
+    """A verdict is bound to the value, its inputs and its findings' codes and rows. It outlasts all other changes."""
+    calculation = new.calculation
+    return (
+        (calculation.value, calculation.method) == (old.value, old.method)
+        and keys_of(calculation.problems) <= keys_of(old.problems)
+        and new.derivation.has_inputs_of(values.derivation(db, old.id))
+    )
 
 
 @contextmanager
@@ -172,13 +180,13 @@ def derivation_of(index: AnyIndex, period: str, result: Result) -> Derivation:
         left_out=result.left_out,
         far_rows=result.far_rows,
         steps=result.steps,
-        notes=result.notes,
+        notes=wording.messages(result.notes),
         parameters=index.parameters(period).model_dump(mode="json"),
         calendar={"opened": sorted(map(str, index.calendar.opened)), "closed": sorted(map(str, index.calendar.closed))},
         code_version=__version__,
         deliveries=sorted(result.deliveries),
         decisions=sorted(result.decisions),
-        completeness=result.completeness,
+        completeness=wording.messages(result.completeness),
         rules_version=RULES_VERSION,
         bank_holidays=index.calendar.bank_holidays(first - _CALENDAR_MARGIN, last + _CALENDAR_MARGIN).as_json(),
         former_book_prices=[fixed_text(price) for price in sorted(result.former_book_prices)],

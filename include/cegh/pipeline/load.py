@@ -13,6 +13,8 @@ from sqlalchemy import Connection
 
 from cegh.errors import SourceError, SourceRefusedError, UnreadableError
 from cegh.evidence.complete import settled_at_ns
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding, warn
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
 from cegh.market.clock import to_ns
@@ -31,7 +33,7 @@ from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
-SOURCE_DOWN = "The source could not be asked again before release, so the value is from the data loaded earlier."
+SOURCE_DOWN = warn(Code.SOURCE_DOWN)
 _MOST_BYTES_IN_A_TRANSACTION = 20_000_000
 
 
@@ -40,7 +42,7 @@ class Loading(NamedTuple):
 
     seen_at: datetime | None
     """None if it gave no answer."""
-    warning: str | None
+    warnings: Sequence[Finding]
     """For whatever is released now."""
     error: SourceError | None = None
 
@@ -85,9 +87,9 @@ class Loader:
         self.asks_all = len(self.sources) == len(self._settings.source)
 
     @property
-    def warning(self) -> str | None:
+    def warnings(self) -> list[Finding]:
         """For whatever is released after the last load."""
-        return " ".join(filter(None, (source.warning for source in self.sources))) or None
+        return [source.warning for source in self.sources if source.warning]
 
     @property
     def gaps(self) -> list[str]:
@@ -121,10 +123,10 @@ class Loader:
                 raise SourceRefusedError(why)
             if self.asks_all:
                 self.clear(Failing(FaultKind.SOURCE, f"{job.market}, in part"))
-            return Loading(seen_at, self.warning)
+            return Loading(seen_at, self.warnings)
         except SourceError as error:
             log.warning("%s", error)
-            return Loading(None, SOURCE_DOWN, error)
+            return Loading(None, [SOURCE_DOWN], error)
 
     def take(self, batch: Sequence[Delivery]) -> list[Loaded]:
         prepared = list(map(self._preparer.prepare, batch))

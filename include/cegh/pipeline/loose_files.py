@@ -5,7 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from cegh.findings import wording
+from cegh.findings.codes import Code
+from cegh.findings.record import warn
 from cegh.indices.base import AnyIndex
+from cegh.indices.result import Result
 from cegh.market.clock import utc_now
 from cegh.market.data import MarketData, Provenance
 from cegh.pipeline.load import days_covered, provenance_of
@@ -28,6 +32,7 @@ class CheckedValue:
     method: str | None
     warnings: list[str]
     problems: list[str]
+    findings: list[dict[str, str]]
 
 
 def deliveries_in(paths: Iterable[Path]) -> Iterator[Delivery]:
@@ -52,16 +57,22 @@ def calculate(
             provenance_of(entry, days_covered(reading.slices)) if entry.feed else Provenance(entry.name)
         )
         made_up |= {number} if reading.made_up else set()
-    return [
-        CheckedValue(
-            index.name,
-            period,
-            result.contract,
-            None if result.problems or result.value is None else str(result.value),
-            index.unit,
-            result.method,
-            result.warnings + (["The value is from made-up data."] if made_up & result.deliveries else []),
-            result.problems,
-        )
-        for result in index.calculate(period, MarketData(slices, provenance, loose_files=True))
-    ]
+    results = index.calculate(period, MarketData(slices, provenance, loose_files=True))
+    for result in results:
+        if made_up & result.deliveries:
+            result.add(warn(Code.MADE_UP_DATA))
+    return [_checked(index, period, result) for result in results]
+
+
+def _checked(index: AnyIndex, period: str, result: Result) -> CheckedValue:
+    return CheckedValue(
+        index.name,
+        period,
+        result.contract,
+        None if result.problems or result.value is None else str(result.value),
+        index.unit,
+        result.method,
+        wording.messages(result.warnings),
+        wording.messages(result.problems),
+        wording.as_json(result.shown),
+    )

@@ -67,11 +67,7 @@ def spans_of(slices: Iterable[Slice], otherwise: Callable[[date], Span]) -> Call
     return lambda day: spans.get(day) or otherwise(day)
 
 
-def market_data(db: Connection, index: AnyIndex, days: tuple[date, date], snapshot: Snapshot) -> MarketData:
-    return fetch(db, index, days, snapshot)()
-
-
-def fetch(
+def market_data(
     db: Connection,
     index: AnyIndex,
     days: tuple[date, date],
@@ -79,12 +75,9 @@ def fetch(
     *,
     instead: Mapping[int, Sequence[Slice]] | None = None,
     unstored: Sequence[Unstored] = (),
-    replayed_version: int | None = None,
-) -> Callable[[], MarketData]:
-    """Gives a function that decodes it, which is the slow part and needs no store.
-
-    `instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored.
-    """
+    is_replay: bool = False,
+) -> MarketData:
+    """`instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored."""
     in_force, kinds = decisions.in_force(db, snapshot.last_decision_id), KINDS_OF_MARKET[index.market]
     extra, reread_by = dict(enumerate(unstored, start=snapshot.last_delivery_id + 1)), decisions.reread(in_force)
     given = {number: pieces for number, pieces in (instead or {}).items() if number not in reread_by}
@@ -127,19 +120,18 @@ def fetch(
             for piece in pieces
             if piece.day in wanted and piece.kind in kinds
         ]
-    if not replayed_version:
+    if not is_replay:
         entries += deliveries.other_versions(db, entries, snapshot.last_delivery_id, decisions.withdrawn(in_force))
     days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries], reread_by)
     provenance: dict[int, Provenance] = {e.id: provenance_of(e, days_by_delivery.get(e.id, {})) for e in entries}
     provenance |= {number: delivery.provenance for number, delivery in extra.items()}
-    if replayed_version:
-        rules = replayed_version
-        return lambda: MarketData(_packed(found + late), provenance, in_force, is_replay=True, rules_version=rules)
+    if is_replay:
+        return MarketData(_packed(found + late), provenance, in_force, is_replay=True)
     verdicts, is_spot = Verdicts(db, in_force), index.market == "spot"
     of_its_market = [name for name, other in INDICES.items() if other.market == index.market]
     trusted = verdicts.trusted_prices(of_its_market, (str(days[0]), str(days[1])) if is_spot else None)
     rejected = () if is_spot else verdicts.rejected_prices()
-    return lambda: MarketData(_packed(found + late), provenance, in_force, trusted=trusted, rejected=rejected)
+    return MarketData(_packed(found + late), provenance, in_force, trusted=trusted, rejected=rejected)
 
 
 def _packed(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice | Packed]]:

@@ -11,10 +11,12 @@ from cegh.destinations.base import Destination
 from cegh.destinations.identity import mismatch
 from cegh.destinations.kinds import destinations_of
 from cegh.errors import DestinationError, FolderError
+from cegh.findings import wording
+from cegh.findings.record import Effect, Finding, having
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.pipeline.calculate import calculated
-from cegh.pipeline.validate import State, Validation, approved_despite, validations_of
+from cegh.pipeline.validate import State, Validation, validations_of
 from cegh.store import faults, values
 from cegh.store.values import Revision
 
@@ -31,7 +33,7 @@ def release(
     index: AnyIndex,
     periods: Sequence[str],
     seen_at: datetime | None,
-    warning: str | None = None,
+    warnings: Sequence[Finding] = (),
     *,
     backfill: bool = False,
 ) -> tuple[list[Validation], list[Revision]]:
@@ -40,7 +42,7 @@ def release(
         now, found = installation.now(), validations_of(db, installation, calculations)
         due = [v for v in found if v.state == State.READY and now >= index.deadlines(v.calculation.period).release_at]
         due = [] if due and why_not_publish(installation, db) else due
-        new = [_revision(validation, now, warning, backfill=backfill) for validation in due]
+        new = [_revision(validation, now, warnings, backfill=backfill) for validation in due]
         values.add_revisions(db, new)
         return (validations_of(db, installation, calculations) if new else found), new
 
@@ -54,9 +56,10 @@ def why_not_publish(installation: Installation, db: Connection) -> str | None:
     return str(found) if found else None
 
 
-def _revision(validation: Validation, now: datetime, warning: str | None, *, backfill: bool) -> Revision:
+def _revision(validation: Validation, now: datetime, warnings: Sequence[Finding], *, backfill: bool) -> Revision:
     calculation, verdict = validation.calculation, validation.verdict
     assert calculation.value is not None and calculation.method is not None
+    findings = [*having(Effect.WARN, calculation.findings), *having(Effect.HOLD, calculation.findings), *warnings]
     return Revision(
         calculation.index_name,
         calculation.period,
@@ -64,12 +67,13 @@ def _revision(validation: Validation, now: datetime, warning: str | None, *, bac
         validation.next_revision,
         calculation.value,
         calculation.method,
-        [*calculation.warnings, *map(approved_despite, calculation.holds), *filter(None, [warning])],
+        wording.messages(map(wording.as_published, findings)),
         now,
         calculation.id,
         verdict.id if verdict else None,
         backfill,
         verdict.notice if verdict else None,
+        wording.as_stored(findings),
     )
 
 

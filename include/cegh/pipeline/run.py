@@ -28,7 +28,7 @@ def run(installation: Installation, index: AnyIndex, period: str, *, backfill: b
     """If the source is down, what the store already holds is used, with a warning."""
     loader = Loader(installation)
     loading = loader.try_load(index, [period])
-    validations, _ = release(installation, index, [period], loading.seen_at, loading.warning, backfill=backfill)
+    validations, _ = release(installation, index, [period], loading.seen_at, loading.warnings, backfill=backfill)
     unsent = send(installation, [index])
     # Only once today's value is out, so that the past never delays it.
     if not loading.error and all(validation.state == State.PUBLISHED for validation in validations):

@@ -1,58 +1,74 @@
-"""Values that were settled under the rules of release 1.0.0. Stricter rules alone do not reopen them."""
+"""Calculations that an earlier release made. Neither new wording nor stricter rules alone reopen them.
 
-import re
+Their findings are only sentences, so they cannot be compared with today's. Instead, today's rules are put to the data
+as it was at the upgrade. What they find there is nothing new.
+"""
+
 from datetime import datetime
 
 from sqlalchemy import Connection
 
-from cegh.indices.result import Result
+from cegh.findings.record import keys_of
+from cegh.indices.result import Derivation, Result
 from cegh.market.decisions import Action
 from cegh.pipeline.market_data import Snapshot, derivation_to_replay, index_as_recorded, market_data
 from cegh.store import decisions, housekeeping, values
 from cegh.store.values import Calculation
 
 
-def _upgraded_at(db: Connection) -> list[int]:
-    return list(map(int, (housekeeping.fact(db, "upgraded_at") or "0 0 0").split()))
-
-
 def calculations_before_upgrade(db: Connection) -> int:
-    return _upgraded_at(db)[0]
+    """The number of the last calculation that release 1.0.0 made."""
+    return int((housekeeping.fact(db, "upgraded_at") or "0").split()[0])
 
 
 class OldValues:
-    """With `recheck`, as in a backfill, only a rejection is left alone, or an approval of just what is doubted now."""
+    """With `recheck`, as in a backfill, stricter rules do apply, except to what a person has ruled on."""
 
     def __init__(self, db: Connection, *, recheck: bool) -> None:
         self._db, self._recheck = db, recheck
-        self._last_calculation, *swept = _upgraded_at(db)
-        self._upgraded_at = Snapshot(*swept)
-        self._verdicts = decisions.verdicts(decisions.in_force(db)) if self._last_calculation else {}
+        self._upgraded_at = Snapshot(*map(int, (housekeeping.fact(db, "swept_under_older_rules") or "0 0").split()))
+        self._verdicts = decisions.verdicts(decisions.in_force(db))
 
     def still_stands(self, old: Calculation, result: Result, seen_at: datetime) -> bool:
-        """Whether today's result says nothing that it would not have said at the upgrade."""
-        if old.id > self._last_calculation:
-            return False
-        verdict = self._verdicts.get(old.id)
-        out = values.published(self._db, old.index_name, [old.contract]).get(old.contract)
-        was_shown = old.holds and set(map(_figures, result.problems)) <= set(map(_figures, old.holds))
-        if self._recheck and not (verdict and (verdict.action == Action.REJECT or was_shown)):
-            return False
-        if not (verdict or (out and out.value == old.value)):
+        if old.finding_records is not None:
             return False
         derivation = derivation_to_replay(self._db, old)
-        if not result.problems and (str(result.value), result.inputs) == (old.value, derivation.inputs):
+        is_as_before = _is_as_before(old, derivation, result)
+        if not (is_as_before or self._is_settled(old)):
+            return False
+        has_verdict = old.id in self._verdicts
+        # A warning after a verdict is told to nobody, so it needs no new calculation.
+        doubts = keys_of(result.problems if has_verdict else result.shown)
+        if not doubts and (_text(result), result.inputs) == (old.value, derivation.inputs):
             return True
+        then = self._at_the_upgrade(old, derivation, seen_at)
+        if then is None or (then.value, then.inputs) != (result.value, result.inputs):
+            return False
+        return doubts <= keys_of(then.problems) if has_verdict else doubts == keys_of(then.shown)
+
+    def _is_settled(self, old: Calculation) -> bool:
+        verdict = self._verdicts.get(old.id)
+        if self._recheck:
+            return verdict is not None and (verdict.action == Action.REJECT or bool(old.holds))
+        if verdict is not None:
+            return True
+        published = values.published(self._db, old.index_name, [old.contract]).get(old.contract)
+        return published is not None and published.value == old.value and not old.problems
+
+    def _at_the_upgrade(self, old: Calculation, derivation: Derivation, seen_at: datetime) -> Result | None:
         index = index_as_recorded(old.index_name, derivation)
         snapshot = Snapshot(*map(max, self._upgraded_at, (old.last_delivery_id, old.last_decision_id)))
-        then = index.calculate(old.period, market_data(self._db, index, index.data_days(old.period), snapshot), seen_at)
-        return any(_outcome(earlier) == _outcome(result) for earlier in then)
+        data = market_data(self._db, index, index.data_days(old.period), snapshot)
+        results = index.calculate(old.period, data, seen_at)
+        return next((result for result in results if result.contract == old.contract), None)
 
 
-def _outcome(result: Result) -> tuple[object, ...]:
-    return result.contract, result.value, result.inputs, result.problems
+def _is_as_before(old: Calculation, derivation: Derivation, result: Result) -> bool:
+    """Whether it is the same value from the same inputs, with as many findings of each effect."""
+    counts = len(result.awaited), len(result.holds), len(result.warnings)
+    old_counts = len(old.awaited), len(old.holds), len(old.warnings)
+    return (_text(result), result.inputs, counts) == (old.value, derivation.inputs, old_counts)
 
 
-def _figures(finding: str) -> frozenset[str]:
-    """The days and prices that it is about, whatever its wording. Brackets hold files and commands."""
-    return frozenset(re.findall(r"\d{4}-\d\d-\d\d|\d+\.\d+", re.sub(r"\(.*?\)", "", finding)) or [finding])
+def _text(result: Result) -> str | None:
+    return None if result.value is None else str(result.value)

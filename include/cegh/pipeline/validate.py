@@ -12,9 +12,12 @@ from sqlalchemy import Connection
 
 from cegh.evidence.objections import Basis, Input, refused_file
 from cegh.evidence.plausible import Limits, Link, continuing_a_hold
+from cegh.findings import wording
+from cegh.findings.codes import Code
+from cegh.findings.record import Effect, Finding, having, hold
 from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
-from cegh.indices.result import APPROVED_DESPITE, FALLBACK_METHODS
+from cegh.indices.result import FALLBACK_METHODS
 from cegh.installation import Installation
 from cegh.market.clock import each_day
 from cegh.market.contracts import contract_order
@@ -43,12 +46,16 @@ class Validation:
     calculation: Calculation
     published: Revision | None
     state: State
-    problems: list[str]
+    problems: list[Finding]
     verdict: Decision | None
     is_objected_to: bool = False
     """It is held for what was decided or found about other values."""
     retraction: Revision | None = None
     """Its last revision, if that took the value back."""
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [*self.problems, *having(Effect.WARN, self.calculation.findings)]
 
     @property
     def next_revision(self) -> int:
@@ -72,7 +79,7 @@ class Validation:
     def summary(self) -> str:
         value = self.published.value if self.published and not self.is_correction else self.calculation.value
         start = " ".join(filter(None, [self.calculation.index_name, self.calculation.contract, value]))
-        return " ".join([f"{start}: {self.state}.", *self.problems])
+        return " ".join([f"{start}: {self.state}.", *wording.messages(self.problems)])
 
 
 def validations_of(
@@ -111,7 +118,7 @@ def validations_of(
                 ):
                     verdict = None
                 state, problems = _judge(calculation, revision, verdict, installation.settings.four_eyes)
-                objections: list[str | None] = []
+                objections: list[Finding | None] = []
                 if (
                     calculation.value
                     and state in (State.READY, State.HELD)
@@ -121,7 +128,7 @@ def validations_of(
                     basis = (unrecorded or {}).get(calculation.contract)
                     inputs = basis.inputs if basis else verdicts.inputs_of(calculation) if refusals else None
                     objections = [
-                        f"This value, from other inputs, was rejected {rejection.signed}"
+                        hold(Code.SAME_VALUE_WAS_REJECTED, signed=rejection.signed)
                         if rejection
                         else verdicts.rejected_input(calculation, basis),
                         None if verdict else continuing.get(calculation.contract),
@@ -136,15 +143,15 @@ def validations_of(
     return found
 
 
-def _despite_a_retraction(db: Connection, calculation: Calculation, history: Sequence[Revision]) -> str | None:
+def _despite_a_retraction(db: Connection, calculation: Calculation, history: Sequence[Revision]) -> Finding | None:
     if calculation.value in {earlier.value for earlier, later in pairwise(history) if not later.value}:
-        return f"The value {calculation.value} was retracted. Mend its data, or approve it to publish it again."
+        return hold(Code.SAME_VALUE_WAS_RETRACTED, value=calculation.value)
     retraction, decision = history[-1], history[-1].approval_id or 0
     if retraction.by_backfill:
-        return "The published value was retracted before a restore, so what follows it needs an approval."
+        return hold(Code.RETRACTED_BEFORE_A_RESTORE)
     same = values.calculations_that_gave(db, calculation.index_name, calculation.contract, calculation.value or "")
     if any(other.id > retraction.calculation_id and other.last_decision_id < decision for other in same):
-        return "It was proposed before the published value was retracted, and still needs its approval."
+        return hold(Code.PROPOSED_BEFORE_RETRACTION)
     return None
 
 
@@ -154,7 +161,7 @@ def _unknown_to(verdict: Decision | None, refusals: list[Refusal]) -> list[Refus
 
 def _refused_file(
     db: Connection, index: AnyIndex, calculation: Calculation, inputs: frozenset[Input] | None, refusals: list[Refusal]
-) -> str | None:
+) -> Finding | None:
     if not refusals:
         return None
     period = calculation.period
@@ -164,7 +171,7 @@ def _refused_file(
     return refused_file(refusals, index.kinds_used(period, inputs or ()), contracts, list(each_day(first, last)), data)
 
 
-def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Calculation]) -> dict[str, str]:
+def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Calculation]) -> dict[str, Finding]:
     if not (periods := [calculation.period for calculation in unpublished if calculation.value]):
         return {}
     history = values.last_calculations_since_published(db, index.name, min(periods), max(periods))
@@ -198,37 +205,39 @@ def open_validations(installation: Installation) -> list[Validation]:
         ]
 
 
-def approved_despite(hold: str) -> str:
-    return APPROVED_DESPITE + hold
-
-
 def _order(calculation: Calculation) -> tuple[str, str, str, str]:
     return calculation.index_name, *contract_order(calculation.period, calculation.contract)
 
 
 def _judge(
     calculation: Calculation, published: Revision | None, verdict: Decision | None, four_eyes: bool
-) -> tuple[State, list[str]]:
-    problems = calculation.awaited + calculation.holds
+) -> tuple[State, list[Finding]]:
+    problems = calculation.problems
     if published and published.value == calculation.value:
-        unseen = [hold for hold in calculation.holds if approved_despite(hold) not in published.warnings]
+        unseen = [found for found in having(Effect.HOLD, problems) if not was_published_with(published, found)]
         if unseen and not verdict:
-            return State.HELD, [f"The value is still {calculation.value} as published, but now fails a check.", *unseen]
+            return State.HELD, [hold(Code.NOW_FAILS_A_CHECK, value=calculation.value), *unseen]
         return State.PUBLISHED, []
     if verdict and verdict.action == Action.APPROVE:
         return State.READY, []
+    if verdict and published:
+        return State.PUBLISHED, []
     if verdict:
-        return (State.PUBLISHED, []) if published else (State.REJECTED, [f"Rejected {verdict.signed}", *problems])
+        return State.REJECTED, [hold(Code.REJECTED, signed=verdict.signed), *problems]
     if published:
-        outcome = f"now comes to {calculation.value}" if calculation.value else "can no longer be calculated"
-        return State.HELD, [
-            f"The value was published as {published.value}, and {outcome}.",
-            *calculation.cause,
-            *problems,
-        ]
+        code = Code.VALUE_CHANGED if calculation.value else Code.VALUE_LOST
+        causes = [hold(Code.CAUSE_OF_CHANGE, cause=cause) for cause in calculation.cause]
+        return State.HELD, [hold(code, published=published.value, value=calculation.value), *causes, *problems]
     if four_eyes and calculation.value and (calculation.method in FALLBACK_METHODS or calculation.entered_by):
-        what = f"A {calculation.method} value" if calculation.method in FALLBACK_METHODS else "A special case"
-        problems = [*problems, f"{what} needs approval by someone who did not enter it."]
+        problems = [*problems, hold(Code.NEEDS_A_SECOND_PERSON)]
     if calculation.awaited and not calculation.holds:
         return State.WAITING, problems
     return (State.HELD if problems else State.READY), problems
+
+
+def was_published_with(revision: Revision, finding: Finding) -> bool:
+    """A revision that was taken back after a restore has no rows on record, so the very same sentence counts too."""
+    return any(
+        own.effect == finding.effect and (own.key == finding.key or wording.message(own) == wording.message(finding))
+        for own in revision.findings
+    )

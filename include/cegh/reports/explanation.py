@@ -71,7 +71,7 @@ def _explanation(
     db: Connection, subject: PublishedValue | Validation, revisions: list[PublishedValue], number: int, *, demo: bool
 ) -> Explanation:
     replay = replay_of(db, number)
-    derivation, result = replay.derivation, replay.result()
+    derivation, result = replay.derivation, replay.faithful_result()
     revoked = decisions.revocations(made := decisions.listed(db))
     bearing = [
         (decision, revoked.get(decision.id))

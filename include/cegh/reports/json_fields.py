@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cegh.destinations.formats import published_value
+from cegh.findings import wording
 from cegh.market.clock import iso
 from cegh.market.decisions import Decision
 from cegh.pipeline.backfill import Backfilled
@@ -27,7 +28,8 @@ def of_validation(validation: Validation, *, demo: bool) -> Json:
         "unit": index.unit,
         "method": calculation.method,
         "warnings": calculation.warnings,
-        "problems": validation.problems,
+        "problems": wording.messages(validation.problems),
+        "findings": wording.as_json(validation.findings),
         "revision": None,
         "published_at": None,
         "demo": demo,

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import ClassVar, NamedTuple, Protocol
 
 from cegh.errors import UnreadableError
+from cegh.findings.record import Finding
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
 from cegh.reading.delivery import Delivery, skipped_text
@@ -48,7 +49,7 @@ class Source(ABC):
 
     def __init__(self, installation: Installation, intake: Intake) -> None:
         self.installation, self.intake = installation, intake
-        self.warning: str | None = None
+        self.warning: Finding | None = None
         """For whatever is released after the last load."""
         self.gaps: list[str] = []
         """What the last load went on without, because the source refuses just that."""

@@ -8,6 +8,8 @@ from datetime import date
 from functools import partial
 
 from cegh.errors import SourceError, UnreadableError
+from cegh.findings.codes import Code
+from cegh.findings.record import warn
 from cegh.indices import INDICES, kept_span
 from cegh.indices.base import Index
 from cegh.indices.futures import FuturesIndex
@@ -28,7 +30,7 @@ log = logging.getLogger(__name__)
 _LONGEST_WAIT_FOR_A_TURN = 120
 _LEARNT_CODES, _OWED = "eex_spot_codes", "eex_look_back_owed"
 _LONGEST_OWED = 31 * DAY
-_UNCOUNTED = "EEX's statistics could not be fetched, so the number of trades was not checked against them."
+_UNCOUNTED = warn(Code.TRADES_NOT_COUNTED)
 
 
 class EexApi(Source):

@@ -10,6 +10,8 @@ from typing import TypeVar
 
 from cegh.encodings import sha256
 from cegh.errors import FolderError, ImpossibleRowError, NothingOfOursError, SourceError, UnreadableError, printable
+from cegh.findings.codes import Code
+from cegh.findings.record import warn
 from cegh.folders.base import File, Folder
 from cegh.indices.schedule import Job
 from cegh.market.clock import spoken, vienna_day
@@ -29,7 +31,7 @@ from cegh.store.faults import Failing, FaultKind
 
 log = logging.getLogger(__name__)
 _OWN_FAULTS = FaultKind.UNREADABLE, FaultKind.UNFINISHED
-_PASSED_OVER = "At release, a file in the inbox was unfinished or unreadable, and its data was not used."
+_PASSED_OVER = warn(Code.FILE_PASSED_OVER)
 
 T = TypeVar("T")
 

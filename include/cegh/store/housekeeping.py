@@ -78,12 +78,14 @@ class Told(NamedTuple):
     title: str
     proposals: list[str] | None
     """Release 1.0.0 did not keep them."""
+    code: str | None
 
 
 def raised_alerts(db: Connection, channel: str) -> dict[str, Told]:
     """Each incident that this channel was told of, and not yet told has cleared."""
     last = select(func.max(alerts.c.id)).where(alerts.c.channel == channel).group_by(alerts.c.incident)
-    query = select(alerts.c.incident, alerts.c.title, alerts.c.proposals).where(alerts.c.event == "raised")
+    query = select(alerts.c.incident, alerts.c.title, alerts.c.proposals, alerts.c.code)
+    query = query.where(alerts.c.event == "raised")
     return {row.incident: Told(*row) for row in db.execute(query.where(alerts.c.id.in_(last.correlate(None))))}
 
 

@@ -23,7 +23,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-MIGRATIONS = ("0001", "0002")
+MIGRATIONS = ("0001", "0002", "0003")
 """Oldest first. Listed here so that opening an up-to-date store need not import Alembic."""
 VERSION_TABLE = "cegh_version"
 
@@ -38,7 +38,7 @@ class Instant(TypeDecorator[datetime]):
         return value and value.astimezone(UTC).replace(tzinfo=None)
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and datetime.combine(value, value.time(), UTC)  # twice as fast as replace
+        return value and value.replace(tzinfo=UTC)
 
 
 def _required(kind: Any, names: str) -> list[Column[Any]]:
@@ -94,6 +94,7 @@ calculations = Table(
     *_required(JSON, "awaited holds warnings cause entered_by"),
     *_required(Instant, "calculated_at seen_at"),
     *_required(Integer, "last_delivery_id last_decision_id"),
+    Column("finding_records", JSON(none_as_null=True)),
     Index("ix_calculations_contract", "index_name", "contract"),
     Index("ix_calculations_period", "index_name", "period"),
 )
@@ -116,6 +117,7 @@ revisions = Table(
     Column("approval_id", Integer),
     Column("by_backfill", Boolean),
     Column("notice", Text),
+    Column("finding_records", JSON(none_as_null=True)),
     UniqueConstraint("index_name", "contract", "revision", name="uq_revisions"),
 )
 receipts = Table(
@@ -132,6 +134,7 @@ alerts = Table(
     *_required(Text, "channel incident event title"),
     Column("sent_at", Instant, nullable=False),
     Column("proposals", JSON(none_as_null=True)),
+    Column("code", Text),
 )
 
 # Housekeeping.

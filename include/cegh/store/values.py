@@ -1,6 +1,6 @@
 """Calculations, their derivations, and the revisions that were published from them."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Select, Table, Text, cast, exists, func, insert, select
 
 from cegh.errors import StoreError
+from cegh.findings import wording
+from cegh.findings.codes import Code
+from cegh.findings.record import Effect, Finding
 from cegh.indices.result import Derivation
 from cegh.store.chains import derivation_checksum, linked
 from cegh.store.database import parsed_json
@@ -27,6 +30,7 @@ class Calculation:
     awaited: list[str]
     holds: list[str]
     warnings: list[str]
+    """These three are the findings as they were worded."""
     cause: list[str]
     """Why it differs from the value that was published at the time."""
     entered_by: list[str]
@@ -34,11 +38,27 @@ class Calculation:
     seen_at: datetime
     last_delivery_id: int
     last_decision_id: int
+    finding_records: list[dict[str, Any]] | None = None
+    """Releases before 1.2.0 kept none."""
     id: int = 0
 
     @property
-    def findings(self) -> list[str]:
-        return self.awaited + self.holds + self.warnings
+    def findings(self) -> list[Finding]:
+        """The waits, the holds and the warnings, in that order."""
+        if self.finding_records is not None:
+            return [Finding.from_stored(record) for record in self.finding_records]
+        sentences = {Effect.WAIT: self.awaited, Effect.HOLD: self.holds, Effect.WARN: self.warnings}
+        return [Finding.from_sentence(effect, sentence) for effect in sentences for sentence in sentences[effect]]
+
+    @property
+    def problems(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.is_problem]
+
+    @property
+    def sealed_findings(self) -> list[str]:
+        """What the fingerprint covers of them."""
+        keys = [finding.key for finding in self.findings] if self.finding_records else []
+        return self.awaited + self.holds + self.warnings + keys
 
 
 class Revision(NamedTuple):
@@ -55,7 +75,16 @@ class Revision(NamedTuple):
     approval_id: int | None
     by_backfill: bool | None = None
     notice: str | None = None
+    finding_records: list[dict[str, Any]] | None = None
+    """Releases before 1.2.0 kept none."""
     id: int = 0
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Its warnings, and the holds that its approval overruled."""
+        if self.finding_records is not None:
+            return [Finding.from_stored(record) for record in self.finding_records]
+        return [wording.from_published(Code.FROM_EARLIER_RELEASE, warning) for warning in self.warnings]
 
     @property
     def key(self) -> tuple[str, str]:
@@ -189,14 +218,9 @@ def derivation(db: Connection, calculation_id: int) -> Derivation:
 
 
 def derivations_of(db: Connection, numbers: Collection[int]) -> dict[int, Derivation]:
-    return fetch_derivations(db, numbers)()
-
-
-def fetch_derivations(db: Connection, numbers: Collection[int]) -> Callable[[], dict[int, Derivation]]:
-    """Gives a function that decodes them, which is the slow part and needs no store."""
     query = select(derivations.c.calculation_id, cast(derivations.c.content, Text))
     texts = db.execute(query.where(derivations.c.calculation_id.in_(numbers))).all()
-    return lambda: {number: Derivation(**parsed_json(text)) for number, text in texts}
+    return {number: Derivation(**parsed_json(text)) for number, text in texts}
 
 
 def add_revisions(db: Connection, new: Sequence[Revision]) -> None:
@@ -250,13 +274,6 @@ def has_revision(db: Connection, number: int, checksum: str) -> bool:
 
 def revisions_after(db: Connection, number: int) -> list[Revision]:
     return _revisions(db, _REVISION.where(revisions.c.id > number))
-
-
-def are_the_latest(db: Connection, news: Sequence[Revision]) -> bool:
-    """Whether these, the newest revisions of an index, are first values of later periods than any before them."""
-    before = revisions.c.index_name == news[0].index_name, revisions.c.id < news[0].id
-    last_period = db.scalar(select(func.max(revisions.c.period)).where(*before)) or ""
-    return all(revision.revision == 1 and revision.period > last_period for revision in news)
 
 
 def published_by_a_run_since(db: Connection, since: datetime) -> list[Revision]:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cegh.evidence.objections import Basis, Input, Rejection, cause_of_rejection, inputs_of, rejected_input
+from cegh.evidence.objections import Basis, Input, Rejection, cause_of_rejection, rejected_input
+from cegh.findings.record import Finding
 from cegh.market.contracts import market_of
 from cegh.market.data import PriceKey
 from cegh.market.decisions import Action, Decision
@@ -41,7 +42,7 @@ class Verdicts:
             (j.decision for j in reversed(rejected) if _value_of(j.calculation) == _value_of(calculation)), None
         )
 
-    def rejected_input(self, calculation: Calculation, unrecorded: Basis | None = None) -> str | None:
+    def rejected_input(self, calculation: Calculation, unrecorded: Basis | None = None) -> Finding | None:
         """The hold for a value that uses what caused a rejection or retraction, unless that was approved since."""
         circle = _circle(calculation)
         causes = self._causes(circle) + self._retractions(circle)
@@ -84,9 +85,8 @@ class Verdicts:
             derivations = values.derivations_of(self._db, [calculation.id for calculation in held])
             for calculation in held:
                 contract, derivation = calculation.contract, derivations[calculation.id]
-                # Release 1.0.0 showed its approvers fewer doubts.
-                if contract in out and out[contract].value == calculation.value and derivation.rules_version > 1:
-                    trusted |= _settlement_prices(inputs_of(contract, derivation.inputs)) or {
+                if contract in out and out[contract].value == calculation.value and derivation.checked_each_price:
+                    trusted |= _settlement_prices(derivation.basis(contract).inputs) or {
                         (contract, date.fromisoformat(calculation.period), to_fixed(Decimal(out[contract].value)))
                     }
         return trusted
@@ -174,7 +174,7 @@ def _value_of(calculation: Calculation) -> tuple[str, str | None]:
 
 def _settlement_prices(inputs: Iterable[Input]) -> set[PriceKey]:
     return {
-        (row.contract, date.fromisoformat(row.where.removeprefix("on ")), to_fixed(Decimal(row.figures)))
+        (row.contract, date.fromisoformat(row.place), to_fixed(Decimal(row.figures)))
         for row in inputs
         if row.table == "settlements"
     }

@@ -14,6 +14,7 @@ from cegh.decisions.base import Offer
 from cegh.decisions.kinds import KINDS_OF_REQUEST
 from cegh.destinations.formats import DEMO_NOTICE
 from cegh.errors import printable
+from cegh.findings import wording
 from cegh.installation import Installation
 from cegh.market.clock import DAY
 from cegh.market.numbering import parse_numbers, spell_numbers
@@ -77,7 +78,7 @@ class Ask(HITLOperator):
         for validation in validations[:_MOST_SHOWN]:
             calculation = validation.calculation
             parts.append(f"**Proposal {calculation.id}: {calculation.contract}, {calculation.value or 'no value'}**")
-            parts.append("\n".join(f"- {_as_text(text)}" for text in validation.problems + calculation.warnings))
+            parts.append("\n".join(f"- {_as_text(text)}" for text in wording.messages(validation.findings)))
         if len(validations) > _MOST_SHOWN:
             parts.append(f"And {len(validations) - _MOST_SHOWN} more: see `cegh proposals`.")
         page = f"{base_url(installation.settings)}/cegh/indices/{index.name}" + (

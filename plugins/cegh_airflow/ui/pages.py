@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cegh.destinations.formats import DEMO_NOTICE
 from cegh.destinations.site import chart
+from cegh.findings import wording
 from cegh.indices import INDICES
 from cegh.market.clock import VIENNA
 from cegh.market.contracts import MONTH_NAMES
@@ -31,7 +32,13 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"when": _when, "numbers": spell_numbers, "skipped": skipped_text}
+
+
+def _answered_by(findings: list[dict[str, str]], action: str) -> bool:
+    return any(action in wording.actions(finding["code"], finding["effect"]) for finding in findings)
+
+
+_templates.filters |= {"answered_by": _answered_by, "when": _when, "numbers": spell_numbers, "skipped": skipped_text}
 _templates.globals["INDICES"] = INDICES
 _templates.globals |= {
     "charts": charts,

@@ -9,7 +9,8 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from cegh.indices.result import APPROVED_DESPITE, FALLBACK_METHODS, Derivation
+from cegh.findings.record import Effect
+from cegh.indices.result import FALLBACK_METHODS, Derivation
 from cegh.market.calendars import Calendar
 from cegh.market.clock import DAY, each_day
 from cegh.market.contracts import delivery_start
@@ -99,7 +100,7 @@ def statement(revision: Revision, derivation: Derivation) -> Statement:
     judgement = {
         "fallback": revision.method in FALLBACK_METHODS,
         "decision": bool(derivation.decisions),
-        "approved": any(warning.startswith(APPROVED_DESPITE) for warning in revision.warnings),
+        "approved": any(finding.effect == Effect.HOLD for finding in revision.findings),
     }
     return Statement(
         {name: count for name, count in counted.items() if count},

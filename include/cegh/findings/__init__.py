@@ -1,0 +1,1 @@
+"""What the rules find, as records; and the one catalogue that words them."""

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from cegh import __version__
-from cegh.cli import decisions, loading, oversight, reference, values
+from cegh.cli import backfill, decisions, loading, oversight, reference, values
 from cegh.errors import CeghError
 
 
@@ -34,6 +34,7 @@ app = typer.Typer(
 )
 app.add_typer(loading.app)
 app.add_typer(values.app)
+app.add_typer(backfill.app)
 app.add_typer(reference.app)
 app.add_typer(oversight.app)
 app.add_typer(decisions.app)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from cegh.errors import CeghError, NotCalculatedError, StoreError, UnreadableError, UsageError
 
 if TYPE_CHECKING:
-    from cegh.api import Explained, calculate, exchange_days, explain, settlements, values
+    from cegh.api import Explained, calculate, exchange_days, explain, load, settlements, values
 
 __version__ = "1.2.0.dev0"
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "calculate",
     "exchange_days",
     "explain",
+    "load",
     "settlements",
     "values",
 ]

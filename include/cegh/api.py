@@ -1,23 +1,27 @@
-"""The Python API: what `import cegh` offers. It reads the same settings as the command line, and never writes."""
+"""The Python API: what `import cegh` offers. It reads the same settings as the command line. Only `load` writes."""
 
 import html
 import os
+import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any, Literal
 
 import pandas as pd
 
-from cegh.errors import UsageError, printable
+from cegh.errors import UnreadableError, UsageError, printable
 from cegh.indices import index_named
 from cegh.installation import Installation
-from cegh.market.clock import VIENNA
+from cegh.market.clock import VIENNA, utc_now
 from cegh.market.numbers import fixed_text
 from cegh.pipeline import loose_files
-from cegh.reading.delivery import Delivery
+from cegh.pipeline.corrections import propose_corrections
+from cegh.pipeline.load import Loader
+from cegh.reading.delivery import FRAME_ORIGIN, Delivery
 from cegh.reading.formats.frames import frame_as_csv
 from cegh.reading.periods import period_named
 from cegh.reading.spellings import parse_day
@@ -25,6 +29,8 @@ from cegh.reports import explanation, json_fields, listings
 from cegh.reports.derivation_text import as_text
 from cegh.reports.text_tables import screen
 from cegh.settings import load_settings
+from cegh.sources.base import Loaded
+from cegh.sources.preparing import Preparer, without_indications
 
 _SHARED_COLUMNS = ("index", "period", "contract", "value", "unit", "method", "warnings", "problems")
 _CALC_COLUMNS = (*_SHARED_COLUMNS, "findings")
@@ -71,17 +77,48 @@ def calculate(index: str, period: str | date, *inputs: Input, feed: str | None =
     chosen = index_named(index, settings.rules)
     period = period_named(chosen, _text(period) or "")
     deliveries: list[Delivery] = []
-    for number, given in enumerate(inputs, start=1):
-        if isinstance(given, pd.DataFrame):
-            deliveries.append(Delivery(f"frame {number}", "cegh.calculate", frame_as_csv(given)))
-        elif isinstance(given, str | os.PathLike):
-            deliveries += loose_files.deliveries_in([Path(given)])
-        else:
-            raise UsageError(f"Input {number} is a {type(given).__name__}. Give DataFrames or paths, each on its own.")
+    for given in _paths_and_deliveries(inputs):
+        deliveries += [given] if isinstance(given, Delivery) else loose_files.deliveries_in([given])
     if not deliveries:
         raise UsageError("There is nothing to calculate from. Give DataFrames, files or folders with files.")
     found = loose_files.calculate(chosen, period, deliveries, settings, feed)
     return _frame(list(map(vars, found)), _CALC_COLUMNS)
+
+
+def load(*inputs: Input, feed: str | None = None) -> pd.DataFrame:
+    """Store frames, files or folders as `cegh load` does. With `feed`, each is read by that feed's declaration.
+
+    An input that cannot be read stops no other. Once they are stored, an UnreadableError names each such input.
+    """
+    given = _paths_and_deliveries(
+        inputs, call=f" of call {''.join(random.SystemRandom().choices(ascii_lowercase, k=8))}"
+    )
+    with Installation(create=False) as installation:
+        prepared = Preparer(installation.settings, installation.now, "cegh.load", feed).each_of(given)
+        if installation.settings.shared_login:
+            prepared = map(without_indications, prepared)
+        outcomes = list(Loader(installation).keep_each(prepared))
+        propose_corrections(installation)
+    if not outcomes:
+        raise UsageError("There is nothing to load. Give DataFrames, files or folders with files.")
+    if errors := [str(outcome) for outcome in outcomes if isinstance(outcome, UnreadableError)]:
+        raise UnreadableError(" ".join(errors))
+    records = [json_fields.of_loaded(outcome) for outcome in outcomes if isinstance(outcome, Loaded)]
+    return pd.DataFrame(records, columns=list(json_fields.LOADED_COLUMNS))
+
+
+def _paths_and_deliveries(inputs: Sequence[Input], call: str = "") -> list[Path | Delivery]:
+    """`call` sets these frames apart from earlier ones, which they would otherwise seem to overwrite."""
+    found: list[Path | Delivery] = []
+    for number, given in enumerate(inputs, start=1):
+        if isinstance(given, pd.DataFrame):
+            name = str(given.attrs.get("file_name") or f"frame {number}{call}")
+            found.append(Delivery(name, FRAME_ORIGIN, frame_as_csv(given), saved_at=utc_now()))
+        elif isinstance(given, str | os.PathLike):
+            found.append(Path(given))
+        else:
+            raise UsageError(f"Input {number} is a {type(given).__name__}. Give DataFrames or paths, each on its own.")
+    return found
 
 
 def explain(index: str, period: str | date, revision: int | None = None) -> Explained:

@@ -49,6 +49,10 @@ class NotSubscribedError(SourceRefusedError):
     """The token may be right, but not for this route or these days."""
 
 
+class OutOfReachError(SourceRefusedError):
+    """The source may well work, but this process cannot ask it. That is no incident."""
+
+
 class StoreError(CeghError):
     """The database could not be read or written."""
 

@@ -29,8 +29,13 @@ class Installation:
         *,
         create: bool = True,
         credentials: Callable[[str], Credentials] = lambda _: Credentials(),
+        connection_url: Callable[[str], str] | None = None,
     ) -> None:
-        """Without `create`, a store that is not there is an error. `credentials` takes a folder's setting."""
+        """Without `create`, a store that is not there is an error. `credentials` takes a folder's setting.
+
+        `connection_url` gives the database address in an Airflow Connection, where those can be read.
+        """
+        self.connection_url = connection_url
         self.settings, self.now = settings or load_settings(), now
         self.rules = self.settings.rules
         self.indices = [index(self.rules) for index in INDICES.values()]

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from airflow.sdk import Connection
 from airflow.sdk.exceptions import AirflowFailException, AirflowNotFoundException
 from airflow.sdk.log import mask_secret
+from sqlalchemy import URL
 
-from cegh.errors import FolderError, SourceRefusedError, UsageError
+from cegh.errors import FolderError, SourceError, SourceRefusedError, UsageError
 from cegh.folders.base import Credentials
 from cegh.installation import Installation
 from cegh.settings import Settings, load_settings
@@ -23,6 +24,7 @@ _CONNECTIONS = {
     "cegh_apprise": ("alert_apprise_urls", None),
     "cegh_heartbeat": ("heartbeat_url", None),
 }
+_TLS_OPTIONS = ("sslmode", "sslrootcert", "sslcert", "sslkey")
 
 
 def _connection(connection_id: str) -> Connection | None:
@@ -55,6 +57,29 @@ def folder_credentials(setting: str) -> Credentials:
     return Credentials(connection.login, connection.password, connection.extra_dejson) if connection else Credentials()
 
 
+def database_url(connection_id: str) -> str:
+    """Gives the address of a feed's database. One that needs more than a Connection's fields goes in its password."""
+    try:
+        connection = _connection(connection_id)
+    except UsageError as error:
+        raise SourceError(str(error)) from None
+    if connection is None:
+        raise SourceError(f"A feed names the Connection {connection_id}, which does not exist.")
+    if "://" in (connection.password or ""):
+        return str(connection.password)
+    if connection.conn_type == "sqlite":
+        return f"sqlite:///{connection.host or connection.schema}"
+    extra = connection.extra_dejson
+    options = {key: str(extra[key]) for key in _TLS_OPTIONS if key in extra}
+    host = connection.host
+    if host and host.startswith("/"):
+        # PostgreSQL's socket is a folder, which has no place in the host of a URL.
+        options["host"] = host
+        host = None
+    parts = connection.login, connection.password, host, connection.port, connection.schema
+    return URL.create(connection.conn_type or "", *parts, options).render_as_string(hide_password=False)
+
+
 def with_connections(settings: Settings, *connection_ids: str) -> Settings:
     for connection_id in connection_ids:
         if not (connection := _connection(connection_id)):
@@ -77,7 +102,7 @@ def connected(*, source: bool = False, website: bool = False, create: bool = Tru
         settings = with_connections(settings, "cegh_website") if website else settings
     except UsageError as error:
         settings, no_website = settings.model_copy(update={"website_url": None}), str(error)
-    installation = Installation(settings, create=create, credentials=folder_credentials)
+    installation = Installation(settings, create=create, credentials=folder_credentials, connection_url=database_url)
     if no_website:
         # Like any website that fails, it must not keep values from the folder.
         faults.note(installation.store, Failing(FaultKind.DESTINATION, "website"), no_website, installation.now())

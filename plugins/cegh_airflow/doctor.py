@@ -12,14 +12,14 @@ from cegh.monitoring.doctor import Diagnosis, Doctor
 from cegh.settings import Settings
 from cegh_airflow import alerts
 from cegh_airflow.addresses import base_url
-from cegh_airflow.connections import folder_credentials, with_connections
+from cegh_airflow.connections import database_url, folder_credentials, with_connections
 
 log = logging.getLogger(__name__)
 
 
 class TaskDoctor(Doctor):
     def open(self, settings: Settings) -> Installation:
-        return Installation(settings, credentials=folder_credentials)
+        return Installation(settings, credentials=folder_credentials, connection_url=database_url)
 
     def completed(self, settings: Settings) -> tuple[Settings, list[Diagnosis]]:
         wrong = []

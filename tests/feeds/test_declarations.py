@@ -6,6 +6,8 @@ from cegh.settings import load_settings
 from cegh.sources.feeds.matching import Feeds
 from tests.feeds.made_up import DAY, feed, look, stored, trades
 
+QUERY = '[feeds.ours]\ntable = "trades"\ndelivers = "snapshots"\n'
+
 
 @pytest.mark.parametrize(
     ("settings", "key"),
@@ -32,6 +34,11 @@ from tests.feeds.made_up import DAY, feed, look, stored, trades
         (feed(more='time_format = "%d/%m/%Y %H:%m"'), "feeds.ours.time_format"),
         (feed(more='time_format = "%d/%m/%Y %I:%M"'), "feeds.ours.time_format"),
         (feed(more='time_format = "epoch"'), "feeds.ours.time_format"),
+        (feed(more='words.contract = { Tomorrow = "?" }'), "contract.Tomorrow"),
+        (feed(more='url = "sqlite:///a.db"'), "url"),
+        (feed(more='query = "select :first_day, :last_day"'), "query"),
+        (QUERY + 'url = "sqlite:///a.db"\nquery = "select :first_day"', "feeds.ours.query"),
+        (QUERY + 'query = "select :first_day, :last_day"', "connection"),
     ],
 )
 def test_a_slip_is_refused_with_its_key(site, settings, key):
@@ -71,3 +78,32 @@ def test_a_file_that_two_feeds_match_is_refused_until_one_does(site):
     site.configure(feed(files="*.csv"))
     look(site)
     assert [entry.feed for entry, _ in stored(site)] == ["ours"]
+
+
+def test_the_doctor_names_the_feeds_that_cannot_work(site):
+    site.at(f"{DAY} 18:00")
+    names = "good", "idle", "broken", "twice"
+    site.configure("".join(feed(name=name) for name in names) + feed(name="again", files="twice/*.csv"))
+    for name in ("good/a.csv", "twice/a.csv", "loose.csv"):
+        site.deliver(name, trades("1 17:16 40"))
+    site.deliver("broken/a.csv", trades("1 17:16 40 pending"))
+    found = {row["part"]: row for row in site("doctor").json}
+    assert [name for name in (*names, "again") if found[f"feed {name}"]["ok"]] == ["good"]
+    assert "twice/a.csv" in found["feed twice"]["detail"] and "loose.csv" in found["files of no feed"]["detail"]
+
+
+def test_marker_files_are_passed_over_but_renamed_data_is_not(site):
+    site.at(f"{DAY} 18:00")
+    site.configure(feed(files="ours/**"))
+    markers = {
+        "_SUCCESS": "",
+        "_committed_42": "{}\n",
+        "a.csv.done": "",
+        "a.csv.md5": "0f\n",
+        "_temporary/0/a.csv": "x\n",
+    }
+    for name, content in (markers | {"b.csv.done": trades("1 17:16 40")}).items():
+        site.deliver(f"ours/{name}", content)
+    look(site)
+    assert [entry.name for entry, _ in stored(site)] == ["ours/b.csv.done"]
+    assert not [incident for incident in site("status").json if incident["key"].startswith("unreadable")]

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from cegh import __version__
-from cegh.cli import backfill, decisions, loading, oversight, reference, values
+from cegh.cli import backfill, decisions, feeds, loading, oversight, reference, values
 from cegh.errors import CeghError
 
 
@@ -33,6 +33,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(loading.app)
+app.add_typer(feeds.app, name="feed")
 app.add_typer(values.app)
 app.add_typer(backfill.app)
 app.add_typer(reference.app)

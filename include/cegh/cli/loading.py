@@ -1,6 +1,5 @@
 """The command that stores files."""
 
-from pathlib import Path
 from typing import Any
 
 import typer
@@ -13,7 +12,7 @@ from cegh.errors import UnreadableError, UsageError, printable
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import Loader
 from cegh.reports import json_fields
-from cegh.sources.preparing import Outcome, Preparer
+from cegh.sources.preparing import Preparer, without_indications
 
 app = typer.Typer()
 
@@ -28,22 +27,20 @@ def load(
 ) -> None:
     """Store deliveries. An unreadable one loads nothing, and does not stop the others."""
     records: list[dict[str, Any]] = []
-    unreadable: list[Path] = []
+    unreadable: list[UnreadableError] = []
 
     def load_all() -> None:
-        prepared = Preparer(installation.settings, installation.now, printable(who(by)), feed).files_in(files)
+        prepared = Preparer(installation.settings, installation.now, printable(who(by)), feed).each_of(files)
         if installation.settings.shared_login and not (by or dry_run):
-            prepared = ((path, _without_indications(outcome)) for path, outcome in prepared)
-        for path, loaded in Loader(installation).keep_files(prepared):
+            prepared = map(without_indications, prepared)
+        for loaded in Loader(installation).keep_each(prepared):
             if isinstance(loaded, UnreadableError):
                 say(f"Error: {loaded}")
-                unreadable.append(path)
+                unreadable.append(loaded)
                 continue
             if loaded.skipped or not loaded.is_new or dry_run:
-                say(f"{printable(str(path))}: {loaded}")
-            result = "loaded" if loaded.is_new else "known"
-            record = {"delivery": loaded.number, "name": printable(str(path)), "result": result}
-            records.append(record | json_fields.of_rows(loaded.rows_read, loaded.skipped))
+                say(f"{loaded.name}: {loaded}")
+            records.append(json_fields.of_loaded(loaded))
         if not records and not unreadable:
             raise UsageError("There are no files in that folder.")
 
@@ -53,14 +50,5 @@ def load(
         else:
             load_all()
             propose_corrections(installation)
-            show(records, ("delivery", "name", "result", "rows_read", "rows_skipped", "skipped"), style)
+            show(records, json_fields.LOADED_COLUMNS, style)
     raise typer.Exit(UnreadableError.exit_status if unreadable else 0)
-
-
-def _without_indications(outcome: Outcome) -> Outcome:
-    """Whoever loads them must not approve them too, and so needs a name."""
-    if isinstance(outcome, UnreadableError) or all(piece.kind != "indications" for piece in outcome.slices):
-        return outcome
-    return UnreadableError(
-        f"{outcome.entry.name} has indications, and everyone has the same login here. Say who loads it: --by NAME."
-    )

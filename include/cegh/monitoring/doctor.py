@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cegh.decisions.confirming import unconfirmed
 from cegh.destinations.kinds import destinations_of
 from cegh.destinations.web import call, reach
-from cegh.errors import CeghError
+from cegh.errors import CeghError, OutOfReachError
 from cegh.installation import Installation
 from cegh.monitoring.alerts import Alert, Channel, Event
 from cegh.monitoring.channels import apprise_channels, webhooks
@@ -15,6 +15,7 @@ from cegh.monitoring.incident import Incident
 from cegh.pipeline.load import Loader
 from cegh.settings import Settings, load_settings
 from cegh.settings.loading import settings_file
+from cegh.sources.feeds.checking import file_feed_checks
 
 _TEST = Incident("test", "A test alert", "Someone ran the doctor to see that alerts arrive.", "Nothing needs doing.")
 _IN_A_TASK = "Run the DAG cegh_doctor: only tasks can read Airflow's Connections."
@@ -95,6 +96,8 @@ class Doctor:
         yield Diagnosis("store", True, f"{kind} at {store.place}.")
         for source in Loader(installation, dry_run=True).sources:
             yield _tried(source.name, source.diagnose, "Check its settings and its credentials.")
+        for check in file_feed_checks(installation):
+            yield Diagnosis(*check)
         for name, destination in {d.name: d for d in destinations_of(installation, installation.indices)}.items():
             yield _tried(name, destination.diagnose, "Check its address and its credentials.")
 
@@ -121,5 +124,7 @@ class Doctor:
 def _tried(part: str, attempt: Callable[[], str], remedy: str) -> Diagnosis:
     try:
         return Diagnosis(part, True, attempt())
+    except OutOfReachError as error:
+        return Diagnosis(part, None, str(error), _IN_A_TASK)
     except CeghError as error:
         return Diagnosis(part, False, str(error), remedy)

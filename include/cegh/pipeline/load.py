@@ -6,12 +6,11 @@ from dataclasses import replace
 from datetime import date, datetime
 from itertools import groupby
 from operator import itemgetter
-from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
-from cegh.errors import SourceError, SourceRefusedError, UnreadableError
+from cegh.errors import OutOfReachError, SourceError, SourceRefusedError, UnreadableError
 from cegh.evidence.complete import settled_at_ns
 from cegh.findings.codes import Code
 from cegh.findings.record import Finding, warn
@@ -74,6 +73,10 @@ def days_covered(slices: Iterable[Slice]) -> dict[str, tuple[date, date]]:
     return days
 
 
+def _size_of(outcome: Outcome) -> int:
+    return outcome.entry.size if isinstance(outcome, Prepared) else 0
+
+
 class Loader:
     """With `dry_run`, what is new collects in `unstored` and nothing is written."""
 
@@ -83,8 +86,9 @@ class Loader:
         self._installation, self._store, self._settings = installation, installation.store, installation.settings
         self.dry_run, self._preparer = dry_run, Preparer(self._settings, installation.now, loaded_by)
         self.unstored: dict[str, Unstored] = {}
-        self.sources = [source for source in sources_of(installation, self) if source.is_watched or not watched_only]
-        self.asks_all = len(self.sources) == len(self._settings.source)
+        all_sources = sources_of(installation, self)
+        self.sources = [source for source in all_sources if source.is_watched or not watched_only]
+        self.asks_all = len(self.sources) == len(all_sources)
 
     @property
     def warnings(self) -> list[Finding]:
@@ -97,10 +101,12 @@ class Loader:
 
     def load(self, job: Job, periods: Sequence[str]) -> datetime:
         """Load what the periods need, and say when the sources were asked. Raises a SourceError, once all have been."""
-        asked_at, errors = self._installation.now(), []
+        asked_at, errors = self._installation.now(), list[SourceError]()
         for source in self.sources:
             try:
                 source.load(job, periods)
+            except OutOfReachError as error:
+                errors.append(error)
             except SourceError as error:
                 self.note(source.failing(job), str(error))
                 errors.append(error)
@@ -149,9 +155,10 @@ class Loader:
         if not self.dry_run:
             faults.clear(self._store, failing)
 
-    def keep_files(self, prepared: Iterable[tuple[Path, Outcome]]) -> Iterator[tuple[Path, Loaded | UnreadableError]]:
-        for pairs in files.in_batches(prepared, lambda pair: files.size_of(pair[0]), _MOST_BYTES_IN_A_TRANSACTION):
-            yield from zip((path for path, _ in pairs), self._keep_among([found for _, found in pairs]), strict=True)
+    def keep_each(self, prepared: Iterable[Outcome]) -> Iterator[Loaded | UnreadableError]:
+        """Stores them in batches, so that memory does not grow with their number."""
+        for batch in files.in_batches(prepared, _size_of, _MOST_BYTES_IN_A_TRANSACTION):
+            yield from self._keep_among(batch)
 
     def _keep_among(self, batch: Sequence[Prepared | T]) -> list[Loaded | UnreadableError | T]:
         judged = [self._refusal(found) or found if isinstance(found, Prepared) else found for found in batch]
@@ -176,8 +183,8 @@ class Loader:
             )
             for prepared in batch:
                 keys = prepared.identity, prepared.entry.name
-                is_withdrawn = repeats and prepared.entry.feed and repeats.withdrawn_as(prepared)
-                are_plain.append(not self.dry_run and seen.isdisjoint(keys) and not is_withdrawn)
+                may_repeat = repeats and prepared.entry.feed and repeats.may_repeat_another_name(prepared)
+                are_plain.append(not self.dry_run and seen.isdisjoint(keys) and not may_repeat)
                 seen.update(keys)
             for is_plain, pairs in groupby(zip(are_plain, batch, strict=True), itemgetter(0)):
                 run = [prepared for _, prepared in pairs]
@@ -187,7 +194,7 @@ class Loader:
                     else [self._keep_one(db, p, repeats) for p in run]
                 )
                 loaded += [
-                    Loaded(*outcome, p.entry.rows_read or 0, p.entry.skipped or {})
+                    Loaded(*outcome, p.entry.rows_read or 0, p.entry.skipped or {}, p.entry.name)
                     for outcome, p in zip(numbered, run, strict=True)
                 ]
         return loaded

@@ -58,7 +58,7 @@ def read_as_archived(
     reading = read(replace(delivery, declared=declared), codes, span_of, version or entry.reader_version)
     if not declared:
         return reading.slices
-    return with_days_covered(reading.slices, reading.observed, declared.declaration, entry.saved_at, entry.arrived_at)
+    return with_days_covered(reading, declared, entry.saved_at, entry.arrived_at)
 
 
 def spans_of(slices: Iterable[Slice], otherwise: Callable[[date], Span]) -> Callable[[date], Span]:

@@ -91,6 +91,8 @@ def validations_of(
     """`unrecorded` has the basis, by contract, of calculations that are not in the store."""
     verdicts, found = Verdicts(db), []
     refusals = faults.refusals(db) if "inbox" in installation.settings.source else []
+    for feed in installation.settings.query_feeds:
+        refusals += faults.refusals(db, feed)
     for index_name, group in groupby(sorted(calculations, key=_order), lambda calculation: calculation.index_name):
         index = installation.index(index_name)
         own = [calculation for calculation in group if index.belongs_to(calculation.contract, calculation.period)]

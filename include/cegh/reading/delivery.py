@@ -11,6 +11,9 @@ from cegh.settings import Codes
 
 INBOX_ORIGIN = "inbox"
 UPLOAD_ORIGIN = "upload"
+FRAME_ORIGIN = "DataFrame"
+QUERY_ORIGIN = "query"
+"""The name of the feed follows it."""
 API_ORIGIN = "EEX API"
 OPENING_STATE_ORIGIN = f"{API_ORIGIN}, opening state"
 """The state of a book at one instant, which says nothing about the changes after it."""

@@ -11,7 +11,10 @@ from cegh.pipeline.backfill import Backfilled
 from cegh.pipeline.validate import State, Validation
 from cegh.reading.delivery import skipped_text
 from cegh.reports.explanation import Explanation
+from cegh.sources.base import Loaded
 from cegh.store.packing import ArchivedDelivery
+
+LOADED_COLUMNS = ("delivery", "name", "result", "rows_read", "rows_skipped", "skipped")
 
 Json = dict[str, Any]
 
@@ -79,6 +82,11 @@ def of_delivery(delivery: ArchivedDelivery) -> Json:
         "size": delivery.size,
         "sha256": delivery.sha256,
     } | of_rows(delivery.rows_read, delivery.skipped)
+
+
+def of_loaded(loaded: Loaded) -> Json:
+    record = {"delivery": loaded.number, "name": loaded.name, "result": "loaded" if loaded.is_new else "known"}
+    return record | of_rows(loaded.rows_read, loaded.skipped)
 
 
 def of_rows(rows_read: int | None, skipped: Mapping[str, int] | None) -> Json:

@@ -1,6 +1,7 @@
 """A feed: the operator's statement of what some deliveries are, and how to read them. docs/inputs.md explains it."""
 
 import re
+from collections.abc import Iterator
 from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
@@ -12,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    SecretStr,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -46,6 +48,9 @@ EPOCH_UNITS_NS = {
     "epoch_microseconds": 1000,
     "epoch_nanoseconds": 1,
 }
+QUERY_PARAMETER = r"(?<![:\w]):(?:first|last)_day\b"
+OPEN_QUESTION = "?"
+"""What `cegh feed suggest` writes for what it cannot tell."""
 
 _FUTURES_KINDS = ("month", "quarter")
 _FORMAT_CODES = "aAbBdfHIjmMpSyYz%"
@@ -107,6 +112,13 @@ class Declaration(BaseModel):
 
     def as_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json", include=set(Declaration.model_fields), exclude_defaults=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _is_answered(cls, given: object) -> object:
+        for key in _open_questions(given):
+            raise ValueError(f'{key or "it"} is still "{OPEN_QUESTION}"; write the answer in its place')
+        return given
 
     @field_validator("every_minutes")
     @classmethod
@@ -202,9 +214,41 @@ class Declaration(BaseModel):
 
 
 class Feed(Declaration):
-    """A declaration, and where its deliveries come from."""
+    """A declaration, and where its deliveries come from: files, or a query."""
 
-    files: str = Field(pattern=r"\S")
+    files: str | None = Field(default=None, pattern=r"\S")
+    query: str | None = None
+    url: SecretStr | None = None
+    connection: str | None = Field(default=None, pattern=r"^[\w.-]+$")
+    timeout_seconds: float = Field(default=60, gt=0, le=3600)
+    most_rows: int = Field(default=1_000_000, gt=0, le=30_000_000)
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.files is None) == (self.query is None):
+            raise ValueError("needs either files or query")
+        for key in ("url", "connection", "timeout_seconds", "most_rows"):
+            if self.files and key in self.model_fields_set:
+                raise ValueError(f"{key} goes with query, and not with files")
+        if self.query and (self.url is None) == (self.connection is None):
+            raise ValueError("query needs either url or connection")
+        if self.query and self.every_minutes:
+            raise ValueError("every_minutes goes with files; a query is asked whenever a run needs it")
+        return self
+
+    @field_validator("query")
+    @classmethod
+    def _asks_for_days(cls, query: str) -> str:
+        if set(re.findall(QUERY_PARAMETER, query)) != {":first_day", ":last_day"}:
+            raise ValueError("must use both :first_day and :last_day")
+        return query
+
+    @field_validator("url")
+    @classmethod
+    def _is_an_address(cls, url: SecretStr) -> SecretStr:
+        if not re.match(r"\s*[\w+]+://", url.get_secret_value()):
+            raise ValueError("must look like postgresql://user:password@host/db or sqlite:///file.db")
+        return url
 
     @field_validator("files")
     @classmethod
@@ -219,6 +263,14 @@ def named_plainly(feeds: dict[str, Feed]) -> dict[str, Feed]:
         if not re.fullmatch(r"[\w-]{1,60}", name):
             raise ValueError(f"'{printable(name)}' is no name for a feed; use letters, digits, - and _")
     return feeds
+
+
+def _open_questions(given: object, key: str = "") -> Iterator[str]:
+    if given == OPEN_QUESTION:
+        yield printable(key)
+    elif isinstance(given, dict):
+        for inner_key, inner in given.items():
+            yield from _open_questions(inner, f"{key}.{inner_key}".removeprefix("."))
 
 
 def _require_a_meaning(field: str, meaning: str) -> None:

@@ -182,6 +182,10 @@ class Settings(BaseSettings):
         return None
 
     @property
+    def query_feeds(self) -> list[str]:
+        return [name for name, feed in self.feeds.items() if feed.query]
+
+    @property
     def rules(self) -> Rules:
         futures, spot = (self.calendar.get(market, CalendarChanges()) for market in ("futures", "spot"))
         return Rules(

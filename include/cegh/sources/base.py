@@ -18,6 +18,7 @@ class Loaded(NamedTuple):
     is_new: bool
     rows_read: int
     skipped: Mapping[str, int]
+    name: str
 
     def __str__(self) -> str:
         if not self.is_new:
@@ -43,7 +44,7 @@ class Intake(Protocol):
 
 
 class Source(ABC):
-    name: ClassVar[str]
+    name: str
     is_watched: ClassVar[bool] = False
     """Whether it gives all that is new whatever is asked for, so that the watchdog can look at every round."""
 

@@ -1,5 +1,6 @@
 """Finding the files in a folder that are finished."""
 
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -15,7 +16,13 @@ from cegh.reading.archives import MOST_FILE_BYTES
 QUIET_SECONDS = 2
 QUIET_SECONDS_WITHOUT_LINE_END = 30
 _UPLOAD = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".download")
+_NEVER_DATA = ("thumbs.db", "desktop.ini", "_temporary", "_delta_log", "_spark_metadata")
 _TEMPORARY = (*_UPLOAD, "~", ".swp", ".lock", ".bak")
+_MARKER = re.compile(
+    r"(?i)(^|/)(_success|_(started|committed)_\w+|_(common_)?metadata)$|\.(crc|md5|sha256)$|\$folder\$$"
+)
+_MARKER_IF_EMPTY = (".done", ".ok", ".ready", ".complete", ".flag", ".trigger")
+_LINE_END_BYTES = 2
 _BATCH_FILES = 500
 
 T = TypeVar("T")
@@ -26,14 +33,21 @@ def is_upload(file: File) -> bool:
     return file.name.lower().endswith(_UPLOAD)
 
 
+def _is_marker(file: File) -> bool:
+    """It only says that an export is finished. A file that was renamed to prices.csv.done is data, and is not empty."""
+    if file.size <= _LINE_END_BYTES and file.name.lower().endswith(_MARKER_IF_EMPTY):
+        return True
+    return bool(_MARKER.search(file.name))
+
+
 def files_in(folder: Folder, *, uploads_too: bool = False) -> list[File]:
     """Oldest first, so that the later of two files is the later delivery."""
 
     def is_temporary(name: str) -> bool:
         name = name.lower()
-        return name.startswith((".", "~", "#")) or name.endswith(_TEMPORARY) or name in ("thumbs.db", "desktop.ini")
+        return name.startswith((".", "~", "#")) or name.endswith(_TEMPORARY) or name in _NEVER_DATA
 
-    listed = folder.listing(is_temporary)
+    listed = [file for file in folder.listing(is_temporary) if not _is_marker(file)]
     return sorted(f for f in listed if not is_temporary(f.name.rpartition("/")[2]) or (uploads_too and is_upload(f)))
 
 
@@ -42,12 +56,6 @@ def saved_at(path: Path) -> datetime | None:
         if file := LocalFolder(path.parent).stat(path.name):
             return file.modified_at
     return None
-
-
-def size_of(path: Path) -> int:
-    with suppress(OSError):
-        return path.stat().st_size
-    return 0
 
 
 def in_batches(items: Iterable[T], size: Callable[[T], int], most_bytes: int = 50_000_000) -> Iterator[list[T]]:

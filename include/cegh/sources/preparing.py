@@ -4,17 +4,17 @@ import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from cegh.errors import UnreadableError, printable
 from cegh.indices import kept_span
-from cegh.market.clock import from_ns, to_ns, vienna_day
+from cegh.market.clock import Span, from_ns, to_ns, vienna_day
 from cegh.reading import read
 from cegh.reading.archives import read_file
 from cegh.reading.declared.coverage import with_days_covered
-from cegh.reading.delivery import Delivery, Reading
+from cegh.reading.delivery import QUERY_ORIGIN, Delivery, Reading
 from cegh.reading.versions import READER_VERSION
 from cegh.settings import Codes, Settings
 from cegh.sources import files
@@ -42,16 +42,17 @@ class Preparer:
         encoded = list(map(StoredSlice.of, reading.slices))
         return Prepared(entry, reading.identity, compress(delivery.content), encoded, reading.made_up)
 
-    def read(self, delivery: Delivery) -> tuple[ArchivedDelivery, Reading]:
+    def read(
+        self, delivery: Delivery, span_of: Callable[[date], Span] | None = None
+    ) -> tuple[ArchivedDelivery, Reading]:
         """Gives what the store would list of the delivery, and what it says."""
         delivery = self._feeds.declare(delivery, self._feed)
         codes = delivery.codes or self._codes
-        reading = read(delivery, codes, self._span_of)
+        reading = read(delivery, codes, span_of or self._span_of)
         reading.refuse_the_future(delivery.name, vienna_day(self._now()))
         entry = self._entry(delivery, codes, reading)
         if delivery.declared:
-            declaration = delivery.declared.declaration
-            slices = with_days_covered(reading.slices, reading.observed, declaration, entry.saved_at, entry.arrived_at)
+            slices = with_days_covered(reading, delivery.declared, entry.saved_at, entry.arrived_at)
             reading = replace(reading, slices=slices, identity=identity_of(entry, reading))
         return entry, reading
 
@@ -62,19 +63,24 @@ class Preparer:
         except UnreadableError as error:
             return error
 
-    def files_in(self, paths: Sequence[Path]) -> Iterator[tuple[Path, Outcome]]:
-        """Reads the files one at a time, in the order given."""
-        call = uuid.uuid4().hex[:12] + (BY_NAME if _are_alphabetical(paths) else "")
-        for position, path in files.expand(paths):
-            # The time is taken first, so that the content is at least that new.
-            saved_at = files.saved_at(path)
-            try:
-                content = read_file(path)
-            except UnreadableError as error:
-                yield path, error
-                continue
-            delivery = Delivery(str(path), "cegh load", content, saved_at=saved_at, given=f"{call}:{position}")
-            yield path, self.prepare_or_refuse(delivery)
+    def each_of(self, inputs: Sequence[Path | Delivery]) -> Iterator[Outcome]:
+        """Reads files, the files of folders and ready deliveries one at a time, in the order given."""
+        call = uuid.uuid4().hex[:12] + (BY_NAME if _are_alphabetical(inputs) else "")
+        for position, given in enumerate(inputs):
+            place = f"{call}:{position}"
+            if isinstance(given, Delivery):
+                yield self.prepare_or_refuse(replace(given, given=place))
+            else:
+                yield from (self._file(path, place) for _, path in files.expand([given]))
+
+    def _file(self, path: Path, place: str) -> Outcome:
+        # The time is taken first, so that the content is at least that new.
+        saved_at = files.saved_at(path)
+        try:
+            content = read_file(path)
+        except UnreadableError as error:
+            return error
+        return self.prepare_or_refuse(Delivery(str(path), "cegh load", content, saved_at=saved_at, given=place))
 
     def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
@@ -83,7 +89,9 @@ class Preparer:
         # Packing a file does not make it newer. Without an event, nothing shows that a member's time is real.
         if saved_at and 1 < event_ns <= reading.last_saved_ns < to_ns(saved_at):
             saved_at = from_ns(reading.last_saved_ns)
-        is_credible = saved_at and event_ns <= to_ns(saved_at) <= to_ns(arrived_at)
+        # A query's time is our own. The database may have taken in newer rows while it was answering.
+        is_asked = delivery.origin.startswith(QUERY_ORIGIN)
+        is_credible = saved_at and (is_asked or event_ns <= to_ns(saved_at) <= to_ns(arrived_at))
         read_with: dict[str, Any] = {"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION}
         if delivery.declared:
             read_with["feed"] = delivery.declared.as_json(reading.observed, reading.rows_read)
@@ -102,7 +110,19 @@ class Preparer:
         )
 
 
-def _are_alphabetical(paths: Sequence[Path]) -> bool:
+def without_indications(outcome: Outcome) -> Outcome:
+    """For a load that names nobody, under a shared login. Whoever loads indications must not approve them too."""
+    if isinstance(outcome, UnreadableError) or all(piece.kind != "indications" for piece in outcome.slices):
+        return outcome
+    return UnreadableError(
+        f"{outcome.entry.name} has indications, and everyone has the same login here. Say who loads it: "
+        "cegh load --by NAME."
+    )
+
+
+def _are_alphabetical(paths: Sequence[Path | Delivery]) -> bool:
     """Byte by byte, or as in the locales that pass over case and punctuation."""
+    if not all(isinstance(path, Path) for path in paths):
+        return False
     names = list(map(str, paths))
     return any(order == sorted(order) for order in (names, [re.sub(r"[\W_]", "", name.lower()) for name in names]))

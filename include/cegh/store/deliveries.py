@@ -57,6 +57,21 @@ def saved_since(db: Connection, entry: ArchivedDelivery, *, on_its_days: bool) -
         yield from (ArchivedDelivery(*row) for row in rows)
 
 
+def last_slice_from(db: Connection, origin: str, kind: str, day: date) -> tuple[int, datetime, StoredSlice] | None:
+    """Gives the last delivery of this origin that has the table and day: its number, its time and that slice."""
+    columns = deliveries.c.id, deliveries.c.saved_at, deliveries.c.arrived_at, *_STORED
+    wanted = slices.c.kind == kind, slices.c.day == day, deliveries.c.origin == origin
+    query = select(*columns).join_from(slices, deliveries).where(*wanted).order_by(slices.c.delivery_id.desc())
+    row = db.execute(query.limit(1)).first()
+    return (row.id, row.saved_at or row.arrived_at, StoredSlice(*row[3:])) if row else None
+
+
+def last_of_feed(db: Connection, feed: str) -> ArchivedDelivery | None:
+    is_its_own = deliveries.c.read_with["feed"]["name"].as_string() == feed
+    row = db.execute(select(*_LISTED).where(is_its_own).order_by(deliveries.c.id.desc()).limit(1)).first()
+    return ArchivedDelivery(*row) if row else None
+
+
 def identities(db: Connection, numbers: Collection[int]) -> dict[int, str]:
     query = select(deliveries.c.id, deliveries.c.identity).where(deliveries.c.id.in_(numbers))
     return {row.id: row.identity for row in db.execute(query)}

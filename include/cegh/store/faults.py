@@ -50,14 +50,19 @@ class Fault(NamedTuple):
     last_seen_at: datetime
 
 
-def refusals(db: Connection) -> list[Refusal]:
-    kept = fact(db, _REFUSALS)
+def refusals(db: Connection, query_feed: str | None = None) -> list[Refusal]:
+    """Gives those of the inbox, or of the named feed that is a query."""
+    kept = fact(db, _refusals_fact(query_feed))
     return json.decode(kept, type=list[Refusal]) if kept else []
 
 
-def keep_refusals(store: Store, found: list[Refusal]) -> None:
+def keep_refusals(store: Store, found: list[Refusal], query_feed: str | None = None) -> None:
     with store.write() as db:
-        set_fact(db, _REFUSALS, json.encode(found).decode())
+        set_fact(db, _refusals_fact(query_feed), json.encode(found).decode())
+
+
+def _refusals_fact(query_feed: str | None) -> str:
+    return f"refused_of_the_feed:{query_feed}" if query_feed else _REFUSALS
 
 
 def listed(db: Connection, *kinds: FaultKind) -> list[Fault]:

@@ -7,7 +7,8 @@ from datetime import date, datetime
 from cegh.market.clock import each_day, vienna_day
 from cegh.market.tables import Slice
 from cegh.reading.archives import base_name
-from cegh.reading.declared.record import Observed, Stretch
+from cegh.reading.declared.record import DeclaredAs, Stretch
+from cegh.reading.delivery import Reading
 from cegh.reading.spellings import parse_day
 from cegh.settings.feeds import TIMED_TABLES, Declaration
 
@@ -27,18 +28,25 @@ def day_in_name(name: str) -> date | None:
 
 
 def with_days_covered(
-    slices: list[Slice], observed: Observed, declaration: Declaration, saved_at: datetime | None, arrived_at: datetime
+    reading: Reading, declared: DeclaredAs, saved_at: datetime | None, arrived_at: datetime
 ) -> list[Slice]:
-    """Adds a slice for each day that the delivery covers without having a row for it."""
+    """Gives the reading's slices, and one for each day that the delivery covers without having a row for it."""
+    declaration, slices = declared.declaration, reading.slices
     table = declaration.table
     if table == "official":
         return slices
     covered: set[date] = set()
-    for stretch in observed.stretches:
-        covered.update(_days_of(stretch, declaration, vienna_day(saved_at or arrived_at)))
-    if not declaration.is_snapshot and table in TIMED_TABLES and saved_at:
-        # An increment shows that nothing else has happened up to the time at which it was saved.
-        covered.add(vienna_day(saved_at))
+    if declared.asked:
+        # A query answers for the days that were asked for. Of any other it may have only a part.
+        asked = set(each_day(*declared.asked))
+        slices = [piece for piece in slices if piece.day in asked]
+        covered = asked if declaration.is_snapshot or table in TIMED_TABLES else set()
+    else:
+        for stretch in reading.observed.stretches:
+            covered.update(_days_of(stretch, declaration, vienna_day(saved_at or arrived_at)))
+        if not declaration.is_snapshot and table in TIMED_TABLES and saved_at:
+            # An increment shows that nothing else has happened up to the time at which it was saved.
+            covered.add(vienna_day(saved_at))
     by_key = {(piece.kind, piece.day): piece for piece in slices}
     for day in covered:
         by_key[table, day] = replace(by_key.get((table, day), Slice(table, day)), covers_day=True)

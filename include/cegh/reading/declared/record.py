@@ -39,10 +39,14 @@ class DeclaredAs:
     declaration: Declaration
     calendar: Calendar
     """It says which contract `DA` or `M+1` is on a day."""
+    asked: tuple[date, date] | None = None
+    """For the result of a query: the first and last day that it answers for."""
 
     def as_json(self, observed: Observed, rows_read: int) -> dict[str, Any]:
         """All that is needed to read the delivery the same way again, and what there is to warn of."""
         recorded: dict[str, Any] = {"name": self.feed, "declaration": self.declaration.as_json()}
+        if self.asked:
+            recorded["asked"] = list(map(str, self.asked))
         days = [day for stretch in observed.stretches for day in stretch.rows or ()]
         if observed.used_the_calendar and days:
             holidays = self.calendar.bank_holidays(min(days) - _CALENDAR_MARGIN, max(days) + _CALENDAR_MARGIN)
@@ -65,7 +69,8 @@ class DeclaredAs:
         closed = frozenset(map(date.fromisoformat, days.get("closed", ())))
         calendar_type = FuturesCalendar if declaration.table == "settlements" else SpotCalendar
         calendar = calendar_type(opened, closed, BankHolidays.from_json(days.get("bank_holidays", [])))
-        return cls(recorded["name"], declaration, calendar)
+        asked = [date.fromisoformat(day) for day in recorded.get("asked", ())]
+        return cls(recorded["name"], declaration, calendar, (asked[0], asked[1]) if asked else None)
 
 
 def declared_in(recorded: Mapping[str, Any] | None) -> Declared | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.reading.declared.record import DeclaredAs
-from cegh.reading.delivery import API_ORIGIN, INBOX_ORIGIN, UPLOAD_ORIGIN, Delivery
+from cegh.reading.delivery import API_ORIGIN, FRAME_ORIGIN, INBOX_ORIGIN, QUERY_ORIGIN, UPLOAD_ORIGIN, Delivery
 from cegh.settings import Settings
 
 _WILDCARDS = {"**/": "(?:[^/]+/)*", "**": ".*", "*": "[^/]*", "?": "[^/]"}
@@ -31,7 +31,7 @@ class Feeds:
 
     def matching(self, name: str, origin: str) -> list[str]:
         """A pattern must fit the whole of a path in the inbox, and the end of any other."""
-        if origin.startswith(API_ORIGIN) or not self._patterns:
+        if origin.startswith((API_ORIGIN, FRAME_ORIGIN, QUERY_ORIGIN)) or not self._patterns:
             return []
         paths = [name]
         if origin not in (INBOX_ORIGIN, UPLOAD_ORIGIN):

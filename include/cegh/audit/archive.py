@@ -1,5 +1,6 @@
 """Proving each delivery's stored slices equal to what its archived bytes say."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date
@@ -9,11 +10,12 @@ from sqlalchemy import Connection
 
 from cegh.errors import CeghError, UnreadableError
 from cegh.market.clock import Span
+from cegh.market.decisions import Action
 from cegh.market.tables import Slice
 from cegh.pipeline.market_data import read_as_archived, spans_of
 from cegh.sources.files import in_batches
 from cegh.store import decisions, deliveries, packing
-from cegh.store.packing import ArchivedDelivery, StoredSlice
+from cegh.store.packing import ArchivedDelivery, Rereading, StoredSlice
 
 DAMAGE = (CeghError, ValueError, LookupError, TypeError, ArithmeticError, AttributeError)
 
@@ -27,32 +29,36 @@ class Proof(NamedTuple):
 
 
 def proofs(db: Connection, span_of: Callable[[date], Span]) -> Iterator[Proof]:
-    reread_by = decisions.reread(decisions.listed(db))
+    """Proves every reading that a delivery has had, since some revision may have been made from each."""
+    rereadings: dict[int, dict[str, Rereading]] = defaultdict(dict)
+    for decision in decisions.listed(db, [Action.REREAD]):
+        rereading = Rereading.of(decision)
+        rereadings[int(decision.target)][rereading.mark] = rereading
     for entries in in_batches(deliveries.listed(db), lambda entry: entry.size):
         numbers = [entry.id for entry in entries]
         compressed = deliveries.compressed(db, numbers)
         first = _slices(db, dict.fromkeys(numbers))
-        again = _slices(db, {number: reread_by[number] for number in numbers if number in reread_by})
         for entry in entries:
             yield _proof(entry, None, compressed[entry.id], first.get(entry.id, []), span_of)
-            if entry.id in reread_by:
-                yield _proof(entry, reread_by[entry.id], compressed[entry.id], again.get(entry.id, []), span_of)
+            for rereading in rereadings.get(entry.id, {}).values():
+                again = _slices(db, {entry.id: rereading}).get(entry.id, [])
+                yield _proof(entry, rereading, compressed[entry.id], again, span_of)
 
 
-def _slices(db: Connection, reread_by: Mapping[int, int | None]) -> dict[int, list[StoredSlice]]:
-    """Without those of a damaged delivery, which then differ from the archive's."""
+def _slices(db: Connection, reread_by: Mapping[int, Rereading | None]) -> dict[int, list[StoredSlice]]:
+    """Leaves out those of a damaged delivery, which then differ from the archive's."""
     with suppress(*DAMAGE):
         return deliveries.stored_slices(db, reread_by)
     found = dict[int, list[StoredSlice]]()
-    for number, version in reread_by.items():
+    for number, rereading in reread_by.items():
         with suppress(*DAMAGE):
-            found |= deliveries.stored_slices(db, {number: version})
+            found |= deliveries.stored_slices(db, {number: rereading})
     return found
 
 
 def _proof(
     entry: ArchivedDelivery,
-    reread_by: int | None,
+    reread_by: Rereading | None,
     compressed: bytes,
     slices: list[StoredSlice],
     span_of: Callable[[date], Span],

@@ -78,7 +78,7 @@ def pack_of(installation: Installation, db: Connection, index: AnyIndex, period:
 def _packed(db: Connection, index: AnyIndex, revision: Revision, *, demo: bool) -> PackedRevision:
     replay = replay_of(db, revision.calculation_id)
     data, (first, last) = replay.data, index.value_days(revision.period)
-    reread = decisions.reread(data.decisions)
+    reread = {number: again.reader_version for number, again in decisions.reread(data.decisions).items()}
     seen = {number: Seen(reread.get(number), origin.days, []) for number, origin in data.provenance.items()}
     for number, piece in data.all_slices():
         seen[number].slices.append((piece.kind, piece.day, piece.kept))
@@ -116,6 +116,8 @@ def _replayed(pack: Pack, packed: PackedRevision, members: Mapping[str, bytes]) 
         yield "It was taken back after a restore, so the pack cannot prove it."
         return
     entries, slices = {entry.id: entry for entry in pack.deliveries}, []
+    in_force = [decision for decision in pack.decisions if decision.id in packed.decisions]
+    reread = decisions.reread(in_force)
     for number, seen in packed.seen.items():
         if wanted := {(kind, day) for kind, day, _ in seen.slices}:
             spans, content = (
@@ -123,13 +125,13 @@ def _replayed(pack: Pack, packed: PackedRevision, members: Mapping[str, bytes]) 
                 members[f"deliveries/{entries[number].file_name}"],
             )
             pieces = read_as_archived(
-                entries[number], content, defaultdict(lambda: (0, 0), spans).__getitem__, seen.reader_version
+                entries[number], content, defaultdict(lambda: (0, 0), spans).__getitem__, reread.get(number)
             )
             slices += [(number, piece) for piece in pieces if (piece.kind, piece.day) in wanted]
     data = MarketData(
         slices,
-        {number: provenance_of(entries[number], seen.days) for number, seen in packed.seen.items()},
-        [decision for decision in pack.decisions if decision.id in packed.decisions],
+        {number: provenance_of(entries[number], seen.days, reread.get(number)) for number, seen in packed.seen.items()},
+        in_force,
         is_replay=True,
     )
     calculation = packed.calculation

@@ -1,59 +1,116 @@
-"""Having old deliveries read again by today's reader."""
+"""Having stored deliveries read again, by today's reader and today's declarations of feeds."""
 
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from cegh.decisions.base import Operator, Request, Shown
 from cegh.errors import UnreadableError, UsageError
+from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbering import parse_numbers
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import reread, spans_of
+from cegh.pipeline.market_data import reading_of, spans_of
+from cegh.reading.declared.record import DeclaredAs
 from cegh.reading.versions import READER_VERSION
+from cegh.sources.feeds.matching import Feeds
 from cegh.store import decisions, deliveries
+from cegh.store.packing import ArchivedDelivery, Rereading, feed_in_force
 
 log = logging.getLogger(__name__)
 
 
+class _Change(NamedTuple):
+    delivery: int
+    rereading: Rereading
+    slices: list[Slice]
+
+    def signed_by(self, operator: Operator) -> Decision:
+        return self.rereading.recorded_in(operator.sign(Action.REREAD, self.delivery))
+
+
 @dataclass(frozen=True)
 class Reread(Request):
-    """Read deliveries again that an earlier version read. A published value that changes becomes a proposal."""
+    """Read deliveries again, by today's reader and feeds. A published value that changes becomes a proposal."""
 
     command = "reread"
     deliveries: Annotated[list[str], Shown("NUMBER...|all", "12, or a range like 12-40.")]
 
     def check(self, operator: Operator) -> list[Decision]:
-        return [decision for decision, _ in self._changed(operator)]
+        return [change.signed_by(operator) for change in self._changes(operator)]
 
     def record(self, operator: Operator) -> None:
-        """Each delivery on its own, so that memory does not grow with the archive."""
-        changed = 0
-        for decision, slices in self._changed(operator):
-            changed += 1
+        """Records each delivery on its own, so that memory does not grow with the archive."""
+        count = 0
+        for change in self._changes(operator):
+            count += 1
             with operator.installation.store.write() as db:
-                deliveries.add_rereading(db, int(decision.target), READER_VERSION, slices)
-                decisions.add(db, [decision])
-        operator.notes.append(f"Deliveries that read differently now: {changed}.")
+                deliveries.add_rereading(db, change.delivery, change.rereading, change.slices)
+                decisions.add(db, [change.signed_by(operator)])
+        operator.notes.append(f"Deliveries that read differently now: {count}.")
 
-    def _changed(self, operator: Operator) -> Iterator[tuple[Decision, list[Slice]]]:
-        """One that today's reader refuses has no rows from now on."""
-        installation, numbers = (
-            operator.installation,
-            None if self.deliveries == ["all"] else parse_numbers(self.deliveries),
-        )
-        with installation.store.read() as db:
+    def _changes(self, operator: Operator) -> Iterator[_Change]:
+        numbers = None if self.deliveries == ["all"] else parse_numbers(self.deliveries)
+        with operator.installation.store.read() as db:
             entries, done = deliveries.listed(db, numbers), decisions.reread(decisions.in_force(db))
         if unknown := set(numbers or ()) - {entry.id for entry in entries}:
             raise UsageError(f"Delivery {min(unknown)} does not exist. See cegh deliveries.")
-        for entry in (entry for entry in entries if done.get(entry.id, entry.reader_version) < READER_VERSION):
-            with installation.store.read() as db:
-                old = deliveries.slices_of(db, entry.id, done.get(entry.id))
-                try:
-                    new = reread(db, entry, spans_of(old, installation.span_of), READER_VERSION)
-                except UnreadableError as error:
-                    log.warning("Delivery %s is refused now, so its rows no longer count: %s", entry.id, error)
-                    new = []
-            if [replace(piece, first_stamp_ns=0) for piece in new] != old:
-                yield operator.sign(Action.REREAD, entry.id, contract=f"reader {READER_VERSION}"), new
+        rereader = _Rereader(operator.installation)
+        for entry in entries:
+            if change := rereader.change_of(entry, done.get(entry.id)):
+                yield change
+        if rereader.misfits:
+            operator.notes.append(
+                f"Deliveries that do not fit today's declaration, and keep the one that they had: "
+                f"{len(rereader.misfits)}. The first: {rereader.misfits[0]}"
+            )
+
+
+class _Rereader:
+    def __init__(self, installation: Installation) -> None:
+        self._installation, self._feeds = installation, Feeds(installation.settings)
+        self.misfits: list[str] = []
+
+    def change_of(self, entry: ArchivedDelivery, last: Rereading | None) -> _Change | None:
+        """Gives None if the delivery reads as it did."""
+        recorded = feed_in_force(entry, last)
+        then = DeclaredAs.from_json(recorded) if recorded else None
+        today = self._feeds.for_archived(entry, then)
+        is_by_todays_reader = (last or entry).reader_version >= READER_VERSION
+        if is_by_todays_reader and not (today and today.differs_from(recorded)):
+            return None
+        with self._installation.store.read() as db:
+            content, old = deliveries.content(db, entry), deliveries.slices_of(db, entry.id, last)
+        try:
+            change = self._read(entry, content, old, today)
+        except UnreadableError as error:
+            if today and today.differs_from(recorded):
+                # After a vendor has renamed a column, the older files are still right by the older declaration.
+                self.misfits.append(str(error))
+            if is_by_todays_reader:
+                return None
+            change = self._read_or_drop(entry, content, old, then) or _Change(
+                entry.id, Rereading(READER_VERSION, recorded), []
+            )
+        is_the_same = change.rereading.feed == recorded and _comparable(change.slices) == _comparable(old)
+        return None if is_the_same else change
+
+    def _read(self, entry: ArchivedDelivery, content: bytes, old: list[Slice], declared: DeclaredAs | None) -> _Change:
+        reading = reading_of(entry, content, spans_of(old, self._installation.span_of), READER_VERSION, declared)
+        recorded = declared.as_json(reading.observed, reading.rows_read) if declared else None
+        return _Change(entry.id, Rereading(READER_VERSION, recorded), reading.slices)
+
+    def _read_or_drop(
+        self, entry: ArchivedDelivery, content: bytes, old: list[Slice], declared: DeclaredAs | None
+    ) -> _Change | None:
+        try:
+            return self._read(entry, content, old, declared)
+        except UnreadableError as error:
+            log.warning("Delivery %s is refused now, so its rows no longer count: %s", entry.id, error)
+            return None
+
+
+def _comparable(slices: list[Slice]) -> list[Slice]:
+    """The first reader did not record a day's first stamp. That alone is no change."""
+    return [replace(piece, first_stamp_ns=0) for piece in slices]

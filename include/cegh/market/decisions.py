@@ -51,6 +51,8 @@ class Decision:
     notice: str | None = None
     """Unlike the reason, it is for the public."""
     id: int = 0
+    declared_as: str | None = None
+    """For a delivery that was read again as a feed's: that feed's declaration, in JSON."""
 
     @property
     def can_be_revoked(self) -> bool:

@@ -28,7 +28,7 @@ from cegh.sources.kinds import sources_of
 from cegh.sources.preparing import BY_NAME, Outcome, Preparer
 from cegh.store import decisions, deliveries, faults, packing
 from cegh.store.faults import Failing, FaultKind
-from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice
+from cegh.store.packing import ArchivedDelivery, Prepared, Rereading, StoredSlice, feed_in_force
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -51,7 +51,9 @@ class Unstored(NamedTuple):
     slices: list[Slice]
 
 
-def provenance_of(entry: ArchivedDelivery, days: Mapping[str, tuple[date, date]]) -> Provenance:
+def provenance_of(
+    entry: ArchivedDelivery, days: Mapping[str, tuple[date, date]], rereading: Rereading | None = None
+) -> Provenance:
     call, _, position = (entry.given or "").partition(":")
     return Provenance(
         entry.name,
@@ -61,7 +63,7 @@ def provenance_of(entry: ArchivedDelivery, days: Mapping[str, tuple[date, date]]
         Given(call, int(position), call.endswith(BY_NAME)) if call else None,
         entry.origin.startswith(API_ORIGIN) and entry.origin != OPENING_STATE_ORIGIN,
         days,
-        declared_in(entry.read_with.get("feed")),
+        declared_in(feed_in_force(entry, rereading)),
     )
 
 

@@ -22,10 +22,10 @@ from cegh.pipeline.load import Unstored, provenance_of
 from cegh.reading import read
 from cegh.reading.declared.coverage import with_days_covered
 from cegh.reading.declared.record import DeclaredAs
-from cegh.reading.delivery import Delivery
+from cegh.reading.delivery import Delivery, Reading
 from cegh.settings import Codes
 from cegh.store import decisions, deliveries, housekeeping, packing, values
-from cegh.store.packing import ArchivedDelivery, StoredSlice
+from cegh.store.packing import ArchivedDelivery, Rereading, StoredSlice, feed_in_force
 from cegh.store.values import Calculation
 from cegh.store.verdicts import Verdicts
 
@@ -42,23 +42,34 @@ class Snapshot(NamedTuple):
 
 
 def reread(
-    db: Connection, entry: ArchivedDelivery, span_of: Callable[[date], Span], version: int | None = None
+    db: Connection, entry: ArchivedDelivery, span_of: Callable[[date], Span], rereading: Rereading | None = None
 ) -> list[Slice]:
-    """A delivery's slices, from its archived bytes; by the reader of its time, unless another is named."""
-    return read_as_archived(entry, deliveries.content(db, entry), span_of, version)
+    """Gives a delivery's slices from its archived bytes, read as they first were unless a rereading is named."""
+    return read_as_archived(entry, deliveries.content(db, entry), span_of, rereading)
 
 
 def read_as_archived(
-    entry: ArchivedDelivery, content: bytes, span_of: Callable[[date], Span], version: int | None = None
+    entry: ArchivedDelivery, content: bytes, span_of: Callable[[date], Span], rereading: Rereading | None = None
 ) -> list[Slice]:
+    recorded = feed_in_force(entry, rereading)
+    declared = DeclaredAs.from_json(recorded) if recorded else None
+    return reading_of(entry, content, span_of, (rereading or entry).reader_version, declared).slices
+
+
+def reading_of(
+    entry: ArchivedDelivery,
+    content: bytes,
+    span_of: Callable[[date], Span],
+    reader_version: int,
+    declared: DeclaredAs | None,
+) -> Reading:
     answers = entry.read_with["answers"]
-    delivery = Delivery(entry.name, entry.origin, content, answers and (answers[0], date.fromisoformat(answers[1])))
-    declared = DeclaredAs.from_json(entry.read_with["feed"]) if entry.feed else None
-    codes = Codes(**entry.read_with["codes"])
-    reading = read(replace(delivery, declared=declared), codes, span_of, version or entry.reader_version)
+    asked_for = answers and (answers[0], date.fromisoformat(answers[1]))
+    delivery = Delivery(entry.name, entry.origin, content, asked_for, declared=declared)
+    reading = read(delivery, Codes(**entry.read_with["codes"]), span_of, reader_version)
     if not declared:
-        return reading.slices
-    return with_days_covered(reading, declared, entry.saved_at, entry.arrived_at)
+        return reading
+    return replace(reading, slices=with_days_covered(reading, declared, entry.saved_at, entry.arrived_at))
 
 
 def spans_of(slices: Iterable[Slice], otherwise: Callable[[date], Span]) -> Callable[[date], Span]:
@@ -123,7 +134,9 @@ def market_data(
     if not is_replay:
         entries += deliveries.other_versions(db, entries, snapshot.last_delivery_id, decisions.withdrawn(in_force))
     days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries], reread_by)
-    provenance: dict[int, Provenance] = {e.id: provenance_of(e, days_by_delivery.get(e.id, {})) for e in entries}
+    provenance: dict[int, Provenance] = {
+        e.id: provenance_of(e, days_by_delivery.get(e.id, {}), reread_by.get(e.id)) for e in entries
+    }
     provenance |= {number: delivery.provenance for number, delivery in extra.items()}
     if is_replay:
         return MarketData(_packed(found + late), provenance, in_force, is_replay=True)

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, func, insert, select
 
 from cegh.market.decisions import REVIEWS, Action, Decision
 from cegh.store.chains import linked
+from cegh.store.packing import Rereading
 from cegh.store.schema import decisions
 
 
@@ -59,10 +60,9 @@ def withdrawn(in_force: Iterable[Decision]) -> set[int]:
     return {int(decision.target) for decision in in_force if decision.action == Action.WITHDRAW}
 
 
-def reread(in_force: Iterable[Decision]) -> dict[int, int]:
-    """The deliveries that were read again, each with the version of the reader."""
-    rereadings = (decision for decision in in_force if decision.action == Action.REREAD)
-    return {int(decision.target): int(decision.contract.removeprefix("reader ")) for decision in rereadings}
+def reread(in_force: Iterable[Decision]) -> dict[int, Rereading]:
+    """Gives the deliveries that were read again, each with the last way in which it was."""
+    return {int(decision.target): Rereading.of(decision) for decision in in_force if decision.action == Action.REREAD}
 
 
 def verdicts(in_force: Iterable[Decision]) -> dict[int, Decision]:

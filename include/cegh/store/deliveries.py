@@ -1,6 +1,6 @@
 """The archive of deliveries, and their slices.
 
-A delivery that is read again keeps its first slices. The new ones carry the reader's version in their kind, like
+A delivery that is read again keeps its first slices. The new ones carry the mark of that reading in their kind, like
 `trades@2`, and count only while the decision to read it again is in force.
 """
 
@@ -15,7 +15,7 @@ from sqlalchemy import Connection, bindparam, exists, func, insert, select
 from cegh.market.data import EARLIER_VERSIONS
 from cegh.market.tables import ROW_TYPES, Slice
 from cegh.store.chains import linked
-from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, decode, decompress, table_of
+from cegh.store.packing import ArchivedDelivery, Prepared, Rereading, StoredSlice, decode, decompress, table_of
 from cegh.store.schema import deliveries, slices
 
 _LISTED = [deliveries.c[field.name] for field in fields(ArchivedDelivery)]
@@ -96,9 +96,9 @@ def add(db: Connection, batch: Sequence[Prepared]) -> list[int]:
     return numbers
 
 
-def add_rereading(db: Connection, delivery: int, reader_version: int, pieces: list[Slice]) -> None:
-    if not stored_slices(db, {delivery: reader_version}):
-        _add_slices(db, {delivery: list(map(StoredSlice.of, pieces))}, f"@{reader_version}")
+def add_rereading(db: Connection, delivery: int, rereading: Rereading, pieces: list[Slice]) -> None:
+    if not stored_slices(db, {delivery: rereading}):
+        _add_slices(db, {delivery: list(map(StoredSlice.of, pieces))}, rereading.mark)
 
 
 def _add_slices(db: Connection, by_delivery: Mapping[int, list[StoredSlice]], suffix: str) -> None:
@@ -111,12 +111,13 @@ def _add_slices(db: Connection, by_delivery: Mapping[int, list[StoredSlice]], su
         db.execute(insert(slices), rows)
 
 
-def _counts(kind: str, delivery: int, reread: Mapping[int, int]) -> bool:
-    return kind.partition("@")[2] == str(reread.get(delivery, ""))
+def _counts(kind: str, delivery: int, reread: Mapping[int, Rereading]) -> bool:
+    return kind == table_of(kind) + (reread[delivery].mark if delivery in reread else "")
 
 
-def _with_rereadings(kinds: Iterable[str], reread: Mapping[int, int]) -> list[str]:
-    return [f"{kind}{suffix}" for kind in kinds for suffix in ("", *{f"@{version}" for version in reread.values()})]
+def _with_rereadings(kinds: Iterable[str], reread: Mapping[int, Rereading]) -> list[str]:
+    marks = {"", *(rereading.mark for rereading in reread.values())}
+    return [kind + mark for kind in kinds for mark in marks]
 
 
 def last_id(db: Connection) -> int:
@@ -154,7 +155,7 @@ def other_versions(
 
 
 def days_of(
-    db: Connection, numbers: Collection[int], reread: Mapping[int, int]
+    db: Connection, numbers: Collection[int], reread: Mapping[int, Rereading]
 ) -> dict[int, dict[str, tuple[date, date]]]:
     """Per delivery and table, the first and last day that it covers."""
     key = slices.c.delivery_id, slices.c.kind
@@ -189,7 +190,7 @@ def slices_between(
     last: date,
     up_to: int,
     without: Collection[int],
-    reread: Mapping[int, int],
+    reread: Mapping[int, Rereading],
 ) -> Iterator[tuple[int, StoredSlice]]:
     wanted = slices.c.kind.in_(_with_rereadings(kinds, reread)), slices.c.day.between(first, last)
     query = select(slices.c.delivery_id, *_STORED).where(*wanted).order_by(slices.c.kind, slices.c.day)
@@ -199,9 +200,9 @@ def slices_between(
             yield delivery, stored
 
 
-def stored_slices(db: Connection, reread_by: Mapping[int, int | None]) -> dict[int, list[StoredSlice]]:
-    """Of each of these deliveries that has any: as that version read it again, or else its first."""
-    reread = {delivery: version for delivery, version in reread_by.items() if version}
+def stored_slices(db: Connection, reread_by: Mapping[int, Rereading | None]) -> dict[int, list[StoredSlice]]:
+    """Of each of these deliveries that has any: as it was read again, or else its first."""
+    reread = {delivery: rereading for delivery, rereading in reread_by.items() if rereading}
     query = select(slices.c.delivery_id, *_STORED).where(slices.c.delivery_id.in_(list(reread_by)))
     found = defaultdict(list)
     for delivery, *columns in db.execute(query):
@@ -210,7 +211,7 @@ def stored_slices(db: Connection, reread_by: Mapping[int, int | None]) -> dict[i
     return {delivery: sorted(pieces) for delivery, pieces in found.items()}
 
 
-def slices_of(db: Connection, delivery: int, reread_by: int | None = None) -> list[Slice]:
+def slices_of(db: Connection, delivery: int, reread_by: Rereading | None = None) -> list[Slice]:
     return list(map(decode, stored_slices(db, {delivery: reread_by}).get(delivery, [])))
 
 
@@ -220,7 +221,7 @@ def kinds_of(db: Connection, delivery: int) -> set[str]:
 
 
 def days_covered(
-    db: Connection, first: date, last: date, without: Collection[int], reread: Mapping[int, int]
+    db: Connection, first: date, last: date, without: Collection[int], reread: Mapping[int, Rereading]
 ) -> set[tuple[str, date]]:
     query = select(slices.c.kind, slices.c.day, slices.c.delivery_id).where(slices.c.covers_day)
     found = db.execute(

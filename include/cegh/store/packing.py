@@ -1,8 +1,9 @@
 """A delivery and its slices in the form in which they are stored. None of this needs a database."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from msgspec import json
@@ -10,6 +11,7 @@ from msgspec import json
 from cegh.encodings import sha256
 from cegh.errors import StoreError
 from cegh.market.clock import Span
+from cegh.market.decisions import Decision
 from cegh.market.tables import ROW_TYPES, Slice
 
 _RARE = "saved_ns", "zone_decides"
@@ -51,6 +53,40 @@ class ArchivedDelivery:
     def feed(self) -> str | None:
         """The name of the feed whose declaration it was first read with."""
         return str(self.read_with["feed"]["name"]) if "feed" in self.read_with else None
+
+
+@dataclass(frozen=True)
+class Rereading:
+    """How a delivery was read again."""
+
+    reader_version: int
+    feed: dict[str, Any] | None = None
+    """It takes the place of `feed` in the delivery's `read_with`."""
+
+    @classmethod
+    def of(cls, decision: Decision) -> Self:
+        version = int(decision.contract.removeprefix("reader "))
+        return cls(version, json.decode(decision.declared_as) if decision.declared_as else None)
+
+    def recorded_in(self, decision: Decision) -> Decision:
+        declared_as = json.encode(self.feed).decode() if self.feed else None
+        return replace(decision, contract=f"reader {self.reader_version}", declared_as=declared_as)
+
+    @cached_property
+    def mark(self) -> str:
+        """It follows the table's name in the kind of these slices, and tells them from those of other readings."""
+        if not self.feed:
+            return f"@{self.reader_version}"
+        calendar = self.feed.get("calendar", {})
+        # All deliveries that were read again under the same settings share it, so that queries can list the marks.
+        settings = self.feed["declaration"], calendar.get("opened"), calendar.get("closed")
+        return f"@{self.reader_version}-{sha256(json.encode(settings, order='sorted'))[:16]}"
+
+
+def feed_in_force(entry: ArchivedDelivery, rereading: Rereading | None) -> dict[str, Any] | None:
+    """Gives the recorded declaration that the delivery now counts by, if it has one."""
+    recorded: dict[str, Any] | None = rereading.feed if rereading else entry.read_with.get("feed")
+    return recorded
 
 
 def compress(content: bytes) -> bytes:

@@ -82,6 +82,7 @@ decisions = Table(
     Column("decided_at", Instant, nullable=False),
     Column("day", Date),
     Column("price_eur_mwh", BigInteger),
+    Column("declared_as", Text),
     Column("notice", Text),
 )
 calculations = Table(

@@ -61,6 +61,13 @@ class DeclaredAs:
             recorded["only_left_nothing"] = True
         return recorded
 
+    def differs_from(self, recorded: Mapping[str, Any] | None) -> bool:
+        """Says whether a delivery that has this record may read differently now."""
+        if not recorded or (recorded["name"], recorded["declaration"]) != (self.feed, self.declaration.as_json()):
+            return True
+        then = self.from_json(recorded).calendar if "calendar" in recorded else self.calendar
+        return (then.opened, then.closed) != (self.calendar.opened, self.calendar.closed)
+
     @classmethod
     def from_json(cls, recorded: Mapping[str, Any]) -> Self:
         declaration = Declaration(**recorded["declaration"])

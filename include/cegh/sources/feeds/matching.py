@@ -9,6 +9,7 @@ from cegh.errors import UnreadableError, UsageError, printable
 from cegh.reading.declared.record import DeclaredAs
 from cegh.reading.delivery import API_ORIGIN, FRAME_ORIGIN, INBOX_ORIGIN, QUERY_ORIGIN, UPLOAD_ORIGIN, Delivery
 from cegh.settings import Settings
+from cegh.store.packing import ArchivedDelivery
 
 _WILDCARDS = {"**/": "(?:[^/]+/)*", "**": ".*", "*": "[^/]*", "?": "[^/]"}
 _WILDCARD = re.compile(r"(\*\*/|\*\*|\*|\?|\[!?[^\]/\[\\]+\])")
@@ -29,15 +30,25 @@ class Feeds:
         feed = self._feeds[name]
         return DeclaredAs(name, feed, self._rules.futures if feed.table == "settlements" else self._rules.spot)
 
-    def matching(self, name: str, origin: str) -> list[str]:
+    def matching(self, name: str, origin: str, *, is_in_working_folder: bool = True) -> list[str]:
         """A pattern must fit the whole of a path in the inbox, and the end of any other."""
         if origin.startswith((API_ORIGIN, FRAME_ORIGIN, QUERY_ORIGIN)) or not self._patterns:
             return []
         paths = [name]
         if origin not in (INBOX_ORIGIN, UPLOAD_ORIGIN):
-            parts = os.path.abspath(name).split("/")  # noqa: PTH100  (resolving would follow links to other names)
-            paths = ["/".join(parts[start:]) for start in range(1, len(parts))]
+            # Resolving the path would follow links, and so match other names than the operator sees.
+            parts = (os.path.abspath(name) if is_in_working_folder else name).split("/")  # noqa: PTH100
+            paths = ["/".join(parts[start:]) for start in range(len(parts))]
         return [feed for feed, pattern in self._patterns.items() if any(map(pattern.fullmatch, paths))]
+
+    def for_archived(self, entry: ArchivedDelivery, recorded: DeclaredAs | None) -> DeclaredAs | None:
+        """Gives today's declaration for a stored delivery. One that was of a feed never falls back to none."""
+        # The folder in which a file was once loaded is not known, so only its path as it was typed can match.
+        names = self.matching(entry.name, entry.origin, is_in_working_folder=False)
+        was_chosen = entry.origin != INBOX_ORIGIN or len(names) != 1
+        if recorded and was_chosen and recorded.feed in self._feeds:
+            return replace(self.named(recorded.feed), asked=recorded.asked)
+        return self.named(names[0]) if len(names) == 1 else recorded
 
     def declare(self, delivery: Delivery, feed: str | None = None) -> Delivery:
         """Gives the delivery with the declaration of the named feed, or else of the one that its name matches."""

@@ -18,6 +18,7 @@ _CODE_OF_TITLE = {
 def upgrade() -> None:
     op.add_column("calculations", sa.Column("finding_records", sa.JSON()))
     op.add_column("revisions", sa.Column("finding_records", sa.JSON()))
+    op.add_column("decisions", sa.Column("declared_as", sa.Text()))
     op.add_column("alerts", sa.Column("code", sa.Text()))
     db = op.get_bind()
     # Earlier releases told the stages of an incident apart by their titles.

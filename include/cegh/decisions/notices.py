@@ -19,17 +19,19 @@ from cegh.store.values import Revision
 
 
 def open_requests(db: Connection) -> list[tuple[Decision, Revision]]:
-    """Those that no second person has followed, on a revision that is still the last."""
+    """Gives the requests to review or retract that no second person has followed, each with its revision."""
     waiting: dict[tuple[str, str], Decision] = {}
     for decision in decisions.in_force(db):
-        if decision.action == Action.REQUEST:
-            waiting[decision.target, decision.contract] = decision
-        else:
+        if decision.action != Action.REQUEST:
             waiting.pop((f"{decision.action} {decision.target}", decision.contract), None)
+        elif decisions.proposal_of(decision) is None:
+            waiting[decision.target, decision.contract] = decision
     found = []
     for (target, contract), decision in waiting.items():
         revision = values.published(db, target.split()[1], [contract]).get(contract)
-        found += [(decision, revision)] if revision and target.endswith(f" {revision.key[0]}") else []
+        # A request lapses when the value gets another revision.
+        if revision and target.endswith(f" {revision.key[0]}"):
+            found.append((decision, revision))
     return found
 
 
@@ -45,7 +47,7 @@ class _OnAPublishedValue(Request):
 
     @abstractmethod
     def _action(self, db: Connection, revision: Revision) -> Action:
-        """Or a UsageError."""
+        """Gives the action to record, or raises a UsageError."""
 
     @abstractmethod
     def _take_effect(self, db: Connection, revision: Revision, decision: Decision) -> str:
@@ -60,12 +62,14 @@ class _OnAPublishedValue(Request):
             if why := why_not_publish(operator.installation, db):
                 raise UsageError(why)
             revision = self._revision(operator, db)
-            decisions.add(db, [decision := self._checked(operator, db, revision)])
+            decision = self._checked(operator, db, revision)
+            decisions.add(db, [decision])
             outcome = "stays as it is until a second person does the same"
             if decision.action != Action.REQUEST:
                 outcome = self._take_effect(db, revision, replace(decision, id=decisions.last_id(db)))
         operator.notes.append(f"{revision.index_name} {revision.contract}, {revision.value}, {outcome}.")
-        operator.notes += [f"Public notice: {decision.notice}"] if decision.notice else []
+        if decision.notice:
+            operator.notes.append(f"Public notice: {decision.notice}")
         return []
 
     def _revision(self, operator: Operator, db: Connection) -> Revision:

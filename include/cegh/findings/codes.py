@@ -93,6 +93,7 @@ class Code(StrEnum):
     RETRACTED_BEFORE_A_RESTORE = "retracted-before-a-restore"
     PROPOSED_BEFORE_RETRACTION = "proposed-before-retraction"
     NEEDS_A_SECOND_PERSON = "needs-a-second-person"
+    APPROVED_ONCE = "approved-once"
     UNDER_REVIEW = "under-review"
     FROM_EARLIER_RELEASE = "from-earlier-release"
 

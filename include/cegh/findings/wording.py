@@ -59,6 +59,16 @@ def message(finding: Finding) -> str:
     return " ".join(part[:1].upper() + part[1:] for part in parts)
 
 
+def meaning(code: str) -> str:
+    """Says what all findings of a code have in common, where the catalogue does so without naming facts."""
+    entry = catalogue().codes.get(code)
+    return entry.what if entry and "{" not in entry.what else ""
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def messages(findings: Iterable[Finding]) -> list[str]:
     return [message(finding) for finding in findings]
 

@@ -62,7 +62,8 @@ def draft(
     """
     snapshot, now = Snapshot.now(db), installation.now()
     last = {calculation.contract: calculation for calculation in values.last_calculations(db, index.name, periods)}
-    verdicts, old_values = decisions.verdicts(decisions.in_force(db)), OldValues(db, recheck=backfill)
+    judged = {decisions.proposal_of(decision) for decision in decisions.in_force(db)}
+    old_values = OldValues(db, recheck=backfill)
     data = market_data(db, index, days_of(index, periods), snapshot, unstored=unstored)
     before: dict[str, list[Calculation]] = {period: [] for period in periods}
     for calculation in last.values():
@@ -78,7 +79,7 @@ def draft(
                 and old.period == period
                 and (
                     old.fingerprint == calculation.fingerprint
-                    or (old.id in verdicts and raises_no_new_doubt(db, old, Draft(calculation, derivation)))
+                    or (old.id in judged and raises_no_new_doubt(db, old, Draft(calculation, derivation)))
                     or old_values.still_stands(old, result, seen)
                 )
             ):

@@ -76,6 +76,10 @@ class Validation:
         return self.state in (State.HELD, State.REJECTED) and self.calculation.value is not None
 
     @property
+    def is_approved_once(self) -> bool:
+        return any(finding.code == Code.APPROVED_ONCE for finding in self.problems)
+
+    @property
     def summary(self) -> str:
         value = self.published.value if self.published and not self.is_correction else self.calculation.value
         start = " ".join(filter(None, [self.calculation.index_name, self.calculation.contract, value]))
@@ -119,7 +123,7 @@ def validations_of(
                     and verdict.id < (retraction.approval_id or 0)
                 ):
                     verdict = None
-                state, problems = _judge(calculation, revision, verdict, installation.settings.four_eyes)
+                state, problems = _judge(calculation, revision, verdict, bool(installation.settings.four_eyes))
                 objections: list[Finding | None] = []
                 if (
                     calculation.value
@@ -139,6 +143,9 @@ def validations_of(
                     ]
                     if any(objections):
                         state, problems = State.HELD, [*problems, *filter(None, objections)]
+                if problems:
+                    first_approvals = verdicts.first_approvals.get(calculation.id, [])
+                    problems = [*problems, *(hold(Code.APPROVED_ONCE, signed=each.signed) for each in first_approvals)]
                 found.append(
                     Validation(index, calculation, revision, state, problems, verdict, any(objections), retraction)
                 )

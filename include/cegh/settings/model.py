@@ -67,6 +67,15 @@ def _names(given: object) -> object:
     return list(dict.fromkeys(map(str, names))) if isinstance(names, list) else names
 
 
+def _true_false_or_all(given: object) -> object:
+    if str(given).strip().lower() == "all":
+        return "all"
+    try:
+        return TypeAdapter(bool).validate_python(given)
+    except ValidationError:
+        raise ValueError('must be true, false or "all"') from None
+
+
 def _one_text(given: object) -> object:
     return " ".join(map(str, given)) if isinstance(given, list) else given
 
@@ -140,7 +149,7 @@ class Settings(BaseSettings):
     feeds: Annotated[dict[str, Feed], AfterValidator(named_plainly)] = {}
     lookback_days: int = Field(default=7, ge=0, le=36_500)
     poll_seconds: int = Field(default=120, gt=0, le=10**7)
-    four_eyes: bool = False
+    four_eyes: Annotated[bool | Literal["all"], BeforeValidator(_true_false_or_all)] = False
     publisher: str = Field(default="", max_length=200)
     website_url: Address | None = None
     website_token: Token | None = None

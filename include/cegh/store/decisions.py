@@ -70,3 +70,29 @@ def verdicts(in_force: Iterable[Decision]) -> dict[int, Decision]:
     return {
         int(decision.target): decision for decision in in_force if decision.action in (Action.APPROVE, Action.REJECT)
     }
+
+
+def first_approval_target(index_name: str, proposal: int) -> str:
+    return f"{Action.APPROVE} {index_name} proposal {proposal}"
+
+
+def proposal_of(decision: Decision) -> int | None:
+    """Gives the number of the proposal that a verdict or a first approval is about."""
+    is_first_approval = decision.action == Action.REQUEST and decision.target.startswith(f"{Action.APPROVE} ")
+    if is_first_approval or decision.action in (Action.APPROVE, Action.REJECT):
+        return int(decision.target.split()[-1])
+    return None
+
+
+def first_approvals(in_force: Iterable[Decision]) -> dict[int, list[Decision]]:
+    """By proposal, the approvals that wait for a second person. A verdict on the proposal uses them up."""
+    waiting: dict[int, list[Decision]] = {}
+    for decision in in_force:
+        proposal = proposal_of(decision)
+        if proposal is None:
+            continue
+        if decision.action == Action.REQUEST:
+            waiting.setdefault(proposal, []).append(decision)
+        else:
+            waiting.pop(proposal, None)
+    return waiting

@@ -43,6 +43,11 @@ class Calculation:
     id: int = 0
 
     @property
+    def key(self) -> tuple[str, str]:
+        """All calculations of one value have the same key."""
+        return self.index_name, self.contract
+
+    @property
     def findings(self) -> list[Finding]:
         """The waits, the holds and the warnings, in that order."""
         if self.finding_records is not None:

@@ -30,7 +30,8 @@ class Verdicts:
 
     def __init__(self, db: Connection, in_force: Iterable[Decision] | None = None) -> None:
         self._db = db
-        self.by_proposal = decisions.verdicts(decisions.in_force(db) if in_force is None else in_force)
+        made = decisions.in_force(db) if in_force is None else list(in_force)
+        self.by_proposal, self.first_approvals = decisions.verdicts(made), decisions.first_approvals(made)
         self._bases: dict[int, Basis] = {}
         self._rejections: dict[str, list[tuple[Calculation, Rejection]]] = {}
         self._retracted: dict[str, list[tuple[Calculation, Rejection]]] = {}

@@ -1,0 +1,1 @@
+"""What an approval overrules, and the people that it takes."""

@@ -1,0 +1,140 @@
+"""A value that is up for approval, with all that a person must see before they approve it."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from cegh.findings import wording
+from cegh.findings.codes import Code
+from cegh.findings.record import Finding
+from cegh.installation import Installation
+from cegh.market.contracts import contract_order
+from cegh.pipeline.validate import Validation, open_validations
+from cegh.store import values
+from cegh.store.values import Calculation, Revision
+
+# These say why a person is asked. They cast no doubt on the value.
+_NOT_A_CHECK = (
+    Code.VALUE_CHANGED,
+    Code.CAUSE_OF_CHANGE,
+    Code.NOW_FAILS_A_CHECK,
+    Code.NEEDS_A_SECOND_PERSON,
+    Code.APPROVED_ONCE,
+)
+
+
+def is_a_failed_check(finding: Finding) -> bool:
+    return finding.is_problem and finding.code not in _NOT_A_CHECK
+
+
+def must_be_ticked_apart(finding: Finding) -> bool:
+    """Data that is merely missing may be overruled for many values at once. Any other doubt may mean a wrong price.
+
+    That includes what an earlier release found, and a code that this release does not know.
+    """
+    is_about_missing_data = "excuse" in wording.actions(finding.code, finding.effect)
+    return is_a_failed_check(finding) and not is_about_missing_data
+
+
+@dataclass(frozen=True)
+class Proposal:
+    validation: Validation
+    previous: Revision | None
+    """The published value that comes before it in its index."""
+
+    @property
+    def calculation(self) -> Calculation:
+        return self.validation.calculation
+
+    @property
+    def name(self) -> str:
+        return f"{self.validation.index.title} {self.calculation.contract}"
+
+    @property
+    def failed_checks(self) -> list[Finding]:
+        """An approval overrules these."""
+        return [finding for finding in self.validation.problems if is_a_failed_check(finding)]
+
+    @property
+    def must_be_ticked_apart(self) -> bool:
+        return any(map(must_be_ticked_apart, self.validation.problems))
+
+    @property
+    def comparison(self) -> str:
+        """Puts the value beside the published one that it would replace, and beside the previous one."""
+        others = []
+        if self.validation.published:
+            others.append(f"published as {self.validation.published.value}")
+        if self.previous:
+            others.append(f"previous value {self.previous.value}, for {self.previous.contract}")
+        value = f"{self.calculation.value} {self.validation.index.unit}" if self.calculation.value else "no value"
+        return f"{value} ({'; '.join(others) or 'no earlier value is published'})"
+
+
+class PreviousValues:
+    """Finds the published value before a given one. Each index's history is read only once."""
+
+    def __init__(self, db: Connection) -> None:
+        self._db = db
+        self._histories: dict[str, list[Revision]] = {}
+
+    def before(self, calculation: Calculation) -> Revision | None:
+        name = calculation.index_name
+        if name not in self._histories:
+            self._histories[name] = sorted(values.published(self._db, name).values(), key=_place)
+        history = self._histories[name]
+        position = bisect_left(history, _place(calculation), key=_place)
+        return history[position - 1] if position else None
+
+
+def _place(value: Calculation | Revision) -> tuple[str, ...]:
+    return contract_order(value.period, value.contract)
+
+
+def as_proposals(db: Connection, validations: Iterable[Validation]) -> list[Proposal]:
+    previous = PreviousValues(db)
+    return [Proposal(validation, previous.before(validation.calculation)) for validation in validations]
+
+
+def to_be_ticked(installation: Installation, numbers: Sequence[int]) -> dict[int, Proposal]:
+    """Of many proposals that are approved at once, gives those that need a tick of their own, by their number."""
+    if len(numbers) < 2:
+        return {}
+    # A proposal can be approved under an earlier number, so each is looked up by its contract.
+    current = {found.calculation.key: found for found in open_validations(installation)}
+    apart = {}
+    with installation.store.read() as db:
+        previous = PreviousValues(db)
+        for named in values.calculations_numbered(db, numbers):
+            validation = current.get(named.key)
+            if validation and validation.can_be_approved and any(map(must_be_ticked_apart, validation.problems)):
+                apart[named.id] = Proposal(validation, previous.before(named))
+    return apart
+
+
+class CodeGroup(NamedTuple):
+    """The proposals that have a finding of one code."""
+
+    code: str
+    is_overruled: bool
+    """Otherwise it only warns."""
+    meaning: str
+    proposals: list[Proposal]
+
+
+def by_code(proposals: Iterable[Proposal]) -> list[CodeGroup]:
+    """Gives the failed checks first, and then the warnings."""
+    groups: dict[tuple[bool, str], dict[int, Proposal]] = defaultdict(dict)
+    for proposal in proposals:
+        for finding in proposal.validation.findings:
+            if finding.code not in _NOT_A_CHECK:
+                groups[finding.is_problem, str(finding.code)][proposal.calculation.id] = proposal
+    found = [
+        CodeGroup(code, is_overruled, wording.meaning(code), list(own.values()))
+        for (is_overruled, code), own in groups.items()
+    ]
+    return sorted(found, key=lambda group: (not group.is_overruled, group.code))

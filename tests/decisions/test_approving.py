@@ -1,0 +1,69 @@
+"""What an approval overrules, and who must give it. All prices are made up."""
+
+import pytest
+
+from tests.support.data import DA, DAY, QUOTES, RIGHT, WRONG, february, full_day, joined, trades
+from tests.support.site import codes
+
+WHY = ("--reason", "made up")
+
+
+def approve(site, proposal, who, *more):
+    return site("approve", proposal, *WHY, "--by", who, *more)
+
+
+@pytest.fixture
+def typo(site):
+    """The number of a proposal that is held over trade 9, the day after a published 39.000."""
+    site.deliver("monday.csv", full_day(39, "2025-03-10", f"DA {DAY}", first_id=100))
+    site("run", "ceghedi", "2025-03-10")
+    site.deliver("trades.csv", joined(full_day(), trades("17:21:00 400", first_id=9)))
+    return site("run", "ceghedi", DAY).only["proposal"]
+
+
+def test_under_four_eyes_for_all_a_hold_is_overruled_only_by_two_people(site, typo, reword):
+    site.set(four_eyes="all")
+    first = approve(site, typo, "operator-1")
+    assert (first.status, first.only["state"], codes(first.only)[-1]) == (1, "held", "approved-once")
+    assert (approve(site, typo, "Operator-1").status, DA in site.published("ceghedi.txt")) == (2, False)
+    reword()
+    assert site("run", "ceghedi", DAY).only["proposal"] == typo
+    assert approve(site, typo, "operator-2").only["value"] == "130.000"
+    assert [d["who"] for d in site("explain", "ceghedi", DAY).only["decisions"]] == ["operator-1", "operator-2"]
+    assert site("verify").json == []
+
+
+@pytest.mark.parametrize("ending", ["rejected", "revoked", "other inputs"])
+def test_a_first_approval_can_lapse(site, typo, ending):
+    site.set(four_eyes="all")
+    approve(site, typo, "operator-1")
+    if ending == "other inputs":
+        site.deliver("more.csv", trades("17:26:00 130", first_id=20))
+    else:
+        site(*(("reject", typo) if ending == "rejected" else ("revoke", 1)), *WHY)
+    proposal = site("run", "ceghedi", DAY).only["proposal"]
+    assert (approve(site, proposal, "operator-2").only["value"], DA in site.published("ceghedi.txt")) == (None, False)
+
+
+@pytest.mark.parametrize(("four_eyes", "after_one"), [("true", WRONG), ("all", RIGHT)])
+def test_a_correction_takes_two_people_only_under_all(site, four_eyes, after_one):
+    site.set(four_eyes=four_eyes)
+    site.deliver("prices.csv", february())
+    site("run", "fm22", "2025-03")
+    site("load", site.file("higher.csv", february("2025-02-12", "2025-02-12", d12="48.12")))
+    proposal = site("proposals").only["proposal"]
+    approve(site, proposal, "operator-1", "--notice", "A price was corrected.")
+    assert site("values", "fm22").only["value"] == after_one
+    approve(site, proposal, "operator-2")
+    published = site("values", "fm22").only
+    assert (published["value"], published["notice"]) == (WRONG, "A price was corrected.")
+
+
+def test_under_all_whoever_approves_an_entry_is_its_second_person(site):
+    site.set(four_eyes="all")
+    site.deliver("trades.csv", trades("17:40:00 40"))
+    site.deliver(f"quotes-{DAY}.csv", QUOTES)
+    site("run", "ceghedi", DAY)
+    proposal = site("enter", "indication", DA, "a=40.1", "b=40.2", *WHY, "--by", "operator-1").only["proposal"]
+    assert approve(site, proposal, "operator-1").status == 2
+    assert approve(site, proposal, "operator-2").only["value"] == "40.150"

@@ -14,7 +14,7 @@ from cegh.indices.schedule import Rules
 from cegh.market.clock import DAY, utc_now, vienna_day
 from cegh.market.contracts import add_months
 from cegh.reading.delivery import MADE_UP_MARK
-from cegh.sources.samples import Samples
+from cegh.sources.samples import FEEDS, Samples
 from scripts.local_airflow import BIN, ROOT, LocalAirflow
 
 FOLDER = ROOT / ".demo"
@@ -75,7 +75,7 @@ def demo(airflow: LocalAirflow) -> None:
     if not (settings := HOME / "cegh.toml").exists():
         # Live for a few days already, so that `make up` has scheduled runs to show at once.
         live_since = rules.spot.before(rules.spot.before(today))
-        settings.write_text(f"demo = true\nlive_since = {live_since}T00:00:00\n")
+        settings.write_text(f"demo = true\nlive_since = {live_since}T00:00:00\n{FEEDS}")
     print("Writing sample data and setting up Airflow ...", flush=True)
     fill_inbox()
     ours = {name: value for name, value in airflow.environment.items() if name.startswith(("AIRFLOW", "CEGH_"))}

@@ -7,7 +7,11 @@ import pandas as pd
 import pytest
 
 import cegh
+from cegh.decisions.base import Operator
+from cegh.decisions.uploading import Upload
+from cegh.store import housekeeping
 from tests.feeds.made_up import COMPANY, DA, DAY, DEALS, days_covered, feed, look, stored, trades
+from tests.support.docs import blocks
 
 
 @pytest.fixture(autouse=True)
@@ -109,3 +113,35 @@ def test_a_frame_covers_the_days_of_its_rows_or_of_the_name_that_it_is_given(sit
     empty.attrs["file_name"] = "trades-2025-03-10"
     cegh.load(frame, empty, feed="ours")
     assert [days_covered(slices) for _, slices in stored(site)] == [["2025-03-06"], ["2025-03-10"]]
+
+
+def test_the_example_in_the_docs(site, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
+    found = blocks("inputs.md")
+    content, settings, printed = (
+        next(text for name, text in found if name == wanted) for wanted in ("csv", "toml", "text")
+    )
+    site.configure(settings)
+    assert site.text("feed", "try", "deals", site.file("deals/2025-03-11.csv", content)).out == printed
+
+
+def test_the_samples_fit_the_feeds_that_the_command_prints(site):
+    said = site.text("samples", site.home / "inbox", "--from", "2025-03-10").err
+    site.configure("demo = true\n" + said[said.index("[feeds") :])
+    assert look(site).only["state"] == "published"
+    assert sorted(entry.feed for entry, _ in stored(site)) == [
+        "made-up-quotes",
+        "made-up-settlements",
+        "made-up-trades",
+    ]
+
+
+@pytest.mark.parametrize(("name", "chosen"), [("deals-1.csv", ""), ("export.csv", "ours")])
+def test_an_upload_is_of_the_feed_that_its_name_or_the_form_gives(site, name, chosen):
+    site.configure(feed(more=COMPANY, files="deals-*.csv"))
+    with site.open() as installation:
+        with installation.store.write() as db:
+            key = housekeeping.keep_upload(db, DEALS.encode(), installation.now())
+        form = {"name": [name], "key": [key], "feed": [chosen]}
+        Upload.from_form(form).decide(Operator(installation, "operator-1", "made up"))
+    assert [entry.feed for entry, _ in stored(site)] == ["ours"]

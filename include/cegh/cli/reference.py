@@ -15,7 +15,7 @@ from cegh.indices import index_named
 from cegh.indices.ranges import periods_in_range
 from cegh.market.clock import iso, utc_now
 from cegh.settings import load_settings
-from cegh.sources.samples import Samples
+from cegh.sources.samples import FEEDS, Samples
 
 app = typer.Typer()
 
@@ -68,4 +68,5 @@ def samples(
     written = Samples(load_settings().rules, seed).write(folder, start.date(), last, utc_now())
     if not written:
         raise UsageError("No exchange day in that range has closed yet.")
-    say(f"Wrote {len(written)} sample files to {folder}.")
+    say(f"Wrote {len(written)} sample files to {folder}. To declare them, add this at the end of cegh.toml:")
+    say(FEEDS)

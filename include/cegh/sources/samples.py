@@ -26,6 +26,12 @@ _HEADERS = {
     "quotes": "time,contract,bid,bid_mw,ask,ask_mw",
 }
 
+FEEDS = "".join(
+    f'\n[feeds.made-up-{table}]\nfiles = "made-up-{table}-*.csv"\ntable = "{table}"\ndelivers = "snapshots"\n'
+    for table in _HEADERS
+)
+"""The settings that declare the made-up files."""
+
 
 class Samples:
     def __init__(self, rules: Rules, seed: int = 1, trades_per_day: int = 60, quotes_per_day: int = 300) -> None:

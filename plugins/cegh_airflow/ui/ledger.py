@@ -27,7 +27,13 @@ def list_deliveries(visit: Visiting, up_to: UpTo = None) -> Response:
     with visit.installation.store.read() as db:
         numbers = _numbers(deliveries.last_id(db), up_to)
         entries = [entry for entry in delivery_entries(db, numbers) if entry.indices & visit.readable]
-    return visit.page("deliveries.html", entries=entries, older=numbers.start - 1, most_mb=MOST_FILE_BYTES // MB)
+    return visit.page(
+        "deliveries.html",
+        entries=entries,
+        older=numbers.start - 1,
+        most_mb=MOST_FILE_BYTES // MB,
+        feeds=list(visit.installation.settings.feeds),
+    )
 
 
 @router.get("/deliveries/{number}/download")

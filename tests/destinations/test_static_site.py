@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import threading
-from datetime import date, timedelta
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urldefrag
@@ -15,36 +14,14 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from cegh.folders.local import LocalFolder
+from tests.destinations.reading_the_site import ATOM, INTERNAL, ODD, files, spot_days, text
 from tests.support.airflow import program
-from tests.support.data import DA, DAY, RIGHT, WRONG, february, full_day, joined, trades, weekdays
-
-ODD = '=1+1 <script>alert(1)</script> & "more"'
-INTERNAL = ("--reason", "internal-words", "--by", "operator-1")
-ATOM = "{http://www.w3.org/2005/Atom}"
-
-
-def files(site):
-    folder = site.home / "published/site"
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-def text(site, name):
-    return files(site)[name].decode()
-
-
-def spot_days(first, last):
-    """Each Day contract costs 41, and each Weekend contract 44."""
-    tables = []
-    for day in map(date.fromisoformat, weekdays(first, last)):
-        is_friday = day.weekday() == 4
-        tables += [full_day(44, day, f"WE {day + timedelta(1)}", 11)] if is_friday else []
-        tables += [full_day(41, day, f"DA {day + timedelta(3 if is_friday else 1)}")]
-    return joined(*tables)
+from tests.support.data import DA, DAY, RIGHT, WRONG, february, full_day, joined, trades
 
 
 @pytest.fixture
 def filled(site):
-    site.set(publisher=ODD, live_since="2025-05-01")
+    site.set(publisher=ODD, contact=ODD, live_since="2025-05-01")
     site.at("2025-03-12 09:00")
     site.deliver("prices.csv", february(d12="48.12", d13=None))
     site.deliver(
@@ -93,6 +70,11 @@ def test_a_reader_walks_it_from_a_plain_file_server(filled, browser):
     expect(page.locator(".figure")).to_have_text("208,708 %")
     page.get_by_role("link", name="Mitteilungen").click()
     expect(page.locator(".notice")).to_contain_text("Vorher: 211,679 %. Jetzt: 208,708 %.")
+    page.get_by_role("link", name="Methodik").click()
+    expect(page.locator("#contact p")).to_have_text(ODD)
+    page.goto("de/fm22/index.html")
+    german_links = page.get_by_role("link", name="CSV").evaluate_all("links => links.map(link => link.href)")
+    assert german_links == [f"{page.top}de/data/fm22{kind}.csv" for kind in ("-by-gas-day", "", "-revisions")]
     page.goto("ceghedi/2025-03.html")
     for words in (
         "Trades: 3 · MW: 30",

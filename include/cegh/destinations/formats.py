@@ -16,7 +16,7 @@ from cegh.findings.codes import Code
 from cegh.findings.record import warn
 from cegh.indices.base import AnyIndex
 from cegh.market.clock import iso
-from cegh.market.contracts import contract_order
+from cegh.market.contracts import contract_order, delivery_start
 from cegh.store import decisions, values
 from cegh.store.values import Revision
 
@@ -33,6 +33,9 @@ VALUE_COLUMNS = (
     "warnings",
     "demo",
 )
+DELIVERY_COLUMNS = ("delivery_start", "delivery_end")
+FIGURE_COLUMNS = ("value", "official", "mean")
+"""They hold figures with three decimals."""
 EXTENSIONS = ("txt", "csv", "json")
 _FORMULA_START = re.compile(r"\s*[=+@-]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
@@ -91,34 +94,72 @@ def published_values(
     ]
 
 
+def delivery_fields(index: AnyIndex, contract: str) -> dict[str, str]:
+    """Give the contract's first and last gas day."""
+    return {
+        "delivery_start": str(delivery_start(contract)),
+        "delivery_end": str(index.calendar.delivery_end(contract)),
+    }
+
+
+def status_text(*remarks: str, demo: bool) -> str:
+    """Give the cell of a `status` column. A demo's says so, since a file can travel without its page."""
+    said = [remark for remark in remarks if remark]
+    if demo:
+        said.append("made-up demo data")
+    return "; ".join(said)
+
+
 def cell_text(value: object) -> str:
     if isinstance(value, str):
         return value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "true" if value else "false"
     if isinstance(value, list):
-        return (
-            " ".join(map(str, value)) if all(str(part).endswith(".") for part in value) else "; ".join(map(str, value))
-        )
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        parts = [str(part) for part in value]
+        are_sentences = all(part.endswith(".") for part in parts)
+        return " ".join(parts) if are_sentences else "; ".join(parts)
+    return str(value)
 
 
 def as_csv(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*(_csv_cells([record.get(column) for record in records]) for column in columns), strict=True))
-    return stream.getvalue()
+    return _csv_text(columns, _rows(records, columns), delimiter=",")
 
 
-def _csv_cells(column: Sequence[object]) -> Iterable[str]:
-    """By the column, since most columns have only a few different cells."""
-    cells = [cell if isinstance(cell, str) else cell_text(cell) for cell in column]
-    disarmed = {cell: _never_a_formula(cell) for cell in set(cells) if not cell[:1].isalnum()}
-    return map(disarmed.get, cells, cells)
+def as_german_csv(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> str:
+    """Give CSV as Excel expects it in Austria and Germany, where it would read 208.708 as a whole number.
+
+    It has semicolons and decimal commas. The byte order mark tells Excel that the text is UTF-8.
+    """
+    rows = _rows(records, columns)
+    figure_positions = [position for position, column in enumerate(columns) if column in FIGURE_COLUMNS]
+    for row in rows:
+        for position in figure_positions:
+            row[position] = row[position].replace(".", ",")
+    return "\N{BYTE ORDER MARK}" + _csv_text(columns, rows, delimiter=";")
+
+
+def _rows(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> list[list[str]]:
+    rows = []
+    for record in records:
+        rows.append([_never_a_formula(cell_text(record.get(column))) for column in columns])
+    return rows
 
 
 def _never_a_formula(cell: str) -> str:
-    return f"'{cell}" if cell and _FORMULA_START.match(cell) and not _NUMBER.fullmatch(cell) else cell
+    is_formula = _FORMULA_START.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if is_formula else cell
+
+
+def _csv_text(columns: Sequence[str], rows: Iterable[Sequence[str]], *, delimiter: str) -> str:
+    stream = io.StringIO()
+    writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(rows)
+    return stream.getvalue()
 
 
 def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: bool) -> dict[str, bytes]:

@@ -17,7 +17,7 @@ from cegh.destinations.formats import (
     published_value,
     published_values,
 )
-from cegh.destinations.manifest import Part, digest_of
+from cegh.destinations.manifest import Part, digest_of, schedule_settings
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.store import decisions, values
@@ -55,7 +55,7 @@ class IndexFiles(Files):
     def _form(self) -> str:
         """Give a digest of all that changes the files while the values stay the same."""
         json_fields = [field.name for field in fields(PublishedValue)]
-        return digest_of([__version__, json_fields, VALUE_COLUMNS])
+        return digest_of([__version__, json_fields, VALUE_COLUMNS, schedule_settings(self.installation.settings)])
 
     def _content(self, db: Connection) -> str:
         last_number, _ = values.last_revision(db, self._index.name)

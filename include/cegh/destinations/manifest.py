@@ -10,6 +10,7 @@ from cegh.destinations.formats import PublishedValue
 from cegh.encodings import sha256
 from cegh.folders.base import Folder
 from cegh.installation import Installation
+from cegh.settings import Settings
 from cegh.store import decisions, values
 
 MANIFEST = "manifest.json"
@@ -45,6 +46,12 @@ class Manifest(_Record):
 def digest_of(facts: object) -> str:
     """Give a short word for `Part.made_from` that changes whenever these facts do."""
     return sha256(json.dumps(facts, sort_keys=True, default=str).encode())[:16]
+
+
+def schedule_settings(settings: Settings) -> object:
+    """Give the settings that move a value's `due_by` or `delivery_end`, in a form that `digest_of` takes."""
+    calendars = {market: [sorted(days.opened), sorted(days.closed)] for market, days in settings.calendar.items()}
+    return [settings.times, calendars]
 
 
 def manifest_of(installation: Installation, db: Connection, parts: dict[str, Part]) -> Manifest:

@@ -7,9 +7,10 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from cegh.destinations.formats import cell_text
+from cegh.destinations.formats import FIGURE_COLUMNS, cell_text
 
-_FIGURES = ("value", "official", "revision", "mean")
+_NUMBER_COLUMNS = (*FIGURE_COLUMNS, "revision")
+_COLUMN_WIDTH = 16
 
 
 @contextmanager
@@ -27,18 +28,16 @@ def as_xlsx(title: str, records: Sequence[Mapping[str, Any]], columns: Sequence[
     """Figures become numbers. All else is written as a string, which a spreadsheet never runs."""
     stream = io.BytesIO()
     with new_workbook(stream) as workbook:
-        sheet, three_decimals = workbook.add_worksheet(title), workbook.add_format({"num_format": "0.000"})
+        sheet = workbook.add_worksheet(title)
         sheet.write_row(0, 0, columns, workbook.add_format({"bold": True}))
         sheet.freeze_panes(1, 0)
-        sheet.set_column(0, len(columns) - 1, 16)
-        for column, name in enumerate(columns):
-            if name in _FIGURES and name != "revision":
-                sheet.set_column(column, column, 16, three_decimals)
-        for row, record in enumerate(records, start=1):
-            for column, name in enumerate(columns):
-                text = cell_text(record[name])
-                if text and name in _FIGURES:
-                    sheet.write_number(row, column, Decimal(text))
+        three_decimals = workbook.add_format({"num_format": "0.000"})
+        for position, column in enumerate(columns):
+            sheet.set_column(position, position, _COLUMN_WIDTH, three_decimals if column in FIGURE_COLUMNS else None)
+            for row, record in enumerate(records, start=1):
+                text = cell_text(record[column])
+                if text and column in _NUMBER_COLUMNS:
+                    sheet.write_number(row, position, Decimal(text))
                 elif text:
-                    sheet.write_string(row, column, text)
+                    sheet.write_string(row, position, text)
     return stream.getvalue()

@@ -37,6 +37,10 @@ class Index(Job, Generic[P]):
     def parameters_on(self, day: date) -> P:
         return next(parameters for since, parameters in reversed(self._parameter_sets) if since <= day)
 
+    def parameter_changes_until(self, day: date) -> list[Mapping[str, Any]]:
+        """Give the operator's changes that have taken effect by this day. Each has its date under `from`."""
+        return [change for change in self.rules.parameters.get(self.name, ()) if change["from"] <= day]
+
     def parameters(self, period: str) -> P:
         return self.parameters_on(self.calculation_day(period))
 

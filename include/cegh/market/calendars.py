@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple, Self
 from dateutil.easter import easter
 
 from cegh.market.clock import DAY, each_day
-from cegh.market.contracts import Futures, Spot
+from cegh.market.contracts import Futures, Spot, delivery_start, market_of
 
 SATURDAY, SUNDAY = 5, 6
 FUTURES_CALENDAR_VERIFIED_FROM = date(2020, 11, 1)
@@ -98,6 +98,15 @@ class Calendar(ABC):
             while not self.is_open(day := day - DAY):
                 pass
         return day
+
+    def delivery_end(self, contract: str) -> date:
+        """Give a contract's last gas day. A Weekend contract takes in the holidays that adjoin the weekend."""
+        start = delivery_start(contract)
+        if market_of(contract) == "futures":
+            return (Futures.parse(contract) + 1).delivery_start - DAY
+        if contract.startswith("WE "):
+            return self.after(start) - DAY
+        return start
 
 
 class FuturesCalendar(Calendar):

@@ -151,6 +151,7 @@ class Settings(BaseSettings):
     poll_seconds: int = Field(default=120, gt=0, le=10**7)
     four_eyes: Annotated[bool | Literal["all"], BeforeValidator(_true_false_or_all)] = False
     publisher: str = Field(default="", max_length=200)
+    contact: str = Field(default="", max_length=500)
     website_url: Address | None = None
     website_token: Token | None = None
     alert_emails: str = ""

@@ -1,29 +1,41 @@
-"""Rendering the site. It depends on the record alone and never on the clock, so it can be verified."""
+"""Rendering the site.
+
+The same record, settings and overdue contracts always give the same bytes, so the site can be verified.
+"""
 
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import datetime
-from functools import cached_property
+from datetime import date, datetime
 from types import SimpleNamespace
 from typing import Any
 
 import jinja2
 from sqlalchemy import Connection
 
-from cegh.destinations.site import chart, downloads, facts
-from cegh.destinations.site.facts import MonthlyMean, Value
+from cegh.destinations.history.entries import Entry, Status, entries_of
+from cegh.destinations.history.punctuality import punctuality_of
+from cegh.destinations.site import addresses, chart, downloads
+from cegh.destinations.site.downloads import File
 from cegh.destinations.site.languages import LANGUAGES
+from cegh.destinations.site.latest import latest_of, newest_published
+from cegh.destinations.site.means import MonthlyMean, monthly_means
+from cegh.destinations.site.methodology import method_of
+from cegh.destinations.site.notices import notices_of
+from cegh.destinations.site.statements import Statement, statement_of
 from cegh.errors import printable
 from cegh.indices.base import AnyIndex
+from cegh.indices.futures import FuturesIndex
 from cegh.installation import Installation
-from cegh.market.clock import DAY, iso
-from cegh.market.contracts import QUARTER, add_months, delivery_start
-from cegh.market.decisions import REVIEWS, Decision
+from cegh.market.clock import DAY, iso, vienna_day
+from cegh.market.contracts import MONTH, QUARTER
+from cegh.market.decisions import REVIEWS
 from cegh.store import decisions, values
 from cegh.store.values import Revision
 
-_MOST_IN_THE_FEED = 200
+_MOST_NOTICES_IN_THE_FEED = 200
+_MOST_VALUES_IN_THE_FEED = 100
+_DAILY_CHART_REACHES_BACK = 366 * DAY
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("cegh.destinations.site"),
     undefined=jinja2.StrictUndefined,
@@ -32,129 +44,158 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-
-File = tuple[str, bytes]
+TEMPLATES.globals |= {"addresses": addresses, "frame": chart, "iso": iso, "languages": LANGUAGES, "Status": Status}
 
 
 class Site:
-    def __init__(self, installation: Installation, db: Connection) -> None:
-        self._installation, self._db, self._indices = installation, db, installation.indices
-        self._is_demo, reviews = installation.store.is_demo, decisions.reviews(db)
-        self._known_means: dict[str, list[MonthlyMean]] = {}
-        self._values = {i.name: facts.values_of(values.all_revisions(db, i.name), reviews) for i in self._indices}
+    """The site of a store that has published at least one value."""
 
-    def files(self, news: Sequence[Revision] | None) -> Iterator[File]:
-        """Renders the files that these revisions change, or all. Each comes before the pages that lead to it."""
-        changed = [i for i in self._indices if news is None or any(r.index_name == i.name for r in news)]
-        if news is None:
-            yield "style.css", TEMPLATES.get_template("style.css").render().encode()
-        for index in changed:
-            yield from downloads.of_values(index, self._values[index.name], demo=self._is_demo).files()
-        for index in changed:
-            yield from self._statements(index, news)
-        for index in changed:
-            yield from self._history(index)
-        if news is None or any(revision.revision > 1 for revision in news):
-            yield from self._notices(decisions.listed(self._db, REVIEWS))
-        yield from self._page("index.html", "home.html", latest=list(map(self._latest, self._indices)))
+    def __init__(self, installation: Installation, db: Connection, now: datetime) -> None:
+        self._installation = installation
+        self._db = db
+        self._today = vienna_day(now)
+        self._is_demo = installation.store.is_demo
+        self._entries = {
+            index: entries_of(db, index, live_since=installation.live_since, now=now) for index in installation.indices
+        }
+        self._all_entries = [entry for entries in self._entries.values() for entry in entries]
 
-    def _means(self, index: AnyIndex) -> list[MonthlyMean]:
-        if index.name not in self._known_means:
-            is_daily = index.market == "spot"
-            self._known_means[index.name] = (
-                facts.monthly_means(self._values[index.name], index.calendar) if is_daily else []
-            )
-        return self._known_means[index.name]
+    def all_files(self) -> Iterator[File]:
+        """Each file comes before the pages that link to it."""
+        yield "style.css", TEMPLATES.get_template("style.css").render().encode()
+        methods = [method_of(index, self._today) for index in self._entries]
+        contact = self._installation.settings.contact
+        yield from self._page("methodology.html", "methodology.html", methods=methods, contact=contact)
+        for index, entries in self._entries.items():
+            yield from self._of_index(index, {addresses.page_of(entry) for entry in entries})
+        yield from self._notices()
+        yield from self._latest()
+
+    def files_changed_by(self, news: Sequence[Revision]) -> Iterator[File]:
+        """Each file comes before the pages that link to it."""
+        for index, entries in self._entries.items():
+            contracts = {revision.contract for revision in news if revision.index_name == index.name}
+            if contracts:
+                changed = [entry for entry in entries if entry.contract in contracts]
+                yield from self._of_index(index, _pages_changed_by(changed))
+        if any(revision.revision > 1 for revision in news):
+            yield from self._notices()
+        yield from self._latest()
+
+    def _of_index(self, index: AnyIndex, statement_pages: set[str]) -> Iterator[File]:
+        entries = self._entries[index]
+        for make in (downloads.of_values, downloads.of_gas_days, downloads.of_revisions):
+            yield from make(index, entries, demo=self._is_demo).files()
+        means = {}
+        if _is_daily(index):
+            means = monthly_means(entries)
+            yield from downloads.of_means(index, means, demo=self._is_demo).files()
+        yield from self._statements(index, means, statement_pages)
+        yield from self._history(index, means)
+
+    def _statements(self, index: AnyIndex, means: dict[date, MonthlyMean], wanted_pages: set[str]) -> Iterator[File]:
+        by_page: dict[str, list[Entry]] = defaultdict(list)
+        for entry in self._entries[index]:
+            by_page[addresses.page_of(entry)].append(entry)
+        for page, entries in by_page.items():
+            if page in wanted_pages:
+                yield from self._page(
+                    page,
+                    "statements.html",
+                    index=index,
+                    entries=entries,
+                    statements=self._statements_by_contract(entries),
+                    mean=means.get(entries[0].delivery_start.replace(day=1)),
+                )
+
+    def _statements_by_contract(self, entries: Sequence[Entry]) -> dict[str, Statement]:
+        out = [entry.revisions[-1] for entry in entries if entry.value]
+        derivations = values.derivations_of(self._db, [revision.calculation_id for revision in out])
+        return {revision.contract: statement_of(revision, derivations[revision.calculation_id]) for revision in out}
+
+    def _history(self, index: AnyIndex, means: dict[date, MonthlyMean]) -> Iterator[File]:
+        entries = self._entries[index]
+        months_per_value = index.months if isinstance(index, FuturesIndex) else MONTH
+        yield from self._page(
+            f"{index.name}/index.html",
+            "history.html",
+            index=index,
+            is_daily=_is_daily(index),
+            is_quarterly=months_per_value == QUARTER,
+            years=sorted({entry.delivery_start.year for entry in entries}),
+            months=range(1, 13, months_per_value),
+            cells={(entry.delivery_start.year, entry.delivery_start.month): entry for entry in entries},
+            means={(month.year, month.month): mean for month, mean in means.items()},
+            line=_line(index, entries),
+            ever_retracted=[entry for entry in reversed(entries) if entry.retractions],
+            punctuality=punctuality_of(entries, self._installation.live_since),
+        )
+
+    def _notices(self) -> Iterator[File]:
+        notices = notices_of(self._all_entries, decisions.listed(self._db, REVIEWS))
+        updated = notices[0].at if notices else min(self._publication_times())
+        yield from self._page(
+            "notices.xml", "notices.xml", notices=notices[:_MOST_NOTICES_IN_THE_FEED], updated=updated
+        )
+        yield from self._page("notices.html", "notices.html", notices=notices)
+
+    def _latest(self) -> Iterator[File]:
+        last_published_at = max(self._publication_times())
+        latest = [latest_of(index, entries, last_published_at) for index, entries in self._entries.items()]
+        newest = newest_published(self._entries.values(), _MOST_VALUES_IN_THE_FEED)
+        yield downloads.latest_json(latest, demo=self._is_demo)
+        yield from self._page("values.xml", "values.xml", entries=newest, updated=last_published_at)
+        yield from self._page("index.html", "home.html", of_each_index=latest)
+
+    def _publication_times(self) -> Iterator[datetime]:
+        for entry in self._all_entries:
+            for revision in entry.revisions:
+                yield revision.published_at
 
     def _page(self, name: str, template: str, **content: Any) -> Iterator[File]:
-        installation = self._installation
+        """Render it in each language. In a template, `top` leads to the site's root and `home` to the language's."""
         for language in LANGUAGES:
             path = language.folder + name
             text = TEMPLATES.get_template(template).render(
                 content,
                 say=language,
-                words=SimpleNamespace(**language.words),  # Jinja tries attributes first
-                languages=LANGUAGES,
+                words=SimpleNamespace(**language.words),  # Jinja tries attributes first, so this is faster.
                 name=name,
                 top="../" * path.count("/"),
                 home="../" * name.count("/"),
-                indices=self._indices,
-                publisher=printable(installation.settings.publisher),
+                indices=self._installation.indices,
+                publisher=printable(self._installation.settings.publisher),
                 demo=self._is_demo,
+                urn=self._urn,
             )
             yield path, text.encode()
 
-    def _statements(self, index: AnyIndex, news: Sequence[Revision] | None) -> Iterator[File]:
-        wanted = None if news is None else {page for revision in news for page in _pages_of(revision)}
-        pages: dict[str, list[Value]] = defaultdict(list)
-        for value in self._values[index.name]:
-            pages[value.page].append(value)
-        for page, own in pages.items():
-            if wanted is not None and page not in wanted:
-                continue
-            derivations = values.derivations_of(self._db, [value.last.calculation_id for value in own])
-            statements = [(v, facts.statement(v.last, derivations[v.last.calculation_id])) for v in own]
-            mean = next((mean for mean in self._means(index) if mean.start == own[0].start.replace(day=1)), None)
-            yield from self._page(page, "statements.html", index=index, statements=statements, mean=mean)
-
-    def _history(self, index: AnyIndex) -> Iterator[File]:
-        own, means, is_daily = self._values[index.name], self._means(index), index.market == "spot"
-        if is_daily:
-            yield from downloads.of_means(index, means, demo=self._is_demo).files()
-        drawn = [value for value in own if value.figure and (not is_daily or value.start > own[-1].start - 366 * DAY)]
-        yield from self._page(
-            f"{index.name}/index.html",
-            "history.html",
-            index=index,
-            is_daily=is_daily,
-            cells={(value.start.year, value.start.month): value for value in own},
-            means={(mean.start.year, mean.start.month): mean for mean in means},
-            years=sorted({value.start.year for value in own}),
-            months=range(1, 13, getattr(index, "months", 1)),
-            is_quarterly=getattr(index, "months", 1) == QUARTER,
-            line=_line(drawn) if drawn else None,
-            frame=chart,
-        )
-
-    def _notices(self, reviews: Sequence[Decision]) -> Iterator[File]:
-        every = (value for own in self._values.values() for value in own)
-        found = sorted(facts.notices(every, reviews), key=lambda n: (n.at, n.name), reverse=True)
-        titles = {index.name: index for index in self._indices}
-        first = min(value.revisions[0].published_at for own in self._values.values() for value in own)
-
-        def urn(name: str) -> str:
-            return uuid.uuid5(uuid.NAMESPACE_URL, f"cegh://{self._installation.store.id}/{name}").urn
-
-        updated = found[0].at if found else first
-        yield from self._page(
-            "notices.xml",
-            "feed.xml",
-            notices=found[:_MOST_IN_THE_FEED],
-            by_name=titles,
-            urn=urn,
-            iso=iso,
-            updated=updated,
-        )
-        yield from self._page("notices.html", "notices.html", notices=found, by_name=titles)
-
-    def _latest(self, index: AnyIndex) -> tuple[AnyIndex, list[Value], datetime]:
-        own = self._values[index.name]
-        period = max((value.last.period for value in own), default="")
-        upcoming = (later for later in index.periods_due_after(self._last_published_at) if later > period)
-        return index, [value for value in own if value.last.period == period], index.deadlines(next(upcoming)).due_by
-
-    @cached_property
-    def _last_published_at(self) -> datetime:
-        return max(value.last.published_at for own in self._values.values() for value in own)
+    def _urn(self, name: str) -> str:
+        """Give a lasting id for a feed or one of its entries."""
+        return uuid.uuid5(uuid.NAMESPACE_URL, f"cegh://{self._installation.store.id}/{name}").urn
 
 
-def _pages_of(revision: Revision) -> set[str]:
-    """A weekend can reach into the next month, and so into its mean."""
-    later = add_months(delivery_start(revision.contract) + 5 * DAY, 0)
-    return {facts.page_of(revision), f"{revision.index_name}/{later:%Y-%m}.html"}
+def _is_daily(index: AnyIndex) -> bool:
+    return index.market == "spot"
 
 
-def _line(drawn: Sequence[Value]) -> dict[str, Any]:
-    x, y, axes = chart.over_days([value.start for value in drawn], [float(value.figure) for value in drawn])
-    points = [(x(value.start.toordinal()), y(value.figure)) for value in drawn]
-    return axes | {"points": chart.path(points), "end": points[-1]}
+def _pages_changed_by(entries: Sequence[Entry]) -> set[str]:
+    pages = set()
+    for entry in entries:
+        pages.add(addresses.page_of(entry))
+        if _is_daily(entry.index):
+            # A weekend can reach into the next month, and so into that month's mean.
+            pages.add(addresses.page_of_month(entry.index.name, entry.delivery_end))
+    return pages
+
+
+def _line(index: AnyIndex, entries: Sequence[Entry]) -> dict[str, Any] | None:
+    points = [(entry.delivery_start, float(entry.value)) for entry in entries if entry.value]
+    if not points:
+        return None
+    if _is_daily(index):
+        last_day, _ = points[-1]
+        points = [(day, value) for day, value in points if day > last_day - _DAILY_CHART_REACHES_BACK]
+    x, y, axes = chart.over_days([day for day, _ in points], [value for _, value in points])
+    placed = [(x(day.toordinal()), y(value)) for day, value in points]
+    return axes | {"points": chart.path(placed), "end": placed[-1]}

@@ -41,7 +41,7 @@ def test_values_are_exact_and_have_the_json_fields(corrected):
     assert found.published_at[0] == datetime(2019, 3, 1, 11, tzinfo=UTC)
     for as_of in ("2019-02-28", date(2019, 2, 28), pd.Timestamp("2019-03-01 10:59Z")):
         assert list(cegh.values("fm22", as_of=as_of).value) == [Decimal("100.000")]
-    assert cegh.values("fm22", "2020").shape == (0, 14)
+    assert cegh.values("fm22", "2020").shape == (0, 17)
 
 
 def test_a_daily_period_is_a_date(site):

@@ -13,6 +13,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from cegh.destinations.formats import DELIVERY_COLUMNS, TIMING_COLUMNS
+from cegh.destinations.history.gas_days import GasDay
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.indices import index_named
 from cegh.installation import Installation
@@ -33,8 +35,10 @@ from cegh.sources.base import Loaded
 from cegh.sources.preparing import Preparer, without_indications
 
 _SHARED_COLUMNS = ("index", "period", "contract", "value", "unit", "method", "warnings", "problems")
-_CALC_COLUMNS = (*_SHARED_COLUMNS, "findings")
-_VALUES_COLUMNS = (*_SHARED_COLUMNS, "revision", "published_at", "demo", "notice", "under_review", "findings")
+_CALC_COLUMNS = (*_SHARED_COLUMNS, "findings", *DELIVERY_COLUMNS)
+_REVISION_COLUMNS = ("revision", "published_at", "demo", "notice", "under_review")
+_VALUES_COLUMNS = (*_SHARED_COLUMNS, *_REVISION_COLUMNS, "findings", *TIMING_COLUMNS)
+_DAY_COLUMNS = ("period", "gas_day", *DELIVERY_COLUMNS)
 
 Bound = str | int | date
 """A year, quarter or month of delivery; or a calculation day."""
@@ -57,15 +61,29 @@ class Explained:
 
 
 def values(
-    index: str, start: Bound | None = None, end: Bound | None = None, as_of: str | date | None = None
+    index: str,
+    start: Bound | None = None,
+    end: Bound | None = None,
+    as_of: str | date | None = None,
+    *,
+    by_gas_day: bool = False,
 ) -> pd.DataFrame:
-    """The published values, each at its last revision; or as they were published at `as_of`."""
+    """The published values, each at its last revision; or as they were published at `as_of`.
+
+    With `by_gas_day` there is one row for each gas day, and a date in `start` or `end` means a gas day.
+    """
     moment = as_of.isoformat() if isinstance(as_of, date) else as_of
     with Installation(create=False) as installation:
-        found = listings.published(installation, installation.index(index), _text(start), _text(end), moment)
-    frame = _frame(list(map(vars, found)), _VALUES_COLUMNS)
-    published_at = pd.to_datetime(frame["published_at"], utc=True).dt.tz_convert(VIENNA)
-    return frame.assign(published_at=published_at).astype({"revision": "int64", "demo": "bool", "under_review": "bool"})
+        chosen = installation.index(index)
+        if by_gas_day:
+            days = listings.published_by_gas_day(installation, chosen, _text(start), _text(end), moment)
+            # An overdue day has no revision, which pandas' Int64 allows.
+            return _frame([day._asdict() for day in days], GasDay._fields).astype({"revision": "Int64"})
+        found = listings.published(installation, chosen, _text(start), _text(end), moment)
+    frame = _frame([vars(value) for value in found], _VALUES_COLUMNS)
+    for column in ("published_at", "due_by"):
+        frame[column] = pd.to_datetime(frame[column], utc=True).dt.tz_convert(VIENNA)
+    return frame.astype({"revision": "int64", "demo": "bool", "under_review": "bool"})
 
 
 def calculate(index: str, period: str | date, *inputs: Input, feed: str | None = None) -> pd.DataFrame:
@@ -158,7 +176,14 @@ def _day(given: str | date) -> date:
 
 def _frame(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
     frame = pd.DataFrame([[record[column] for column in columns] for record in records], columns=list(columns))
-    exact = [record["value"] and Decimal(record["value"]) for record in records]
-    # A daily index's period is a day; the others' are months and quarters, which have no date.
-    periods = [date.fromisoformat(r["period"]) if r["period"].count("-") == 2 else r["period"] for r in records]
-    return frame.assign(value=pd.Series(exact, dtype=object), period=pd.Series(periods, dtype=object))
+    exact = [Decimal(record["value"]) if record["value"] else None for record in records]
+    frame["value"] = pd.Series(exact, dtype=object)
+    for column in _DAY_COLUMNS:
+        if column in columns:
+            frame[column] = pd.Series([_as_date_if_a_day(record[column]) for record in records], dtype=object)
+    return frame
+
+
+def _as_date_if_a_day(text: str) -> date | str:
+    """A period that is a month or a quarter stays text."""
+    return date.fromisoformat(text) if text.count("-") == 2 else text

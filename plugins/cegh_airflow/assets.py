@@ -4,6 +4,7 @@ from typing import Any
 
 from airflow.sdk import Asset, AssetAlias, Context
 
+from cegh.destinations.formats import delivery_fields
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.pipeline.publish import why_not_publish
@@ -28,9 +29,14 @@ def _announced(installation: Installation, context: Context, index: AnyIndex) ->
         new = values.unsent(db, _DESTINATION, index.name)
         new = [] if new and why_not_publish(installation, db) else new
     _named[context["ti"].id, index.name] = new
-    fields = ("period", "contract", "value", "revision")
     named = [
-        {field: getattr(revision, field) for field in fields} | {"value": revision.value or None}
+        {
+            "period": revision.period,
+            "contract": revision.contract,
+            "value": revision.value or None,
+            "revision": revision.revision,
+            **delivery_fields(index, revision.contract),
+        }
         for revision in new[-_MOST_VALUES:]
     ]
     return {"count": len(new), "values": named, "demo": installation.store.is_demo}

@@ -65,12 +65,22 @@ def test_from_the_overview_to_a_derivation(page):
     with page.expect_download() as download:
         frame.get_by_role("link", name="Download csv").click()
     assert f"2019-03,{CORRECTED}" in download.value.path().read_text()
+    with page.expect_download() as download:
+        frame.get_by_role("link", name="CSV for German Excel").click()
+    assert "2019-03;100,323;%" in download.value.path().read_text()
     row.get_by_role("link").click()
     expect(frame.locator(".figure")).to_contain_text(CORRECTED)
     for text in ("changed from 18.702 to 19.702", "Sum of 16 settlement prices", ODD_NAME, ODD_REASON):
         expect(frame.locator("article")).to_contain_text(text)
     frame.get_by_role("link", name="Revision 1").click()
     expect(frame.locator(".figure")).to_contain_text("100.000")
+
+
+def test_the_history_names_the_value_that_is_not_on_time(page, filled):
+    page.goto("/cegh/indices/ceghedi")
+    expect(page.locator("#punctuality")).to_contain_text(re.compile(r"\b0 of \d values went out on time"))
+    late = page.locator("#punctuality").get_by_role("row").filter(has_text=f"DA {filled.yesterday + timedelta(1)}")
+    expect(late.locator(".badge")).to_have_text("overdue")
 
 
 def test_the_window_is_drawn(page):

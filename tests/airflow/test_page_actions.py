@@ -216,8 +216,14 @@ def test_a_retraction_takes_two_people_and_reaches_the_asset(page, filled):
     assert "03-19" not in (filled.home / "published/fm22.txt").read_text()
     page.reload()
     expect(page.locator("main")).to_contain_text(f"Public notice: {ODD}")
+    page.goto("/cegh/indices/fm22")
+    retracted = page.get_by_role("row").filter(has_text="2019-03")
+    expect(retracted.locator("s")).to_have_text(CORRECTED)
+    expect(retracted).to_contain_text(ODD)
+    assert "2019-03" not in filled.api.fetch("/cegh/download/fm22.csv").text
     filled.api.trigger("cegh_watchdog")
     told = {"period": "2019-03", "contract": "2019-03", "value": None, "revision": 3}
+    told |= {"delivery_start": "2019-03-01", "delivery_end": "2019-03-31"}
     eventually(
         lambda: any(told in event["extra"]["values"] for event in filled.api("assets/events?limit=100")["asset_events"])
     )

@@ -22,8 +22,8 @@ def test_calc_prints_each_format_and_stores_nothing(site):
     assert (table.returncode, table.stdout.split()[-3:], table.stderr) == (0, ["100.000", "%", "settlements"], "")
     lines = site.text("calc", "fm22", "2019-03", prices, "--format", "csv").out.splitlines()
     assert lines == [
-        "index,period,contract,value,unit,method,warnings,problems",
-        "fm22,2019-03,2019-03,100.000,%,settlements,,",
+        "index,period,contract,value,unit,method,warnings,problems,delivery_start,delivery_end",
+        "fm22,2019-03,2019-03,100.000,%,settlements,,,2019-03-01,2019-03-31",
     ]
     assert not site.home.exists()
 

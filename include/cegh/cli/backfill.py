@@ -7,6 +7,7 @@ import typer
 
 from cegh.cli.common import VALIDATION_COLUMNS, finish, opened, say, show
 from cegh.cli.options import FROM, TO, DryRunOption, Format, FormatOption
+from cegh.destinations.formats import DELIVERY_COLUMNS
 from cegh.market.numbering import spell_numbers
 from cegh.pipeline import backfill as bulk
 from cegh.reports import json_fields
@@ -30,7 +31,7 @@ def backfill(
             report = bulk.backfill(installation, work, dry_run=dry_run, progress=bar.update)
     shown = [value for value in report.values if value.is_noteworthy or style != Format.TABLE]
     records = [json_fields.of_backfilled(value, demo=installation.store.is_demo) for value in shown]
-    show(records, ("outcome", *VALIDATION_COLUMNS, "new_warnings"), style)
+    show(records, ("outcome", *VALIDATION_COLUMNS, "new_warnings", *DELIVERY_COLUMNS), style)
     for failure in report.failures:
         say(f"Error: {failure}")
     if (proposals := report.plain_corrections) and not dry_run:

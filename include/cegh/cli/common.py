@@ -9,7 +9,7 @@ from typing import NoReturn
 import typer
 
 from cegh.cli.options import Format
-from cegh.destinations.formats import DEMO_NOTICE, VALUE_COLUMNS, as_csv, cell_text
+from cegh.destinations.formats import DELIVERY_COLUMNS, DEMO_NOTICE, VALUE_COLUMNS, as_csv, cell_text
 from cegh.installation import Installation
 from cegh.market.clock import iso
 from cegh.pipeline.validate import State, Validation
@@ -19,7 +19,7 @@ from cegh.settings import Settings
 
 VALIDATION_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
 _SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice", "remedy")
-_NOT_IN_TABLES = ("demo", "key", "skipped", "goes_out_at_once", *_SENTENCES)
+_NOT_IN_TABLES = ("demo", "key", "skipped", "goes_out_at_once", *DELIVERY_COLUMNS, *_SENTENCES)
 
 
 def say(text: str) -> None:
@@ -59,7 +59,7 @@ def _sentences(record: Json, columns: Sequence[str]) -> Iterator[str]:
 
 def show_validations(installation: Installation, validations: Sequence[Validation], style: Format) -> None:
     records = [of_validation(validation, demo=installation.store.is_demo) for validation in validations]
-    show(records, VALIDATION_COLUMNS, style)
+    show(records, (*VALIDATION_COLUMNS, *DELIVERY_COLUMNS), style)
     for record in records:
         if record["state"] == State.READY and record["release_at"] > iso(installation.now()):
             say(f"{record['contract']} is checked. A run publishes it from {record['release_at']} on.")

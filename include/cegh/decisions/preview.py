@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from cegh.decisions.base import Operator, Request, periods_of, reload
+from cegh.destinations.formats import delivery_fields
 from cegh.findings import wording
 from cegh.findings.record import Finding
 from cegh.installation import Installation
@@ -35,6 +36,8 @@ class Effect:
     problems: list[str]
     warnings: list[str]
     findings: list[dict[str, str]]
+    delivery_start: str
+    delivery_end: str
 
 
 @dataclass(frozen=True)
@@ -163,7 +166,7 @@ def _effect(validation: Validation, old: str | None, now: datetime, *, is_out: b
     return Effect(
         calculation.index_name, calculation.period, calculation.contract, old, new if published or not is_out else None,
         is_out, effect, wording.messages(validation.problems), calculation.warnings,
-        wording.as_json(validation.findings),
+        wording.as_json(validation.findings), **delivery_fields(validation.index, calculation.contract),
     )  # fmt: skip
 
 

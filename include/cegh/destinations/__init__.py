@@ -1,1 +1,1 @@
-"""Where values go. Each module's subclasses of `base.Destination` are found by themselves."""
+"""Where values go. `kinds.py` lists the destinations, and `base.py` says what one is."""

@@ -24,7 +24,7 @@ class Destination(ABC):
     @classmethod
     @abstractmethod
     def configured(cls, installation: Installation, indices: Sequence[AnyIndex]) -> list[Self]:
-        """None if the settings do not ask for it. Several can fail apart from each other."""
+        """Give the destinations of this kind that the settings ask for. Each can fail without stopping the others."""
 
     @abstractmethod
     def send(self) -> None:
@@ -32,21 +32,21 @@ class Destination(ABC):
 
     @abstractmethod
     def diagnose(self) -> str:
-        """Try it without publishing anything. Gives what was found, or raises a CeghError."""
+        """Try it without publishing anything. Say what was found, or raise a CeghError."""
 
     def is_behind(self) -> bool:
-        """Whether the watchdog should send to it."""
+        """Say whether the watchdog should send to it."""
         return True
 
     def changed_files(self) -> list[str]:
-        """Those of its files that are missing, or not as they were written. Raises a FolderError."""
+        """Name the files that are missing, or not as they were written. It may raise a FolderError."""
         return []
 
     def count_unsent(self, db: Connection, published_before: datetime) -> int:
         return values.count_unsent(db, self.receipts(db), published_before)
 
     def receipts(self, db: Connection) -> str:
-        """The name under which its receipts are kept."""
+        """Give the name under which the store notes which revisions this destination has."""
         return self.name
 
     @property

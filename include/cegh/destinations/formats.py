@@ -34,6 +34,8 @@ VALUE_COLUMNS = (
     "demo",
 )
 DELIVERY_COLUMNS = ("delivery_start", "delivery_end")
+TIMING_COLUMNS = (*DELIVERY_COLUMNS, "due_by")
+"""They stand at the end of a CSV, so that the columns of earlier releases keep their places."""
 FIGURE_COLUMNS = ("value", "official", "mean")
 """They hold figures with three decimals."""
 EXTENSIONS = ("txt", "csv", "json")
@@ -49,7 +51,7 @@ class PublishedValue:
     period: str
     contract: str
     value: str | None
-    """None in a retraction."""
+    """A retraction has none."""
     unit: str
     method: str
     warnings: list[str]
@@ -60,10 +62,19 @@ class PublishedValue:
     notice: str | None = None
     under_review: bool = False
     findings: list[dict[str, str]] = field(default_factory=list)
+    delivery_start: str | None = None
+    delivery_end: str | None = None
+    due_by: str | None = None
+    """These three are lacking only in what is read from an earlier release's files."""
 
     def as_json(self) -> dict[str, Any]:
         """A notice and the mark of a review show only where there is one."""
-        return {name: said for name, said in vars(self).items() if said or name not in ("notice", "under_review")}
+        fields = dict(vars(self))
+        if not self.notice:
+            del fields["notice"]
+        if not self.under_review:
+            del fields["under_review"]
+        return fields
 
 
 def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_review: bool = False) -> PublishedValue:
@@ -71,27 +82,33 @@ def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_re
     if under_review:
         findings.append(warn(Code.UNDER_REVIEW))
     return PublishedValue(
-        index.name, revision.period, revision.contract, revision.value or None, index.unit, revision.method,
-        wording.messages(findings), [], revision.revision,
-        iso(revision.published_at), demo, revision.notice, under_review, wording.as_json(findings),
-    )  # fmt: skip
+        index=index.name,
+        period=revision.period,
+        contract=revision.contract,
+        value=revision.value or None,
+        unit=index.unit,
+        method=revision.method,
+        warnings=wording.messages(findings),
+        problems=[],
+        revision=revision.revision,
+        published_at=iso(revision.published_at),
+        demo=demo,
+        notice=revision.notice,
+        under_review=under_review,
+        findings=wording.as_json(findings),
+        **delivery_fields(index, revision.contract),
+        due_by=iso(index.deadlines(revision.period).due_by),
+    )
 
 
 def published_values(
-    db: Connection,
-    index: AnyIndex,
-    as_of: datetime | None = None,
-    *,
-    demo: bool,
-    contracts: Sequence[str] | None = None,
+    db: Connection, index: AnyIndex, as_of: datetime | None = None, *, demo: bool
 ) -> list[PublishedValue]:
-    revisions = values.published(db, index.name, contracts, as_of).values()
+    """Give each value that is out at its last revision, the oldest period first."""
+    revisions = values.published(db, index.name, as_of=as_of).values()
     in_order = sorted(revisions, key=lambda revision: contract_order(revision.period, revision.contract))
     reviews = decisions.reviews(db, as_of)
-    return [
-        published_value(index, revision, demo=demo, under_review=bool(reviews) and revision.key in reviews)
-        for revision in in_order
-    ]
+    return [published_value(index, revision, demo=demo, under_review=revision.key in reviews) for revision in in_order]
 
 
 def delivery_fields(index: AnyIndex, contract: str) -> dict[str, str]:
@@ -163,10 +180,13 @@ def _csv_text(columns: Sequence[str], rows: Iterable[Sequence[str]], *, delimite
 
 
 def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: bool) -> dict[str, bytes]:
-    """The three files of an index, from the last revision of each of its values."""
+    """Give the three files of an index, from the last revision of each of its values."""
     lines = [f"# {DEMO_NOTICE}"] if demo else []
     lines += [index.line(value.contract, value.value or "") for value in published]
     records = [value.as_json() for value in published]
-    text, as_json = "".join(f"{line}\n" for line in lines), json.dumps(records).replace('}, {"index"', '},\n {"index"')
-    contents = zip(EXTENSIONS, (text, as_csv(records, VALUE_COLUMNS), f"{as_json}\n"), strict=True)
-    return {f"{index.name}.{extension}": content.encode() for extension, content in contents}
+    one_object_on_each_line = ",\n ".join(json.dumps(record) for record in records)
+    return {
+        f"{index.name}.txt": "".join(f"{line}\n" for line in lines).encode(),
+        f"{index.name}.csv": as_csv(records, (*VALUE_COLUMNS, *TIMING_COLUMNS)).encode(),
+        f"{index.name}.json": f"[{one_object_on_each_line}]\n".encode(),
+    }

@@ -27,22 +27,32 @@ class Mismatch(NamedTuple):
 
 
 def mismatch(installation: Installation, db: Connection) -> Mismatch | None:
-    """Raises a FolderError if that cannot be told."""
-    folder, store = installation.published, installation.store
-    if manifest := read_manifest(folder):
-        if manifest.store != store.id:
-            return _foreign(installation, f"{folder.address} was written by the store {printable(manifest.store)}")
-        if not values.has_revision(db, *manifest.last_revision):
-            return _behind(installation, f"{folder.address} has revisions")
-        if manifest.last_review and not decisions.has_checksum(db, manifest.last_review):
-            return _behind(installation, f"{folder.address} has reviews")
-        return None
+    """Give None if the folder is this store's, and has nothing that the store lacks. It may raise a FolderError."""
+    manifest = read_manifest(installation.published)
+    if manifest is None:
+        return _mismatch_without_a_manifest(installation, db)
+    address = installation.published.address
+    if manifest.store != installation.store.id:
+        return _foreign(installation, f"{address} was written by the store {printable(manifest.store)}")
+    if not values.has_revision(db, *manifest.last_revision):
+        return _behind(installation, f"{address} has revisions")
+    if manifest.last_review and not decisions.has_checksum(db, manifest.last_review):
+        return _behind(installation, f"{address} has reviews")
+    return None
+
+
+def _mismatch_without_a_manifest(installation: Installation, db: Connection) -> Mismatch | None:
+    """Release 1.0.0 wrote no manifest. Such a folder is this store's if the store has every value in it."""
+    folder = installation.published
     for index in installation.indices:
-        if unknown := _unknown_value(folder, index, db):
-            finding = f"{folder.address} has no manifest, and has {index.name} {printable(unknown[:60])}"
-            if not values.last_revision(db)[0]:
-                return _foreign(installation, finding)
-            return _behind(installation, f"{finding}: a value")
+        unknown = _first_unknown_value(folder, index, db)
+        if unknown is None:
+            continue
+        finding = f"{folder.address} has no manifest, and has {index.name} {printable(unknown[:60])}"
+        last_number, _ = values.last_revision(db)
+        if last_number == 0:
+            return _foreign(installation, finding)
+        return _behind(installation, f"{finding}: a value")
     return None
 
 
@@ -66,8 +76,9 @@ def _behind(installation: Installation, finding: str) -> Mismatch:
 
 
 def values_in(folder: Folder, index: AnyIndex) -> list[PublishedValue] | None:
-    """From the index's JSON file, or else its CSV. None if neither can be read."""
-    as_json, as_csv = (folder.read(f"{index.name}.{extension}") or b"" for extension in ("json", "csv"))
+    """Read the index's JSON file, or else its CSV. Give None if neither can be read."""
+    as_json = folder.read(f"{index.name}.json") or b""
+    as_csv = folder.read(f"{index.name}.csv") or b""
     if not (as_json or as_csv):
         return None
     adapter = TypeAdapter(list[PublishedValue])
@@ -76,18 +87,38 @@ def values_in(folder: Folder, index: AnyIndex) -> list[PublishedValue] | None:
     except ValidationError:
         pass
     try:
-        rows = csv.DictReader(io.StringIO(as_csv.decode(errors="replace")))
-        records = [row | {"warnings": list(filter(None, [row.get("warnings")])), "problems": []} for row in rows]
-        return adapter.validate_python(records) or None
+        return adapter.validate_python(_records_in_csv(as_csv)) or None
     except (ValidationError, csv.Error):
         return None
 
 
-def _unknown_value(folder: Folder, index: AnyIndex, db: Connection) -> str | None:
-    """Of a folder without a manifest, such as release 1.0.0 wrote."""
-    if (found := values_in(folder, index)) is not None:
-        known = {(r.contract, r.revision, r.value) for r in values.all_revisions(db, index.name)}
-        return next((f"{v.contract} {v.value}" for v in found if (v.contract, v.revision, v.value) not in known), None)
-    lines = (folder.read(f"{index.name}.txt") or b"").decode(errors="replace").splitlines()
-    ours = {index.line(r.contract, r.value) for r in values.all_revisions(db, index.name)} if lines else set()
-    return next((line for line in lines if line[:1].isalnum() and line not in ours), None)
+def _records_in_csv(content: bytes) -> list[dict[str, object]]:
+    records = []
+    for row in csv.DictReader(io.StringIO(content.decode(errors="replace"))):
+        # The CSV has all of a value's warnings in one cell.
+        warnings = [row["warnings"]] if row.get("warnings") else []
+        records.append({**row, "warnings": warnings, "problems": []})
+    return records
+
+
+def _first_unknown_value(folder: Folder, index: AnyIndex, db: Connection) -> str | None:
+    shown = values_in(folder, index)
+    if shown is None:
+        return _first_unknown_line(folder, index, db)
+    known = {(own.contract, own.revision, own.value) for own in values.all_revisions(db, index.name)}
+    for value in shown:
+        if (value.contract, value.revision, value.value) not in known:
+            return f"{value.contract} {value.value}"
+    return None
+
+
+def _first_unknown_line(folder: Folder, index: AnyIndex, db: Connection) -> str | None:
+    text = folder.read(f"{index.name}.txt")
+    if not text:
+        return None
+    known = {index.line(own.contract, own.value) for own in values.all_revisions(db, index.name)}
+    for line in text.decode(errors="replace").splitlines():
+        is_a_value = line[:1].isalnum()
+        if is_a_value and line not in known:
+            return line
+    return None

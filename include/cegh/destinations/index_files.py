@@ -11,7 +11,6 @@ from cegh.destinations.earlier_releases import accepting_earlier_releases
 from cegh.destinations.files import Files
 from cegh.destinations.formats import (
     EXTENSIONS,
-    VALUE_COLUMNS,
     PublishedValue,
     index_files,
     published_value,
@@ -55,7 +54,7 @@ class IndexFiles(Files):
     def _form(self) -> str:
         """Give a digest of all that changes the files while the values stay the same."""
         json_fields = [field.name for field in fields(PublishedValue)]
-        return digest_of([__version__, json_fields, VALUE_COLUMNS, schedule_settings(self.installation.settings)])
+        return digest_of([__version__, json_fields, schedule_settings(self.installation.settings)])
 
     def _content(self, db: Connection) -> str:
         last_number, _ = values.last_revision(db, self._index.name)

@@ -15,7 +15,7 @@ from cegh.store import decisions, values
 
 MANIFEST = "manifest.json"
 _Name = Annotated[str, StringConstraints(pattern=r"^(\w[\w.-]*/)*\w[\w.-]*$")]
-"""Inside the folder, whatever an edit made of the manifest."""
+"""A name cannot lead out of the folder, whatever an edit has made of the manifest."""
 
 
 class _Record(BaseModel):
@@ -34,7 +34,7 @@ class Part(_Record):
 class Manifest(_Record):
     store: str
     last_revision: tuple[int, str]
-    """The number and checksum of its row."""
+    """The number and the checksum of that revision's row in the store."""
     last_review: str
     """The checksum of the last decision that set or lifted a mark, since that makes no revision."""
     parts: dict[str, Part]
@@ -55,12 +55,16 @@ def schedule_settings(settings: Settings) -> object:
 
 
 def manifest_of(installation: Installation, db: Connection, parts: dict[str, Part]) -> Manifest:
-    last_revision, last_review = values.last_revision(db), decisions.last_review(db)
-    return Manifest(store=installation.store.id, last_revision=last_revision, last_review=last_review, parts=parts)
+    return Manifest(
+        store=installation.store.id,
+        last_revision=values.last_revision(db),
+        last_review=decisions.last_review(db),
+        parts=parts,
+    )
 
 
 def read_manifest(folder: Folder) -> Manifest | None:
-    """A damaged one is as good as none: the files must then speak for themselves."""
+    """A damaged manifest counts as none. The files are then judged by the values in them."""
     try:
         return Manifest.model_validate_json(folder.read(MANIFEST) or b"")
     except ValidationError:
@@ -68,4 +72,5 @@ def read_manifest(folder: Folder) -> Manifest | None:
 
 
 def read_parts(folder: Folder) -> dict[str, Part]:
-    return manifest.parts if (manifest := read_manifest(folder)) else {}
+    manifest = read_manifest(folder)
+    return manifest.parts if manifest else {}

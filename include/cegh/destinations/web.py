@@ -9,9 +9,9 @@ from cegh.errors import DestinationError, DestinationRefusedError
 
 TIMEOUT_SECONDS = 10
 _REFUSALS = (400, 409, 413, 422)
-"""They concern one message. A 409 is first tried again: the same key may still be in the works."""
+"""These statuses refuse one message, not all. A 409 is first tried again, as its key may still be in the works."""
 
-# Its warning about each retry quotes the address.
+# The warning of urllib3 about each retry quotes the address.
 logging.getLogger("urllib3.connectionpool").setLevel(logging.ERROR)
 
 
@@ -36,7 +36,8 @@ def call(
         respect_retry_after_header=False,
     )
     with requests.Session() as session:
-        session.mount("https://", adapter := HTTPAdapter(max_retries=retry))
+        adapter = HTTPAdapter(max_retries=retry)
+        session.mount("https://", adapter)
         session.mount("http://", adapter)
         try:
             status = session.request(
@@ -55,7 +56,7 @@ def call(
 
 
 def reach(what: str, url: SecretStr) -> str:
-    """Whether its server answers at all. The address itself is not called, since a call may count."""
+    """Check that its server answers at all. The address itself is not called, since a call may count."""
     import requests
 
     address = urlsplit(url.get_secret_value())

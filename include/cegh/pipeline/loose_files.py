@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from cegh.destinations.formats import delivery_fields
 from cegh.findings import wording
 from cegh.findings.codes import Code
 from cegh.findings.record import warn
@@ -33,6 +34,8 @@ class CheckedValue:
     warnings: list[str]
     problems: list[str]
     findings: list[dict[str, str]]
+    delivery_start: str
+    delivery_end: str
 
 
 def deliveries_in(paths: Iterable[Path]) -> Iterator[Delivery]:
@@ -75,4 +78,5 @@ def _checked(index: AnyIndex, period: str, result: Result) -> CheckedValue:
         wording.messages(result.warnings),
         wording.messages(result.problems),
         wording.as_json(result.shown),
+        **delivery_fields(index, result.contract),
     )

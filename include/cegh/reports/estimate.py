@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cegh.destinations.formats import delivery_fields
 from cegh.installation import Installation
 from cegh.market.clock import vienna_day
 from cegh.monitoring.open_windows import windows
@@ -17,6 +18,8 @@ class Estimate:
     days_in_window: int
     window_end: str
     demo: bool
+    delivery_start: str
+    delivery_end: str
 
 
 def estimates(installation: Installation) -> list[Estimate]:
@@ -31,6 +34,7 @@ def estimates(installation: Installation) -> list[Estimate]:
             progress.days_in_window,
             str(index.window(period)[1]),
             installation.store.is_demo,
+            **delivery_fields(index, period),
         )
         for index, period, progress in windows(installation, today, today)
     ]

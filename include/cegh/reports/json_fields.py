@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cegh.destinations.formats import published_value
+from cegh.destinations.formats import delivery_fields, published_value
 from cegh.findings import wording
 from cegh.market.clock import iso
 from cegh.market.decisions import Decision
@@ -22,6 +22,7 @@ Json = dict[str, Any]
 def of_validation(validation: Validation, *, demo: bool) -> Json:
     """`value` is given only if it is out or will go out; a held one is `proposed_value`."""
     index, calculation, published = validation.index, validation.calculation, validation.published
+    deadlines = index.deadlines(calculation.period)
     is_out = validation.state == State.PUBLISHED
     fields = {
         "index": index.name,
@@ -37,12 +38,16 @@ def of_validation(validation: Validation, *, demo: bool) -> Json:
         "published_at": None,
         "demo": demo,
         "state": str(validation.state),
-        "release_at": iso(index.deadlines(calculation.period).release_at),
+        "release_at": iso(deadlines.release_at),
         "proposal": None if is_out or not calculation.id else calculation.id,
         "proposed_value": calculation.value if validation.can_be_approved else None,
         "published_value": published.value if published else None,
+        **delivery_fields(index, calculation.contract),
+        "due_by": iso(deadlines.due_by),
     }
-    return fields | published_value(index, published, demo=demo).as_json() if published and is_out else fields
+    if published and is_out:
+        fields |= published_value(index, published, demo=demo).as_json()
+    return fields
 
 
 def of_backfilled(value: Backfilled, *, demo: bool) -> Json:
@@ -51,25 +56,33 @@ def of_backfilled(value: Backfilled, *, demo: bool) -> Json:
 
 
 def of_explanation(explanation: Explanation) -> Json:
-    subject, calculation = explanation.subject, explanation.calculation
-    if isinstance(subject, Validation):
-        fields = of_validation(subject, demo=explanation.demo)
-    else:
-        state = "published" if subject == explanation.revisions[-1] else "superseded"
-        fields = subject.as_json() | {"state": state if subject.value else "retracted"}
-    listed_apart = ("deliveries", "decisions")
-    return fields | {
+    calculation = explanation.calculation
+    derivation = dict(vars(explanation.derivation))
+    # These two are only numbers there. They are given in full beside it.
+    del derivation["deliveries"], derivation["decisions"]
+    return _of_subject(explanation) | {
         "calculated_at": iso(calculation.calculated_at),
         "cause": calculation.cause,
-        "derivation": {
-            part: content for part, content in vars(explanation.derivation).items() if part not in listed_apart
-        },
-        "book": explanation.book and vars(explanation.book),
+        "derivation": derivation,
+        "book": vars(explanation.book) if explanation.book else None,
         "other_readings": [reading._asdict() for reading in explanation.other_readings],
-        "decisions": [of_decision(*pair) for pair in explanation.decisions],
-        "deliveries": list(map(of_delivery, explanation.deliveries)),
+        "decisions": [of_decision(decision, revocation) for decision, revocation in explanation.decisions],
+        "deliveries": [of_delivery(delivery) for delivery in explanation.deliveries],
         "revisions": [revision.as_json() for revision in explanation.revisions],
     }
+
+
+def _of_subject(explanation: Explanation) -> Json:
+    subject = explanation.subject
+    if isinstance(subject, Validation):
+        return of_validation(subject, demo=explanation.demo)
+    if not subject.value:
+        state = "retracted"
+    elif subject == explanation.revisions[-1]:
+        state = "published"
+    else:
+        state = "superseded"
+    return subject.as_json() | {"state": state}
 
 
 def of_delivery(delivery: ArchivedDelivery) -> Json:
@@ -90,7 +103,7 @@ def of_loaded(loaded: Loaded) -> Json:
 
 
 def of_rows(rows_read: int | None, skipped: Mapping[str, int] | None) -> Json:
-    """Release 1.0.0 did not count them."""
+    """Release 1.0.0 did not count rows, so its deliveries have null here."""
     rows_skipped = None if skipped is None else sum(skipped.values())
     return {"rows_read": rows_read, "rows_skipped": rows_skipped, "skipped": skipped_text(skipped or {})}
 

@@ -1,19 +1,17 @@
-"""Each index in summary, and its history with the values that stand out."""
+"""Each index in summary: its recent values, its state, and when the next is due."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
-from cegh.destinations.formats import PublishedValue, published_values
 from cegh.indices.base import AnyIndex
-from cegh.indices.result import FALLBACK_METHODS
 from cegh.installation import Installation
 from cegh.market.clock import DAY, vienna_day
 from cegh.market.contracts import contract_order
 from cegh.monitoring.incident import Incident, period_key
 from cegh.pipeline.validate import State, validate
-from cegh.store import official, values
+from cegh.store import values
 from cegh.store.values import Revision
 
 LATE = "late"
@@ -32,12 +30,6 @@ class Summary:
     @property
     def change(self) -> Decimal:
         return Decimal(self.recent[-1].value) - Decimal(self.recent[-2].value)
-
-
-@dataclass(frozen=True, kw_only=True)
-class HistoricValue(PublishedValue):
-    official: str | None
-    marks: list[str]
 
 
 def summary(installation: Installation, index: AnyIndex, incidents: Sequence[Incident]) -> Summary:
@@ -73,21 +65,3 @@ def _ordinary_state(installation: Installation, index: AnyIndex, period: str) ->
     states = {validation.state for validation in validate(installation, index, [period])}
     is_history = index.deadlines(period).due_by <= installation.live_since
     return min(states, key=_MOST_PRESSING_FIRST.index) if states else None if is_history else State.WAITING
-
-
-def history(installation: Installation, index: AnyIndex) -> list[HistoricValue]:
-    with installation.store.read() as db:
-        published = published_values(db, index, demo=installation.store.is_demo)
-        loaded = official.stored(db, installation.rules.spot)
-    found = []
-    for value in published:
-        given = loaded.get((index.name, value.contract), set())
-        theirs = min(given - {value.value or ""} or given, default=None)
-        marks = {
-            "under review": value.under_review,
-            "correction": value.revision > 1,
-            "fallback": value.method in FALLBACK_METHODS,
-            "differs": theirs is not None and theirs != value.value,
-        }
-        found.append(HistoricValue(**vars(value), official=theirs, marks=[mark for mark in marks if marks[mark]]))
-    return found

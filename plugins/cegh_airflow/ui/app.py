@@ -7,7 +7,7 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from cegh.decisions.notices import open_requests
-from cegh.destinations.formats import VALUE_COLUMNS, as_csv
+from cegh.destinations.formats import TIMING_COLUMNS, VALUE_COLUMNS, as_csv, as_german_csv
 from cegh.destinations.workbook import as_xlsx
 from cegh.errors import CeghError, NotCalculatedError, StoreError
 from cegh.market.clock import vienna_day
@@ -18,9 +18,10 @@ from cegh.reports.audit_pack import audit_pack
 from cegh.reports.coverage import coverage
 from cegh.reports.estimate import estimates
 from cegh.reports.explanation import days_to_excuse, explain, period_to_explain
+from cegh.reports.history import history
 from cegh.reports.json_fields import of_explanation
 from cegh.reports.listings import published
-from cegh.reports.overview import history, summary
+from cegh.reports.overview import summary
 from cegh_airflow.ui import actions, ledger
 from cegh_airflow.ui.airflow_state import paused_dags
 from cegh_airflow.ui.pages import attachment, page
@@ -31,7 +32,9 @@ app = FastAPI(dependencies=[Depends(get_user)], openapi_url=None, docs_url=None,
 app.include_router(actions.router)
 app.include_router(ledger.router)
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_DOWNLOAD_COLUMNS = (*(column for column in VALUE_COLUMNS if column != "index"), "official", "marks")
+_DOWNLOAD_COLUMNS = (*(column for column in VALUE_COLUMNS if column != "index"), "official", "marks", *TIMING_COLUMNS)
+_MOST_ROWS_ON_A_PAGE = 400
+"""A longer history is shown a year at a time."""
 
 
 Year = Annotated[int | None, Query(ge=2000, le=2099)]
@@ -67,13 +70,18 @@ def data_coverage(visit: Visiting, year: Year = None) -> Response:
 @app.get("/indices/{name}")
 def index_history(visit: Visiting, name: str, year: Year = None) -> Response:
     index = visit.index(name)
-    records = history(visit.installation, index)
-    years = sorted({int(record.period[:4]) for record in records})
-    # A daily index is shown a year at a time.
-    year = year or (years[-1] if years and len(records) > 400 else None)
-    shown = [record for record in records if year is None or record.period.startswith(str(year))]
+    found = history(visit.installation, index)
+    fits_one_page = len(found.rows) <= _MOST_ROWS_ON_A_PAGE
+    if year is None and not fits_one_page:
+        year = found.years[-1]
     return visit.page(
-        "history.html", index=index, records=shown, years=years, year=year, everything=len(records) <= 400
+        "history.html",
+        index=index,
+        rows=found.rows_of(year),
+        years=found.years,
+        year=year,
+        fits_one_page=fits_one_page,
+        punctuality=found.punctuality,
     )
 
 
@@ -115,15 +123,17 @@ def download_audit_pack(visit: Visiting, name: str, period: str) -> Response:
 
 
 @app.get("/download/{name}.{extension}")
-def download(visit: Visiting, name: str, extension: Literal["csv", "xlsx"], year: Year = None) -> Response:
+def download(
+    visit: Visiting, name: str, extension: Literal["csv", "xlsx"], year: Year = None, lang: Literal["en", "de"] = "en"
+) -> Response:
     index = visit.index(name)
-    records = [
-        vars(record) for record in history(visit.installation, index) if record.period.startswith(str(year or ""))
-    ]
-    file_name = f"{index.name}-{year}.{extension}" if year else f"{index.name}.{extension}"
-    if extension == "csv":
-        return attachment(as_csv(records, _DOWNLOAD_COLUMNS), file_name, "text/csv")
-    return attachment(as_xlsx(index.name, records, _DOWNLOAD_COLUMNS), file_name, _XLSX)
+    records = [vars(row) for row in history(visit.installation, index).rows_of(year) if row.value]
+    stem = f"{index.name}-{year}" if year else index.name
+    if extension == "xlsx":
+        return attachment(as_xlsx(index.name, records, _DOWNLOAD_COLUMNS), f"{stem}.xlsx", _XLSX)
+    if lang == "de":
+        return attachment(as_german_csv(records, _DOWNLOAD_COLUMNS), f"{stem}-de.csv", "text/csv")
+    return attachment(as_csv(records, _DOWNLOAD_COLUMNS), f"{stem}.csv", "text/csv")
 
 
 @app.get("/api/indices/{name}/values")

@@ -2,15 +2,25 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
+from typing import NamedTuple
 
 from cegh.destinations.formats import status_text
 from cegh.destinations.history.entries import Entry
 from cegh.market.clock import each_day
 
-GAS_DAY_COLUMNS = ("gas_day", "value", "unit", "contract", "revision", "status")
 _PARTS_OF_A_WEEKEND = ("SAT ", "SUN ")
 """These have a value only now and then, so a weekend's days always take that of the Weekend contract."""
+
+
+class GasDay(NamedTuple):
+    """These are the columns of the CSV and the fields of the JSON."""
+
+    gas_day: str
+    value: str | None
+    unit: str
+    contract: str
+    revision: int | None
+    status: str
 
 
 def by_gas_day(entries: Iterable[Entry]) -> dict[date, Entry]:
@@ -28,12 +38,11 @@ def by_gas_day(entries: Iterable[Entry]) -> dict[date, Entry]:
     return found
 
 
-def gas_day_record(gas_day: date, entry: Entry, *, demo: bool) -> dict[str, Any]:
-    return {
-        "gas_day": str(gas_day),
-        "value": entry.value,
-        "unit": entry.index.unit,
-        "contract": entry.contract,
-        "revision": entry.last.revision if entry.last else None,
-        "status": status_text(entry.status, demo=demo),
-    }
+def gas_days(entries: Iterable[Entry], first: date = date.min, last: date = date.max, *, demo: bool) -> list[GasDay]:
+    rows = []
+    for day, entry in by_gas_day(entries).items():
+        if first <= day <= last:
+            revision = entry.last.revision if entry.last else None
+            status = status_text(entry.status, demo=demo)
+            rows.append(GasDay(str(day), entry.value, entry.index.unit, entry.contract, revision, status))
+    return rows

@@ -8,10 +8,16 @@ from typing import Any
 
 WIDTH, HEIGHT = 1000, 280
 LEFT, RIGHT, TOP, BOTTOM = 58, 976, 12, 250
+_SMALLEST_RANGE = 0.02
+_ROUGH_COUNT_OF_STEPS = 4
+_MOST_LABELS = 8
+_MOST_DAYS_WITH_FULL_DATES = 400
 
 
 @dataclass(frozen=True)
 class Scale:
+    """It maps figures from `low` to `high` onto pixels from `start` to `end`."""
+
     low: float
     high: float
     start: float
@@ -23,15 +29,24 @@ class Scale:
 
 
 def vertical(values: Sequence[float]) -> tuple[Scale, list[tuple[float, str]]]:
-    """A scale from one round figure to another, and its grid lines."""
+    """Give a scale from one round figure to another, and the height and label of each grid line."""
     low, high = min(values), max(values)
-    rough = max(high - low, 0.02) / 4
-    magnitude = 10 ** math.floor(math.log10(rough))
-    step = next(magnitude * factor for factor in (1, 2, 5, 10) if magnitude * factor >= rough)
-    first, last = math.ceil(low / step) - 1, math.floor(high / step) + 1
+    step = _round_step(max(high - low, _SMALLEST_RANGE) / _ROUGH_COUNT_OF_STEPS)
+    first = math.ceil(low / step) - 1
+    last = math.floor(high / step) + 1
     scale = Scale(first * step, last * step, BOTTOM, TOP)
     decimals = max(0, -math.floor(math.log10(step)))
-    return scale, [(scale(n * step), f"{n * step:.{decimals}f}") for n in range(first, last + 1)]
+    levels = [count * step for count in range(first, last + 1)]
+    return scale, [(scale(level), f"{level:.{decimals}f}") for level in levels]
+
+
+def _round_step(at_least: float) -> float:
+    """Give 1, 2 or 5 times a power of ten."""
+    magnitude = 10.0 ** math.floor(math.log10(at_least))
+    for factor in (1, 2, 5):
+        if magnitude * factor >= at_least:
+            return magnitude * factor
+    return magnitude * 10
 
 
 def path(points: Sequence[tuple[float, float]]) -> str:
@@ -39,8 +54,12 @@ def path(points: Sequence[tuple[float, float]]) -> str:
 
 
 def over_days(days: Sequence[date], values: Sequence[float]) -> tuple[Scale, Scale, dict[str, Any]]:
-    first, last = min(days).toordinal(), max(days).toordinal()
-    x, (y, levels) = Scale(first, last, LEFT + 10, RIGHT - 10), vertical(values)
-    marked = sorted(set(days))[:: max(1, math.ceil(len(set(days)) / 8))]
-    labels = [(x(day.toordinal()), f"{day:%Y-%m}" if last - first > 400 else str(day)) for day in marked]
+    """Give the scales of the days and of the values, and the grid lines and labels of both axes."""
+    distinct_days = sorted(set(days))
+    first, last = distinct_days[0].toordinal(), distinct_days[-1].toordinal()
+    x = Scale(first, last, LEFT + 10, RIGHT - 10)
+    y, levels = vertical(values)
+    every = math.ceil(len(distinct_days) / _MOST_LABELS)
+    pattern = "%Y-%m" if last - first > _MOST_DAYS_WITH_FULL_DATES else "%Y-%m-%d"
+    labels = [(x(day.toordinal()), day.strftime(pattern)) for day in distinct_days[::every]]
     return x, y, {"levels": levels, "labels": labels}

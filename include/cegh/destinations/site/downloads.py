@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from cegh.destinations.formats import DELIVERY_COLUMNS, as_csv, as_german_csv, delivery_fields, status_text
 from cegh.destinations.history.entries import Entry, Status
-from cegh.destinations.history.gas_days import GAS_DAY_COLUMNS, by_gas_day, gas_day_record
+from cegh.destinations.history.gas_days import GasDay, gas_days
 from cegh.destinations.site.latest import Latest
 from cegh.destinations.site.means import MonthlyMean
 from cegh.destinations.workbook import as_xlsx
@@ -50,8 +50,8 @@ def of_values(index: AnyIndex, entries: Iterable[Entry], *, demo: bool) -> Downl
 
 
 def of_gas_days(index: AnyIndex, entries: Iterable[Entry], *, demo: bool) -> Download:
-    records = [gas_day_record(gas_day, entry, demo=demo) for gas_day, entry in by_gas_day(entries).items()]
-    return Download(f"{index.name}-by-gas-day", GAS_DAY_COLUMNS, records, extensions=("csv", "json"))
+    records = [row._asdict() for row in gas_days(entries, demo=demo)]
+    return Download(f"{index.name}-by-gas-day", GasDay._fields, records, extensions=("csv", "json"))
 
 
 def of_revisions(index: AnyIndex, entries: Iterable[Entry], *, demo: bool) -> Download:

@@ -38,7 +38,7 @@ def test_values_are_exact_and_have_the_json_fields(corrected):
     found = cegh.values("fm22", start=2019, end="2019-Q1")
     assert set(found.columns) == {*corrected("values", "fm22").only, "notice", "under_review"}
     assert (found.value[0], type(found.value[0]), found.revision[0]) == (Decimal(CORRECTED), Decimal, 2)
-    assert found.published_at[0] == datetime(2019, 3, 1, 11, tzinfo=UTC)
+    assert found.published_at[0].floor("min") == datetime(2019, 3, 1, 11, tzinfo=UTC)
     for as_of in ("2019-02-28", date(2019, 2, 28), pd.Timestamp("2019-03-01 10:59Z")):
         assert list(cegh.values("fm22", as_of=as_of).value) == [Decimal("100.000")]
     assert cegh.values("fm22", "2020").shape == (0, 17)

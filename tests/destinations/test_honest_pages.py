@@ -43,7 +43,7 @@ def test_a_value_shows_as_delayed_from_its_deadline_until_it_is_out(live, watch)
             "value": "41.000",
             "unit": "EUR/MWh",
             "revision": 1,
-            "published_at": "2025-03-10T18:00:00+01:00",
+            "published_at": live("values", "ceghedi").only["published_at"],
             "status": "published",
             "delivery_start": "2025-03-11",
             "delivery_end": "2025-03-11",

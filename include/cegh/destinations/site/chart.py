@@ -10,7 +10,7 @@ WIDTH, HEIGHT = 1000, 280
 LEFT, RIGHT, TOP, BOTTOM = 58, 976, 12, 250
 _SMALLEST_RANGE = 0.02
 _ROUGH_COUNT_OF_STEPS = 4
-_MOST_LABELS = 8
+_PIXELS_PER_LABEL = 120
 _MOST_DAYS_WITH_FULL_DATES = 400
 
 
@@ -59,7 +59,12 @@ def over_days(days: Sequence[date], values: Sequence[float]) -> tuple[Scale, Sca
     first, last = distinct_days[0].toordinal(), distinct_days[-1].toordinal()
     x = Scale(first, last, LEFT + 10, RIGHT - 10)
     y, levels = vertical(values)
-    every = math.ceil(len(distinct_days) / _MOST_LABELS)
     pattern = "%Y-%m" if last - first > _MOST_DAYS_WITH_FULL_DATES else "%Y-%m-%d"
-    labels = [(x(day.toordinal()), day.strftime(pattern)) for day in distinct_days[::every]]
+    labels: list[tuple[float, str]] = []
+    free_from = 0.0
+    for day in distinct_days:
+        position = x(day.toordinal())
+        if position >= free_from:
+            labels.append((position, day.strftime(pattern)))
+            free_from = position + _PIXELS_PER_LABEL
     return x, y, {"levels": levels, "labels": labels}

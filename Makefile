@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 DEPLOYED := tests/deploy tests/airflow/test_scheduler.py
 
-.PHONY: install demo up test test-deploy lint bench requirements env clean
+.PHONY: install demo up test test-deploy lint bench walk requirements env clean
 
 install: $(READY)
 
@@ -32,6 +32,9 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m scripts.bench $(ARGS)
+
+walk: $(READY)
+	$(BIN)/python -m scripts.walk $(ARGS)
 
 requirements: $(READY)
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -27,6 +27,13 @@ x-environment: &environment
   CEGH_SHARED_LOGIN: "true"
   CEGH_EEX_TOKEN: ${CEGH_EEX_TOKEN:-}
 
+# By default, Docker keeps all that a container ever printed.
+x-logging: &logging
+  driver: json-file
+  options:
+    max-size: 10m
+    max-file: "3"
+
 x-airflow: &airflow
   build: .
   user: "${AIRFLOW_UID:?run make env}:0"
@@ -35,7 +42,9 @@ x-airflow: &airflow
     - ./data/config:/opt/cegh/config:ro
     - ./data/inbox:/opt/cegh/inbox
     - ./data/published:/opt/cegh/published
+    - ./data/backup:/opt/cegh/backup
     - logs:/opt/airflow/logs
+  logging: *logging
   restart: unless-stopped
   depends_on:
     init:
@@ -68,6 +77,7 @@ services:
       # Over TCP, which opens only once the databases are made.
       test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "postgres"]
       interval: 5s
+    logging: *logging
     restart: unless-stopped
 
   redis:
@@ -79,6 +89,7 @@ services:
       <<: *health
       test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]
       interval: 5s
+    logging: *logging
     restart: unless-stopped
 
   init:
@@ -156,6 +167,15 @@ services:
     stop_grace_period: 2m
     depends_on: *after-api
 
+  # Once a day, it deletes the watchdog's runs and logs that are more than two weeks old.
+  cleaner:
+    <<: *airflow
+    command: ["bash", "-ec", "while true; do cegh-clean-airflow; touch /tmp/cleaned; sleep 1d; done"]
+    healthcheck:
+      <<: *health
+      test: ["CMD-SHELL", "find /tmp/cleaned -mmin -1500 | grep -q ."]
+      start_period: 10m
+
   site:
     image: nginx:1.28-alpine
     volumes:
@@ -166,6 +186,7 @@ services:
     healthcheck:
       <<: *health
       test: ["CMD", "nc", "-z", "127.0.0.1", "80"]
+    logging: *logging
     restart: unless-stopped
 
 volumes:

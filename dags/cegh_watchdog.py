@@ -5,16 +5,16 @@ Every five minutes it compares the calendar with the store and alerts on what is
 paused or its run was never created. It also picks up corrected files, retries failed destinations, asks for
 decisions and pings the heartbeat. **Keep it unpaused.**
 
-It is green when it could do its job, incidents or not: `cegh status` and the Indices page list those.
-**If `watch` is red,** the store or the settings cannot be used. **If `report` is red,** the heartbeat cannot be
-reached, or there are incidents and no alert channel works.
+A run is green when it could do its job, incidents or not: `cegh status` and the Indices page list those. In a quiet
+round, `watch` does it all and every task shows as *skipped*.
+**If `watch` is red,** the store, the settings or the heartbeat cannot be used. **If `report` is red,** the heartbeat
+cannot be reached, or there are incidents and no alert channel works.
 """
 
 from airflow.sdk import DAG
 
 from cegh_airflow.alerts import DEFAULT_ARGS
-from cegh_airflow.review import request_review
-from cegh_airflow.watchdog import ROUND_ARGS, report, watch
+from cegh_airflow.watchdog import ROUND_ARGS, watchdog_tasks
 
 with DAG(
     "cegh_watchdog",
@@ -27,4 +27,4 @@ with DAG(
     default_args=DEFAULT_ARGS | ROUND_ARGS,
     tags=["cegh"],
 ):
-    request_review(watch()) >> report()
+    watchdog_tasks()

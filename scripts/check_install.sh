@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Tries the three ways into an existing Airflow, in a clean environment outside the checkout:
-# a wheel, pip from git (the last commit), and copying the folders.
+# a wheel, pip from git (the last commit), and copying the folders. The copy runs at the lowest versions allowed.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 uv="$root/.venv/bin/uv"
@@ -45,12 +45,16 @@ publishes cegh
 # Nothing listens on port 9, so a driver that is there gets as far as being refused.
 remote() {
   AWS_ACCESS_KEY_ID=made-up AWS_SECRET_ACCESS_KEY=made-up AWS_EC2_METADATA_DISABLED=true AWS_ENDPOINT_URL=http://127.0.0.1:9 \
-    CEGH_INBOX=sftp://127.0.0.1:9/inbox CEGH_PUBLISHED=s3://made-up/published cegh doctor --format csv > doctor.csv || true
+    CEGH_INBOX=sftp://127.0.0.1:9/inbox CEGH_PUBLISHED=s3://made-up/published "$@" doctor --send --format csv > doctor.csv || true
+}
+says() {
   for words in "$@"; do grep -qF "$words" doctor.csv || { cat doctor.csv; echo "Not said: $words"; exit 1; }; done
 }
-remote 'cegh-indices[sftp]' 'cegh-indices[s3]'
+remote cegh
+says 'cegh-indices[sftp]' 'cegh-indices[s3]'
 "$uv" pip install --quiet --constraint "$root/requirements.txt" "$(echo dist/*.whl)[s3,sftp]"
-remote 'Connect call failed' 'Could not connect to the endpoint'
+remote cegh
+says 'Connect call failed' 'Could not connect to the endpoint'
 echo "wheel: names the missing drivers, and uses them once they are there"
 
 begin git
@@ -60,6 +64,13 @@ quietly cegh-install-dags "$AIRFLOW_HOME/dags"
 publishes cegh
 
 begin copy
-quietly pip uninstall --yes cegh-indices
+"$uv" venv --quiet --python "$root/.venv/bin/python" lowest
+export VIRTUAL_ENV="$work/lowest" PATH="$work/lowest/bin:$PATH"
+"$uv" pip install --quiet --resolution lowest-direct --requirements "$root/pyproject.toml" \
+  --extra postgres --extra s3 --extra sftp
 cp -r "$root/dags" "$root/plugins" "$root/include" "$AIRFLOW_HOME"
-publishes env PYTHONPATH="$AIRFLOW_HOME/include" python -m cegh
+copied=(env PYTHONPATH="$AIRFLOW_HOME/include" python -m cegh)
+publishes "${copied[@]}"
+CEGH_ALERT_APPRISE_URLS=json://127.0.0.1:9 remote "${copied[@]}"
+says 'Connect call failed' 'Could not connect to the endpoint' 'Connection error'
+echo "copy: did so on Airflow $(airflow version), with each dependency at its lower bound"

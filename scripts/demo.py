@@ -72,7 +72,8 @@ def demo(airflow: LocalAirflow) -> None:
     now, rules = utc_now(), Rules()
     today = vienna_day(now)
     HOME.mkdir(parents=True, exist_ok=True)
-    if not (settings := HOME / "cegh.toml").exists():
+    settings = HOME / "cegh.toml"
+    if not settings.exists():
         # Live for a few days already, so that `make up` has scheduled runs to show at once.
         live_since = rules.spot.before(rules.spot.before(today))
         settings.write_text(f"demo = true\nlive_since = {live_since}T00:00:00\n{FEEDS}")
@@ -114,6 +115,22 @@ def demo(airflow: LocalAirflow) -> None:
     print(*summary, sep="\n", end="")
 
 
+def keep_running(airflow: LocalAirflow) -> None:
+    cleaned_on = None
+    while True:
+        time.sleep(15)
+        airflow.check()
+        fill_inbox()
+        airflow.trim_logs()
+        today = vienna_day(utc_now())
+        if cleaned_on != today:
+            cleaned_on = today
+            try:
+                airflow.run("cegh-clean-airflow")
+            except RuntimeError as error:
+                print(f"{error} It is tried again tomorrow.", file=sys.stderr)
+
+
 def up(airflow: LocalAirflow) -> None:
     if not (FOLDER / "ready").exists():
         demo(airflow)
@@ -126,10 +143,7 @@ def up(airflow: LocalAirflow) -> None:
         airflow.start(triggerer=True)  # none of our tasks needs one, but Airflow shows it in red if it is missing
         print(f"\nAirflow: {airflow.url}  (the indices: {airflow.url}/plugin/indices)")
         print(f"Login:   admin / {airflow.password()}\nCtrl-C stops it.", flush=True)
-        while True:
-            time.sleep(15)
-            airflow.check()
-            fill_inbox()
+        keep_running(airflow)
     except KeyboardInterrupt:
         pass
     finally:

@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shutil
 import socket
 import subprocess
 import sys
@@ -16,6 +17,7 @@ import requests
 
 ROOT = Path(__file__).resolve().parents[1]
 BIN = Path(sys.executable).parent
+_MOST_LOG_BYTES = 10_000_000
 
 
 class LocalAirflow:
@@ -98,6 +100,15 @@ class LocalAirflow:
         for name, process in self._running.items():
             if process.poll() is not None:
                 raise RuntimeError(f"Airflow's {name} has stopped. See {self.folder / name}.log.")
+
+    def trim_logs(self) -> None:
+        """Keeps what each component has printed within twice the size limit."""
+        for name in self._running:
+            log = self.folder / f"{name}.log"
+            if log.stat().st_size > _MOST_LOG_BYTES:
+                # The component has the file open, so it is emptied and not renamed.
+                shutil.copyfile(log, log.with_suffix(".log.1"))
+                os.truncate(log, 0)
 
     def stop(self) -> None:
         family = [member for process in self._running.values() for member in descendants(process.pid)]

@@ -13,7 +13,8 @@ import psycopg
 
 def postgres_programs() -> Path | None:
     """Debian keeps them off the PATH, in a folder for each version."""
-    if initdb := shutil.which("initdb"):
+    initdb = shutil.which("initdb")
+    if initdb:
         return Path(initdb).resolve().parent
     installed = Path("/usr/lib/postgresql").glob("*/bin/initdb")
     return max((initdb.parent for initdb in installed), key=lambda folder: float(folder.parent.name), default=None)
@@ -21,7 +22,8 @@ def postgres_programs() -> Path | None:
 
 class LocalPostgres:
     def __init__(self, *, fsync: bool = True) -> None:
-        if not (programs := postgres_programs()):
+        programs = postgres_programs()
+        if not programs:
             raise RuntimeError("PostgreSQL is not installed.")
         self.programs, self._fsync, self._numbers = programs, fsync, count()
         self.user = "nobody" if os.geteuid() == 0 else None  # it refuses to run as root

@@ -19,7 +19,7 @@ def main(path: Path) -> None:
     values["FERNET_KEY"] = base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()
     values["AIRFLOW_UID"] = str(os.getuid() or IMAGE_UID)
     data = path.parent / "data"
-    for name in ("config", "inbox", "published"):
+    for name in ("config", "inbox", "published", "backup"):
         (data / name).mkdir(parents=True, exist_ok=True)
         (data / name).chmod(0o775)  # the containers' user is in group 0, which matters where root runs this
     (data / "config/cegh.toml").touch()

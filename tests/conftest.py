@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from pydantic import SecretStr
 
 from cegh.findings import wording
-from cegh.monitoring import incidents
+from cegh.monitoring import periods
 from cegh.monitoring.alerts import send_alerts
 from cegh.monitoring.channels import webhook
 from cegh.monitoring.watchdog import catch_up
@@ -122,7 +122,7 @@ def reword(monkeypatch):
         for entries in (catalogue.codes, catalogue.notes):
             for code, entry in entries.items():
                 monkeypatch.setitem(entries, code, replace(entry, what=f"In other words: {entry.what}"))
-        for code, title in incidents._STAGES_OF_A_PERIOD.items():
-            monkeypatch.setitem(incidents._STAGES_OF_A_PERIOD, code, f"in other words {title}")
+        for code, (title, advice) in periods._STAGES.items():
+            monkeypatch.setitem(periods._STAGES, code, (f"in other words {title}", advice))
 
     return reword_everything

@@ -65,6 +65,10 @@ class FolderError(CeghError):
     """The inbox or the published folder could not be listed, read or written."""
 
 
+class NotFetchedError(FolderError):
+    """A file is there, but its bytes could not be had. That says nothing about the file, so it is tried again."""
+
+
 class DestinationError(CeghError):
     """A folder, website or alert channel did not take what it was given."""
 

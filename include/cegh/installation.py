@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from cegh.errors import NoStoreError, StoreError
+from cegh.errors import NoStoreError, StoreError, UsageError
 from cegh.folders.base import Credentials, Folder
 from cegh.folders.kinds import remote_folder
 from cegh.folders.local import LocalFolder
@@ -51,6 +51,7 @@ class Installation:
         self.store = Store(self.settings.store_url, now(), demo=self.settings.demo, create=create)
         if self.store.is_new:
             log.warning("There was no store at %s, so a new one was made.", self.store.place)
+        self._credentials = credentials
         self.inbox, self.published = (self._folder(name, credentials) for name in ("inbox", "published"))
 
     def _folder(self, setting: str, credentials: Callable[[str], Credentials]) -> Folder:
@@ -59,6 +60,15 @@ class Installation:
         if "://" not in place:
             return LocalFolder(self.settings.home / Path(place).expanduser())
         return remote_folder(place, partial(credentials, setting), Fact(self.store, f"hashes:{setting}"))
+
+    def backup_folder(self) -> Folder:
+        """The caller closes it."""
+        folder = self._folder("backup", self._credentials)
+        # In the inbox a backup would be refused for ever, and in the published folder it might be public.
+        for other in (self.inbox, self.published):
+            if f"{folder.address}/".startswith(f"{other.address}/"):
+                raise UsageError(f"The setting backup must name a folder outside {other.address}.")
+        return folder
 
     def __enter__(self) -> Self:
         return self

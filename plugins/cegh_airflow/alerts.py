@@ -13,9 +13,11 @@ from airflow.sdk.exceptions import AirflowFailException
 
 from cegh.errors import CeghError, DestinationError, UsageError, printable, without_secrets
 from cegh.installation import Installation
-from cegh.monitoring.alerts import Alert, Channel, Event, send_alerts
+from cegh.monitoring.alerts import Channel, send_alerts
 from cegh.monitoring.channels import apprise_channels, webhooks
 from cegh.monitoring.incident import Incident
+from cegh.monitoring.messages import Alert, Event
+from cegh.monitoring.watchdog import note_sign_of_life
 from cegh.settings import Settings, load_settings
 from cegh.store import faults
 from cegh.store.faults import Failing, FaultKind
@@ -26,7 +28,25 @@ log = logging.getLogger(__name__)
 
 
 class AlertedFailure(AirflowFailException):
-    """A failure whose cause is an incident already, so that it needs no second alert."""
+    """A failure that needs no alert of its own: its cause is an incident already, or a person is watching."""
+
+
+@contextmanager
+def reading_the_trigger_form(context: Context) -> Iterator[None]:
+    """A mistyped period fails the run, with the reason as its note. It is no incident, since nothing is broken."""
+    try:
+        yield
+    except UsageError as error:
+        context["ti"].xcom_push("result", f"Nothing was done. {error}")
+        raise AlertedFailure(str(error)) from None
+
+
+def has_a_channel(settings: Settings) -> bool:
+    try:
+        settings = with_connections(settings, "cegh_alerts", "cegh_apprise")
+    except UsageError:
+        return True  # One is meant to be there, and that it fails is an incident.
+    return bool(settings.alert_emails or settings.alert_webhook_url or settings.alert_apprise_urls)
 
 
 def channels(settings: Settings) -> list[Channel]:
@@ -45,8 +65,10 @@ def channels(settings: Settings) -> list[Channel]:
 
 
 def alert(installation: Installation) -> bool:
-    """False if incidents reach nobody."""
-    return send_alerts(installation, channels(installation.settings), base_url(installation.settings))
+    """Gives False if there are incidents, and no channel works."""
+    settings = installation.settings
+    is_catching_up = note_sign_of_life(installation)
+    return send_alerts(installation, channels(settings), base_url(settings), is_catching_up=is_catching_up)
 
 
 @contextmanager

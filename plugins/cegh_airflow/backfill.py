@@ -9,7 +9,7 @@ from airflow.sdk.exceptions import AirflowFailException
 from cegh.errors import printable
 from cegh.market.numbering import spell_numbers
 from cegh.pipeline import backfill as bulk
-from cegh_airflow.alerts import note_success
+from cegh_airflow.alerts import note_success, reading_the_trigger_form
 from cegh_airflow.assets import ANY_INDEX, announce, note_announced
 from cegh_airflow.connections import opened
 from cegh_airflow.review import requests_for
@@ -24,17 +24,21 @@ def backfill() -> list[dict[str, Any]]:
     form = context["params"]
     log.info("Asked for by %s: %s", context["dag_run"].triggering_user_name, printable(form["reason"]))
     with opened(source=True, website=True) as installation:
-        work = bulk.plan(installation, [form["index"]], form["from"], form["to"])
-        left = [sum(len(periods) for _, periods in work)]
+        with reading_the_trigger_form(context):
+            work = bulk.plan(installation, [form["index"]], form["from"], form["to"])
+        periods_left = sum(len(periods) for _, periods in work)
 
         def progress(done: int) -> None:
-            left[0] -= done
-            log.info("%s periods to go", left[0])
+            nonlocal periods_left
+            periods_left -= done
+            log.info("%s periods to go", periods_left)
 
         report = bulk.backfill(installation, work, dry_run=form["dry_run"], progress=progress)
         note_success(installation, context)
         announce(installation, context)
-        asked = [spell_numbers(report.plain_corrections)] if report.plain_corrections and not form["dry_run"] else []
+        asked = []
+        if report.plain_corrections and not form["dry_run"]:
+            asked.append(spell_numbers(report.plain_corrections))
         requests = requests_for(installation, asked, context)
     for value in report.values:
         if value.is_noteworthy:

@@ -31,8 +31,9 @@ def _connection(connection_id: str) -> Connection | None:
     try:
         found: Connection = Connection.get(connection_id)
     except AirflowNotFoundException:
-        # Airflow takes one that it cannot parse for one that is not there.
-        if os.environ.get(variable := f"AIRFLOW_CONN_{connection_id.upper()}"):
+        # Airflow takes a Connection that it cannot parse for one that is not there.
+        variable = f"AIRFLOW_CONN_{connection_id.upper()}"
+        if os.environ.get(variable):
             raise UsageError(f"The Connection in {variable} is neither valid JSON nor a valid URI.") from None
         return None
     except Exception as error:
@@ -82,36 +83,44 @@ def database_url(connection_id: str) -> str:
 
 def with_connections(settings: Settings, *connection_ids: str) -> Settings:
     for connection_id in connection_ids:
-        if not (connection := _connection(connection_id)):
+        connection = _connection(connection_id)
+        if not connection:
             continue
         url_setting, token_setting = _CONNECTIONS[connection_id]
-        values = {url_setting: connection.host}
+        values = {}
+        if connection.host:
+            values[url_setting] = connection.host
         # A webhook's address is its secret, so it may be kept in the password, which Airflow encrypts and hides.
-        values |= {token_setting or url_setting: connection.password} if connection.password else {}
-        settings = settings.overridden({k: v for k, v in values.items() if v}, f"The Connection {connection_id}")
+        if connection.password:
+            values[token_setting or url_setting] = connection.password
+        settings = settings.overridden(values, f"The Connection {connection_id}")
     for secret in filter(None, (settings.eex_token, settings.website_token)):
         mask_secret(secret.get_secret_value())
     return settings
 
 
 def connected(*, source: bool = False, website: bool = False, create: bool = True) -> Installation:
-    settings, no_website = load_settings(), None
+    """Opens the installation with the Connections that the caller needs, so that no other can stop it."""
+    settings = load_settings()
+    website_fault = None
     if source and "eex" in settings.source:
         settings = with_connections(settings, "cegh_eex")
-    try:
-        settings = with_connections(settings, "cegh_website") if website else settings
-    except UsageError as error:
-        settings, no_website = settings.model_copy(update={"website_url": None}), str(error)
+    if website:
+        try:
+            settings = with_connections(settings, "cegh_website")
+        except UsageError as error:
+            website_fault = str(error)
+            settings = settings.model_copy(update={"website_url": None})
     installation = Installation(settings, create=create, credentials=folder_credentials, connection_url=database_url)
-    if no_website:
+    if website_fault:
         # Like any website that fails, it must not keep values from the folder.
-        faults.note(installation.store, Failing(FaultKind.DESTINATION, "website"), no_website, installation.now())
+        faults.note(installation.store, Failing(FaultKind.DESTINATION, "website"), website_fault, installation.now())
     return installation
 
 
 @contextmanager
 def opened(*, source: bool = False, website: bool = False) -> Iterator[Installation]:
-    """For a task. A failure that no retry can mend fails it at once."""
+    """Opens the installation for a task. A failure that no retry can mend fails the task at once."""
     try:
         with connected(source=source, website=website) as installation:
             yield installation

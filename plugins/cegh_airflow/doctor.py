@@ -8,7 +8,7 @@ from airflow.sdk import get_current_context, task
 from cegh.errors import UsageError
 from cegh.installation import Installation
 from cegh.monitoring.alerts import Channel
-from cegh.monitoring.doctor import Diagnosis, Doctor
+from cegh.monitoring.doctor import SET_A_CHANNEL, Diagnosis, Doctor
 from cegh.settings import Settings
 from cegh_airflow import alerts
 from cegh_airflow.addresses import base_url
@@ -35,8 +35,8 @@ class TaskDoctor(Doctor):
 
     def other_channels(self, settings: Settings, found: Sequence[Channel]) -> Iterator[Diagnosis]:
         if not found:
-            remedy = "Set alert_emails, alert_webhook_url or alert_apprise_urls."
-            yield Diagnosis("alerts", False, "There is no channel, so incidents reach nobody.", remedy)
+            detail = "There is no channel, so nobody will be told of an incident."
+            yield Diagnosis("alerts", False, detail, SET_A_CHANNEL)
 
     def link_url(self, settings: Settings) -> str:
         return base_url(settings)

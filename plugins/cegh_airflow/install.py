@@ -10,8 +10,10 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="Airflow's DAG folder; older copies in it are replaced")
     folder = parser.parse_args().folder
     here = Path(__file__).resolve()
-    # Beside the package in a wheel; at the top of a checkout.
-    source = next(path for path in (here.parents[1] / "cegh_airflow_dags", here.parents[2] / "dags") if path.is_dir())
+    # A wheel has the DAG files beside this package, and a checkout has them at its top.
+    source = here.parents[1] / "cegh_airflow_dags"
+    if not source.is_dir():
+        source = here.parents[2] / "dags"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for file in sorted(source.glob("cegh_*.py")):

@@ -14,8 +14,8 @@ from cegh.indices.schedule import DailySettlements, Job
 from cegh.installation import Installation
 from cegh.market.clock import spoken
 from cegh.monitoring.incident import questions
-from cegh.monitoring.incidents import of_values
 from cegh.monitoring.open_windows import settlement_gaps
+from cegh.monitoring.periods import of_values
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import Loader
@@ -23,7 +23,7 @@ from cegh.pipeline.run import run
 from cegh.pipeline.validate import State, Validation, validate
 from cegh.store import deliveries, values
 from cegh_airflow.addresses import configured_url
-from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify
+from cegh_airflow.alerts import AlertedFailure, is_backfill, note_success, notify, reading_the_trigger_form
 from cegh_airflow.assets import describe_event, index_asset, note_announced
 from cegh_airflow.connections import opened
 from cegh_airflow.review import request_review, requests_for
@@ -40,10 +40,12 @@ def period_param(example: str) -> Param:
 
 def _period(job: Job, context: Context) -> str:
     dag_run = context["dag_run"]
-    return period_of_run(job, context["params"].get("period"), dag_run.logical_date, dag_run.run_after)
+    with reading_the_trigger_form(context):
+        return period_of_run(job, context["params"].get("period"), dag_run.logical_date, dag_run.run_after)
 
 
 def _log(validations: Sequence[Validation]) -> str:
+    """Logs where each value stands. Gives the reasons why some are not out."""
     for validation in validations:
         log.info("%s", validation.summary)
         for warning in validation.calculation.warnings:
@@ -53,11 +55,13 @@ def _log(validations: Sequence[Validation]) -> str:
 
 def _log_start(job: Job, period: str) -> None:
     times = job.deadlines(period)
-    log.info("%s %s: goes out from %s, and is due by %s.", job.title, period, *map(spoken, times[2:]))
+    log.info(
+        "%s %s: goes out from %s, and is due by %s.", job.title, period, spoken(times.release_at), spoken(times.due_by)
+    )
 
 
 def _log_derivations(installation: Installation, validations: Sequence[Validation], *, steps: bool) -> None:
-    """What was read for each value; or how it was calculated."""
+    """Logs how each value was calculated if `steps` is set, and else what was read for it."""
     with installation.store.read() as db:
         for calculation in (validation.calculation for validation in validations):
             derivation = values.derivation(db, calculation.id)
@@ -80,10 +84,15 @@ def _wait(
     if source_error and (isinstance(source_error, SourceRefusedError) or now >= times.give_up_at):
         raise source_error
     if now >= times.give_up_at:
-        is_live = times.due_by > installation.live_since and not isinstance(job, DailySettlements)
-        raise (AlertedFailure if is_live else AirflowFailException)(f"{why} The period is too old to wait for.")
+        message = f"{why} The period is too old to wait for."
+        is_an_incident = times.due_by > installation.live_since and not isinstance(job, DailySettlements)
+        if is_an_incident:
+            raise AlertedFailure(message)
+        raise AirflowFailException(message)
     notify(installation, context)
-    pause = timedelta(seconds=installation.settings.poll_seconds) * (_SLOWER_WHEN_LATE if now > times.due_by else 1)
+    pause = timedelta(seconds=installation.settings.poll_seconds)
+    if now > times.due_by:
+        pause *= _SLOWER_WHEN_LATE
     log.info("Waiting. %s", why)
     raise AirflowRescheduleException(max(now + pause, times.runs_at))
 
@@ -112,14 +121,8 @@ class Load(_IndexSensor):
             validations = validate(installation, index, [period])
             _log_derivations(installation, validations, steps=False)
             if all(validation.state == State.WAITING for validation in validations):
-                _wait(
-                    installation,
-                    context,
-                    index,
-                    period,
-                    " ".join(validation.summary for validation in validations),
-                    source_error,
-                )
+                why = " ".join(validation.summary for validation in validations)
+                _wait(installation, context, index, period, why, source_error)
         return PokeReturnValue(True, {"period": period, "seen_at": seen_at and seen_at.isoformat()})
 
 
@@ -196,14 +199,8 @@ class Publish(_IndexSensor):
             log.info("Up to date: %s.", ", ".join(sent) or "no destination")
             unsent_why = [unsent.why for unsent in outcome.unsent if unsent.destination.holds_up_runs]
             if unsent_why or not set(index.due_contracts(period)) <= set(out):
-                _wait(
-                    installation,
-                    context,
-                    index,
-                    period,
-                    " ".join([why, *dict.fromkeys(unsent_why)]),
-                    outcome.source_error,
-                )
+                why = " ".join([why, *dict.fromkeys(unsent_why)])
+                _wait(installation, context, index, period, why, outcome.source_error)
             note_success(installation, context)
             notify(installation, context)
             describe_event(installation, context, index)
@@ -225,7 +222,8 @@ class LoadSettlements(BaseSensorOperator):
             source_error = loader.try_load(job, [period]).error
             propose_corrections(installation)
             day = job.calculation_day(period)
-            if gaps := settlement_gaps(installation, day, day).get(day):
+            gaps = settlement_gaps(installation, day, day).get(day)
+            if gaps:
                 _wait(installation, context, job, period, f"{day} has no price for {', '.join(gaps)}.", source_error)
             log.info("%s has every settlement price that an index will need.", day)
             if not source_error:

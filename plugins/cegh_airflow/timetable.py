@@ -50,7 +50,7 @@ class ExchangeTimetable(Timetable):
     def generate_run_id(
         self, *, run_type: DagRunType, run_after: pendulum.DateTime, data_interval: DataInterval | None, **extra: Any
     ) -> str:
-        """So that the list of runs shows the period. A manual run may be for another than its date suggests."""
+        """A scheduled run's id shows its period. A manual run may be for another period than its date suggests."""
         period = self._job().period_on(data_interval.start.astimezone(UTC).date()) if data_interval else None
         if run_type == DagRunType.SCHEDULED and period:
             return run_type.generate_run_id(suffix=f"{period}__{run_after.isoformat()}")
@@ -79,7 +79,7 @@ class ExchangeTimetable(Timetable):
 
 
 def period_of_run(job: Job, asked: object, logical_date: datetime | None, run_after: datetime) -> str:
-    """Never from the run id or the data interval: neither means the same in every kind of run."""
+    """The run id and the data interval are not used, because neither means the same in every kind of run."""
     if asked:
         from cegh.reading.periods import period_to_run
 
@@ -91,7 +91,8 @@ def period_of_run(job: Job, asked: object, logical_date: datetime | None, run_af
         # A moment, such as the "now" that the trigger form fills in: a period that has not started is not meant.
         return job.latest_started(run_after, day)
     # Midnight names a day: the period calculated on it, or else the last before it.
-    if period := next(job.periods_back_from(day), None):
+    period = next(job.periods_back_from(day), None)
+    if period:
         return period
     raise UsageError(f"{job.name} has no period on or before {day}: it starts in {job.first_day.year}.")
 

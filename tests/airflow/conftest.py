@@ -12,7 +12,7 @@ from scripts.local_airflow import LocalAirflow, free_port
 from tests.support.airflow import Api
 from tests.support.cluster import sign_in
 from tests.support.page import chromium
-from tests.support.servers import Mailbox, Recorder
+from tests.support.servers import Mailbox, Recorder, Statsd
 from tests.support.site import age, save
 
 
@@ -21,7 +21,7 @@ def live(tmp_path_factory, postgres):
     """A running Airflow that went live yesterday, an exchange day whatever the weekday, and has no data for it."""
     folder = tmp_path_factory.mktemp("live")
     yesterday = datetime.now(ZoneInfo("Europe/Vienna")).date() - timedelta(1)
-    with Recorder() as web, Mailbox() as mailbox:
+    with Recorder() as web, Mailbox() as mailbox, Statsd() as statsd:
         settings = {
             "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": "admin:admin,operator-2:user,viewer:viewer",
             # On SQLite, creating a backfill beside a running scheduler sometimes fails with "database is locked".
@@ -31,6 +31,10 @@ def live(tmp_path_factory, postgres):
                 f"AIRFLOW_CONN_CEGH_{name.upper()}": json.dumps({"conn_type": "http", "host": f"{web.url}/{name}"})
                 for name in ("alerts", "heartbeat", "website")
             },
+            "AIRFLOW__METRICS__STATSD_ON": "true",
+            "AIRFLOW__METRICS__STATSD_HOST": "127.0.0.1",
+            "AIRFLOW__METRICS__STATSD_PORT": str(statsd.port),
+            "CEGH_BACKUP": "backup",
             "CEGH_EEX_URL": "http://127.0.0.1:9",
         }
         airflow, home = LocalAirflow(folder, free_port(), settings), folder / "cegh"
@@ -59,7 +63,14 @@ def live(tmp_path_factory, postgres):
                 return json.loads(airflow.run("cegh", *map(str, arguments), "--format", "json"))
 
             yield SimpleNamespace(
-                airflow=airflow, api=api, cegh=cegh, web=web, mailbox=mailbox, home=home, yesterday=yesterday
+                airflow=airflow,
+                api=api,
+                cegh=cegh,
+                web=web,
+                mailbox=mailbox,
+                statsd=statsd,
+                home=home,
+                yesterday=yesterday,
             )
         finally:
             airflow.stop()

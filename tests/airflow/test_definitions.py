@@ -34,7 +34,7 @@ def dags(site, monkeypatch):
 
 
 def test_every_dag_has_a_runbook_retries_and_a_failure_alert(dags):
-    others = {"cegh_settlements", "cegh_watchdog", "cegh_backfill", "cegh_review", "cegh_doctor"}
+    others = {"cegh_settlements", "cegh_watchdog", "cegh_backfill", "cegh_review", "cegh_doctor", "cegh_housekeeping"}
     assert set(INDEX_DAGS) | others <= set(dags) == others | {index.dag_id for index in INDICES.values()}
     for dag in dags.values():
         assert len(dag.doc_md) > 200

@@ -1,7 +1,12 @@
 """A real scheduler, API server and DAG processor, with real SMTP and HTTP servers."""
 
+import json
+import os
 from datetime import datetime, timedelta
 from functools import partial
+
+import requests
+from sqlalchemy import create_engine, text
 
 from tests.support.airflow import SCHEDULED_DAGS, Api, eventually
 from tests.support.data import (
@@ -30,6 +35,10 @@ def alerts_about(live, key):
     ]
 
 
+def open_incidents(live):
+    return [incident["key"] for incident in live.api.fetch("/cegh/api/status").json()]
+
+
 def announced(live):
     events = live.api("assets/events?limit=100")["asset_events"]
     return [
@@ -50,6 +59,13 @@ def test_a_missed_run_is_made_up_waits_without_a_worker_alerts_and_publishes_whe
 
     told = partial(alerts_about, live, f"period:ceghedi:{live.yesterday}")
     assert eventually(told) == ["raised"]
+    (listed,) = (
+        found
+        for found in live.api.fetch("/cegh/api/status").json()
+        if found["period"] == str(live.yesterday) and found["index"]
+    )
+    assert listed in json.loads(live.airflow.run("cegh", "status", "--format", "json", statuses=(1,)))
+    assert 'id="no-channel"' not in live.api.fetch("/cegh/").text
     assert any(f"/cegh/indices/ceghedi/{live.yesterday}" in m.get_body().get_content() for m in live.mailbox.messages)
     contract = f"DA {live.yesterday + timedelta(1)}"
     save(live.home / "inbox/late.csv", full_day(40, live.yesterday, contract))
@@ -92,7 +108,13 @@ def test_manual_runs(live):
         live.api.trigger("cegh_fq22", period="Q5"),
         live.api.trigger("cegh_settlements", "2024-01-05T00:00:00Z"),
     )
-    assert live.api.outcome(live.api.trigger("cegh_fq22", period="2062-Q4")) == "failed"
+    mistyped = [
+        wrong,
+        live.api.trigger("cegh_fq22", period="2062-Q4"),
+        live.api.trigger("cegh_backfill", **{"index": "fm22", "from": "2024-13", "to": "2024", "reason": "made up"}),
+    ]
+    for run, typed in zip(mistyped, ("Q5", "2062-Q4", "2024-13"), strict=True):
+        assert (live.api.outcome(run), typed in live.api(run)["note"]) == ("failed", True)
     now = datetime.now().astimezone()
     schedule = live.cegh("schedule", "fq22", "--from", now.year - 1, "--to", now.year + 1)
     started = [record for record in schedule if datetime.fromisoformat(record["runs_at"]) <= now]
@@ -101,6 +123,8 @@ def test_manual_runs(live):
     assert [live.api.outcome(run) for run in (old, wrong, daily)] == ["failed", "failed", "success"]
     assert [live.api.task(run, "load")["try_number"] for run in (old, wrong)] == [1, 1]
     eventually(lambda: "[CEGH demo] The DAG cegh_fm22 failed" in live.mailbox.subjects)
+    assert [key for key in open_incidents(live) if key.startswith("dag:")] == ["dag:cegh_fm22"]
+    assert requests.get(f"{live.airflow.url}/cegh/api/status", timeout=60).status_code == 401
 
 
 def test_the_wait_for_the_release_time_holds_no_worker(live, site):
@@ -199,3 +223,39 @@ def test_a_dead_heartbeat_is_alerted_once_and_stops_no_request(live):
         assert eventually(told) == ["raised"]
     finally:
         live.web.status_for = lambda path, body: 200
+
+
+def test_the_weekly_check_writes_a_backup_and_the_watchdog_has_sent_its_gauges(live):
+    run = live.api.trigger("cegh_housekeeping")
+    assert live.api.outcome(run) == "success"
+    assert max((live.home / "backup").iterdir()).name in live.api(run)["note"]
+    assert {"airflow.cegh.open_incidents", "airflow.cegh.overdue_values"} <= live.statsd.gauges.keys()
+
+
+def test_cleaning_up_deletes_old_rounds_with_their_logs_but_no_run_that_published(live):
+    def runs_and_logs():
+        runs = {(run["dag_id"], run["dag_run_id"]) for run in live.api("dags/~/dagRuns?limit=100")["dag_runs"]}
+        return runs, {(path.parent.name[7:], path.name[7:]) for path in logs.glob("dag_id=*/run_id=*")}
+
+    live.cegh("run", "fm22", "2024-01")
+    assert live.api.outcome(live.api.trigger("cegh_watchdog"), 300) == "success"
+    live.api("dags/cegh_watchdog", "PATCH", is_paused=True)
+    events = live.api("assets/events?source_dag_id=cegh_watchdog")["asset_events"]
+    announcing = {("cegh_watchdog", event["source_run_id"]) for event in events}
+    logs = live.airflow.folder / "airflow/logs"
+    runs, logged = runs_and_logs()
+    live.airflow.run("cegh-clean-airflow")
+    assert runs <= runs_and_logs()[0]
+
+    engine = create_engine(live.airflow.environment["AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"])
+    ageing = "UPDATE dag_run SET end_date = end_date - interval '15 days'"
+    with engine.begin() as db:
+        aged = db.execute(text(f"{ageing} WHERE end_date IS NOT NULL RETURNING dag_id, run_id"))
+        old_rounds = {(dag_id, run_id) for dag_id, run_id in aged if dag_id == "cegh_watchdog"} - announcing
+    engine.dispose()
+    for folder in logs.glob("dag_id=*/run_id=*"):
+        os.utime(folder, (0, 0))
+    live.airflow.run("cegh-clean-airflow")
+    runs_left, logs_left = runs_and_logs()
+    assert announcing and old_rounds
+    assert (runs - runs_left, logged - logs_left) == (old_rounds & runs, old_rounds & logged)

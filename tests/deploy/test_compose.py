@@ -48,10 +48,12 @@ def test_the_services(services):
         "dag-processor",
         "triggerer",
         "worker",
+        "cleaner",
         "site",
     }
     for name, service in services.items():
         assert name == "init" or (service["restart"], "test" in service["healthcheck"]) == ("unless-stopped", True)
+        assert "max-size" in service["logging"]["options"]
     assert [port for service in services.values() for port in service.get("ports", [])] == [
         "127.0.0.1:8080:8080/tcp",
         "127.0.0.1:8090:80/tcp",
@@ -100,6 +102,7 @@ def test_two_workers_run_the_four_dags_and_one_is_killed_while_publishing(servic
             for name in ("api-server", "scheduler", "dag-processor", "triggerer", "worker"):
                 kind, *command = map(local, services[name]["healthcheck"]["test"])
                 cluster.run(*(["bash", "-c"] if kind == "CMD-SHELL" else []), *command)
+            cluster.run("cegh-clean-airflow")
             check_published_once(cluster, web)
             check_another_address_and_port(cluster)
             check_the_site(cluster)

@@ -5,8 +5,12 @@ from pydantic import SecretStr
 
 from cegh.monitoring.alerts import send_alerts
 from cegh.monitoring.channels import webhook
+from cegh.monitoring.gauges import gauges
 from cegh.monitoring.incident import questions
 from cegh.monitoring.incidents import incidents
+from cegh.pipeline.calculate import calculate
+from cegh.pipeline.load import Loader
+from cegh_airflow.alerts import alert
 from tests.support.data import (
     CORRECTION,
     DAY,
@@ -17,6 +21,7 @@ from tests.support.data import (
     joined,
     quotes,
     settlements,
+    weekdays,
 )
 
 
@@ -40,11 +45,72 @@ def test_a_run_that_never_started_is_alerted_once_and_cleared_once(tuesday, watc
     tuesday("run", "ceghedi", DAY)
     assert "No delivery has the trades" in tuesday("status").only["detail"]
     tuesday.deliver("trades.csv", full_day())
-    assert watch(f"{DAY} 23:30") == []
+    assert watch(f"{DAY} 20:55") == []
     assert tuesday("values", "ceghedi").json == []  # the watchdog does not publish for a paused DAG
     tuesday("run", "ceghedi", DAY)
     assert watch(f"{DAY} 23:35") == ["[CEGH] Cleared: CEGHEDI 2025-03-11 has not been calculated"]
     assert watch(f"{DAY} 23:40") == []
+
+
+def events_about(web, key):
+    return [body["event"] for body in web.taken("/hook") if key in [incident["key"] for incident in body["incidents"]]]
+
+
+def test_an_open_incident_is_alerted_again_at_its_deadline_and_then_daily(tuesday, watch, web):
+    counts, overdue = {}, {}
+    for when in ("11 19:00", "11 20:55", "11 21:00", "11 21:05", "12 20:55", "12 21:01", "12 21:05", "13 21:05"):
+        watch(f"2025-03-{when}")
+        counts[when] = events_about(web, f"period:ceghedi:{DAY}").count("raised")
+        with tuesday.open() as installation:
+            overdue[when] = gauges(installation, incidents(installation))["cegh.overdue_values"]
+    assert list(counts.values()) == [1, 1, 2, 2, 2, 3, 3, 4]
+    assert list(overdue.values()) == [0, 0, 1, 1, 1, 2, 2, 3]
+
+
+@pytest.mark.parametrize(("run_goes_on", "events"), [(True, []), (False, ["raised"])])
+@pytest.mark.parametrize("is_after_an_outage", [True, False])
+def test_a_run_that_is_about_to_publish_pages_nobody(tuesday, web, is_after_an_outage, run_goes_on, events):
+    def alert_at(clock):
+        tuesday.at(f"{DAY} {clock}")
+        with tuesday.open() as installation:
+            alert(installation)
+
+    tuesday.set(alert_webhook_url=f"{web.url}/hook")
+    tuesday.deliver("trades.csv", full_day(), f"{DAY} 17:41")
+    for clock in ("17:00", "19:00:10") if is_after_an_outage else ("18:50", "18:55"):
+        alert_at(clock)
+    tuesday.at(f"{DAY} 19:00:20")
+    with tuesday.open() as installation:
+        index = installation.index("ceghedi")
+        calculate(installation, index, [DAY], Loader(installation).load(index, [DAY]))
+    alert_at("19:00:30")
+    if run_goes_on:
+        tuesday("run", "ceghedi", DAY)
+    alert_at("19:05:30")
+    assert events_about(web, f"period:ceghedi:{DAY}") == events
+
+
+def test_going_live_in_mid_month_names_the_earlier_days_at_once_and_is_an_incident_near_the_22nd(tuesday, watch):
+    tuesday.deliver("march.csv", settlements(["2025-03-06"], ["2025-04"]))
+    watch(f"{DAY} 17:41")
+    status = tuesday("status")
+    assert (status.status, "lacks 2025-03-03 to 2025-03-05, 2025-03-07 to 2025-03-10." in status.err) == (0, True)
+    tuesday.at("2025-03-19 19:00")
+    assert "earlier-days:fm22:2025-04" in tuesday("status").keys
+    tuesday.deliver("march.csv", settlements(weekdays("2025-03-03", "2025-03-10"), ["2025-04"]))
+    watch("2025-03-19 19:05")
+    assert "earlier-days:fm22:2025-04" not in tuesday("status").keys
+
+
+def test_the_age_of_a_feed_is_that_of_its_last_delivery(either_site, watch):
+    site, declared = either_site, 'table = "settlements"\ndelivers = "snapshots"\n'
+    site.configure(f'[feeds.curve]\nfiles = "curve*"\n{declared}[feeds.silent]\nfiles = "silent*"\n{declared}')
+    for name, clock in (("curve-1", "19:00"), ("curve-2", "20:00"), ("plain", "21:00")):
+        site.deliver(f"{name}.csv", settlements([DAY], ["2025-04"], f"40.{clock[:2]}"), f"{DAY} {clock}")
+        watch(f"{DAY} {clock}:10")
+    with site.open() as installation:
+        figures = gauges(installation, [])
+    assert [round(figures[f"cegh.feed_age_seconds.{name}"] / 3600) for name in ("curve", "silent")] == [1, 2]
 
 
 def test_a_held_value_is_alerted_at_once(tuesday, watch):
@@ -77,7 +143,11 @@ def test_neither_history_nor_an_outage_raises_a_storm(tuesday, watch):
     assert watch(f"{DAY} 17:41") == []
     tuesday.deliver("correction.csv", CORRECTION)
     assert [subject.partition(": ")[2] for subject in watch(f"{DAY} 17:45")] == ["published history has changed"] * 2
-    assert watch("2025-03-14 20:00") == ["[CEGH] 6 incidents"]  # four days' CEGHEDI, two of settlements
+    assert watch("2025-03-14 20:00") == [
+        "[CEGH] 6 incidents",  # Four days of CEGHEDI, and two of settlements.
+        "[CEGH] Still open: FM 22: published history has changed",
+        "[CEGH] Still open: First Front Month Reference Index: published history has changed",
+    ]
 
 
 def test_a_failing_channel_blocks_no_other_and_catches_up(tuesday, watch, web):

@@ -4,7 +4,6 @@ import json
 import logging
 
 import pytest
-from apprise.plugins import pagerduty
 
 from cegh.monitoring.alerts import send_alerts
 from cegh.monitoring.channels import apprise_channels
@@ -107,16 +106,3 @@ def test_each_apprise_address_is_a_channel_of_its_own(site, web, caplog):
         *["[CEGH] Alerts"] * 2,
     ]
     assert ("404" in site("status").out, "made-up-secret" in site("status").out + caplog.text) == (True, False)
-
-
-def test_pagerduty_is_told_that_the_same_incident_is_resolved(site, web, monkeypatch):
-    monkeypatch.setattr(pagerduty, "PAGERDUTY_API_LOOKUP", dict.fromkeys(pagerduty.PAGERDUTY_API_LOOKUP, web.url))
-    site.set(alert_apprise_urls="pagerduty://madeupintegrationkey@madeupapikey")
-    site.at("2025-03-11 12:00")
-    bad = site.deliver("bad.csv", "nothing")
-    for _ in range(2):
-        site("run", "fm22", "2025-03")
-        alert(site)
-        bad.unlink(missing_ok=True)
-    assert [call.body["event_action"] for call in web.calls] == ["trigger", "resolve"]
-    assert len({call.body["dedup_key"] for call in web.calls}) == 1

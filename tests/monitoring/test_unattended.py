@@ -82,7 +82,11 @@ def test_a_failing_look_back_stays_an_incident_over_the_weekend(site, eex, watch
         eex.refuse = lambda route, path, day=day: route == "trds" and f"from={day}" not in path and 503
         site("run", "ceghedi", day)
     told = [about("earlier trades", watch(f"2025-03-{when}")) for when in ("14 18:05", "16 12:00", "17 17:00")]
-    assert list(map(len, told)) == [1, 0, 0]
+    assert [[subject.startswith("Still open") for subject in subjects] for subjects in told] == [
+        [False],
+        [True],
+        [True],
+    ]
 
 
 def test_a_hold_that_is_mended_after_its_run_gave_up_is_alerted_again(site, watch):

@@ -11,7 +11,7 @@ import requests
 from scripts.local_airflow import ROOT
 
 INDEX_DAGS = ("cegh_eod", "cegh_fm22", "cegh_fq22", "cegh_fm_reference")
-SCHEDULED_DAGS = (*INDEX_DAGS, "cegh_settlements", "cegh_watchdog")
+SCHEDULED_DAGS = (*INDEX_DAGS, "cegh_settlements", "cegh_watchdog", "cegh_housekeeping")
 
 
 def missing(name):

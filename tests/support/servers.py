@@ -3,7 +3,12 @@
 import email
 import email.policy
 import json
+import re
+import select
+import socket
+import socketserver
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
@@ -95,3 +100,46 @@ def running_postgres():
     if not postgres_programs():
         missing("PostgreSQL")
     return LocalPostgres(fsync=False)
+
+
+class Relay(socketserver.ThreadingTCPServer):
+    """Passes connections on to a port. While `drops` is above zero, it cuts each that has brought back 100 kB."""
+
+    daemon_threads = True
+
+    def __init__(self, port):
+        super().__init__(("127.0.0.1", 0), None)
+        self.target, self.port, self.drops = port, self.server_address[1], 0
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def finish_request(self, client, _):
+        with socket.create_connection(("127.0.0.1", self.target)) as server, suppress(ConnectionError):
+            brought = 0
+            while True:
+                source = select.select([client, server], [], [])[0][0]
+                data = source.recv(16384)
+                brought += len(data) if source is server else 0
+                if not data:
+                    return
+                if brought > 100_000 and self.drops > 0:
+                    self.drops -= 1
+                    return
+                (client if source is server else server).sendall(data)
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class Statsd(socketserver.UDPServer):
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), None)
+        self.port, self.gauges = self.server_address[1], {}
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def finish_request(self, request, _):
+        self.gauges.update(re.findall(r"(?m)^(.+):(.+)\|g$", request[0].decode()))
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()

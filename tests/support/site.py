@@ -34,6 +34,10 @@ class Done(NamedTuple):
         return record
 
     @property
+    def keys(self):
+        return [record["key"] for record in self.json]
+
+    @property
     def values(self):
         return {record["contract"]: record["value"] for record in self.json}
 

@@ -15,13 +15,14 @@ from cegh.cli.common import finish, opened, say, show, show_validations
 from cegh.cli.options import Format, FormatOption, IndexArgument, PeriodArgument
 from cegh.encodings import sha256
 from cegh.errors import UsageError, printable
-from cegh.market.clock import spoken, vienna_day
+from cegh.market.clock import spoken, utc_now, vienna_day
 from cegh.monitoring.doctor import Diagnosis, Doctor
 from cegh.monitoring.incident import INCIDENT_FIELDS
 from cegh.monitoring.incidents import incidents
-from cegh.monitoring.warnings import warnings
+from cegh.monitoring.warnings import warnings_to_show
 from cegh.pipeline.validate import State, open_validations
 from cegh.reports.json_fields import of_decision, of_delivery
+from cegh.settings import load_settings
 from cegh.store import decisions as stored_decisions
 from cegh.store import deliveries as stored_deliveries
 
@@ -36,8 +37,8 @@ def status(style: FormatOption = Format.TABLE) -> None:
     with opened(create=False) as installation:
         found = incidents(installation)
         if not found:
-            say(f"Nothing needs a person. Live since {spoken(installation.live_since)} Vienna time.")
-        for warning in warnings(installation):
+            say(f"Nothing needs a person now. Live since {spoken(installation.live_since)} Vienna time.")
+        for warning in warnings_to_show(installation, found):
             say(f"{warning.title}: {warning.detail}")
     show([incident.as_json() for incident in found], INCIDENT_FIELDS, style)
     finish(not found)
@@ -88,6 +89,17 @@ def _verify_pack(path: Path, style: Format) -> NoReturn:
         if value.value and packed.derivation.is_under_older_rules:
             say(f"It is among the revisions {limit_of_the_proof(packed.derivation)}.")
     finish(not differences)
+
+
+@app.command()
+def restore(
+    backup: Annotated[Path, typer.Argument(metavar="FILE.db", exists=True, dir_okay=False, help="A weekly backup.")],
+) -> None:
+    """Fill a new or empty store from a backup that the DAG cegh_housekeeping wrote."""
+    from cegh.audit import backups
+
+    place = backups.restore(backup, load_settings(), utc_now())
+    say(f"Restored into {place}. Now run cegh status, which says whether the store is behind the published folder.")
 
 
 @app.command()

@@ -37,6 +37,7 @@ class Code(StrEnum):
     ROW_WAS_WITHDRAWN = "row-was-withdrawn"
     ROW_WAS_REJECTED = "row-was-rejected"
     ROW_WAS_RETRACTED = "row-was-retracted"
+    FILE_NOT_FETCHED = "file-not-fetched"
     UNREADABLE_FILE = "unreadable-file"
     ID_NOT_UNIQUE = "id-not-unique"
     MAY_BE_TWO_TRADES = "may-be-two-trades"

@@ -7,17 +7,18 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from cegh.encodings import sha256
+from cegh.errors import FolderError, NotFetchedError
 from cegh.market.clock import from_ns
 
 
 class File(NamedTuple):
-    """They sort oldest first."""
+    """A file as a listing shows it. The time comes first, so that files sort oldest first."""
 
     modified_ns: int
     name: str
     size: int
     tag: str = ""
-    """Tells contents apart where times are coarse."""
+    """It tells two contents apart where times are coarse, as an ETag does."""
 
     @property
     def modified_at(self) -> datetime:
@@ -30,7 +31,7 @@ class File(NamedTuple):
 
 @dataclass(frozen=True)
 class Credentials:
-    """As an Airflow Connection has them."""
+    """The fields are those of an Airflow Connection."""
 
     login: str | None = None
     password: str | None = field(default=None, repr=False)
@@ -39,9 +40,9 @@ class Credentials:
 
 class Folder(ABC):
     address: str
-    """Without any secret."""
+    """It holds no secret, so messages may show it."""
     files_appear_whole = False
-    """As in an object store."""
+    """Whether a file is never seen half written, as in an object store."""
     shows_writers = False
     """Whether its clock is ours, and `has_writer` knows."""
     most_readers = 1
@@ -56,19 +57,34 @@ class Folder(ABC):
 
     @abstractmethod
     def read(self, name: str) -> bytes | None:
-        """None if there is no such file."""
+        """Gives None if there is no such file."""
 
     @abstractmethod
     def write(self, files: Mapping[str, bytes]) -> None:
-        """In this order, and one writer at a time. A reader sees each old file or its new one, never a part."""
+        """Writes them in this order. A reader never sees a part of a file. There must be one writer at a time."""
 
     @abstractmethod
     def remove(self, names: Iterable[str]) -> None: ...
 
+    def fetch(self, file: File) -> bytes | None:
+        """Gives the content of a file that was listed, or None if it has gone since. Raises a NotFetchedError."""
+        try:
+            content = self.read(file.name)
+            is_short = content is None or len(content) < file.size
+            if is_short and self.stat(file.name) == file:
+                raise FolderError(f"{self.address} gave less than the {file.size} bytes that it lists.")
+        except FolderError as error:
+            raise NotFetchedError(str(error)) from None
+        return content
+
     def hashes(self, names: Sequence[str]) -> dict[str, str]:
-        """The SHA-256 of each of these files that is there."""
-        found = ((name, self.read(name)) for name in names)
-        return {name: sha256(content) for name, content in found if content is not None}
+        """Gives the SHA-256 of each of these files that is there."""
+        hashes = {}
+        for name in names:
+            content = self.read(name)
+            if content is not None:
+                hashes[name] = sha256(content)
+        return hashes
 
     def saved_at(self, file: File) -> datetime:
         return file.modified_at

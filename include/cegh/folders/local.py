@@ -46,7 +46,7 @@ class LocalFolder(Folder):
             with (self._path / name).open("rb", buffering=0) as stream:
                 return _has_writer(stream.fileno())
         except OSError:
-            return False  # reading it will say why
+            return False  # Reading it will say why.
 
     def read(self, name: str) -> bytes | None:
         try:
@@ -61,10 +61,11 @@ class LocalFolder(Folder):
         staged: dict[Path, Path] = {}
         try:
             for name in files:
-                (target := self._path / name).parent.mkdir(parents=True, exist_ok=True)
-                # Always the same name, so that what a crash leaves behind goes with the next write.
+                target = self._path / name
+                target.parent.mkdir(parents=True, exist_ok=True)
+                # The name is always the same, so that what a crash leaves behind goes with the next write.
                 staged[target] = target.with_name(f".{target.name}.tmp")
-            # Together, since a disk takes about as long to confirm several files as one.
+            # They are written together, since a disk takes about as long to confirm several files as one.
             with ThreadPoolExecutor(_WRITERS) as writers:
                 list(writers.map(_write_to_disk, staged.values(), files.values()))
             for target, temporary in staged.items():

@@ -1,19 +1,19 @@
-"""Telling people: once when an incident begins and once when it clears, and once of a warning."""
+"""Telling people: when an incident begins, when its deadline passes, daily while it lasts, and when it clears."""
 
 import logging
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from enum import StrEnum
+from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import NamedTuple
-from urllib.parse import quote
 
-from cegh.destinations.formats import DEMO_NOTICE
 from cegh.errors import DestinationError
 from cegh.indices import INDICES
 from cegh.installation import Installation
 from cegh.monitoring.incident import Incident
 from cegh.monitoring.incidents import incidents
+from cegh.monitoring.messages import Alert, Event, shortened
 from cegh.monitoring.warnings import warnings
 from cegh.store import faults, housekeeping
 from cegh.store.faults import Failing, FaultKind
@@ -22,115 +22,178 @@ from cegh.store.housekeeping import Told
 log = logging.getLogger(__name__)
 MOST_SINGLE_ALERTS = 3
 """More news than this at one time goes out as one message."""
-MOST_IN_A_DIGEST = 50
-
-
-class Event(StrEnum):
-    RAISED = "raised"
-    CLEARED = "cleared"
-    WARNING = "warning"
-    TEST = "test"
-
-
-@dataclass(frozen=True)
-class Alert:
-    event: Event
-    about: Sequence[Incident]
-    base_url: str
-    demo: bool
-
-    @property
-    def subject(self) -> str:
-        count = f"{len(self.about)} {'warnings' if self.event == Event.WARNING else 'incidents'}"
-        what = self.about[0].title if len({incident.title for incident in self.about}) == 1 else count
-        return f"[CEGH{' demo' if self.demo else ''}] {'Cleared: ' if self.event == Event.CLEARED else ''}{what}"
-
-    @property
-    def text(self) -> str:
-        shown, more = self.about[:MOST_IN_A_DIGEST], len(self.about) - MOST_IN_A_DIGEST
-        parts = ["\n".join(filter(None, [i.title, i.detail, i.advice, self.link(i)])) for i in shown]
-        parts += [f"And {more} more; see cegh status."] if more > 0 else []
-        return "\n\n".join([self.subject, *parts, *([DEMO_NOTICE] if self.demo else [])])
-
-    def link(self, incident: Incident) -> str:
-        base = self.base_url.rstrip("/")
-        periods = {incident.period} if incident.period else {v.calculation.period for v in incident.undecided}
-        if incident.index and len(periods) == 1:
-            return f"{base}/cegh/indices/{incident.index}/{quote(periods.pop())}"
-        return f"{base}/dags/{incident.dag_id}" if incident.dag_id and not incident.index else f"{base}/cegh/"
+_REMIND_AFTER = timedelta(days=1)
+_MOST_SECONDS_ON_FAILURES = 5
+"""A run may be waiting to publish, so a channel that fails slowly is left until the next time."""
+_LONGEST_BARE_TITLE = 100
 
 
 class Channel(NamedTuple):
     name: str
     send: Callable[[Alert], None] = lambda _: None
-    """Raises a DestinationError."""
+    """It raises a DestinationError if the alert was not taken."""
     wants_warnings: bool = False
     fault: str = ""
-    """Why it could not even be set up. That shows at once, and not only at the first incident."""
-
+    """Why the channel could not even be set up. That shows at once, and not only at the first incident."""
     probe: Callable[[], str] = lambda: "Its address is well formed."
-    """Tries it without sending anything."""
+    """It tries the channel without sending anything."""
 
     def require_set_up(self) -> None:
         if self.fault:
             raise DestinationError(self.fault)
 
 
-def send_alerts(installation: Installation, channels: Iterable[Channel], base_url: str) -> bool:
-    """Bring each channel up to date; one that fails is tried again next time. False if incidents reach nobody."""
-    is_heard = True
-    # If another process is at it, it or the next watchdog run will say the same.
+def send_alerts(
+    installation: Installation, channels: Iterable[Channel], base_url: str, *, is_catching_up: bool = False
+) -> bool:
+    """Brings each channel up to date. Gives False if there are incidents, and no channel works.
+
+    While the runs are catching up after an outage, what they will mend by themselves is not alerted yet.
+    """
+    # If another process is sending alerts, it or the next round of the watchdog will say the same.
     with suppress(housekeeping.LeaseTakenError), housekeeping.lease(installation.store, "alerts", wait=30):
         current = {incident.key: incident for incident in incidents(installation)}
-        is_heard = not current
-        for channel in channels:
-            failing = Failing(FaultKind.ALERTS, channel.name)
-            try:
-                channel.require_set_up()
-                news = _news(installation, channel, {k: i for k, i in current.items() if k != str(failing)})
-                # Only a message that it takes shows that it works again.
-                if not news and (own := current.get(str(failing))):
-                    news = [(Event.CLEARED, [_cleared(own.key, own.title)])]
-                for event, about in news:
-                    channel.send(Alert(event, about, base_url, installation.store.is_demo))
-                    # Logged after sending: a crash in between repeats an alert rather than loses it.
-                    with installation.store.write() as db:
-                        told = [Told(each.key, each.title, each.proposals, each.code) for each in about]
-                        housekeeping.log_alerts(db, channel.name, event, told, installation.now())
-            except DestinationError as error:
-                log.warning("%s", error)
-                faults.note(installation.store, failing, str(error), installation.now())
-            else:
-                faults.clear(installation.store, failing)
-                is_heard = True
-    return is_heard
+        are_working = [
+            _Correspondence(installation, channel, base_url, is_catching_up).bring_up_to_date(current)
+            for channel in channels
+        ]
+        return not current or any(are_working)
+    return True
 
 
-def _news(
-    installation: Installation, channel: Channel, current: Mapping[str, Incident]
-) -> list[tuple[Event, list[Incident]]]:
-    warned = warnings(installation) if channel.wants_warnings else []
-    with installation.store.read() as db:
-        told = housekeeping.raised_alerts(db, channel.name)
-        told_warnings = housekeeping.told_warnings(db, channel.name, [warning.key for warning in warned])
-    raised = [incident for key, incident in current.items() if key not in told or _is_news(incident, told[key])]
-    cleared = [_cleared(key, old.title) for key, old in told.items() if key not in current]
-    news = [
-        (event, about)
-        for event, found in ((Event.RAISED, raised), (Event.CLEARED, cleared))
-        for about in ([found] if len(found) > MOST_SINGLE_ALERTS else [[incident] for incident in found])
-    ]
-    untold = [warning for warning in warned if warning.key not in told_warnings]
-    return [*news, (Event.WARNING, untold)] if untold else news
+class _Correspondence:
+    """What one channel has been told, and what it has still to be told."""
+
+    def __init__(self, installation: Installation, channel: Channel, base_url: str, is_catching_up: bool) -> None:
+        self._installation = installation
+        self._channel = channel
+        self._base_url = base_url
+        self._is_catching_up = is_catching_up
+        self._failing = Failing(FaultKind.ALERTS, channel.name)
+
+    def bring_up_to_date(self, current: Mapping[str, Incident]) -> bool:
+        """Says whether the channel works. What it did not take is sent again the next time."""
+        store = self._installation.store
+        try:
+            self._channel.require_set_up()
+            self._send_all(self._alerts_due(current))
+        except DestinationError as error:
+            log.warning("%s", error)
+            faults.note(store, self._failing, str(error), self._installation.now())
+            return False
+        faults.clear(store, self._failing)
+        return True
+
+    def _alerts_due(self, current: Mapping[str, Incident]) -> list[Alert]:
+        with self._installation.store.read() as db:
+            told = housekeeping.raised_alerts(db, self._channel.name)
+        others = {key: incident for key, incident in current.items() if key != str(self._failing)}
+        new, still_open = self._new_and_still_open(others.values(), told)
+        cleared = [_cleared(key, earlier.title) for key, earlier in told.items() if key not in others]
+        alerts = [
+            *self._bundled(Event.RAISED, new),
+            *self._bundled(Event.RAISED, still_open, is_reminder=True),
+            *self._bundled(Event.CLEARED, cleared),
+            *self._untold_warnings(),
+        ]
+        own_failure = current.get(str(self._failing))
+        if own_failure and not alerts:
+            # Only a message that the channel takes shows that it works again.
+            return self._bundled(Event.CLEARED, [_cleared(own_failure.key, own_failure.title)])
+        return alerts
+
+    def _new_and_still_open(
+        self, current: Iterable[Incident], told: Mapping[str, Told]
+    ) -> tuple[list[Incident], list[Incident]]:
+        now = self._installation.now()
+        new, still_open = [], []
+        for incident in current:
+            if incident.is_being_published or (self._is_catching_up and incident.is_mended_by_a_run):
+                continue
+            earlier = told.get(incident.key)
+            if earlier is None or _is_news(incident, earlier):
+                new.append(incident)
+            elif _is_time_to_remind(incident, earlier, now):
+                still_open.append(incident)
+        return new, still_open
+
+    def _untold_warnings(self) -> list[Alert]:
+        if not self._channel.wants_warnings:
+            return []
+        current = warnings(self._installation)
+        with self._installation.store.read() as db:
+            told = housekeeping.told_warnings(db, self._channel.name, [warning.key for warning in current])
+        untold = [warning for warning in current if warning.key not in told]
+        return [self._alert(Event.WARNING, untold)] if untold else []
+
+    def _bundled(self, event: Event, about: list[Incident], *, is_reminder: bool = False) -> list[Alert]:
+        if len(about) > MOST_SINGLE_ALERTS:
+            return [self._alert(event, about, is_reminder)]
+        return [self._alert(event, [incident], is_reminder) for incident in about]
+
+    def _alert(self, event: Event, about: list[Incident], is_reminder: bool = False) -> Alert:
+        return Alert(event, about, self._base_url, self._installation.store.is_demo, is_reminder)
+
+    def _send_all(self, alerts: Sequence[Alert]) -> None:
+        """A message that is turned down must not block those after it. Raises the first failure at the end."""
+        failures: list[DestinationError] = []
+        for alert in alerts:
+            give_up_at = time.monotonic() + _MOST_SECONDS_ON_FAILURES
+            failure = self._try(alert)
+            if failure and time.monotonic() < give_up_at:
+                failure = self._try(_bare(alert))
+            if not failure:
+                self._remember(alert)
+                continue
+            failures.append(failure)
+            if time.monotonic() >= give_up_at:
+                break
+        if failures:
+            raise failures[0]
+
+    def _try(self, alert: Alert) -> DestinationError | None:
+        try:
+            self._channel.send(alert)
+        except DestinationError as error:
+            return error
+        except Exception as error:
+            # A library's own words may quote the channel's address, which is a secret.
+            return DestinationError(f"Sending an alert by {self._channel.name} failed ({type(error).__name__}).")
+        return None
+
+    def _remember(self, alert: Alert) -> None:
+        """This comes after sending, so that a crash in between repeats an alert and never loses one."""
+        now = self._installation.now()
+        told = [Told(incident.key, incident.title, incident.proposals, incident.code, now) for incident in alert.about]
+        with self._installation.store.write() as db:
+            housekeeping.log_alerts(db, self._channel.name, alert.event, told)
 
 
 def _is_news(incident: Incident, told: Told) -> bool:
-    """A new hold, a run that has given up, or another value to decide on: nothing more happens by itself."""
-    is_another = told.proposals is not None and not set(incident.proposals) <= set(told.proposals)
-    return is_another or ((incident.is_held or incident.needs_a_run) and told.code != incident.code)
+    """It is news when a person must now act: on another value, on a new hold, or because the run has given up."""
+    has_another_proposal = told.proposals is not None and not set(incident.proposals) <= set(told.proposals)
+    needs_a_person = incident.is_held or incident.needs_a_run
+    return has_another_proposal or (needs_a_person and told.code != incident.code)
+
+
+def _is_time_to_remind(incident: Incident, told: Told, now: datetime) -> bool:
+    has_missed_its_deadline_since = incident.due_by is not None and told.sent_at < incident.due_by <= now
+    return has_missed_its_deadline_since or now >= told.sent_at + _REMIND_AFTER
+
+
+def _bare(alert: Alert) -> Alert:
+    """Gives the alert with little more than its links, in plain ASCII, for a service that turned the whole down."""
+    about = []
+    for incident in alert.about:
+        title = shortened(incident.title.encode("ascii", "replace").decode(), _LONGEST_BARE_TITLE)
+        about.append(replace(incident, title=title, detail="", advice=""))
+    return replace(alert, about=about)
 
 
 def _cleared(key: str, title: str) -> Incident:
+    cleared = Incident(key, title, "This no longer needs anyone.", "")
     kind, _, subject = key.partition(":")
-    index, _, period = subject.partition(":") if kind == "period" else ("", "", "")
-    return Incident(key, title, "This no longer needs anyone.", "", index if index in INDICES else None, period or None)
+    if kind != "period":
+        return cleared
+    job_name, _, period = subject.partition(":")
+    return replace(cleared, index=job_name if job_name in INDICES else None, period=period)

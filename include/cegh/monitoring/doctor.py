@@ -1,6 +1,7 @@
 """Trying each part of an installation, so that a wrong setting shows now and not at the first release or incident."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
@@ -9,15 +10,17 @@ from cegh.destinations.kinds import destinations_of
 from cegh.destinations.web import call, reach
 from cegh.errors import CeghError, OutOfReachError
 from cegh.installation import Installation
-from cegh.monitoring.alerts import Alert, Channel, Event
+from cegh.monitoring.alerts import Channel
 from cegh.monitoring.channels import apprise_channels, webhooks
 from cegh.monitoring.incident import Incident
+from cegh.monitoring.messages import Alert, Event
 from cegh.pipeline.load import Loader
 from cegh.settings import Settings, load_settings
 from cegh.settings.loading import settings_file
 from cegh.sources.feeds.checking import file_feed_checks
 
 _TEST = Incident("test", "A test alert", "Someone ran the doctor to see that alerts arrive.", "Nothing needs doing.")
+SET_A_CHANNEL = "Set alert_emails, alert_webhook_url or alert_apprise_urls."
 _IN_A_TASK = "Run the DAG cegh_doctor: only tasks can read Airflow's Connections."
 
 
@@ -49,7 +52,8 @@ class Doctor:
         if settings.alert_emails:
             yield Diagnosis("alerts by e-mail", None, "E-mail goes through the Connection smtp_default.", _IN_A_TASK)
         elif not found:
-            yield Diagnosis("alerts", None, "No setting names a channel.", _IN_A_TASK)
+            detail = "No setting names a channel. Unless a Connection does, nobody will be told of an incident."
+            yield Diagnosis("alerts", None, detail, f"{SET_A_CHANNEL} {_IN_A_TASK}")
 
     def link_url(self, settings: Settings) -> str:
         return settings.link_url.get_secret_value() if settings.link_url else "http://localhost:8080"
@@ -69,37 +73,31 @@ class Doctor:
             yield Diagnosis(
                 "store", False, str(error), "Check database_url and home. Sources and destinations need it."
             )
-        for channel in (found := self.channels(settings)):
+        channels = self.channels(settings)
+        for channel in channels:
             remedy = "Check its address or Connection, and that this machine can reach it."
             yield _tried(f"alerts by {channel.name}", partial(self._try_channel, channel, settings), remedy)
-        yield from self.other_channels(settings, found)
+        yield from self.other_channels(settings, channels)
         yield self._heartbeat(settings)
 
     def _with_the_store(self, installation: Installation) -> Iterator[Diagnosis]:
-        store, doubted = installation.store, unconfirmed(installation)
+        store = installation.store
+        # Taking the lock shows that the store can be written.
         with store.write():
             pass
-        for doubt in doubted:
-            yield Diagnosis(
-                "settings",
-                False,
-                f"{doubt.name} may be a slip. {doubt.why}",
-                f"Change it, or cegh confirm {doubt.key}.",
-            )
-        if not doubted:
-            yield Diagnosis(
-                "settings",
-                True,
-                f"From the environment{f' and {settings_file()}' if settings_file().exists() else ''}.",
-            )
-        kind = f"A {'new ' * store.is_new}{'demo' if store.is_demo else 'production'} store"
-        yield Diagnosis("store", True, f"{kind} at {store.place}.")
+        yield from _of_the_settings(installation)
+        age = "new " if store.is_new else ""
+        kind = "demo" if store.is_demo else "production"
+        yield Diagnosis("store", True, f"A {age}{kind} store at {store.place}.")
         for source in Loader(installation, dry_run=True).sources:
             yield _tried(source.name, source.diagnose, "Check its settings and its credentials.")
         for check in file_feed_checks(installation):
             yield Diagnosis(*check)
-        for name, destination in {d.name: d for d in destinations_of(installation, installation.indices)}.items():
+        destinations = destinations_of(installation, installation.indices)
+        for name, destination in {destination.name: destination for destination in destinations}.items():
             yield _tried(name, destination.diagnose, "Check its address and its credentials.")
+        if installation.settings.backup:
+            yield _tried("backup", partial(_try_backup_folder, installation), "Check its address and its credentials.")
 
     def _try_channel(self, channel: Channel, settings: Settings) -> str:
         channel.require_set_up()
@@ -109,7 +107,8 @@ class Doctor:
         return "It took a test alert. See that it has arrived."
 
     def _heartbeat(self, settings: Settings) -> Diagnosis:
-        if not (url := settings.heartbeat_url):
+        url = settings.heartbeat_url
+        if not url:
             return Diagnosis(
                 "heartbeat", None, "None is set, so nobody hears of a dead scheduler.", "Set heartbeat_url."
             )
@@ -119,6 +118,23 @@ class Doctor:
             return "It took a ping."
 
         return _tried("heartbeat", ping if self._send else partial(reach, "heartbeat", url), "Check its address.")
+
+
+def _of_the_settings(installation: Installation) -> Iterator[Diagnosis]:
+    doubts = unconfirmed(installation)
+    for doubt in doubts:
+        remedy = f"Change it, or cegh confirm {doubt.key}."
+        yield Diagnosis("settings", False, f"{doubt.name} may be a slip. {doubt.why}", remedy)
+    if not doubts:
+        origin = f"the environment and {settings_file()}" if settings_file().exists() else "the environment"
+        yield Diagnosis("settings", True, f"From {origin}.")
+
+
+def _try_backup_folder(installation: Installation) -> str:
+    with closing(installation.backup_folder()) as folder:
+        folder.write({".doctor": b""})
+        folder.remove([".doctor"])
+    return f"{folder.address} can be written."
 
 
 def _tried(part: str, attempt: Callable[[], str], remedy: str) -> Diagnosis:

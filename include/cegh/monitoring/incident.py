@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 
 from cegh.market.numbering import spell_numbers
 from cegh.pipeline.validate import State, Validation
@@ -29,6 +30,13 @@ class Incident:
     """Its value is ready, and the scheduled run no longer waits for it."""
     code: str | None = None
     """The stage that it is at, if it can have several. Alerts go by this, and never by the title."""
+    due_by: datetime | None = None
+    """The deadline of the values that it keeps back, if there are any."""
+    missing_values: int = 0
+    is_mended_by_a_run: bool = False
+    """It needs nobody if its scheduled run gets to work."""
+    is_being_published: bool = False
+    """Its value was checked a moment ago, so it is too early to alert anyone."""
 
     @property
     def is_held(self) -> bool:
@@ -36,9 +44,12 @@ class Incident:
 
     @property
     def proposals(self) -> list[str]:
-        """Each held value, with the revision that it would follow."""
-        held = (validation for validation in self.undecided if validation.state == State.HELD)
-        return [f"{v.calculation.contract} {v.calculation.value} {v.next_revision}" for v in held]
+        """Names each held value, with the revision that it would follow."""
+        return [
+            f"{validation.calculation.contract} {validation.calculation.value} {validation.next_revision}"
+            for validation in self.undecided
+            if validation.state == State.HELD
+        ]
 
     def as_json(self) -> dict[str, str | None]:
         return {field: getattr(self, field) for field in INCIDENT_FIELDS}
@@ -61,5 +72,8 @@ def questions(incidents: Iterable[Incident]) -> list[str]:
                 single.append(str(validation.calculation.id))
         asked += single[-_MOST_QUESTIONS_OF_AN_INCIDENT:]
     for numbers in corrections.values():
-        asked += [spell_numbers(numbers)] if len(numbers) > _MOST_SINGLE_CORRECTIONS else map(str, numbers)
+        if len(numbers) > _MOST_SINGLE_CORRECTIONS:
+            asked.append(spell_numbers(numbers))
+        else:
+            asked += map(str, numbers)
     return asked

@@ -3,9 +3,8 @@
 A kind of incident is one function under `@kind_of_incident`.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,15 +16,17 @@ from cegh.errors import FolderError
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import DailySettlements
 from cegh.installation import Installation
-from cegh.market.clock import DAY, spoken, vienna_day
+from cegh.market.clock import DAY, vienna_day
 from cegh.monitoring.incident import Incident, period_key
-from cegh.monitoring.open_windows import settlement_gaps
+from cegh.monitoring.open_windows import Window, gaps_in, live_windows, missing_history
+from cegh.monitoring.periods import by_period, of_period
 from cegh.pipeline.validate import State, Validation, open_validations
 from cegh.store import faults, official, values
 from cegh.store.faults import Fault, FaultKind
 
 _GRACE = timedelta(minutes=15)
-_GAPS_LOOK_BACK = 100 * DAY
+_MOST_FILES_NAMED = 10
+_NOTICE_OF_MISSING_HISTORY = 3 * DAY
 _COMPARED_FOR = 31 * DAY
 """From the start of delivery. A difference that cannot be mended must not stay an incident for ever."""
 
@@ -36,13 +37,6 @@ class _Wording(NamedTuple):
     unreported_for: timedelta = timedelta()
 
 
-_STAGES_OF_A_PERIOD = {
-    "held": "is held",
-    "correction-proposed": "has a proposed correction",
-    "waiting-for-data": "is waiting for data",
-    "not-published": "is checked but not published",
-    "not-calculated": "has not been calculated",
-}
 _FAULTS = {
     FaultKind.SOURCE: _Wording(
         "The source fails ({})", "Check token, codes and network with cegh source check.", _GRACE
@@ -50,6 +44,10 @@ _FAULTS = {
     FaultKind.LOOK_BACK: _Wording("Fetching the {} fails", "Check the API with cegh source check.", _GRACE),
     FaultKind.INBOX: _Wording("The {} cannot be read", "Check its address and credentials with cegh doctor."),
     FaultKind.UNREADABLE: _Wording("The inbox file {} cannot be read", "Mend the file, or move it out of the inbox."),
+    FaultKind.UNFETCHED: _Wording(
+        "The inbox file {} cannot be fetched",
+        "The values that it may bear on wait. Check its permissions and the server, or move it out of the inbox.",
+    ),
     FaultKind.UNFINISHED: _Wording(
         "The inbox file {} stays unfinished", "Close it or finish its upload, or move it out of the inbox.", _GRACE
     ),
@@ -58,6 +56,9 @@ _FAULTS = {
         "Alerts by {} fail", "Check that channel with the DAG cegh_doctor; they are sent again."
     ),
     FaultKind.DAG: _Wording("The DAG {} failed", "Read the task's log, mend the cause and clear the task."),
+    FaultKind.SELF_CHECK: _Wording(
+        "The weekly check fails ({})", "Mend the cause, and trigger the DAG cegh_housekeeping. That clears this."
+    ),
     FaultKind.BACKFILL: _Wording(
         "Backfill runs of {} failed",
         "See its failed runs. To list the gaps, give cegh backfill the same range and --dry-run.",
@@ -78,9 +79,15 @@ class Situation:
     @cached_property
     def faults(self) -> list[Fault]:
         with self.installation.store.read() as db:
-            return [
-                fault for fault in faults.listed(db) if self.now <= fault.last_seen_at + fault.failing.forgotten_after
-            ]
+            listed = faults.listed(db)
+        return [fault for fault in listed if self.now <= fault.last_seen_at + fault.failing.forgotten_after]
+
+    @cached_property
+    def live_windows(self) -> list[Window]:
+        return live_windows(self.installation)
+
+    def open_validations_of(self, index: AnyIndex) -> list[Validation]:
+        return [validation for validation in self.open_validations if validation.index.name == index.name]
 
     def first_live_period(self, index: AnyIndex) -> str:
         return next(index.periods_due_after(self.installation.live_since))
@@ -100,63 +107,29 @@ def incidents(installation: Installation) -> list[Incident]:
     return [incident for find in _KINDS for incident in find(situation)]
 
 
-def of_values(validations: Iterable[Validation], now: datetime) -> list[Incident]:
-    """The incidents of these values' periods, live or not: for a run that has just worked on them."""
-    by_period: dict[tuple[str, str], list[Validation]] = defaultdict(list)
-    for validation in validations:
-        if validation.state != State.PUBLISHED:
-            by_period[validation.index.name, validation.calculation.period].append(validation)
-    return list(filter(None, (_of_period(own[0].index, period, own, now) for (_, period), own in by_period.items())))
-
-
 @kind_of_incident
 def _due_periods(situation: Situation) -> Iterator[Incident]:
-    by_period: dict[tuple[str, str], list[Validation]] = defaultdict(list)
-    for validation in situation.open_validations:
-        by_period[validation.index.name, validation.calculation.period].append(validation)
+    unsettled = by_period(situation.open_validations)
     for index in situation.installation.indices:
         with situation.installation.store.read() as db:
             published = values.published_contracts(db, index.name)
-        first_live = situation.first_live_period(index)
-        retracted = {
-            v.calculation.period
-            for v in situation.open_validations
-            if v.retraction and v.index.name == index.name and v.state != State.REJECTED
-        }
-        for period in sorted(
-            {*retracted, *index.periods(index.calculation_day(first_live), vienna_day(situation.now))}
-        ):
-            own = by_period.get((index.name, period), [])
-            is_done = not own and published.issuperset(index.due_contracts(period))
-            if not is_done and (incident := _of_period(index, period, own, situation.now)):
+        for period in _periods_to_watch(situation, index):
+            validations = unsettled.get((index.name, period), [])
+            if not validations and published.issuperset(index.due_contracts(period)):
+                continue
+            incident = of_period(index, period, validations, situation.now)
+            if incident:
                 yield incident
 
 
-def _of_period(index: AnyIndex, period: str, validations: list[Validation], now: datetime) -> Incident | None:
-    times = index.deadlines(period)
-    held = [v for v in validations if v.state in (State.HELD, State.REJECTED)]
-    waiting = [v for v in validations if v.state == State.WAITING and now >= times.alert_at]
-    is_ready = any(v.state == State.READY for v in validations)
-    run_it = f"see that the DAG {index.dag_id} is running and not paused, or run: cegh run {index.name} {period}"
-    if held:
-        fails_no_check = all(v.is_correction and not (v.calculation.holds or v.is_objected_to) for v in held)
-        code = "correction-proposed" if fails_no_check else "held"
-        advice = "Decide on its page in Airflow, or see cegh proposals."
-    elif waiting:
-        code, advice = "waiting-for-data", f"Get the missing data delivered; then {run_it}"
-    elif is_ready and now >= (times.alert_at if times.alert_at > times.release_at else times.due_by):
-        code, advice = "not-published", f"Please {run_it}"
-    elif not validations and now >= times.alert_at:
-        code, advice = "not-calculated", f"Please {run_it}"
-    else:
-        return None
-    details = [v.summary for v in validations] or [f"Its run should have started at {spoken(times.runs_at)}."]
-    if not all(v.is_correction for v in validations) or not validations:
-        details.append(f"It {'was' if now >= times.due_by else 'is'} due by {spoken(times.due_by)} Vienna time.")
-    title, key = f"{index.title} {period} {_STAGES_OF_A_PERIOD[code]}", period_key(index.name, period)
-    undecided, needs_a_run = tuple(held + waiting), is_ready and now >= times.give_up_at
-    detail = " ".join(details)
-    return Incident(key, title, detail, advice, index.name, period, index.dag_id, undecided, needs_a_run, code)
+def _periods_to_watch(situation: Situation, index: AnyIndex) -> list[str]:
+    """Those are the periods since going live, and any older one whose value was retracted and is still owed."""
+    first_day = index.calculation_day(situation.first_live_period(index))
+    periods = set(index.periods(first_day, vienna_day(situation.now)))
+    for validation in situation.open_validations_of(index):
+        if validation.retraction and validation.state != State.REJECTED:
+            periods.add(validation.calculation.period)
+    return sorted(periods)
 
 
 @kind_of_incident
@@ -166,9 +139,8 @@ def _changed_history(situation: Situation) -> Iterator[Incident]:
         first_live = situation.first_live_period(index)
         changed = [
             validation
-            for validation in situation.open_validations
-            if validation.index.name == index.name and validation.calculation.period < first_live
-            if validation.is_correction and validation.state == State.HELD
+            for validation in situation.open_validations_of(index)
+            if validation.calculation.period < first_live and _is_a_held_correction(validation)
         ]
         if changed:
             yield Incident(
@@ -182,11 +154,15 @@ def _changed_history(situation: Situation) -> Iterator[Incident]:
             )
 
 
+def _is_a_held_correction(validation: Validation) -> bool:
+    return validation.is_correction and validation.state == State.HELD
+
+
 @kind_of_incident
 def _missing_settlements(situation: Situation) -> Iterator[Incident]:
-    installation, today = situation.installation, vienna_day(situation.now)
-    job, since = DailySettlements(installation.rules), max(vienna_day(installation.live_since), today - _GAPS_LOOK_BACK)
-    for day, contracts in settlement_gaps(installation, since, today).items():
+    installation = situation.installation
+    job = DailySettlements(installation.rules)
+    for day, contracts in gaps_in(situation.live_windows).items():
         times = job.deadlines(str(day))
         if times.due_by > installation.live_since and situation.now >= times.alert_at:
             yield Incident(
@@ -196,7 +172,16 @@ def _missing_settlements(situation: Situation) -> Iterator[Incident]:
                 f"Deliver them, and see that the DAG {job.dag_id} is not paused. If none will come, excuse the day.",
                 period=str(day),
                 dag_id=job.dag_id,
+                is_mended_by_a_run=True,
             )
+
+
+@kind_of_incident
+def _missing_history(situation: Situation) -> Iterator[Incident]:
+    """Until shortly before the index is calculated, this is only a warning."""
+    for times, incident in missing_history(situation.installation, situation.live_windows):
+        if situation.now >= times.runs_at - _NOTICE_OF_MISSING_HISTORY:
+            yield incident
 
 
 @kind_of_incident
@@ -212,16 +197,22 @@ def _lasting_faults(situation: Situation) -> Iterator[Incident]:
 
 @kind_of_incident
 def _destinations_behind(situation: Situation) -> Iterator[Incident]:
-    installation, failing = situation.installation, {fault.failing for fault in situation.faults}
+    installation = situation.installation
+    failing = {fault.failing for fault in situation.faults}
     destinations = destinations_of(installation, installation.indices)
+    # One that fails is an incident already.
     down = {destination.name for destination in destinations if destination.failing in failing}
-    for name, destination in sorted({d.name: d for d in destinations if d.name not in down}.items()):
+    working = {destination.name: destination for destination in destinations if destination.name not in down}
+    for name, destination in sorted(working.items()):
         with installation.store.read() as db:
             count = destination.count_unsent(db, situation.now - _GRACE)
         if count:
-            advice = "See that the DAG cegh_watchdog is running; it sends them."
             yield Incident(
-                f"behind:{name}", f"The {name} is behind", f"Published values that it lacks: {count}.", advice
+                f"behind:{name}",
+                f"The {name} is behind",
+                f"Published values that it lacks: {count}.",
+                "See that the DAG cegh_watchdog is running; it sends them.",
+                is_mended_by_a_run=True,
             )
 
 
@@ -234,9 +225,10 @@ def _official_differences(situation: Situation) -> Iterator[Incident]:
     with installation.store.read() as db:
         theirs = official.stored(db, installation.rules.spot, vienna_day(situation.now) - _COMPARED_FOR, "/idxs/")
         for index in installation.indices:
-            ours = values.published(db, index.name, [contract for name, contract in theirs if name == index.name])
-            for contract, revision in ours.items():
-                if others := sorted(theirs[index.name, contract] - {revision.value}):
+            contracts = [contract for name, contract in theirs if name == index.name]
+            for contract, revision in values.published(db, index.name, contracts).items():
+                others = sorted(theirs[index.name, contract] - {revision.value})
+                if others:
                     yield Incident(
                         f"official:{index.name}:{contract}",
                         f"{index.title} {contract} differs from the official value",
@@ -268,7 +260,9 @@ def _published_folder(situation: Situation) -> Iterator[Incident]:
     if found:
         yield Incident("folder:mismatch", found.title, f"{found.detail} Nothing is published.", found.advice)
     if changed:
-        named = ", ".join(changed[:10]) + (f" and {len(changed) - 10} more" if len(changed) > 10 else "")
+        named = ", ".join(changed[:_MOST_FILES_NAMED])
+        if len(changed) > _MOST_FILES_NAMED:
+            named += f" and {len(changed) - _MOST_FILES_NAMED} more"
         yield Incident(
             "folder:changed",
             "Published files were changed or removed",

@@ -1,7 +1,10 @@
-"""The warnings on values that are about to go out, or have just gone out. They need nobody, but someone should know."""
+"""What is no incident, but someone should know: above all, warnings on values that are about to go out or just did."""
 
 import hashlib
-from datetime import timedelta
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+
+from sqlalchemy import Connection
 
 from cegh.findings import wording
 from cegh.findings.record import Effect, Finding, having
@@ -9,6 +12,7 @@ from cegh.indices import INDICES
 from cegh.installation import Installation
 from cegh.market.clock import spoken
 from cegh.monitoring.incident import Incident
+from cegh.monitoring.open_windows import live_windows, missing_history
 from cegh.pipeline.validate import State, open_validations
 from cegh.store import faults, values
 from cegh.store.faults import FaultKind
@@ -17,32 +21,49 @@ _NEWS_FOR = timedelta(days=3)
 
 
 def warnings(installation: Installation) -> list[Incident]:
-    """One per value and warning, under a key that stays the same from calculation to release."""
-    now, found = installation.now(), []
+    """Gives one for each value and warning, under a key that stays the same from calculation to release."""
+    now = installation.now()
+    found = list(_before_release(installation, now))
+    with installation.store.read() as db:
+        return [*found, *_after_release(db, now), *_of_restored_files(db, now)]
+
+
+def warnings_to_show(installation: Installation, incidents: Sequence[Incident]) -> list[Incident]:
+    """Whoever looks is also told of missing history at once. The channels hear of it when it becomes an incident."""
+    open_keys = {incident.key for incident in incidents}
+    lacks = [lack for _, lack in missing_history(installation, live_windows(installation))]
+    return warnings(installation) + [lack for lack in lacks if lack.key not in open_keys]
+
+
+def _before_release(installation: Installation, now: datetime) -> Iterator[Incident]:
     for validation in open_validations(installation):
         calculation = validation.calculation
-        release_at = installation.index(calculation.index_name).deadlines(calculation.period).release_at
+        release_at = validation.index.deadlines(calculation.period).release_at
         if validation.state == State.READY and not validation.verdict and now < release_at:
             advice = f"It goes out at {spoken(release_at)} Vienna time, unless its data is mended or it is rejected."
-            found += _of(calculation, calculation.findings, advice)
-    with installation.store.read() as db:
-        for revision in values.published_by_a_run_since(db, now - _NEWS_FOR):
-            if revision.index_name in INDICES and not revision.approval_id:
-                last = values.last_calculations(db, revision.index_name, [revision.period])
-                since = [c for c in last if (c.contract, c.value) == (revision.contract, revision.value)]
-                findings = [*revision.findings, *(finding for calculation in since for finding in calculation.findings)]
-                advice = "It is published. If it is wrong, deliver the right data: a correction is then proposed."
-                found += _of(revision, findings, advice) if since else []
-        restored = [fault for fault in faults.listed(db, FaultKind.RESTORED) if now < fault.last_seen_at + _NEWS_FOR]
-    return found + [
-        Incident(
-            f"warning:{fault.failing}:{fault.since.isoformat()}",
-            f"The published file {fault.failing.subject} was put right",
-            fault.detail,
-            "Find out who writes to the folder, and who may have read the file meanwhile.",
-        )
-        for fault in restored
-    ]
+            yield from _of(calculation, calculation.findings, advice)
+
+
+def _after_release(db: Connection, now: datetime) -> Iterator[Incident]:
+    advice = "It is published. If it is wrong, deliver the right data: a correction is then proposed."
+    for revision in values.published_by_a_run_since(db, now - _NEWS_FOR):
+        # Whoever approved a value has seen its warnings.
+        if revision.index_name not in INDICES or revision.approval_id:
+            continue
+        for calculation in values.last_calculations(db, revision.index_name, [revision.period]):
+            if (calculation.contract, calculation.value) == (revision.contract, revision.value):
+                yield from _of(revision, [*revision.findings, *calculation.findings], advice)
+
+
+def _of_restored_files(db: Connection, now: datetime) -> Iterator[Incident]:
+    for fault in faults.listed(db, FaultKind.RESTORED):
+        if now < fault.last_seen_at + _NEWS_FOR:
+            yield Incident(
+                f"warning:{fault.failing}:{fault.since.isoformat()}",
+                f"The published file {fault.failing.subject} was put right",
+                fault.detail,
+                "Find out who writes to the folder, and who may have read the file meanwhile.",
+            )
 
 
 def _of(value: values.Calculation | values.Revision, findings: list[Finding], advice: str) -> list[Incident]:

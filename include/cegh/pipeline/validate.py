@@ -25,6 +25,7 @@ from cegh.market.data import Refusal
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import to_fixed
 from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.sources import unfetched
 from cegh.store import faults, values
 from cegh.store.values import Calculation, Revision
 from cegh.store.verdicts import Verdicts
@@ -97,6 +98,7 @@ def validations_of(
     refusals = faults.refusals(db) if "inbox" in installation.settings.source else []
     for feed in installation.settings.query_feeds:
         refusals += faults.refusals(db, feed)
+    not_fetched = faults.listed(db, faults.FaultKind.UNFETCHED) if "inbox" in installation.settings.source else []
     for index_name, group in groupby(sorted(calculations, key=_order), lambda calculation: calculation.index_name):
         index = installation.index(index_name)
         own = [calculation for calculation in group if index.belongs_to(calculation.contract, calculation.period)]
@@ -140,9 +142,12 @@ def validations_of(
                         None if verdict else continuing.get(calculation.contract),
                         _refused_file(db, index, calculation, inputs, _unknown_to(verdict, refusals)),
                         None if verdict or not retraction else _despite_a_retraction(db, calculation, history),
+                        unfetched.objection(installation, not_fetched, index, calculation.period, verdict),
                     ]
                     if any(objections):
-                        state, problems = State.HELD, [*problems, *filter(None, objections)]
+                        problems = [*problems, *filter(None, objections)]
+                        only_waits = state == State.READY and all(found.effect == Effect.WAIT for found in problems)
+                        state = State.WAITING if only_waits else State.HELD
                 if problems:
                     first_approvals = verdicts.first_approvals.get(calculation.id, [])
                     problems = [*problems, *(hold(Code.APPROVED_ONCE, signed=each.signed) for each in first_approvals)]

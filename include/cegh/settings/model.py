@@ -141,6 +141,7 @@ class Settings(BaseSettings):
     )
     inbox: SecretStr | None = None
     published: SecretStr | None = None
+    backup: SecretStr | None = None
     eex_url: Address = SecretStr("https://api.eex-group.com/v2")
     eex_token: Token | None = None
     eex_seconds_between_requests: float = Field(default=1, ge=0, le=3600)

@@ -107,9 +107,6 @@ def _may_be_cut(folder: Folder, file: File) -> bool:
     """A price cut off after "18.7" looks whole, so text without a last line end must rest longer."""
     if abs(_age(file)) >= QUIET_SECONDS_WITHOUT_LINE_END or file.size > MOST_FILE_BYTES:
         return False
-    try:
-        content = folder.read(file.name) or b""
-    except FolderError:
-        return False  # taking it will say why
+    content = folder.read(file.name) or b""
     is_text = not content.startswith((b"PK", b"\x1f\x8b", b"\xd0\xcf", b"[", b"{"))
     return is_text and not content.endswith((b"\n", b"\r", b"\0"))

@@ -9,7 +9,15 @@ from operator import attrgetter
 from typing import TypeVar
 
 from cegh.encodings import sha256
-from cegh.errors import FolderError, ImpossibleRowError, NothingOfOursError, SourceError, UnreadableError, printable
+from cegh.errors import (
+    FolderError,
+    ImpossibleRowError,
+    NotFetchedError,
+    NothingOfOursError,
+    SourceError,
+    UnreadableError,
+    printable,
+)
 from cegh.findings.codes import Code
 from cegh.findings.record import warn
 from cegh.folders.base import File, Folder
@@ -23,14 +31,14 @@ from cegh.reading.archives import MOST_FILE_BYTES, too_large
 from cegh.reading.declared.coverage import day_in_name
 from cegh.reading.delivery import INBOX_ORIGIN, Delivery
 from cegh.settings import Settings
-from cegh.sources import files
+from cegh.sources import files, unfetched
 from cegh.sources.base import Loaded, Source
 from cegh.sources.feeds.matching import Feeds
 from cegh.store import faults, housekeeping
 from cegh.store.faults import Failing, FaultKind
 
 log = logging.getLogger(__name__)
-_OWN_FAULTS = FaultKind.UNREADABLE, FaultKind.UNFINISHED
+_OWN_FAULTS = FaultKind.UNREADABLE, FaultKind.UNFINISHED, FaultKind.UNFETCHED
 _PASSED_OVER = warn(Code.FILE_PASSED_OVER)
 
 T = TypeVar("T")
@@ -40,6 +48,8 @@ class Inbox(Source):
     name = "inbox"
     is_watched = True
     _refusals: list[Refusal]
+    _outstanding: set[File]
+    """The files that were listed as new, and have not been looked into yet."""
 
     def failing(self, job: Job) -> Failing:
         return Failing(FaultKind.INBOX, self.name)
@@ -51,9 +61,12 @@ class Inbox(Source):
         return f"Files in {folder.address}: {len(found)}."
 
     def load(self, job: Job, periods: Sequence[str]) -> None:
+        self._outstanding = set()
         try:
             self._load(self.installation.inbox)
         except FolderError as error:
+            for file in self._outstanding:
+                unfetched.note_unfetched(self.installation, self.intake, file, str(error))
             raise SourceError(str(error)) from None
 
     def _load(self, folder: Folder) -> None:
@@ -63,14 +76,22 @@ class Inbox(Source):
             known = housekeeping.known_files(db)
             earlier = {fault.failing for fault in faults.listed(db, *_OWN_FAULTS)}
             refused_before = faults.refusals(db)
-        ready, unfinished = files.finished(folder, [file for file in listed if not files.is_upload(file)], known)
+        delivered = [file for file in listed if not files.is_upload(file)]
+        self._outstanding = {file for file in delivered if known.get(printable(file.name)) != file.version}
+        ready, unfinished = files.finished(folder, delivered, known)
         failing: dict[Failing, str] = {}
         lacks_data, self._refusals = False, []
         for file, outcome in (
             pair for batch in files.in_batches(ready, attrgetter("size")) for pair in self._take(batch)
         ):
+            self._outstanding.discard(file)
             if outcome is None:
                 unfinished.append(file)
+            elif isinstance(outcome, NotFetchedError):
+                log.warning("%s: %s", printable(file.name), outcome)
+                unfetched.note_unfetched(self.installation, self.intake, file, str(outcome))
+                failing[unfetched.failing_of(file)] = str(outcome)
+                lacks_data = True
             elif isinstance(error := outcome, UnreadableError):
                 log.warning("%s", error)
                 failing[Failing(FaultKind.UNREADABLE, printable(file.name))] = str(error)
@@ -88,7 +109,8 @@ class Inbox(Source):
             for new in self._refusals
         ]
         # While such a file is being mended, its correction is still missing.
-        self._refusals += [old for old in refused_before if Failing(FaultKind.UNFINISHED, old.name) in failing]
+        not_read = {what.subject for what in failing if what.kind != FaultKind.UNREADABLE}
+        self._refusals += [old for old in refused_before if old.name in not_read]
         if self._refusals != refused_before and not self.intake.dry_run:
             faults.keep_refusals(self.installation.store, self._refusals)
         self.warning = _PASSED_OVER if lacks_data or unfinished else None
@@ -105,24 +127,23 @@ class Inbox(Source):
             self.intake.clear(mended)
 
     def _content(self, file: File) -> bytes | None:
-        folder = self.installation.inbox
         if file.size > MOST_FILE_BYTES:
             raise too_large(file.name)
-        try:
-            return folder.read(file.name)
-        except FolderError as error:
-            folder.stat(file.name)  # if that fails too, it is the folder and not the file
-            raise UnreadableError(str(error)) from None
+        return self.installation.inbox.fetch(file)
 
-    def _fetch(self, file: File) -> Delivery | UnreadableError | None:
+    def _fetch(self, file: File) -> Delivery | UnreadableError | NotFetchedError | None:
         try:
             content = self._content(file)
         except UnreadableError as error:
             return error
+        except NotFetchedError as error:
+            # If this fails too, the whole folder is down, and the other files need not be tried.
+            self.installation.inbox.stat(file.name)
+            return error
         saved_at = self.installation.inbox.saved_at(file)
         return None if content is None else Delivery(printable(file.name), INBOX_ORIGIN, content, saved_at=saved_at)
 
-    def _take(self, batch: list[File]) -> list[tuple[File, Loaded | UnreadableError | None]]:
+    def _take(self, batch: list[File]) -> list[tuple[File, Loaded | UnreadableError | NotFetchedError | None]]:
         """None for a file that has changed meanwhile: what was overwritten must not come in after its successor."""
         folder = self.installation.inbox
         fetched = dict(zip(batch, _at_once(folder, self._fetch, batch), strict=True))

@@ -10,7 +10,8 @@ from sqlalchemy import Connection, delete, select
 from cegh.errors import printable
 from cegh.market.data import Refusal
 from cegh.store.database import Store
-from cegh.store.housekeeping import fact, put, set_fact
+from cegh.store.housekeeping import fact, set_fact
+from cegh.store.housekeeping.rows import put
 from cegh.store.schema import faults
 
 _REFUSALS = "refused_in_the_inbox"
@@ -21,6 +22,7 @@ class FaultKind(StrEnum):
     LOOK_BACK = "look-back"
     INBOX = "inbox"
     UNREADABLE = "unreadable"
+    UNFETCHED = "unfetched"
     UNFINISHED = "unfinished"
     DESTINATION = "destination"
     RESTORED = "restored"
@@ -28,6 +30,15 @@ class FaultKind(StrEnum):
     ALERTS = "alerts"
     DAG = "dag"
     BACKFILL = "backfill"
+    SELF_CHECK = "self-check"
+
+
+_FORGOTTEN_AFTER = {
+    # A look back rests over holidays.
+    FaultKind.LOOK_BACK: timedelta(days=6),
+    # This lasts until a check has passed, however seldom one is made.
+    FaultKind.SELF_CHECK: timedelta(days=3650),
+}
 
 
 class Failing(NamedTuple):
@@ -39,8 +50,8 @@ class Failing(NamedTuple):
 
     @property
     def forgotten_after(self) -> timedelta:
-        """What failed has then been switched off, or other incidents cover it. A look back rests over holidays."""
-        return timedelta(days=6 if self.kind == FaultKind.LOOK_BACK else 1)
+        """If it has not failed again for this long, it has been switched off, or other incidents cover it."""
+        return _FORGOTTEN_AFTER.get(self.kind, timedelta(days=1))
 
 
 class Fault(NamedTuple):
@@ -66,11 +77,12 @@ def _refusals_fact(query_feed: str | None) -> str:
 
 
 def listed(db: Connection, *kinds: FaultKind) -> list[Fault]:
-    found = []
-    for name, *rest in db.execute(select(faults).order_by(faults.c.name)):
-        kind, _, subject = name.partition(":")
-        if kind in (kinds or tuple(FaultKind)):
-            found.append(Fault(Failing(FaultKind(kind), subject), *rest))
+    """Gives the faults of these kinds, or of every kind if none is named."""
+    wanted, found = kinds or tuple(FaultKind), []
+    for row in db.execute(select(faults).order_by(faults.c.name)):
+        kind, _, subject = row.name.partition(":")
+        if kind in wanted:
+            found.append(Fault(Failing(FaultKind(kind), subject), row.detail, row.since, row.last_seen_at))
     return found
 
 

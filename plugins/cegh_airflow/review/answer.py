@@ -13,7 +13,7 @@ from cegh.errors import UsageError
 from cegh.installation import Installation
 from cegh.market.numbering import parse_numbers
 from cegh.monitoring.incident import questions
-from cegh.monitoring.incidents import of_values
+from cegh.monitoring.periods import of_values
 from cegh.pipeline.run import run
 from cegh.pipeline.validate import Validation
 from cegh_airflow.alerts import AlertedFailure, note_success, notify

@@ -15,6 +15,7 @@ from cegh.pipeline.upgrade import calculations_before_upgrade
 from cegh.pipeline.validate import State, Validation, open_validations, validate
 from cegh.reading.periods import period_to_run
 from cegh.store import values
+from cegh_airflow.alerts import reading_the_trigger_form
 
 REVIEW_DAG = "cegh_review"
 _MOST_ROUNDS = 20
@@ -73,6 +74,7 @@ def subjects(installation: Installation, context: Context) -> list[Validation]:
     if conf.get("proposals"):
         return still_open(installation, conf)
     index = installation.index(params["index"])
-    period = period_to_run(index, params["period"] or "", installation.now())
+    with reading_the_trigger_form(context):
+        period = period_to_run(index, params["period"] or "", installation.now())
     calculate(installation, index, [period], None)
     return validate(installation, index, [period])

@@ -11,8 +11,9 @@ from cegh.destinations.formats import TIMING_COLUMNS, VALUE_COLUMNS, as_csv, as_
 from cegh.destinations.workbook import as_xlsx
 from cegh.errors import CeghError, NotCalculatedError, StoreError
 from cegh.market.clock import vienna_day
+from cegh.monitoring.incident import Incident
 from cegh.monitoring.incidents import incidents
-from cegh.monitoring.warnings import warnings
+from cegh.monitoring.warnings import warnings_to_show
 from cegh.pipeline.validate import Validation
 from cegh.reports.audit_pack import audit_pack
 from cegh.reports.coverage import coverage
@@ -22,10 +23,11 @@ from cegh.reports.history import history
 from cegh.reports.json_fields import of_explanation
 from cegh.reports.listings import published
 from cegh.reports.overview import summary
+from cegh_airflow.alerts import has_a_channel
 from cegh_airflow.ui import actions, ledger
 from cegh_airflow.ui.airflow_state import paused_dags
 from cegh_airflow.ui.pages import attachment, page
-from cegh_airflow.ui.visit import Visiting
+from cegh_airflow.ui.visit import Visit, Visiting
 
 # A plugin's routes are open to anyone unless they say otherwise; FastAPI's own would not inherit the check.
 app = FastAPI(dependencies=[Depends(get_user)], openapi_url=None, docs_url=None, redoc_url=None)
@@ -41,16 +43,26 @@ Year = Annotated[int | None, Query(ge=2000, le=2099)]
 RevisionNumber = Annotated[int | None, Query(ge=1)]
 
 
+def _readable_incidents(visit: Visit) -> list[Incident]:
+    """An incident that has no DAG of its own counts as the watchdog's."""
+    found = incidents(visit.installation)
+    readable = set(filter(visit.may_read, {incident.dag_id or "cegh_watchdog" for incident in found}))
+    return [incident for incident in found if (incident.dag_id or "cegh_watchdog") in readable]
+
+
 @app.get("/")
 def overview(visit: Visiting) -> Response:
     installation = visit.installation
-    found = incidents(installation)
-    readable = set(filter(visit.may_read, {incident.dag_id or "cegh_watchdog" for incident in found}))
-    found = [incident for incident in found if (incident.dag_id or "cegh_watchdog") in readable]
+    found = _readable_incidents(visit)
     return visit.page(
         "overview.html",
         incidents=found,
-        warnings=[warning for warning in warnings(installation) if visit.may_read(warning.dag_id or "cegh_watchdog")],
+        has_a_channel=has_a_channel(installation.settings),
+        warnings=[
+            warning
+            for warning in warnings_to_show(installation, found)
+            if visit.may_read(warning.dag_id or "cegh_watchdog")
+        ],
         paused=list(filter(visit.may_read, paused_dags())),
         summaries={index.name: summary(installation, index, found) for index in visit.indices},
         estimates=estimates(installation),
@@ -134,6 +146,11 @@ def download(
     if lang == "de":
         return attachment(as_german_csv(records, _DOWNLOAD_COLUMNS), f"{stem}-de.csv", "text/csv")
     return attachment(as_csv(records, _DOWNLOAD_COLUMNS), f"{stem}.csv", "text/csv")
+
+
+@app.get("/api/status")
+def api_status(visit: Visiting) -> Response:
+    return JSONResponse([incident.as_json() for incident in _readable_incidents(visit)])
 
 
 @app.get("/api/indices/{name}/values")

@@ -1,0 +1,107 @@
+"""The incident of one period: a value that is held, or that should be out and is not."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+
+from cegh.indices.base import AnyIndex
+from cegh.indices.schedule import Deadlines
+from cegh.market.clock import spoken
+from cegh.monitoring.incident import Incident, period_key
+from cegh.pipeline.validate import State, Validation
+
+_TIME_TO_PUBLISH = timedelta(minutes=2)
+"""A run takes a few seconds from checking a value to publishing it."""
+_RUN_IT = "see that the DAG {dag_id} is running and not paused, or run: cegh run {index} {period}"
+_DECIDE = "Decide on its page in Airflow, or see cegh proposals."
+# For the code of each stage: the end of the title, and the advice.
+_STAGES = {
+    "held": ("is held", _DECIDE),
+    "correction-proposed": ("has a proposed correction", _DECIDE),
+    "waiting-for-data": ("is waiting for data", f"Get the missing data delivered; then {_RUN_IT}"),
+    "not-published": ("is checked but not published", f"Please {_RUN_IT}"),
+    "not-calculated": ("has not been calculated", f"Please {_RUN_IT}"),
+}
+
+
+def by_period(validations: Iterable[Validation]) -> dict[tuple[str, str], list[Validation]]:
+    """Groups them by the name of their index and their period."""
+    groups = defaultdict(list)
+    for validation in validations:
+        groups[validation.index.name, validation.calculation.period].append(validation)
+    return dict(groups)
+
+
+def of_values(validations: Iterable[Validation], now: datetime) -> list[Incident]:
+    """Gives the incidents of these values' periods, live or not, for a run that has just worked on them."""
+    unsettled = [validation for validation in validations if validation.state != State.PUBLISHED]
+    found = []
+    for (_, period), own in by_period(unsettled).items():
+        incident = of_period(own[0].index, period, own, now)
+        if incident:
+            found.append(incident)
+    return found
+
+
+def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], now: datetime) -> Incident | None:
+    """`validations` are those of the period's values that are not out as calculated."""
+    times = index.deadlines(period)
+    held = _in_state(validations, State.HELD, State.REJECTED)
+    waiting = _in_state(validations, State.WAITING) if now >= times.alert_at else []
+    ready = _in_state(validations, State.READY)
+    if held:
+        code = "correction-proposed" if all(map(_is_only_a_correction, held)) else "held"
+    elif waiting:
+        code = "waiting-for-data"
+    elif ready and now >= _should_be_out_at(times):
+        code = "not-published"
+    elif not validations and now >= times.alert_at:
+        code = "not-calculated"
+    else:
+        return None
+
+    if validations:
+        details = [validation.summary for validation in validations]
+        missing_values = sum(not validation.is_correction for validation in validations)
+    else:
+        details = [f"Its run should have started at {spoken(times.runs_at)}."]
+        missing_values = len(index.due_contracts(period))
+    if missing_values:
+        details.append(f"It {'was' if now >= times.due_by else 'is'} due by {spoken(times.due_by)} Vienna time.")
+    needs_a_run = bool(ready) and now >= times.give_up_at
+    is_mended_by_a_run = code in ("not-published", "not-calculated") and not needs_a_run
+    ending, advice = _STAGES[code]
+    return Incident(
+        key=period_key(index.name, period),
+        title=f"{index.title} {period} {ending}",
+        detail=" ".join(details),
+        advice=advice.format(dag_id=index.dag_id, index=index.name, period=period),
+        index=index.name,
+        period=period,
+        dag_id=index.dag_id,
+        undecided=tuple(held + waiting),
+        needs_a_run=needs_a_run,
+        code=code,
+        due_by=times.due_by if missing_values else None,
+        missing_values=missing_values,
+        is_mended_by_a_run=is_mended_by_a_run,
+        is_being_published=is_mended_by_a_run and _were_just_checked(ready, now),
+    )
+
+
+def _in_state(validations: Iterable[Validation], *states: State) -> list[Validation]:
+    return [validation for validation in validations if validation.state in states]
+
+
+def _is_only_a_correction(validation: Validation) -> bool:
+    fails_a_check = validation.calculation.holds or validation.is_objected_to
+    return validation.is_correction and not fails_a_check
+
+
+def _should_be_out_at(times: Deadlines) -> datetime:
+    """The futures indices are alerted on the evening before their release, when a ready value is no incident."""
+    return times.alert_at if times.alert_at > times.release_at else times.due_by
+
+
+def _were_just_checked(ready: Sequence[Validation], now: datetime) -> bool:
+    return any(now < validation.calculation.calculated_at + _TIME_TO_PUBLISH for validation in ready)

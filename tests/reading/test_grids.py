@@ -2,13 +2,15 @@
 
 import pytest
 
-from cegh.reading.formats.grids import Wanted, text_grid
+from cegh.reading.formats.delimited import text_grid
+from cegh.reading.formats.grids import Wanted
+from cegh.reading.versions import VERSION_1
 
 MARK = "\N{ZERO WIDTH NO-BREAK SPACE}"
 
 
 def columns(text):
-    wanted = Wanted(first_row=1, width=2, positions=[0, 1], may_be_short=False, may_have_remarks=False)
+    wanted = Wanted(first_row=1, width=2, positions=[0, 1], version=VERSION_1)
     found = text_grid("made-up.csv", text.encode(), ",").body(wanted).columns
     return [found[position].to_pylist() for position in (0, 1)]
 

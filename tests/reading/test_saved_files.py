@@ -143,8 +143,7 @@ def test_sizes_headed_with_their_unit(site):
     [
         ("Settlement prices in ct/kWh\n" + FEBRUARY_2019, "the unit 'ct/kWh'"),
         (",,p/therm\n" + FEBRUARY_2019, "the unit 'p/therm'"),
-        (spelt("Date,Market,Contract,Price\n", lambda d, c, p: f"{d},CZ VTP,{c},{p}"), "the market area 'CZ VTP'"),
-        (spelt("Date,Hub,Contract,Price\n", lambda d, c, p: f"{d},TTF,{c},{p}"), "the market area 'TTF'"),
+        (spelt("Date,Hub,Contract,Price\n", lambda d, c, p: f"{d},Zeeland,{c},{p}"), "the market area 'Zeeland'"),
         (quotes("17:00:00 41 41.2").replace("ask,", "ask (USD/MWh),"), "the unit 'usd/mwh'"),
     ],
 )
@@ -184,7 +183,7 @@ REFUSED = {
     trades("17:20:00 40 10 pending"): "column 6 (status): 'pending' is not active or cancelled",
     full_day().replace("40.000", "", 1): "line 2, column 4 (price): the empty cell must hold a number",
     full_day().replace("quantity_mw", "quantity (kW)"): "is in kw",
-    full_day().replace("time", "time (London)"): "is in the zone 'london'",
+    full_day().replace("time", "time (Tokyo)"): "is in the zone 'tokyo'",
     quotes("17:00:00 41 41.2").replace("41,20", "41,"): "must give the size of the bid",
     IN_GERMAN.replace(
         "18,702", "18.702"

@@ -1,12 +1,10 @@
 """All that a table says about itself confirms its reading, or refuses it. All prices are made up."""
 
-import io
 import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,27 +15,10 @@ from cegh.indices.schedule import Rules
 from cegh.reading import read
 from cegh.reading.delivery import Delivery
 from cegh.settings import Codes
+from tests.reading.made_up import PRICES, table, workbook
 from tests.support.data import DA, DAY, RIGHT, SETTLEMENTS, february, full_day, quotes, trades, varying, weekdays
 
-PRICES = [(day, f"40.{day[-2:]}") for day in weekdays("2025-02-03", "2025-02-21")]
 FUTURE = {"TrdDate": "2025-02-21", "Area": "CEGHVTP", "ShortCode": "G8BM", "Maturity": 202503}
-
-
-def table(header, row):
-    german = {day: ".".join(day.split("-")[::-1]) for day, _ in PRICES}
-    return header + "".join(row.format(day=d, tag=german[d], px=p, preis=p.replace(".", ",")) for d, p in PRICES)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, text in sheets.items():
-        sheet = book.create_sheet(title)
-        for line in text.splitlines():
-            sheet.append([float(c) if c.replace(".", "", 1).isdigit() else c for c in line.split(",")])
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
-
 
 HISTORY = "Gas futures\n\nTrading Day,{},Delivery Start,Delivery End,Settlement Price\n"
 ORDINARY = {

@@ -10,6 +10,7 @@ from itertools import groupby
 from cegh.evidence.complete import settled_at_ns, was_saved_after
 from cegh.evidence.current import Claim, Current, Ledger, is_later
 from cegh.evidence.findings import Findings
+from cegh.evidence.ours.not_understood import foreign_row
 from cegh.evidence.plausible import (
     MINIMUM_PRICE,
     STALE_EXCHANGE_DAYS,
@@ -313,7 +314,7 @@ class Settlements:
             if current and current.rows[0].foreign:
                 foreign.setdefault(current.rows[0].foreign, price)
         for what, price in sorted(foreign.items()):
-            findings.add(hold(Code.OTHER_MARKET, [_row(price)], self._source(price), foreign=what))
+            findings.add(foreign_row(what, _row(price), self._source(price)))
         for run in stale_runs(history, self.calendar):
             if any(price.day in series.prices_eur_mwh for price in run):
                 rows = [_row(price) for price in run if price.day <= max(series.prices_eur_mwh)]

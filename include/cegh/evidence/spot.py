@@ -14,6 +14,7 @@ from cegh.evidence.book import Book, Orders, TopOfBook, withdrawn_prices
 from cegh.evidence.complete import Completeness, Extent, Grade, completeness, reaches_past, was_saved_after
 from cegh.evidence.findings import Findings
 from cegh.evidence.indications import CurrentIndication, current_indications
+from cegh.evidence.ours.not_understood import foreign_row
 from cegh.evidence.plausible import MINIMUM_PRICE, Limits, Parameters, Price, compared_with, distance
 from cegh.findings.codes import Code
 from cegh.findings.record import Effect, Finding, NamedRow, finding, hold, note, warn, whole_day
@@ -260,7 +261,7 @@ class SpotEvidence:
 
     def _check_market(self, prices: Iterable[UsedPrice]) -> None:
         for foreign, price in {price.foreign: price for price in reversed(list(prices)) if price.foreign}.items():
-            self._findings.add(hold(Code.OTHER_MARKET, [price.named], price.deliveries, foreign=foreign))
+            self._findings.add(foreign_row(foreign, price.named, price.deliveries))
 
     def _named(self, trade: spot_trades.QualifyingTrade) -> NamedRow:
         time, price = clock_text(trade.time_ns), fixed_text(trade.price_eur_mwh)

@@ -58,6 +58,10 @@ class Code(StrEnum):
     DELIVERED_AFTER_ENTRY = "delivered-after-entry"
     DECIDED_AHEAD_OF_ITS_DAY = "decided-ahead-of-its-day"
 
+    # Is it ours?
+    TABLE_DOUBTS_ROW = "table-doubts-row"
+    EXPORT_NOT_WHOLE = "export-not-whole"
+
     # Is it plausible?
     PRICE_BEYOND_LIMIT = "price-beyond-limit"
     PRICE_MAY_BE_PLACEHOLDER = "price-may-be-placeholder"
@@ -99,6 +103,7 @@ class Code(StrEnum):
     FROM_EARLIER_RELEASE = "from-earlier-release"
 
     # Notes, which only the derivation shows.
+    NOT_UNDERSTOOD = "not-understood"
     REACHES_PAST_WINDOW = "reaches-past-window"
     WHOLE_ANSWER = "whole-answer"
     SAYS_NONE = "says-none"

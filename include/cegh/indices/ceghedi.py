@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from cegh.evidence.cancellations import UNNAMED_CANCELLATION_DAYS
 from cegh.evidence.indications import CurrentIndication, misplaced
 from cegh.evidence.objections import Input, outlier
+from cegh.evidence.ours.not_understood import check_tables
 from cegh.evidence.plausible import HISTORY_EXCHANGE_DAYS, Limits, Price, is_within_reach, middle_price, with_neighbours
 from cegh.evidence.spot import Criteria, SpotEvidence, SpotParameters
 from cegh.findings.codes import Code
@@ -25,7 +26,7 @@ from cegh.market.contracts import Spot, delivery_start
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import ONE, Fixed, exact, fixed_text, mean, round_half_away, to_fixed
-from cegh.market.tables import ORDER_LIFE_DAYS, Trade
+from cegh.market.tables import KINDS_OF_MARKET, ORDER_LIFE_DAYS, Trade
 
 WINDOW_KNOWN_FROM = date(2016, 11, 1)
 
@@ -98,6 +99,7 @@ class Assessment:
         """Put the value into the result, validated against the market situation."""
         result, priced = self.result, self.theoretical_price()
         self._describe_book()
+        check_tables(self.data, KINDS_OF_MARKET["spot"], [self.day], [self.contract], result)
         if not priced:
             return None
         result.value, result.method = round_half_away(priced[0]), priced[1]

@@ -10,6 +10,7 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 from pydantic import Field
 
 from cegh.errors import UsageError, printable
+from cegh.evidence.ours.not_understood import check_tables
 from cegh.evidence.plausible import Limits, Parameters
 from cegh.evidence.settlements import Series, Settlements
 from cegh.findings.codes import Code
@@ -139,6 +140,7 @@ class FuturesIndex(Index[P], Generic[P]):
         series = [settlements.series(str(c), first, min(last, until), limits, result) for c in self.contracts(front)]
         if self.ends_at_expiry:
             settlements.check_holidays(last + DAY, front.delivery_start - DAY, result)
+        check_tables(data, ["settlements"], days, self.input_contracts(period), result)
         return result, series, traded
 
     def calculation_day(self, period: str) -> date:

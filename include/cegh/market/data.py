@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -121,10 +121,22 @@ class Packed(NamedTuple):
     kind: str
     day: date
     unpack: Callable[[], Slice]
+    not_understood: Sequence[str] = ()
 
 
 def _unpacked(pairs: Iterable[tuple[int, Slice | Packed]]) -> list[tuple[int, Slice]]:
     return [(delivery, piece.unpack() if isinstance(piece, Packed) else piece) for delivery, piece in pairs]
+
+
+def _with_not_understood(
+    provenance: Mapping[int, Provenance], slices: Iterable[tuple[int, Slice | Packed]]
+) -> Mapping[int, Provenance]:
+    """The slices record it, so that a delivery that is read again gets its new reading's."""
+    labels: dict[int, dict[str, None]] = defaultdict(dict)
+    for delivery, piece in slices:
+        if piece.not_understood:
+            labels[delivery] |= dict.fromkeys(piece.not_understood)
+    return {**provenance, **{own: replace(provenance[own], not_understood=tuple(labels[own])) for own in labels}}
 
 
 class MarketData:
@@ -145,12 +157,13 @@ class MarketData:
         loose_files: bool = False,
         is_replay: bool = False,
     ) -> None:
-        self.provenance, self.trusted, self.rejected = provenance, trusted, rejected
+        self.trusted, self.rejected = trusted, rejected
         self.loose_files, self.is_replay = loose_files, is_replay
         self.remembered: dict[Hashable, Any] = {}
         """For what was worked out from this data for one period, and is needed again for the next."""
         self._decisions: dict[tuple[Action, date | None], list[Decision]] = defaultdict(list)
         self.decisions, self._all = list(decisions), sorted(slices, key=lambda pair: pair[0])
+        self.provenance = _with_not_understood(provenance, self._all)
         for decision in self.decisions:
             self._decisions[decision.action, decision.day].append(decision)
         withdrawn = {int(decision.target) for decision in self._decisions.get((Action.WITHDRAW, None), ())}

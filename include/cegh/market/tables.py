@@ -1,10 +1,12 @@
 """The rows of market data, and the per-day slices in which deliveries hold them.
 
 Slices are stored as JSON with each row as a list: add a field only at the end, and with a default.
-`foreign` names a currency, unit or market area that is not ours, and is otherwise empty.
+`foreign` names a currency, unit or market area that is not ours, or quotes what the row's table says against it. It is
+otherwise empty.
 A row's `subject` is what it speaks of on its day, and its `substance` what it says, whatever its id or stamp.
 """
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import date
@@ -12,7 +14,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from cegh.market.clock import Span
+from cegh.market.contracts import MONTH_NAMES
 from cegh.market.numbers import Fixed
+
+OWN_WORDS = "the words"
+"""A `foreign` that starts like this quotes the row's own table."""
+_DATES_AND_FIGURES = re.compile(
+    rf"(?i)\b({'|'.join(name[:3] for name in MONTH_NAMES)}|mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|[\W\d]"
+)
 
 
 class Settlement(NamedTuple):
@@ -158,6 +167,10 @@ class Slice:
     """By contract, and under "" for all: when its file was saved, if that was packed with later ones."""
     zone_decides: list[str] = field(default_factory=list)
     """The contracts whose prices are settled or not depending on a zone that their zip does not name."""
+    not_understood: list[str] = field(default_factory=list)
+    """The columns, titles and footers of its undeclared table that the reader could make nothing of."""
+    not_whole: str = ""
+    """Quotes where its export says that it is not whole."""
 
     def own_time_ns(self, contract: str) -> int:
         """Zero if it has none apart from its delivery's."""
@@ -191,3 +204,8 @@ class Slice:
     def says_none(self) -> bool:
         """It is a table without rows, made for this day."""
         return self.covers_day and not (self.rows or self.last_stamp_ns)
+
+
+def shape_of(not_understood: str) -> str:
+    """Leaves out dates and figures, so that a title is the same from one day's export to the next."""
+    return _DATES_AND_FIGURES.sub("", not_understood)

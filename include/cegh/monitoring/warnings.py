@@ -11,13 +11,15 @@ from cegh.findings.record import Effect, Finding, having
 from cegh.indices import INDICES
 from cegh.installation import Installation
 from cegh.market.clock import spoken
+from cegh.market.tables import shape_of
 from cegh.monitoring.incident import Incident
 from cegh.monitoring.open_windows import live_windows, missing_history
 from cegh.pipeline.validate import State, open_validations
-from cegh.store import faults, values
+from cegh.store import deliveries, faults, values
 from cegh.store.faults import FaultKind
 
 _NEWS_FOR = timedelta(days=3)
+_SHAPES_ARE_KNOWN_FOR = timedelta(days=40)
 
 
 def warnings(installation: Installation) -> list[Incident]:
@@ -25,7 +27,7 @@ def warnings(installation: Installation) -> list[Incident]:
     now = installation.now()
     found = list(_before_release(installation, now))
     with installation.store.read() as db:
-        return [*found, *_after_release(db, now), *_of_restored_files(db, now)]
+        return [*found, *_after_release(db, now), *_of_restored_files(db, now), *_of_new_shapes_of_table(db, now)]
 
 
 def warnings_to_show(installation: Installation, incidents: Sequence[Incident]) -> list[Incident]:
@@ -64,6 +66,21 @@ def _of_restored_files(db: Connection, now: datetime) -> Iterator[Incident]:
                 fault.detail,
                 "Find out who writes to the folder, and who may have read the file meanwhile.",
             )
+
+
+def _of_new_shapes_of_table(db: Connection, now: datetime) -> Iterator[Incident]:
+    """The key names the shape and not the delivery, so a daily export with a column of remarks is told of once."""
+    seen = set()
+    for entry, kind, labels in deliveries.not_understood_since(db, now - _SHAPES_ARE_KNOWN_FOR):
+        shape = repr((kind, sorted(map(shape_of, labels))))
+        if shape not in seen and entry.arrived_at >= now - _NEWS_FOR:
+            yield Incident(
+                f"warning:shape:{hashlib.sha256(shape.encode()).hexdigest()[:12]}",
+                f"A table of {kind} has text that was not understood",
+                f"Delivery {entry.id} ({entry.name}) has {', '.join(labels)}.",
+                "Its rows count, but override no other delivery's. Declare the export as a feed to say what it means.",
+            )
+        seen.add(shape)
 
 
 def _of(value: values.Calculation | values.Revision, findings: list[Finding], advice: str) -> list[Incident]:

@@ -56,6 +56,9 @@ def calculate(
         slices += [(number, piece) for piece in reading.slices]
         if reading.skipped:
             log.info("%s: skipped %s", entry.name, reading.what_was_skipped)
+        not_understood = dict.fromkeys(label for piece in reading.slices for label in piece.not_understood)
+        if not_understood:
+            log.info("%s: did not understand %s", entry.name, ", ".join(not_understood))
         provenance[number] = (
             provenance_of(entry, days_covered(reading.slices)) if entry.feed else Provenance(entry.name)
         )

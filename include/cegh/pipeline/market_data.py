@@ -149,7 +149,12 @@ def market_data(
 
 def _packed(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice | Packed]]:
     return [
-        (n, p if isinstance(p, Slice) else Packed(packing.table_of(p.kind), p.day, partial(packing.decode, p)))
+        (
+            n,
+            p
+            if isinstance(p, Slice)
+            else Packed(packing.table_of(p.kind), p.day, partial(packing.decode, p), p.not_understood),
+        )
         for n, p in found
     ]
 

@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 
 from cegh.errors import UnreadableError
 from cegh.market.data import Mention
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array, Cells, Proof
 from cegh.reading.formats.grids import Grid
 from cegh.reading.headers import Header
 from cegh.reading.layouts.base import Table, days_of
+from cegh.reading.layouts.foreign import MARKET_AREA
 
 _NAMES = {"trades": "trade_id", "orders": "order_id", "indications": "source", "quotes": "time_ns"}
 
@@ -21,10 +22,17 @@ class LenientCells(Cells):
     """Refuses nothing. An illegible contract is empty, an illegible day is null, and figures are not looked at."""
 
     def __init__(
-        self, grid: Grid, header: Header, first_row: int, positions: dict[str, int], *, short_rows: bool = False
+        self,
+        grid: Grid,
+        header: Header,
+        first_row: int,
+        positions: dict[str, int],
+        *,
+        short_rows: bool = False,
+        other_positions: Sequence[int] = (),
     ) -> None:
         ragged = replace(grid, body=lambda wanted: grid.body(wanted._replace(may_be_long=True)))
-        super().__init__(ragged, header, first_row, positions, short_rows=True)
+        super().__init__(ragged, header, first_row, positions, short_rows=True, other_positions=other_positions)
 
     def read(self, field: str, parse: Callable[[str], object], kind: Any) -> Array:
         return super().read(field, _forgiving(parse, kind), kind)
@@ -44,15 +52,16 @@ class LenientCells(Cells):
     def time(self, field: str, *, optional: bool = False, utc: bool = False) -> Array:
         try:
             return super().time(field, optional=optional, utc=utc)
-        except UnreadableError:  # the zone is unclear, which hardly changes the day
+        except UnreadableError:  # The zone is unclear, which hardly changes the day.
             return super().time(field, optional=optional, utc=True)
 
-    def _one_convention(self, proofs: Iterator[tuple[Any, str, str]], differs: str) -> Any:
-        conventions = {convention for convention, _, _ in proofs}
+    def _one_convention(self, proofs: Iterator[Proof], differs: str) -> Any:
+        conventions = {proof.convention for proof in proofs}
         return conventions.pop() if len(conventions) == 1 else None
 
 
 def mentions_in(kind: str, table: Table, *, by_row: bool) -> set[Mention]:
+    """With `by_row`, each mention also names its row, so that a later file with that row can answer it."""
     contracts, days = table["contract"].cast(pa.string()), days_of(kind, table)
     if "cancelled" in table:
         # A cancellation may come days after its trade.
@@ -65,7 +74,7 @@ def mentions_in(kind: str, table: Table, *, by_row: bool) -> set[Mention]:
             "row": table[_NAMES[kind]] if is_named else pa.nulls(len(days), pa.string()),
         }
     )
-    rows = rows.filter(pc.invert(pc.starts_with(table["foreign"], "the market area")))
+    rows = rows.filter(pc.invert(pc.starts_with(table["foreign"], MARKET_AREA)))
     distinct = rows.group_by(rows.column_names, use_threads=False).aggregate([]).to_pylist()
     return {Mention(kind, **row) for row in distinct if row["contract"] or row["day"]}
 

@@ -6,7 +6,8 @@ fail on users' stores. So to change how a file is read:
 1. Add a field that names the change, with the default False, and ask for it where the change is made.
 2. Add a version at the end of `VERSIONS` that turns it on, unless the last one has not been released yet.
 
-A new layout needs no field. It gives the number of the first version that knows it as `since`.
+A new layout needs no field: it gives the first version that knows it as `since`. Nor does a new word or heading, since
+words/words.toml lists them by version.
 """
 
 from dataclasses import dataclass, replace
@@ -59,6 +60,25 @@ class ReaderVersion:
     files_a_late_change_under_its_delivery_day: bool = False
     keeps_changed_trades_of_other_products: bool = False
 
+    # Formats.
+    reads_json_lines: bool = False
+    reads_parquet: bool = False
+    reads_web_pages: bool = False
+    reads_what_database_clients_print: bool = False
+    reads_row_names_of_r: bool = False
+    reads_several_tables_in_a_file: bool = False
+    reads_one_column_per_contract: bool = False
+    fills_in_merged_cells: bool = False
+    refuses_formulas_without_a_result: bool = False
+
+    # Spellings, and text that no layout reads.
+    reads_a_day_with_any_midnight: bool = False
+    reads_single_precision_floats: bool = False
+    reads_a_time_given_in_two_zones: bool = False
+    applies_other_zones_and_offsets: bool = False
+    takes_the_year_9999_as_no_end: bool = False
+    looks_up_what_it_does_not_read: bool = False
+
 
 VERSION_1 = ReaderVersion(number=1)
 VERSION_2 = replace(
@@ -97,6 +117,21 @@ VERSION_2 = replace(
 VERSION_3 = replace(
     VERSION_2,
     number=3,
+    reads_json_lines=True,
+    reads_parquet=True,
+    reads_web_pages=True,
+    reads_what_database_clients_print=True,
+    reads_row_names_of_r=True,
+    reads_several_tables_in_a_file=True,
+    reads_one_column_per_contract=True,
+    fills_in_merged_cells=True,
+    refuses_formulas_without_a_result=True,
+    reads_a_day_with_any_midnight=True,
+    reads_single_precision_floats=True,
+    reads_a_time_given_in_two_zones=True,
+    applies_other_zones_and_offsets=True,
+    takes_the_year_9999_as_no_end=True,
+    looks_up_what_it_does_not_read=True,
 )
 
 VERSIONS = {version.number: version for version in (VERSION_1, VERSION_2, VERSION_3)}

@@ -10,7 +10,7 @@ from dataclasses import fields
 from datetime import date, datetime
 
 from msgspec import json
-from sqlalchemy import Connection, bindparam, exists, func, insert, select
+from sqlalchemy import Connection, bindparam, exists, func, insert, select, tuple_
 
 from cegh.market.data import EARLIER_VERSIONS
 from cegh.market.tables import ROW_TYPES, Slice
@@ -247,3 +247,20 @@ def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]
             days = db.scalars(select(slices.c.day).where(slices.c.kind.startswith("trades"), bears_it))
             touched |= {("trades", day) for day in days}
     return touched
+
+
+def not_understood_since(db: Connection, since: datetime) -> list[tuple[ArchivedDelivery, str, list[str]]]:
+    """Gives each recent delivery that has a table with text that was not understood, that table, and the text."""
+    recent = select(deliveries.c.id).where(deliveries.c.arrived_at >= since)
+    # All slices of one table have the same list, so its first day will do.
+    key = slices.c.delivery_id, slices.c.kind
+    first_days = select(*key, func.min(slices.c.day)).where(slices.c.delivery_id.in_(recent)).group_by(*key)
+    query = (
+        select(slices.c.delivery_id, *_STORED)
+        .where(tuple_(*key, slices.c.day).in_(first_days))
+        .where(slices.c.content.contains('"not_understood"', autoescape=True))
+        .order_by(slices.c.delivery_id)
+    )
+    found = [(number, StoredSlice(*columns)) for number, *columns in db.execute(query)]
+    entries = {entry.id: entry for entry in listed(db, {number for number, _ in found})} if found else {}
+    return [(entries[number], table_of(piece.kind), piece.not_understood) for number, piece in found]

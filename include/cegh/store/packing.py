@@ -1,7 +1,7 @@
 """A delivery and its slices in the form in which they are stored. None of this needs a database."""
 
 import re
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -14,8 +14,8 @@ from cegh.market.clock import Span
 from cegh.market.decisions import Decision
 from cegh.market.tables import ROW_TYPES, Slice
 
-_RARE = "saved_ns", "zone_decides"
-_ENCODED = [field.name for field in fields(Slice) if field.name not in ("kind", "day", "covers_day")]
+_RARE = "saved_ns", "zone_decides", "not_understood", "not_whole"
+_ENCODED = [own.name for own in fields(Slice) if own.name not in ("kind", "day", "covers_day")]
 _KEPT = re.compile(r'"kept": ?\[(\d+), ?(\d+)\]')
 
 
@@ -130,6 +130,18 @@ class StoredSlice(NamedTuple):
         """Without decoding the rows."""
         found = _KEPT.search(self.content)
         return found and (int(found[1]), int(found[2]))
+
+    @property
+    def not_understood(self) -> list[str]:
+        """It is found without decoding the rows."""
+        if '"not_understood"' not in self.content:
+            return []
+        return json.decode(self.content, type=_WithoutRows).not_understood
+
+
+@dataclass
+class _WithoutRows:
+    not_understood: list[str] = field(default_factory=list)
 
 
 def decode(stored: StoredSlice) -> Slice:

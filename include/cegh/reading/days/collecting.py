@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from cegh.evidence.complete import settled_at_ns
 from cegh.market.clock import DAY, from_ns, to_ns, vienna
-from cegh.market.tables import Slice
+from cegh.market.tables import Slice, shape_of
 from cegh.reading.archives import Member, base_name
 from cegh.reading.days.cutting import SpanOfDay, cut
-from cegh.reading.layouts.base import Table, days_of, latest_event_ns, without_prices
+from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Table, days_of, latest_event_ns, without_prices
 from cegh.reading.spellings import parse_day
 from cegh.reading.tables import ReadTable
 from cegh.reading.versions import ReaderVersion
@@ -21,6 +21,7 @@ from cegh.reading.versions import ReaderVersion
 KindAndDay = tuple[str, date]
 
 _UNKNOWN_NS = 2**63
+_MOST_LABELS = 30
 _DAY_IN_NAME = re.compile(r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d\.\d\d\.20\d\d)(?!\d)")
 
 
@@ -30,6 +31,8 @@ class Collection:
     def __init__(self, version: ReaderVersion, *, in_file_order: bool = False) -> None:
         self._version, self._in_file_order = version, in_file_order
         self._tables: dict[str, list[Table]] = defaultdict(list)
+        self._not_understood: dict[str, dict[str, str]] = defaultdict(dict)
+        self._not_whole: dict[KindAndDay, str] = {}
         self.said_to_be_empty: set[KindAndDay] = set()
         self.tables_read = 0
         self.rows_read = 0
@@ -52,10 +55,17 @@ class Collection:
 
     def add(self, read: ReadTable) -> None:
         self.tables_read += 1
+        labels = self._not_understood[read.kind]
+        for label in read.not_understood:
+            if len(labels) < _MOST_LABELS:
+                labels.setdefault(shape_of(label), label)
         if read.table is None:
             self._add_empty(read.name, read.kind)
-        else:
-            self._add_rows(read.kind, read.table)
+            return
+        self._add_rows(read.kind, read.table)
+        if read.not_whole:
+            for day in days_of(read.kind, read.table).unique().to_pylist():
+                self._not_whole[read.kind, day] = read.not_whole
 
     def slices(self, span_of: SpanOfDay, complete: set[KindAndDay]) -> list[Slice]:
         """The `complete` days get a slice that covers them, even if they have no rows."""
@@ -70,12 +80,18 @@ class Collection:
         if self._version.records_when_archive_members_were_saved:
             for key in self._saved_ns.keys() & slices.keys():
                 slices[key] = self._with_saved_times(slices[key])
-        return [slices[key] for key in sorted(slices)]
+        return [self._with_what_was_passed_over(slices[key]) for key in sorted(slices)]
+
+    def _with_what_was_passed_over(self, piece: Slice) -> Slice:
+        labels, not_whole = self._not_understood[piece.kind], self._not_whole.get((piece.kind, piece.day), "")
+        if not labels and not not_whole:
+            return piece
+        return replace(piece, not_understood=list(labels.values()), not_whole=not_whole)
 
     def _add_rows(self, kind: str, table: Table) -> None:
         self._tables[kind].append(table)
         self.rows_read += len(table["contract"])
-        if kind in ("official", "totals"):
+        if kind in KINDS_FOR_COMPARISON:
             return
         event_ns = latest_event_ns(kind, table)
         self.latest_event_ns = max(self.latest_event_ns, event_ns)

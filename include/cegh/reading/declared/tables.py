@@ -24,14 +24,14 @@ from cegh.reading.declared.contracts import kind_of
 from cegh.reading.declared.coverage import day_in_name
 from cegh.reading.declared.record import DeclaredAs, Observed, Stretch
 from cegh.reading.delivery import MADE_UP_MARK
-from cegh.reading.formats.grids import HEAD_ROWS, Grid
+from cegh.reading.formats.grids import HEAD_ROWS, Grid, grid_of_rows
 from cegh.reading.layouts.base import Table, days_of
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.impossible_rows import refuse_impossible_rows
-from cegh.reading.layouts.remarks import zones_named
 from cegh.reading.refused_files import LenientCells
 from cegh.reading.tables import ReadTable, TableReader
 from cegh.reading.versions import ReaderVersion
+from cegh.reading.words.zones import zones_named
 from cegh.settings import Codes
 
 
@@ -61,6 +61,10 @@ class DeclaredTableReader(TableReader):
         except NothingOfOursError as error:
             # An undeclared file may be about something else. This one was promised to be ours.
             raise UnreadableError(f"{error} The feed {self._feed} is declared as {self._declaration.table}.") from None
+
+    def is_header(self, row: list[str]) -> bool:
+        columns = best_header([grid_of_rows("", [(1, row)])], self._declaration, self._version)
+        return columns is not None and not columns.missing
 
     def refusal(self, name: str, ways: list[Grid]) -> UnreadableError:
         closest = best_header(ways, self._declaration, self._version)

@@ -10,9 +10,9 @@ import pandas as pd
 
 
 def frame_as_csv(frame: pd.DataFrame) -> bytes:
-    is_indexed = any(name is not None and name not in frame.columns for name in frame.index.names)
-    table = frame.reset_index() if is_indexed else frame
-    columns = [map(_cell, table.iloc[:, position].array) for position in range(table.shape[1])]
+    has_a_named_index = any(name is not None and name not in frame.columns for name in frame.index.names)
+    table = frame.reset_index() if has_a_named_index else frame
+    columns = [map(_cell_text, table.iloc[:, position].array) for position in range(table.shape[1])]
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(str, table.columns))
@@ -20,13 +20,17 @@ def frame_as_csv(frame: pd.DataFrame) -> bytes:
     return stream.getvalue().encode(errors="backslashreplace")
 
 
-def _cell(cell: object) -> str:
+def _cell_text(cell: object) -> str:
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return ""
     if isinstance(cell, float | np.floating):
-        # The shortest decimal that gives this float, in its own precision. A fourth decimal rules out thousands.
-        text = np.format_float_positional(cell, trim="-")
-        return f"{text}0" if len(text.partition(".")[2]) == 3 else text
+        # This is the shortest decimal that gives the float, in its own precision.
+        return _unlike_thousands(np.format_float_positional(cell, trim="-"))
     if isinstance(cell, Decimal):
-        return f"{cell:f}0" if cell.as_tuple().exponent == -3 else f"{cell:f}"
+        return _unlike_thousands(f"{cell:f}")
     return cell.isoformat() if isinstance(cell, date) else str(cell)
+
+
+def _unlike_thousands(number: str) -> str:
+    """1.250 could be read as 1250. A fourth decimal rules that out."""
+    return f"{number}0" if len(number.partition(".")[2]) == 3 else number

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,12 +12,14 @@ from cegh.indices import INDICES
 from cegh.market.clock import from_ns
 from cegh.market.contracts import MONTH, QUARTER, Futures, Spot, delivery_start
 from cegh.reading.cells import Array, Cells
-from cegh.reading.layouts.base import OTHER_PRODUCT, Layout, Table, foreign, not_ours, official_table
-from cegh.reading.spellings import parse_day, parse_futures, parse_time
+from cegh.reading.layouts.base import OTHER_PRODUCT, Layout, Table, not_ours, official_table
+from cegh.reading.layouts.foreign import foreign
+from cegh.reading.spellings import is_blank, parse_day, parse_futures, parse_time
 from cegh.settings import Codes
 
 _ACTIONS = ("new", "delete", "change", "")
 _OTHER_PRODUCTS = "other products"
+_OPTION = "StrikePx OptionType PutOrCall"
 
 
 def _keep_listed(cells: Cells, field: str, listed: tuple[str, ...], otherwise: str = _OTHER_PRODUCTS) -> None:
@@ -46,15 +49,29 @@ def _futures_by_code(cells: Cells, codes: Codes, field: str) -> Array:
             "Deliver the file for CEGH VTP, or change the setting eex_codes."
         )
     _keep_listed(cells, field, tuple(months))
-    starts = cells.read(
-        "Maturity", lambda text: delivery_start(parse_futures(text.removesuffix(".0"), True) or ""), pa.date32()
-    )
+
+    def first_day(maturity: str) -> date:
+        return delivery_start(parse_futures(cells.without_midnight(maturity).removesuffix(".0"), True) or "")
+
+    starts = cells.read("Maturity", first_day, pa.date32())
     lengths = cells.read(field, lambda code: months[code.lower()], pa.int8())
     pairs = zip(starts.to_pylist(), lengths.to_pylist(), strict=True)
     return pa.array([str(Futures.containing(start, length)) if start else "" for start, length in pairs], pa.string())
 
 
+def _skip_options(cells: Cells) -> None:
+    """A future's row may have the fields of an option too, but it has no value in them."""
+    had_rows = len(cells) > 0
+    for field in filter(cells.has, _OPTION.split()):
+        cells.keep(cells.read(field, lambda text: is_blank(text) or not text.strip("0.,"), pa.bool_()), "options")
+    if had_rows and not len(cells):
+        raise NothingOfOursError(f"{cells.name} holds EEX's options, from which no index can be made.")
+
+
 def _eex_settlements(cells: Cells, codes: Codes) -> Table:
+    if cells.version.refuses_eex_contract_lists_without_prices and not (cells.has("Px") or cells.has("UpdtAct")):
+        raise NothingOfOursError(f"{cells.name} lists EEX's contracts, but has no column Px and so no prices.")
+    _skip_options(cells)
     _keep_listed(cells, "InstrumentType", ("", "simple instrument"), "spreads")
     _keep_listed(cells, "ProductType", ("", "future"))
     contracts = _futures_by_code(cells, codes, "ShortCode")
@@ -71,32 +88,63 @@ def _eex_settlements(cells: Cells, codes: Codes) -> Table:
 
 
 def _sftp_settlements(cells: Cells, codes: Codes) -> Table:
+    return _unstamped_settlements(cells, codes, "Product", "settlement_price")
+
+
+def _free_download(cells: Cells, codes: Codes) -> Table:
+    return _unstamped_settlements(cells, codes, "ShortCode", "settlPx")
+
+
+def _unstamped_settlements(cells: Cells, codes: Codes, code_field: str, price_field: str) -> Table:
     return {
-        "contract": _futures_by_code(cells, codes, "Product"),
+        "contract": _futures_by_code(cells, codes, code_field),
         "trading_day": cells.day("trading_day"),
-        "price_eur_mwh": cells.number("settlement_price", optional=True),
-        "foreign": foreign(cells, codes, "settlement_price"),
+        "price_eur_mwh": cells.number(price_field, optional=True),
+        "foreign": foreign(cells, codes, price_field),
     }
 
 
-def _spot_by_code(cells: Cells, codes: Codes, excused: Array | None = None) -> Array:
-    """Other products of our area stay, without a contract, since they still show how far the data reaches."""
-    spot: dict[str, str] = dict(codes.spot)
-    if cells.version.knows_eex_bank_holiday_products:
-        spot = {f"{codes.area}{product}": "DA" for product in ("BH", "DAY")} | spot
-    named = cells.read("ShortCode", bool, pa.bool_())
-    cells.require("ShortCode", named if excused is None else pc.or_(named, excused), "must give the product's code")
-    ours = cells.read("ShortCode", lambda code: code in spot or code.startswith(codes.area) or not code, pa.bool_())
+def _spot_products(cells: Cells, codes: Codes) -> dict[str, str]:
+    """Gives the kind of contract that each code stands for."""
+    holidays = ("BH", "DAY") if cells.version.knows_eex_bank_holiday_products else ()
+    return {f"{codes.area}{product}": "DA" for product in holidays} | dict(codes.spot)
+
+
+def _spot_by_code(cells: Cells, codes: Codes, may_cancel: Array | None = None) -> Array:
+    """Gives each row's contract, and drops other areas. A cancellation need not name its contract.
+
+    Other products of our area stay, since they still show how far the data reaches.
+    """
+    kinds = _spot_products(cells, codes)
+    may_cancel = pa.repeat(False, len(cells)) if may_cancel is None else may_cancel
+    has_a_code = cells.read("ShortCode", bool, pa.bool_())
+    cells.require("ShortCode", pc.or_(has_a_code, may_cancel), "must give the product's code")
+    ours = cells.read("ShortCode", lambda code: code in kinds or code.startswith(codes.area) or not code, pa.bool_())
     if len(cells) and not ours.true_count:
         raise NothingOfOursError(f"{cells.name} has no product of {codes.area}. Deliver the file for CEGH VTP.")
     cells.keep(ours, "other market areas")
-    products = cells.read("ShortCode", spot.get, pa.string())
-    starts = cells.read("Start", lambda t: str(from_ns(parse_time(t, None, UTC)).date()) if t else None, pa.string())
-    days = pc.coalesce(starts, cells.read("DeliveryDay", lambda t: str(parse_day(t, None)) if t else None, pa.string()))
-    known = pc.or_(products.is_null(), days.is_valid())
-    cells.require("DeliveryDay", known if excused is None else pc.or_(known, excused.filter(ours)), "must be a date")
-    is_other = pc.and_(products.is_null(), named.filter(ours))
-    return pc.if_else(is_other, OTHER_PRODUCT, pc.binary_join_element_wise(products, days, " ").fill_null(""))
+    has_a_code, may_cancel = has_a_code.filter(ours), may_cancel.filter(ours)
+
+    products, days = cells.read("ShortCode", kinds.get, pa.string()), _first_gas_days(cells)
+    needs_no_day = pc.or_(products.is_null(), may_cancel)
+    cells.require("DeliveryDay", pc.or_(needs_no_day, days.is_valid()), "must be a date")
+    contracts = pc.binary_join_element_wise(products, days, " ").fill_null("")
+    return pc.if_else(pc.and_(products.is_null(), has_a_code), OTHER_PRODUCT, contracts)
+
+
+def _first_gas_days(cells: Cells) -> Array:
+    def by_start(text: str) -> str | None:
+        return str(_day_of(text)) if text else None
+
+    def by_delivery_day(text: str) -> str | None:
+        return str(parse_day(cells.without_midnight(text), None)) if text else None
+
+    starts = cells.read("Start", by_start, pa.string())
+    return pc.coalesce(starts, cells.read("DeliveryDay", by_delivery_day, pa.string()))
+
+
+def _day_of(instant: str) -> date:
+    return from_ns(parse_time(instant, None, UTC)).date()
 
 
 def _whole_number(text: str) -> int | None:
@@ -110,7 +158,7 @@ def _eex_trades(cells: Cells, codes: Codes) -> Table:
         return pc.or_(_deleted(cells), pc.not_equal(_unknown_actions(cells), ""))
 
     return {
-        "contract": _spot_by_code(cells, codes, excused=may_cancel()),
+        "contract": _spot_by_code(cells, codes, may_cancel()),
         "trade_id": cells.identifier("TrdID"),
         "time_ns": cells.time("Tm", utc=True),
         "price_eur_mwh": cells.number("Px", optional=True),
@@ -139,44 +187,48 @@ def _eex_official(cells: Cells, codes: Codes) -> Table:
 
 
 def _keep_spot_products(cells: Cells, codes: Codes) -> None:
-    holidays = [f"{codes.area}{product}" for product in ("BH", "DAY") if cells.version.knows_eex_bank_holiday_products]
-    _keep_listed(cells, "ShortCode", tuple(code.lower() for code in (*codes.spot, *holidays)))
+    _keep_listed(cells, "ShortCode", tuple(code.lower() for code in _spot_products(cells, codes)))
 
 
 def _latest_values(cells: Cells, names: Array, contracts: Array) -> Table:
-    values, order = cells.number("Px", optional=True), pc.sort_indices(cells.time("Tm", optional=True, utc=True))
-    priced = order.filter(values.take(order).is_valid())
-    keys = zip(names.take(priced).to_pylist(), contracts.take(priced).to_pylist(), strict=True)
-    rows = pa.array(dict(zip(keys, priced.to_pylist(), strict=True)).values(), pa.int64())
+    """Keeps the value with the latest stamp for each index and contract."""
+    values = cells.number("Px", optional=True)
+    oldest_first = pc.sort_indices(cells.time("Tm", optional=True, utc=True))
+    latest_rows = {}
+    for row in oldest_first.to_pylist():
+        if values[row].is_valid:
+            latest_rows[names[row].as_py(), contracts[row].as_py()] = row
+    rows = pa.array(latest_rows.values(), pa.int64())
     return official_table(names.take(rows), contracts.take(rows), values.take(rows))
 
 
 def _eex_indices(cells: Cells, codes: Codes) -> Table:
-    def day_of(instant: str) -> date:
-        return from_ns(parse_time(instant, None, UTC)).date()
-
-    def contract(name: str, start: str, end: str, delivery_day: str, trading_day: str) -> str:
-        index = INDICES[codes.indices[name]]
-        first = day_of(start) if start else parse_day(delivery_day, None) if delivery_day else None
-        if index.market == "spot":
-            if not first:
-                raise ValueError("has no delivery day")
-            # A single gas day of a weekend is matched with its contract when the values are compared.
-            return str(Spot("WE" if end and (day_of(end) - first).days > 1 else "DA", first))
-        months = getattr(index, "months", MONTH)
-        if first:
-            return str(Futures.containing(first, months))
-        # Without a delivery period: each index is published late in the period before, or just as its own begins.
-        published = parse_day(trading_day, None)
-        begun = Futures.containing(published, months)
-        return str(begun + int((published - begun.delivery_start).days > 5))
-
-    cells.keep(
-        cells.read("Index", codes.indices.__contains__, pa.bool_()), "indices that eex_codes.indices does not map"
-    )
+    is_mapped = cells.read("Index", lambda name: name in codes.indices, pa.bool_())
+    cells.keep(is_mapped, "indices that eex_codes.indices does not map")
     cells.keep(pc.invert(_deleted(cells)), "deleted values")
-    contracts = cells.read_together(("Index", "Start", "End", "DeliveryDay", "TrdDate"), contract, pa.string())
+    fields = "Index", "Start", "End", "DeliveryDay", "TrdDate"
+    contracts = cells.read_together(fields, partial(_contract_of_an_index, codes), pa.string())
     return _latest_values(cells, cells.read("Index", codes.indices.get, pa.string()), contracts)
+
+
+def _contract_of_an_index(codes: Codes, name: str, start: str, end: str, delivery_day: str, trading_day: str) -> str:
+    index, first_day = INDICES[codes.indices[name]], None
+    if start or delivery_day:
+        first_day = _day_of(start) if start else parse_day(delivery_day, None)
+    if index.market == "spot":
+        if not first_day:
+            raise ValueError("has no delivery day")
+        # A single gas day of a weekend is matched with its contract when the values are compared.
+        is_a_weekend = end and (_day_of(end) - first_day).days > 1
+        return str(Spot("WE" if is_a_weekend else "DA", first_day))
+    months = getattr(index, "months", MONTH)
+    if first_day:
+        return str(Futures.containing(first_day, months))
+    # Each index is published late in the period before its own, or just as its own begins.
+    published = parse_day(trading_day, None)
+    running = Futures.containing(published, months)
+    has_just_begun = (published - running.delivery_start).days <= 5
+    return str(running if has_just_begun else running + 1)
 
 
 def _eex_totals(cells: Cells, codes: Codes) -> Table:
@@ -189,13 +241,8 @@ def _eex_totals(cells: Cells, codes: Codes) -> Table:
     }
 
 
-def _priced_settlements(cells: Cells, codes: Codes) -> Table:
-    if cells.version.refuses_eex_contract_lists_without_prices and not (cells.has("Px") or cells.has("UpdtAct")):
-        raise NothingOfOursError(f"{cells.name} lists EEX's contracts, but has no column Px and so no prices.")
-    return _eex_settlements(cells, codes)
-
-
 _SPOT = "DeliveryDay Start"
+_FUTURE = "TrdDate ShortCode Maturity"
 _SETTLEMENT = "Px Tm UpdtAct InstrumentType ProductType"
 _STATISTICS = "OpenPx HighPx LowPx LastPx NumberOfTrd TotTrdSz TotTrdVol OpenInterestSz OpenInterestVol"
 _TRADE = f"Px Sz TrdVersion {_SPOT}"
@@ -203,8 +250,10 @@ EEX_LAYOUTS = (
     not_ours("EEX's futures trades", "ShortCode Maturity", "TrdID Sz TrdVol AgrsrAct"),
     not_ours("EEX's futures order book", "ShortCode Maturity", "BidPx AskPx BidSz AskSz"),
     not_ours("EEX's futures statistics", "ShortCode Maturity", _STATISTICS),
-    not_ours("EEX's options", "ShortCode Maturity", "StrikePx PutOrCall"),
-    Layout("EEX settlements", "settlements", _priced_settlements, "TrdDate ShortCode Maturity", _SETTLEMENT),
+    not_ours("EEX's options", "ShortCode Maturity", "StrikePx PutOrCall", until=2),
+    Layout("EEX settlements", "settlements", _eex_settlements, _FUTURE, _SETTLEMENT, until=2),
+    Layout("EEX settlements", "settlements", _eex_settlements, _FUTURE, f"{_SETTLEMENT} {_OPTION}", since=3),
+    Layout("EEX free download", "settlements", _free_download, "trading_day ShortCode Maturity settlPx", since=3),
     Layout("EEX trades", "trades", _eex_trades, "ShortCode TrdID Tm", f"UpdtAct {_TRADE}"),
     Layout("EEX deleted trades", "trades", _eex_trades, "TrdID Tm UpdtAct", _TRADE, since=2),
     not_ours("EEX's spot trades without their TrdID or Tm", "ShortCode Px", "Sz TrdID"),

@@ -7,7 +7,8 @@ import pyarrow.compute as pc
 
 from cegh.indices import INDICES
 from cegh.reading.cells import Cells
-from cegh.reading.layouts.base import Layout, Table, foreign, official_table
+from cegh.reading.layouts.base import Layout, Table, official_table
+from cegh.reading.layouts.foreign import foreign
 from cegh.reading.spellings import BLANKS, parse_futures, parse_spot
 from cegh.settings import Codes
 

@@ -6,17 +6,20 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from cegh.errors import UnreadableError, printable
-from cegh.reading.formats import grids
-from cegh.reading.formats.grids import Grid
+from cegh.reading.cells import IN_ANOTHER_ZONE
+from cegh.reading.formats.grids import HEAD_ROWS, Grid
 from cegh.reading.headers import Header
-from cegh.reading.layouts.base import Layout
+from cegh.reading.layouts import contract_columns
+from cegh.reading.layouts.base import FIELDS_OF_ANY_TABLE, Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS, SETTLEMENTS
 from cegh.reading.layouts.plain import PLAIN_LAYOUTS
-from cegh.reading.layouts.remarks import role
 from cegh.reading.versions import ReaderVersion
+from cegh.reading.words.remarks import role
+from cegh.reading.words.zones import zone_called
 
 LAYOUTS = (*EEX_LAYOUTS, *PLAIN_LAYOUTS, *FUTURES_LAYOUTS)
+_TIME_FIELDS = ("time", "valid_from", "valid_to")
 
 
 class Found(NamedTuple):
@@ -27,90 +30,142 @@ class Found(NamedTuple):
 
 
 class Recogniser:
+    """In its methods, `ways` are the same rows, split by different delimiters."""
+
     def __init__(self, version: ReaderVersion) -> None:
-        self._version, self._layouts = version, [layout for layout in LAYOUTS if layout.since <= version.number]
+        self._version = version
 
     def find(self, ways: list[Grid]) -> Found | None:
-        """`ways` are the same rows, split by different delimiters."""
-        return self._find_header(ways) or self._find_bare_settlements(ways)
+        return self._find_header(ways) or self._find_bare_settlements(ways) or self._find_contract_columns(ways)
 
-    def _headers(self, ways: list[Grid]) -> Iterator[tuple[Grid, int, Header]]:
-        for at in range(max((len(grid.head) for grid in ways), default=0)):
-            for grid in ways:
-                if at < len(grid.head) and len(grid.head[at]) > 1:
-                    yield grid, at, Header(grid.head[at], self._version)
+    def is_header(self, row: list[str]) -> bool:
+        return bool(_layout_of(tuple(row), self._version) or contract_columns.contracts_in(row, self._version))
+
+    def refusal(self, name: str, ways: list[Grid]) -> UnreadableError:
+        """Says what the header lacks for the layout that it comes closest to."""
+        near_misses = list(self._near_misses(ways))
+        if not near_misses:
+            return UnreadableError(
+                f"{name} is no table of market data: none of its first {HEAD_ROWS} rows names the columns of "
+                "settlements, trades, a book, orders or indications. Head the columns as in docs/inputs.md."
+            )
+        header, layout = max(near_misses, key=lambda pair: _closeness(*pair))
+        headings = printable(", ".join(filter(None, map(str.strip, header.headings)))[:200])
+        return UnreadableError(
+            f"{name} has the columns {headings}. As {layout.title} it lacks {', '.join(_missing(header, layout))}. "
+            "Add or rename that as in docs/inputs.md."
+        )
 
     def _find_header(self, ways: list[Grid]) -> Found | None:
-        for grid, at, header in self._headers(ways):
-            if layout := _layout_of(tuple(header.headings), self._version):
-                units = [cell.strip(" []()") for row in grid.head[at + 1 : at + 2] for cell in row]
-                if len(units) == len(header.headings) and any(units) and not re.search(r"\d", "".join(units)):
-                    pairs = zip(header.headings, units, strict=True)
-                    headings = [f"{heading} ({unit})" if unit.strip("-") else heading for heading, unit in pairs]
-                    return Found(grid, at + 2, Header(headings, self._version), layout)
-                return Found(grid, at + 1, header, layout)
+        for grid, at in _rows_of_several_cells(ways):
+            layout = _layout_of(tuple(grid.head[at]), self._version)
+            if layout:
+                return with_a_row_of_units(Found(grid, at + 1, Header(grid.head[at], self._version), layout))
         return None
 
     def _find_bare_settlements(self, ways: list[Grid]) -> Found | None:
-        """Day, contract and price with no header, as in the FM 22 specification. No heading is guessed at."""
+        """Finds day, contract and price with no header, as in the FM 22 specification. No heading is guessed at."""
         for grid in ways:
-            at, row = next(((at, row) for at, row in enumerate(grid.head) if sum(map(bool, row)) > 1), (0, []))
-            roles = list(map(role, row))
+            filled_rows = [at for at, row in enumerate(grid.head) if sum(map(bool, row)) > 1]
+            roles = list(map(role, grid.head[filled_rows[0]])) if filled_rows else []
             if sorted(filter(None, roles)) == ["contract", "price", "trading_day"]:
-                return Found(grid, at, Header(roles, self._version), SETTLEMENTS)
+                return Found(grid, filled_rows[0], Header(roles, self._version), SETTLEMENTS)
         return None
 
-    def refusal(self, name: str, ways: list[Grid]) -> UnreadableError:
-        """Names a layout only if the header has most of its columns, and its rows look like that layout's."""
-        roles = {role(cell) for grid in ways for row in grid.head[:20] for cell in row[:30]}
-        is_spot = "spot contract" in roles
-        fits = [
-            (layout, missing, header)
-            for _, _, header in self._headers(ways)
-            for layout in self._layouts[::-1]
-            if layout.kind and len(layout.required.split()) - len(missing := _missing(header, layout)) > 1
-            if not (is_spot and layout.kind == "settlements")
-        ]
-        if not fits:
-            return UnreadableError(
-                f"{name} is no table of market data: none of its first {grids.HEAD_ROWS} rows names the columns of "
-                "settlements, trades, a book, orders or indications. Head the columns as in docs/inputs.md."
-            )
-        layout, missing, header = max(fits, key=lambda fit: 2 * len(fit[0].required.split()) - 3 * len(fit[1]))
-        headings = printable(", ".join(filter(None, map(str.strip, header.headings)))[:200])
-        return UnreadableError(
-            f"{name} has the columns {headings}. As {layout.title} it lacks {', '.join(missing)}. "
-            "Add or rename that as in docs/inputs.md."
-        )
+    def _find_contract_columns(self, ways: list[Grid]) -> Found | None:
+        if not self._version.reads_one_column_per_contract:
+            return None
+        rearranged = [contract_columns.rearranged(grid, self._version) for grid in ways]
+        return self._find_header([grid for grid in rearranged if grid])
+
+    def _near_misses(self, ways: list[Grid]) -> Iterator[tuple[Header, Layout]]:
+        """Gives each row that has two or more columns of a layout, if the table's rows could be of that layout."""
+        first_rows = [row for grid in ways for row in grid.head[:20]]
+        is_spot = any(role(cell) == "spot contract" for row in first_rows for cell in row[:30])
+        unlikely_kinds = ("", "settlements") if is_spot else ("",)
+        layouts = [layout for layout in _layouts(self._version)[::-1] if layout.kind not in unlikely_kinds]
+        for grid, at in _rows_of_several_cells(ways):
+            header = Header(grid.head[at], self._version)
+            for layout in layouts:
+                if len(layout.required.split()) - len(_missing(header, layout)) > 1:
+                    yield header, layout
+
+
+def _rows_of_several_cells(ways: list[Grid]) -> Iterator[tuple[Grid, int]]:
+    for at in range(HEAD_ROWS):
+        for grid in ways:
+            if at < len(grid.head) and len(grid.head[at]) > 1:
+                yield grid, at
+
+
+def _layouts(version: ReaderVersion) -> list[Layout]:
+    return [layout for layout in LAYOUTS if layout.since <= version.number <= (layout.until or version.number)]
 
 
 @lru_cache(maxsize=256)
 def _layout_of(headings: tuple[str, ...], version: ReaderVersion) -> Layout | None:
     header = Header(list(headings), version)
-    fitting = (layout for layout in LAYOUTS if layout.since <= version.number and not _missing(header, layout))
-    return next((fit for fit in fitting if not fit.any_of or any(map(header.positions, fit.any_of.split()))), None)
+    for layout in _layouts(version):
+        has_a_telling_field = not layout.any_of or any(map(header.positions, layout.any_of.split()))
+        if has_a_telling_field and not _missing(header, layout):
+            return layout
+    return None
 
 
 def _missing(header: Header, layout: Layout) -> list[str]:
     return [field for field in layout.required.split() if not header.positions(field)]
 
 
+def _closeness(header: Header, layout: Layout) -> int:
+    """A column that is there counts twice as much as one that is missing."""
+    missing = len(_missing(header, layout))
+    return 2 * (len(layout.required.split()) - missing) - missing
+
+
+def with_a_row_of_units(found: Found) -> Found:
+    """A row below the header that has no digit at all gives the units."""
+    grid, first_row, header, layout = found
+    units = [cell.strip(" []()") for cell in grid.head[first_row]] if first_row < len(grid.head) else []
+    if len(units) != len(header.headings) or not any(units) or re.search(r"\d", "".join(units)):
+        return found
+    headings = []
+    for heading, unit in zip(header.headings, units, strict=True):
+        is_merged_with_its_heading = header.version.fills_in_merged_cells and unit == heading.strip(" []()")
+        headings.append(f"{heading} ({unit})" if unit.strip("-") and not is_merged_with_its_heading else heading)
+    return Found(grid, first_row + 1, Header(headings, header.version), layout)
+
+
 def looks_like_data(row: list[str]) -> bool:
     roles = list(filter(None, map(role, row)))
-    return len(roles) > 2 and bool({"contract", "spot contract"} & set(roles))
+    return len(roles) > 2 and ("contract" in roles or "spot contract" in roles)
 
 
 def positions_of(found: Found) -> dict[str, int]:
+    """Gives the column of each of the layout's fields that the table has."""
     grid, first_row, header, layout = found
     confirming = layout.confirming.split() if header.version.reads_confirming_columns else []
     positions = {field: header.positions(field)[0] for field in confirming if header.positions(field)}
-    for field in f"{layout.required} {layout.optional} currency unit area hub time_zone".split():
+    for field in f"{layout.required} {layout.optional} {FIELDS_OF_ANY_TABLE}".split():
         columns = header.positions(field)
-        if len(columns) > 1:
+        if field in _TIME_FIELDS and _are_in_two_zones(columns, header):
+            positions[field], positions[field + IN_ANOTHER_ZONE] = sorted(columns, key=lambda at: _doubt(at, header))
+        elif len(columns) > 1:
             raise UnreadableError(
                 f"{grid.name}, {grid.row_word} {first_row}, columns {columns[0] + 1} and {columns[1] + 1}: "
                 f"both are headed {printable(header.headings[columns[0]])}. Remove or rename one."
             )
-        if columns:
+        elif columns:
             positions[field] = columns[0]
     return positions
+
+
+def _are_in_two_zones(columns: list[int], header: Header) -> bool:
+    if len(columns) != 2 or not header.version.reads_a_time_given_in_two_zones:
+        return False
+    first, second = (zone_called(header.units[position], header.version) for position in columns)
+    return first is not None and second is not None and first != second
+
+
+def _doubt(position: int, header: Header) -> int:
+    """UTC is best, since no hour of it comes twice. A column that names no zone is worst."""
+    return {"utc": 0, "gmt": 0, "": 2}.get(header.units[position], 1)

@@ -11,7 +11,7 @@ from cegh.reading.archives import unpack
 from cegh.reading.cells import Array
 from cegh.reading.delivery import Delivery
 from cegh.reading.formats.grids import Grid, Wanted
-from cegh.reading.formats.opening import Records, Workbook, open_file
+from cegh.reading.formats.opening import Opener, Records, Sheets
 from cegh.reading.spellings import tidy
 from cegh.reading.versions import READER_VERSION, VERSIONS
 
@@ -51,7 +51,7 @@ def _columns_of(name: str, content: bytes) -> dict[str, list[str]]:
         raise UnreadableError(f"{name} has no row of headings, so there are no columns to declare.")
     grid, at = best
     headings = {position: tidy(cell) for position, cell in enumerate(grid.head[at]) if cell.strip()}
-    wanted = Wanted(at + 1, len(grid.head[at]), list(headings), may_be_short=True, may_have_remarks=True)
+    wanted = Wanted(at + 1, len(grid.head[at]), list(headings), VERSIONS[READER_VERSION], may_be_short=True)
     arrays = grid.body(wanted).columns
     columns = {heading: arrays[position] for position, heading in headings.items()}
     return {heading: _distinct(column) for heading, column in _of_our_hub(columns).items()}
@@ -78,12 +78,13 @@ def _count_of_headings(row: list[str]) -> int:
 
 def _grids(name: str, content: bytes) -> Iterator[Grid]:
     """Of an archive, only the first file is looked at."""
+    opener = Opener(VERSIONS[READER_VERSION], is_header=lambda _: False)
     for file in unpack(name, content):
-        opened = open_file(file.name, file.content, VERSIONS[READER_VERSION])
-        if isinstance(opened, Workbook):
-            yield from opened.sheets
+        opened = opener.open(file.name, file.content)
+        if isinstance(opened, Sheets):
+            yield from opened.grids
         elif isinstance(opened, Records):
             yield from [opened.grid] if opened.grid else []
         else:
-            yield from opened.ways
+            yield from opener.delimited_tables(file.name, opened.text)[0]
         return

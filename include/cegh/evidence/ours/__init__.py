@@ -1,0 +1,1 @@
+"""Is it ours? What an undeclared table says besides its rows."""

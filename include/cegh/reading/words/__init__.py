@@ -1,0 +1,1 @@
+"""What the words in and around a table say about it. The words themselves are in words.toml."""

@@ -26,6 +26,8 @@ class Code(StrEnum):
     PRICE_ON_A_HOLIDAY = "price-on-a-holiday"
     SOURCE_DOWN = "source-down"
     FILE_PASSED_OVER = "file-passed-over"
+    NEW_COLUMN = "new-column"
+    ONLY_LEFT_NOTHING = "only-left-nothing"
     TRADES_NOT_COUNTED = "trades-not-counted"
 
     # Is it current?

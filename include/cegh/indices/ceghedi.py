@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from cegh.evidence.cancellations import UNNAMED_CANCELLATION_DAYS
 from cegh.evidence.indications import CurrentIndication, misplaced
 from cegh.evidence.objections import Input, outlier
+from cegh.evidence.ours.declarations import declaration_warnings
 from cegh.evidence.ours.not_understood import check_tables
 from cegh.evidence.plausible import HISTORY_EXCHANGE_DAYS, Limits, Price, is_within_reach, middle_price, with_neighbours
 from cegh.evidence.spot import Criteria, SpotEvidence, SpotParameters
@@ -274,6 +275,8 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
                 others = [other for other in prices.values() if other and other is not price and not other.in_doubt]
                 evidence.check_neighbour(price, self._neighbour(data, price, others, evidence.limits))
             evidence.check_calendar(self.rules.spot)
+            kind, day_before = assessment.contract.partition(" ")[0], self.calendar.before(day)
+            result.add(*declaration_warnings(data, KINDS_OF_MARKET["spot"], [day], day_before, kind))
             if result.method == "chief-trader":
                 result.add(*misplaced(data, day, assessment.contract, self.rules.spot))
             holds_of_the_rows = result.holds

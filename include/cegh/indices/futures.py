@@ -10,6 +10,7 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 from pydantic import Field
 
 from cegh.errors import UsageError, printable
+from cegh.evidence.ours.declarations import declaration_warnings
 from cegh.evidence.ours.not_understood import check_tables
 from cegh.evidence.plausible import Limits, Parameters
 from cegh.evidence.settlements import Series, Settlements
@@ -138,6 +139,8 @@ class FuturesIndex(Index[P], Generic[P]):
                 result.add(note(Code.DAY_WAS_OPEN if traded.is_open(day) else Code.DAY_WAS_CLOSED, day=day))
         limits = Limits(self.parameters(period))
         series = [settlements.series(str(c), first, min(last, until), limits, result) for c in self.contracts(front)]
+        kind = "month" if self.months == 1 else "quarter"
+        result.add(*declaration_warnings(data, ["settlements"], days, traded.before(days[0]), kind))
         if self.ends_at_expiry:
             settlements.check_holidays(last + DAY, front.delivery_start - DAY, result)
         check_tables(data, ["settlements"], days, self.input_contracts(period), result)

@@ -2,6 +2,8 @@
 
 import pytest
 
+from cegh.sources import inbox
+from cegh.store import deliveries, housekeeping
 from tests.feeds.made_up import COMPANY, DAY, DEALS, HEADER, days_covered, feed, loaded, look, stored, trades
 
 TWO_DAYS = (
@@ -84,3 +86,39 @@ def test_a_withdrawn_snapshot_does_not_come_back_under_another_name(site):
     loaded(site, FIRST, "a.csv", f"{DAY} 17:45")
     assert site("withdraw", 1, "--reason", "made up").status == 0
     assert site("load", site.file("ours/b.csv", FIRST, f"{DAY} 17:50")).only["result"] == "known"
+
+
+def test_a_file_that_is_moved_aside_within_the_inbox_is_not_loaded_again(site):
+    site.configure(feed(more=COMPANY))
+    path = site.deliver("ours/a.csv", DEALS)
+    look(site)
+    site.deliver("archive/a.csv", DEALS)
+    site.deliver("corrections/a.csv", FIRST)
+    path.unlink()
+    look(site)
+    assert [entry.name for entry, _ in stored(site)] == ["ours/a.csv", "corrections/a.csv"]
+    assert not [incident for incident in site("status").json if incident["key"].startswith("unreadable")]
+
+
+def test_files_that_were_moved_away_are_forgotten_and_change_nothing_if_they_return(site, monkeypatch):
+    monkeypatch.setattr(inbox, "_MOST_GONE_FILES_REMEMBERED", 1)
+    site.configure(feed())
+    path = site.deliver("ours/a.csv", FIRST, f"{DAY} 17:40")
+    site.deliver("ours/b.csv", SECOND, f"{DAY} 17:45")
+    look(site)
+    path.unlink()
+    look(site)
+    with site.open() as installation, installation.store.read() as db:
+        assert list(housekeeping.known_files(db)) == ["ours/b.csv"]
+    site.deliver("ours/a.csv", FIRST, f"{DAY} 17:40")
+    look(site)
+    assert len(stored(site)) == 2
+
+
+def test_the_store_can_be_asked_about_more_deliveries_than_a_statement_has_parameters(either_site):
+    either_site.configure(feed())
+    loaded(either_site, FIRST)
+    many = range(1, 70_000)
+    with either_site.open() as installation, installation.store.read() as db:
+        assert [entry.id for entry in deliveries.with_successors(db, many, 1)] == [1]
+        assert list(deliveries.days_of(db, many, {})) == [1]

@@ -43,6 +43,7 @@ def test_the_file_saved_later_is_the_later_delivery(site):
 
 
 def test_an_unreadable_file_is_reported_kept_and_stops_nothing(site):
+    site.at("2025-03-11 12:00")
     bad = site.deliver("bad.csv", CORRECTION + "2019-02-13,2019-03,oops\n")
     site.deliver("good.csv", FEBRUARY_2019)
     done = site("run", "fm22", "2019-03")

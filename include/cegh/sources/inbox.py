@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from operator import attrgetter
 from typing import TypeVar
 
@@ -34,14 +35,17 @@ from cegh.settings import Settings
 from cegh.sources import files, unfetched
 from cegh.sources.base import Loaded, Source
 from cegh.sources.feeds.matching import Feeds
+from cegh.sources.feeds.moved import MovedFiles
 from cegh.store import faults, housekeeping
 from cegh.store.faults import Failing, FaultKind
 
 log = logging.getLogger(__name__)
 _OWN_FAULTS = FaultKind.UNREADABLE, FaultKind.UNFINISHED, FaultKind.UNFETCHED
+_MOST_GONE_FILES_REMEMBERED = 1000
 _PASSED_OVER = warn(Code.FILE_PASSED_OVER)
 
 T = TypeVar("T")
+_Outcome = Loaded | UnreadableError | NotFetchedError | None
 
 
 class Inbox(Source):
@@ -81,9 +85,8 @@ class Inbox(Source):
         ready, unfinished = files.finished(folder, delivered, known)
         failing: dict[Failing, str] = {}
         lacks_data, self._refusals = False, []
-        for file, outcome in (
-            pair for batch in files.in_batches(ready, attrgetter("size")) for pair in self._take(batch)
-        ):
+        moved, batches = MovedFiles(self.installation, known), files.in_batches(ready, attrgetter("size"))
+        for file, outcome in chain.from_iterable(self._take(batch, moved).items() for batch in batches):
             self._outstanding.discard(file)
             if outcome is None:
                 unfinished.append(file)
@@ -125,6 +128,15 @@ class Inbox(Source):
             self.intake.note(what, f"It has had this temporary name since {spoken(since)} Vienna time.", since)
         for mended in earlier - {*failing, *uploads}:
             self.intake.clear(mended)
+        if not (self.intake.dry_run or failing):
+            self._forget_those_gone(known, listed)
+
+    def _forget_those_gone(self, known: dict[str, str], listed: list[File]) -> None:
+        """Each look reads the names of all known files, so those that were moved away must not pile up."""
+        # An inbox that looks empty may be a disk that is not mounted.
+        if listed and len(known) >= len(listed) + _MOST_GONE_FILES_REMEMBERED:
+            with self.installation.store.write() as db:
+                housekeeping.forget_files(db, known.keys() - {printable(file.name) for file in listed})
 
     def _content(self, file: File) -> bytes | None:
         if file.size > MOST_FILE_BYTES:
@@ -143,22 +155,28 @@ class Inbox(Source):
         saved_at = self.installation.inbox.saved_at(file)
         return None if content is None else Delivery(printable(file.name), INBOX_ORIGIN, content, saved_at=saved_at)
 
-    def _take(self, batch: list[File]) -> list[tuple[File, Loaded | UnreadableError | NotFetchedError | None]]:
-        """None for a file that has changed meanwhile: what was overwritten must not come in after its successor."""
+    def _take(self, batch: list[File], moved: MovedFiles) -> dict[File, _Outcome]:
+        """Gives None for a file that has changed meanwhile. What was overwritten must not come after its successor."""
         folder = self.installation.inbox
-        fetched = dict(zip(batch, _at_once(folder, self._fetch, batch), strict=True))
-        found = {file: delivery for file, delivery in fetched.items() if isinstance(delivery, Delivery)}
-        are_intact = partial(_at_once, folder, partial(files.is_unchanged, folder), found)
-        taken = dict(zip(found, self.intake.take_each([*found.values()], are_intact), strict=True))
-        outcomes = {file: taken[file] if isinstance(got, Delivery) else got for file, got in fetched.items()}
-        for file, error in taken.items():
-            if isinstance(error, UnreadableError) and not isinstance(error, NothingOfOursError):
-                self._refusals += _refusals_of(found[file], error, self.installation.settings)
+        outcomes: dict[File, _Outcome] = dict.fromkeys(batch)
+        to_load: dict[File, Delivery] = {}
+        for file, fetched in zip(batch, _at_once(folder, self._fetch, batch), strict=True):
+            if not isinstance(fetched, Delivery):
+                outcomes[file] = fetched
+            elif loaded := moved.loaded_before(fetched):
+                outcomes[file] = loaded
+            else:
+                to_load[file] = fetched
+        are_intact = partial(_at_once, folder, partial(files.is_unchanged, folder), to_load)
+        for file, outcome in zip(to_load, self.intake.take_each([*to_load.values()], are_intact), strict=True):
+            outcomes[file] = outcome
+            if isinstance(outcome, UnreadableError) and not isinstance(outcome, NothingOfOursError):
+                self._refusals += _refusals_of(to_load[file], outcome, self.installation.settings)
         if not self.intake.dry_run:
             versions = {printable(file.name): file.version for file, got in outcomes.items() if isinstance(got, Loaded)}
             with self.installation.store.write() as db:
                 housekeeping.remember_files(db, versions)
-        return list(outcomes.items())
+        return outcomes
 
 
 def _refusals_of(delivery: Delivery, error: UnreadableError, settings: Settings) -> list[Refusal]:

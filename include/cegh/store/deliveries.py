@@ -8,9 +8,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from datetime import date, datetime
+from typing import Any
 
 from msgspec import json
-from sqlalchemy import Connection, bindparam, exists, func, insert, select, tuple_
+from sqlalchemy import BindParameter, Connection, Integer, bindparam, exists, func, insert, select, tuple_
 
 from cegh.market.data import EARLIER_VERSIONS
 from cegh.market.tables import ROW_TYPES, Slice
@@ -26,6 +27,12 @@ _LAST_VERSION = (
     .order_by(deliveries.c.id.desc())
 )
 _STORED = [slices.c[name] for name in ("kind", "day", "covers_day", "content")]
+
+
+def _listed_out(numbers: Iterable[int]) -> BindParameter[Any]:
+    """Has the numbers written into the statement. Weeks of increments are more than a database takes as parameters."""
+    listed_numbers: Any = list(numbers)
+    return bindparam(None, listed_numbers, Integer, expanding=True, literal_execute=True)
 
 
 def find(db: Connection, identity: str) -> ArchivedDelivery | None:
@@ -72,8 +79,14 @@ def last_of_feed(db: Connection, feed: str) -> ArchivedDelivery | None:
     return ArchivedDelivery(*row) if row else None
 
 
+def feed_delivery_among(db: Connection, names: Collection[str], sha256: str) -> int | None:
+    """Gives the number of a feed's delivery that came under one of these names with these bytes."""
+    query = select(*_LISTED).where(deliveries.c.name.in_(names), deliveries.c.sha256 == sha256)
+    return next((row.id for row in db.execute(query).all() if ArchivedDelivery(*row).feed), None)
+
+
 def identities(db: Connection, numbers: Collection[int]) -> dict[int, str]:
-    query = select(deliveries.c.id, deliveries.c.identity).where(deliveries.c.id.in_(numbers))
+    query = select(deliveries.c.id, deliveries.c.identity).where(deliveries.c.id.in_(_listed_out(numbers)))
     return {row.id: row.identity for row in db.execute(query)}
 
 
@@ -128,13 +141,13 @@ def listed(db: Connection, numbers: Collection[int] | None = None) -> list[Archi
     query = select(*_LISTED).order_by(deliveries.c.id)
     return [
         ArchivedDelivery(*row)
-        for row in db.execute(query if numbers is None else query.where(deliveries.c.id.in_(numbers)))
+        for row in db.execute(query if numbers is None else query.where(deliveries.c.id.in_(_listed_out(numbers))))
     ]
 
 
 def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> list[ArchivedDelivery]:
     """These deliveries, and those that overwrote them."""
-    wanted = deliveries.c.id.in_(numbers) | deliveries.c.replaces_id.in_(numbers)
+    wanted = deliveries.c.id.in_(_listed_out(numbers)) | deliveries.c.replaces_id.in_(_listed_out(numbers))
     return [ArchivedDelivery(*row) for row in db.execute(select(*_LISTED).where(wanted)) if row.id <= up_to]
 
 
@@ -161,7 +174,9 @@ def days_of(
     key = slices.c.delivery_id, slices.c.kind
     query = select(*key, func.min(slices.c.day), func.max(slices.c.day)).group_by(*key)
     found: dict[int, dict[str, tuple[date, date]]] = {}
-    for delivery, kind, first, last in db.execute(query.where(slices.c.delivery_id.in_(numbers), slices.c.covers_day)):
+    for delivery, kind, first, last in db.execute(
+        query.where(slices.c.delivery_id.in_(_listed_out(numbers)), slices.c.covers_day)
+    ):
         if _counts(kind, delivery, reread):
             found.setdefault(delivery, {})[table_of(kind)] = first, last
     return found
@@ -172,7 +187,7 @@ def content(db: Connection, entry: ArchivedDelivery) -> bytes:
 
 
 def compressed(db: Connection, numbers: Collection[int]) -> dict[int, bytes]:
-    query = select(deliveries.c.id, deliveries.c.content_zstd).where(deliveries.c.id.in_(numbers))
+    query = select(deliveries.c.id, deliveries.c.content_zstd).where(deliveries.c.id.in_(_listed_out(numbers)))
     return {number: packed or b"" for number, packed in db.execute(query)}
 
 
@@ -203,7 +218,7 @@ def slices_between(
 def stored_slices(db: Connection, reread_by: Mapping[int, Rereading | None]) -> dict[int, list[StoredSlice]]:
     """Of each of these deliveries that has any: as it was read again, or else its first."""
     reread = {delivery: rereading for delivery, rereading in reread_by.items() if rereading}
-    query = select(slices.c.delivery_id, *_STORED).where(slices.c.delivery_id.in_(list(reread_by)))
+    query = select(slices.c.delivery_id, *_STORED).where(slices.c.delivery_id.in_(_listed_out(reread_by)))
     found = defaultdict(list)
     for delivery, *columns in db.execute(query):
         if _counts((piece := StoredSlice(*columns)).kind, delivery, reread):

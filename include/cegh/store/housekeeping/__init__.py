@@ -2,7 +2,7 @@
 
 from cegh.store.housekeeping.alerts import Told, log_alerts, raised_alerts, told_warnings
 from cegh.store.housekeeping.facts import Fact, fact, set_fact
-from cegh.store.housekeeping.files import keep_upload, known_files, remember_files, upload
+from cegh.store.housekeeping.files import forget_files, keep_upload, known_files, remember_files, upload
 from cegh.store.housekeeping.leases import LeaseTakenError, lease
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "LeaseTakenError",
     "Told",
     "fact",
+    "forget_files",
     "keep_upload",
     "known_files",
     "lease",

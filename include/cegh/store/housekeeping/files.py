@@ -1,9 +1,9 @@
 """Files on their way in: which of the inbox's are loaded already, and uploads that wait to be confirmed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from cegh.encodings import sha256
 from cegh.store.housekeeping.rows import put
@@ -15,6 +15,11 @@ _UPLOADS_KEPT_FOR = timedelta(hours=6)
 def known_files(db: Connection) -> dict[str, str]:
     """Gives the version that was loaded of each inbox file, by its name."""
     return {name: version for name, version in db.execute(select(inbox_files)).all()}  # noqa: C416
+
+
+def forget_files(db: Connection, names: Iterable[str]) -> None:
+    gone = [{"gone": name} for name in names]
+    db.execute(delete(inbox_files).where(inbox_files.c.name == bindparam("gone")), gone)
 
 
 def remember_files(db: Connection, versions: Mapping[str, str]) -> None:

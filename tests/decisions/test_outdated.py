@@ -192,20 +192,15 @@ def test_an_approval_does_not_cover_an_unreadable_correction_that_nobody_had_see
 BOOK = "16:50:00 39.5 39.7", "17:20:00 39.9 40.1", "17:44:00 39.9 40.2"
 STANDING = "b1 buy 39.9 20 17:00:00 17:44:00", "s1 sell 40.1 20 17:00:00 17:44:00", "b2 buy 40 20 17:20:00 17:22:00"
 CHANGED_BOOKS = {
-    "a better order": (orders(*STANDING), orders(*STANDING, "b3 buy 40.05 20 17:19:00 17:23:00"), None),
-    "an order that crosses": (orders(*STANDING), orders(*STANDING, "b3 buy 40.5 20 17:10:00 17:40:00"), None),
-    "another opening state": (quotes(*BOOK), quotes(BOOK[0], "17:10:00 39.8 40", *BOOK[1:]), None),
-    # The trades average 42. With a mid of 40 throughout, 0.75 x 42 + 0.25 x 40 = 41.5.
-    "a corrected order": (orders(*STANDING), orders(*STANDING[:2], "b2 buy 39 20 17:20:00 17:22:00"), "41.500"),
-    "a corrected state": (quotes(*BOOK), quotes("16:50:00 39.8 40.2", *BOOK[1:]), "41.500"),
-    "an excluded order": (orders(*STANDING), ("exclude", "order", DA, "b2"), "41.500"),
-    "a withdrawn book": (quotes(*BOOK), ("withdraw", 1), "41.500"),
+    "a better order": (orders(*STANDING), orders(*STANDING, "b3 buy 40.05 20 17:19:00 17:23:00")),
+    "an order that crosses": (orders(*STANDING), orders(*STANDING, "b3 buy 40.5 20 17:10:00 17:40:00")),
+    "another opening state": (quotes(*BOOK), quotes(BOOK[0], "17:10:00 39.8 40", *BOOK[1:])),
 }
 
 
 @pytest.mark.parametrize("objection", ["reject", "retract"])
-@pytest.mark.parametrize(("book", "then", "value"), CHANGED_BOOKS.values(), ids=CHANGED_BOOKS)
-def test_a_state_of_the_book_is_not_mended_by_being_displaced(site, objection, book, then, value):
+@pytest.mark.parametrize(("book", "then"), CHANGED_BOOKS.values(), ids=CHANGED_BOOKS)
+def test_a_state_of_the_book_is_not_mended_by_being_displaced(site, objection, book, then):
     site.at(f"{DAY} 17:50")
     site.deliver("book.csv", book, f"{DAY} 17:46")
     site.deliver("trades.csv", trades(*WITH_A_MISTRADE))
@@ -214,28 +209,19 @@ def test_a_state_of_the_book_is_not_mended_by_being_displaced(site, objection, b
     else:
         assert at_18(site)["value"] and site("retract", "ceghedi", DAY, *NOTICE).status == 0
     site.at(f"{DAY} 19:00")
-    if isinstance(then, str):
-        site.deliver("book.csv", then)
-    else:
-        assert site(*then, *WHY).status == 0
-        if "withdraw" in then:
-            site.deliver("other.csv", quotes("17:01:00 39.8 40.2", "17:43:00 39.8 40.3"))
+    site.deliver("book.csv", then)
     tried = site("backfill", "ceghedi", "--from", DAY, "--to", DAY, "--dry-run")
     record = site("run", "ceghedi", DAY).only
-    assert (*outcome(record, "row-was-rejected"), "1 new" in tried.err) == (value, not value, bool(value))
+    code = f"row-was-{objection}ed"
+    assert [outcome(found, code) for found in (tried.only, record)] == [(None, True)] * 2
 
 
-@pytest.mark.parametrize(("then", "value"), [("one more", None), ("an exclusion", "41.000")])
-def test_an_indication_is_not_mended_by_becoming_an_outlier(thin, then, value):
+def test_an_indication_is_not_mended_by_becoming_an_outlier(thin):
     thin.deliver("indications.csv", indications(39.2, 41))
     thin("reject", thin("run", "ceghedi", DAY).only["proposal"], *WHY)
     thin.at(f"{DAY} 17:55")
-    if then == "one more":
-        thin("enter", "indication", DA, "member-3=41.5", "member-4=41.6", *WHY)  # the median is now 41.25
-        thin("enter", "indication", DA, "member-5=41.7", *WHY)
-    else:
-        thin("exclude", "indication", DA, "member-1", *WHY)
-    assert outcome(at_18(thin), "row-was-rejected") == (value, not value)
+    thin("enter", "indication", DA, "member-3=41.5", "member-4=41.6", "member-5=41.7", *WHY)  # The median is 41.5.
+    assert outcome(at_18(thin), "row-was-rejected") == (None, True)
 
 
 def test_a_file_that_returns_to_its_first_price_after_an_entry_holds_the_value(thin):

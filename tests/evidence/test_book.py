@@ -18,11 +18,7 @@ def book(*rows):
 # Five minutes at 40.1, and ten at 41.1, 42.1 or 43.1.
 @pytest.mark.parametrize(
     ("again", "value", "warns"),
-    [
-        ([SECOND, FIRST], "41.433", True),
-        ([FIRST], "40.767", False),
-        ([SECOND, "17:20:00 43 43.2"], "42.100", True),
-    ],
+    [([SECOND, FIRST], "40.767", True), ([FIRST], "40.767", False), ([SECOND, "17:20:00 43 43.2"], "42.100", True)],
     ids=["in another order", "only the first", "with a new one"],
 )
 def test_the_states_of_one_instant_delivered_again(again, value, warns):

@@ -72,8 +72,8 @@ DAYS = {
     ),
     "the book starts in the window": (
         [(trades("17:40:00 40"), "17:50"), (quotes("17:20:00 40 40.2", "17:40:00 - -"), "17:50")],
-        WARN,
-        WARN,
+        WAIT,
+        HOLD,
     ),
     "a planned expiry is no event": (
         [(trades("17:40:00 40"), "17:50"), (orders("1 buy 40 10 11:50 18:00", "2 sell 40.2 10 11:51 18:00"), "12:00")],
@@ -95,20 +95,10 @@ DAYS = {
         OUT,
         OUT,
     ),
-    "parts whose ids run on": (
-        [(trades(*THREE[:2]), "17:20"), (trades("17:25:00 40", "17:40:00 40", first_id=3), "17:50")],
-        OUT,
-        OUT,
-    ),
-    "a part between two is missing": (
-        [(trades(*THREE[:2]), "17:20"), (trades("17:21:00 40", "17:40:00 40", first_id=7), "17:50")],
-        WARN,
-        WARN,
-    ),
-    "only the last part has come": (
-        [(trades("17:25:00 40", "17:26:00 40", "17:27:00 40", "17:40:00 40", first_id=7), "17:50")],
-        WARN,
-        WARN,
+    "parts with a gap between them": (
+        [(trades(*THREE[:2]), "17:20"), (trades("17:25:00 40", "17:26:00 40", "17:40:00 40", first_id=3), "17:50")],
+        HOLD,
+        HOLD,
     ),
 }
 

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from cegh.evidence.complete import Extent, Grade, completeness, reaches_past, settled_at_ns
-from cegh.evidence.current import is_later
+from cegh.evidence.complete import Coverage, Extent, Grade, reaches_past, settled_at_ns
+from cegh.evidence.current.deliveries import DeliveriesOfDay
 from cegh.evidence.plausible import (
     Limits,
     Link,
@@ -20,7 +20,7 @@ from cegh.evidence.plausible import (
 from cegh.findings.record import whole_day
 from cegh.findings.wording import days_text
 from cegh.market.calendars import FuturesCalendar
-from cegh.market.data import Given, MarketData, Provenance
+from cegh.market.data import Declared, Given, MarketData, Provenance, Vouches
 from tests.market.made_up import fixed, ns
 from tests.support.data import weekdays
 
@@ -102,8 +102,9 @@ def test_five_days_are_named_by_their_ends():
     assert days_text(days) == "5 exchange days from 2025-02-03 to 2025-02-07"
 
 
-def part(first, reach, saved="17:50", ids=None, *, ours=True, reply=False):
-    return Provenance("a", saved_ns=ns(saved), is_reply=reply), (ours, False, ns(first), ns(reach), ids)
+def part(first, reach, saved="17:50", *, ours=True, reply=False):
+    declared = Declared("API", is_snapshot=False, vouches=Vouches.FOR_ITS_CONTRACTS) if reply else None
+    return Provenance("a", saved_ns=ns(saved), declared=declared), (ns(saved), ours, False, ns(first), ns(reach))
 
 
 def among(parts):
@@ -118,16 +119,14 @@ PARTS = {
     "saved a moment before": ([part("17:15", "17:30", "17:29:59")], "WAIT", "WAIT"),
     "ending as the window starts": ([part("09:00", "17:15")], "WARN", "WARN"),
     "ending a moment before": ([part("09:00", "17:14:59")], "WAIT_THEN_WARN", "WAIT_THEN_HOLD"),
-    "starting in the window": ([TAIL], "COMPLETE", "WARN"),
+    "starting in the window": ([TAIL], "COMPLETE", "WAIT_THEN_HOLD"),
     "a reply that does": ([part("17:20", "17:40", reply=True)], "COMPLETE", "WAIT_THEN_HOLD"),
-    "starting late with the first id": ([part("17:25", "17:40", ids=(1, 5))], "COMPLETE", "WARN"),
-    "with the second": ([part("17:25", "17:40", ids=(2, 5))], "WARN", "WARN"),
-    "with the second, at half time": ([part("17:22:30", "17:40", ids=(2, 5))], "COMPLETE", "WARN"),
     "parts that touch": ([part("09:00", "17:20"), TAIL], "COMPLETE", "COMPLETE"),
     "three, in any order": ([part("17:18", "17:21"), TAIL, part("09:00", "17:18")], "COMPLETE", "COMPLETE"),
-    "a gap inside the window": ([part("09:00", "17:19"), TAIL], "WARN", "WARN"),
-    "a gap from its start": ([part("09:00", "17:15"), part("17:30", "17:40")], "WARN", "WARN"),
-    "a gap over all of it": ([part("09:00", "17:14"), part("17:30", "17:40")], "WAIT_THEN_WARN", "WAIT_THEN_WARN"),
+    "a gap inside the window": ([part("09:00", "17:19"), TAIL], "HOLD", "HOLD"),
+    "a gap over all of it": ([part("09:00", "17:14"), part("17:30", "17:40")], "HOLD", "HOLD"),
+    "a gap before it": ([part("09:00", "17:14"), part("17:15", "17:40")], "COMPLETE", "COMPLETE"),
+    "an earlier row that was added later": ([TAIL, part("17:10", "17:10", "17:55")], "COMPLETE", "COMPLETE"),
     "other contracts, early and in time": (
         [part("09:00", "17:40", ours=False), part("09:00", "12:00", "12:00", ours=False)],
         "WAIT_THEN_WARN",
@@ -142,14 +141,15 @@ def test_what_the_parts_of_a_day_show(case):
     parts, *effects = PARTS[case]
     data, extents = among(parts)
     what = whole_day("trades", "DA 2025-03-12", date(2025, 3, 11))
-    judged = [completeness(data, what, extents, WINDOW, is_book=b, other_reaches_past=True) for b in (False, True)]
+    coverages = [Coverage(data, table, what, WINDOW, WINDOW, extents, True) for table in ("trades", "quotes")]
+    judged = [coverage.completeness() for coverage in coverages]
     assert [found.grade for found in judged] == [Grade[name] for name in effects]
 
 
 def test_the_other_table_goes_on_only_with_this_contract_and_if_saved_in_time():
     others = part("09:00", "17:40", ours=False), part("09:00", "17:29"), part("09:00", "17:40", "17:29")
-    assert not reaches_past(*among(others), WINDOW[1])
-    assert reaches_past(*among([part("09:00", "17:30")]), WINDOW[1])
+    assert not reaches_past(among(others)[1], WINDOW[1])
+    assert reaches_past(among([part("09:00", "17:30")])[1], WINDOW[1])
 
 
 @pytest.mark.parametrize(
@@ -169,4 +169,5 @@ def test_the_other_table_goes_on_only_with_this_contract_and_if_saved_in_time():
 )
 def test_when_the_order_of_two_deliveries_is_certain(first, second, is_certain):
     data = MarketData([], {1: Provenance(**{"name": "a"} | first), 2: Provenance(**{"name": "b"} | second)})
-    assert (is_later(data, 2, 1), is_later(data, 1, 2)) == (is_certain, False)
+    day = DeliveriesOfDay(data, "trades", "DA 2025-03-12", date(2025, 3, 11))
+    assert (day.is_certainly_later(2, 1), day.is_certainly_later(1, 2)) == (is_certain, False)

@@ -127,7 +127,7 @@ def prices(*days, **odd):
 
 
 def held_days(found, code):
-    return [int(hold.rows[0].day[-2:]) for hold in found.holds if hold.code == code]
+    return sorted(int(row.day[-2:]) for hold in found.holds if hold.code == code for row in hold.rows)
 
 
 ALL = [int(day[-2:]) for day in DAYS]
@@ -138,10 +138,9 @@ OTHERS = {f"d{day:02}": "41" for day in ALL}
     ("name", "again", "held"),
     [
         ("b", prices(10, 11, 14), [12, 13]),
-        ("b", prices(10, 13), [11, 12]),
-        ("b", prices(10, 14), []),
-        ("b", prices(10, 11, 13, **OTHERS), []),
-        ("b", prices(10, 11, 13, 14, **OTHERS), [12]),
+        ("b", prices(10, 14), [11, 12, 13]),
+        ("b", prices(10, 11, 13, **OTHERS), [12]),
+        ("b", prices(10, 11, **OTHERS), []),
         ("a", prices(*ALL[1:]), [3]),
         ("a", prices(*ALL[:-1]), [21]),
         ("a", prices(*ALL[1:], 24), []),
@@ -150,10 +149,9 @@ OTHERS = {f"d{day:02}": "41" for day in ALL}
     ],
     ids=[
         "most of a stretch",
-        "half of it",
-        "less than half",
-        "three corrections",
-        "four, which make an export",
+        "its ends alone",
+        "corrections around a day",
+        "corrections side by side",
         "saved again without its first row",
         "without its last",
         "moved on by a day",
@@ -170,11 +168,9 @@ def test_which_later_files_take_a_price_back(name, again, held):
     [
         ([prices(10, 11, 12, 13, 14)], [10, 11, 12, 13, 14]),
         ([prices(10, 11, 12, 13, 14, d12="40.5")], []),
-        ([prices(10, 11, 13, 14), prices(12)], [12]),
-        ([prices(11, 12, 13), prices(10, 14)], [10, 14]),
         ([prices(12, d12="40.5"), prices(10, 11, 13, 14)], []),
     ],
-    ids=["all again", "one mended", "one dropped", "both ends dropped", "one mended on its own"],
+    ids=["all again", "one mended", "one mended on its own"],
 )
 def test_which_rows_of_a_withdrawn_delivery_are_objected_to(later, held):
     week = [10, 11, 12, 13, 14]

@@ -42,7 +42,7 @@ VERSIONS = {
     "changed": ([exchange(row(2, price=48), row(1))], "42.000", ""),
     "changed to a time after the window": ([exchange(row(1), row(2, clock="17:31"))], WITHOUT, ""),
     "changed to a time far from it": ([exchange(row(1), row(2, clock="09:00"))], WITHOUT, ""),
-    "two ids with the same figures": ([exchange(row(1)), exchange(row(1, trade_id="5"))], "41.600", ""),
+    "two ids with the same figures": ([exchange(row(1), row(1, trade_id="5"))], "41.600", ""),
     "without a price": ([exchange(row(1, price=None))], WITHOUT, "trade-lacks-a-figure"),
     "without a quantity": ([exchange(row(1)._replace(quantity_mw=None))], WITHOUT, "trade-lacks-a-figure"),
     "so, but too late": ([exchange(row(1, price=None, clock="17:30"))], WITHOUT, ""),
@@ -91,27 +91,17 @@ def test_a_row_of_no_known_trade_is_shown():
     }
 
 
-MORNING = "m", trades("09:00:00 39", first_id=4), "09:30"
+DAY_WITH_A_MORNING = joined(trades("09:00:00 39", first_id=4), FOUR)
 EVENING = "e", trades("17:35:00 44", first_id=4), "17:55"
 FILES = {
     "cancelled at the instant of the trade": ([("a", FOUR, "17:50"), cancellation(clock="17:19")], WITHOUT, ""),
-    "a morning trade has the id too": ([MORNING, ("a", FOUR, "17:50"), cancellation()], WITH, "cancellation-in-doubt"),
-    "but the price is ours": ([MORNING, ("a", FOUR, "17:50"), cancellation("44,,")], WITHOUT, ""),
-    "cancelled in the file of its trade": (
-        [("a", joined(FOUR, cancellation()[1]), "17:55"), EVENING],
-        WITHOUT,
-        "",
-    ),
-    "cancelled in the file of the other": (
-        [("a", FOUR, "17:50"), ("e", joined(EVENING[1], cancellation()[1]), "17:55")],
+    "a morning trade has the id too": (
+        [("a", DAY_WITH_A_MORNING, "17:50"), cancellation()],
         WITH,
-        "id-not-unique",
+        "cancellation-in-doubt",
     ),
-    "two trades again under other ids": (
-        [("a", FOUR, "17:50"), ("b", trades("17:18:00 40", "17:19:00 44", first_id=9), "17:55")],
-        WITH,
-        "",
-    ),
+    "but the time is ours": ([("a", DAY_WITH_A_MORNING, "17:50"), cancellation(clock="17:19")], WITHOUT, ""),
+    "an evening trade has it too": ([("a", FOUR, "17:50"), EVENING, cancellation()], WITH, "cancellation-in-doubt"),
     "a time that differs by more than its cut": (
         [("a", FOUR, "17:50"), ("b", trades("17:19:01.5 44", first_id=4).replace("17:19", "17:20"), "17:55")],
         "41.600",
@@ -152,7 +142,7 @@ def test_files_that_share_ids(case):
 
 def test_a_withdrawn_trade_is_held_even_as_the_only_delivery_left():
     found = spot(("a", FOUR, "17:50"), ("b", FOUR, "17:55"), decisions=[decision("withdraw", 1)])
-    assert about(found.holds[0]) == ("row-was-withdrawn", ["1"], ["b", "a"])
+    assert about(found.holds[0]) == ("row-was-withdrawn", ["1", "2", "3", "4"], ["b", "a"])
 
 
 @pytest.mark.parametrize(
@@ -187,14 +177,32 @@ def test_a_count_that_is_reached_does_not_vouch_for_a_file_that_stops_early():
 def test_a_second_export_is_known_by_the_ids_far_from_the_window_too():
     morning = [f"09:0{minute}:00 40" for minute in range(8)]
     first = trades(*morning, *THREE, "17:19:00 44", "17:40:00 40")
-    found = spot(("a", first, "17:50"), ("b", without_lines(first, "9,", "10,", "11,", "12,"), "17:55"))
-    assert list(map(about, found.holds)) == [("row-left-out", [str(n)], ["a", "b"]) for n in range(9, 13)]
+    found = spot(("a", first, "17:50"), ("b", trades(*morning), "17:55"))
+    assert list(map(about, found.holds)) == [("row-left-out", ["9", "10", "11", "12"], ["a", "b"])]
 
 
-def test_the_ids_of_a_second_export_show_that_a_renumbered_trade_was_only_one():
-    files = ("a", FOUR, "17:50"), ("b", trades("17:19:00 44", first_id=9), "17:51")
+@pytest.mark.parametrize("count", [1, 4, 5, 50])
+def test_a_second_export_is_noticed_however_many_trades_it_drops(count):
+    bogus = trades(*(f"17:2{n // 10}:0{n % 10} 42" for n in range(count)), first_id=10)
+    (hold,) = spot(("a", joined(FOUR, bogus), "17:50"), ("b", FOUR, "17:55")).holds
+    assert (hold.code, len(hold.rows), "undeclared" in hold.facts) == ("row-left-out", count, True)
+
+
+def test_a_contracts_only_trade_does_not_vanish_unnoticed():
+    other = trades("17:10:00 39", "17:40:00 39", contract=OTHER, first_id=7)
+    files = ("a", joined(trades("17:20:00 44"), other), "17:50"), ("b", other, "17:55")
+    assert outcome(spot(BASE[1], *files)) == ("44.000", "row-left-out")
+
+
+def test_nor_does_a_days_only_trade_from_an_export_of_many_days():
+    monday, wednesday = full_day(40, "2025-03-10", f"DA {DAY}", 10), full_day(40, "2025-03-12", "DA 2025-03-13", 20)
+    first = "a", joined(monday, trades("17:20:00 44", "17:40:00 44")), "17:50"
+    assert outcome(spot(BASE[1], first, ("b", joined(monday, wednesday), "2025-03-12 17:50")))[1] == "row-left-out"
+
+
+def test_a_trade_that_comes_again_under_another_id_is_counted_once_and_held():
+    files = ("a", FOUR, "17:50"), ("b", trades(*THREE, "17:19:00 44", "17:40:00 40", first_id=11), "17:51")
     assert outcome(spot(*files)) == (WITH, "may-be-two-trades")
-    assert outcome(spot(*files, ("c", FOUR, "17:55"))) == (WITH, "")
 
 
 def test_a_file_that_has_one_trade_twice_with_two_prices():
@@ -206,35 +214,23 @@ CANCEL_4 = "17:19:00 44 10 cancelled exchange 4"
 FLIPPED = trades(*THREE, CANCEL_4, "17:40:00 40")
 REBOOKED = "17:19:00 44 10 active exchange 7"
 WITH_SECONDS = trades(*THREE, "17:19:35 44", "17:40:00 40")
-MORNING = trades("09:00:00 40", "09:10:00 40", "09:20:00 40", "09:30:00 41")
 PUT_BACK, NO_SUCH_TRADE = "active-after-cancellation", "cancellation-in-doubt"
 # The files in the order in which they were saved, the value, and the code of the hold.
 CANCELLED_OR_NOT = {
-    "booked anew beside its cancellation": ([FOUR, trades(CANCEL_4, REBOOKED)], WITH, ""),
-    "so, in a new export": ([FOUR, joined(FLIPPED, trades(REBOOKED))], WITH, ""),
+    "booked anew beside its cancellation": ([FOUR, joined(FLIPPED, trades(REBOOKED))], WITH, PUT_BACK),
     "so, in the only export": ([joined(FLIPPED, trades(REBOOKED))], WITH, ""),
-    "so, and the cancellation comes again": ([joined(FLIPPED, trades(REBOOKED)), trades(CANCEL_4)], WITH, ""),
-    "booked anew after its cancellation": ([FOUR, trades(CANCEL_4), trades(REBOOKED)], WITH, PUT_BACK),
-    "booked anew before it": ([FOUR, trades(REBOOKED), trades(CANCEL_4)], WITH, PUT_BACK),
-    "active again in the next export": ([FLIPPED, FOUR], WITH, PUT_BACK),
-    "sent again on its own": ([FOUR, trades(CANCEL_4), trades("17:19:00 44", first_id=4)], WITH, PUT_BACK),
-    "mended in the next export": ([FOUR, trades(CANCEL_4), FOUR.replace(",44,", ",48,")], "42.000", PUT_BACK),
-    "cancellations have files of their own": ([FOUR, trades(CANCEL_4), FOUR], WITHOUT, ""),
-    "or come with a late trade": (
-        [FOUR, joined(trades(CANCEL_4), trades("09:00:00 40", first_id=9)), FOUR],
-        WITHOUT,
-        "",
-    ),
-    "its old id is now a later trade's, which is cancelled": (
-        [FOUR, trades(*THREE, "17:19:00 44", "17:40:00 40", "17:41:00 40 10 cancelled exchange 4", first_id=0)],
+    "so, and the cancellation comes again": (
+        [joined(FLIPPED, trades(REBOOKED)), trades(CANCEL_4)],
         WITH,
-        "",
+        NO_SUCH_TRADE,
     ),
-    "which may come first": ([trades(CANCEL_4), FOUR], WITHOUT, ""),
+    "booked anew after its cancellation": ([FOUR, trades(CANCEL_4), joined(FLIPPED, trades(REBOOKED))], WITH, PUT_BACK),
+    "active again in the next export": ([FLIPPED, FOUR], WITH, PUT_BACK),
+    "mended in the next export": ([FOUR, trades(CANCEL_4), FOUR.replace(",44,", ",48,")], "42.000", PUT_BACK),
+    "repeated by the next export": ([FOUR, trades(CANCEL_4), FOUR], WITH, PUT_BACK),
     "each export has both rows": ([joined(FOUR, trades(CANCEL_4))] * 2, WITHOUT, ""),
-    "the cancellation has lost its seconds": ([MORNING, WITH_SECONDS, trades(CANCEL_4)], WITHOUT, ""),
-    "or an hour": ([MORNING, FOUR, trades(CANCEL_4.replace("17:", "16:"))], WITH, "cancellation-in-doubt"),
-    "it has the morning's figures": ([MORNING, FOUR, trades("09:30:00 41 10 cancelled exchange 4")], WITH, ""),
+    "the cancellation has lost its seconds": ([WITH_SECONDS, trades(CANCEL_4)], WITHOUT, ""),
+    "or an hour": ([FOUR, trades(CANCEL_4.replace("17:", "16:"))], WITH, NO_SUCH_TRADE),
     "its id is mistyped": ([FOUR, trades(CANCEL_4 + "4")], WITH, NO_SUCH_TRADE),
     "or its contract": ([FOUR, trades(CANCEL_4, contract=f"DA {DAY}")], WITH, NO_SUCH_TRADE),
     "it is that of a twin": ([joined(FOUR, trades(REBOOKED)), trades(CANCEL_4[:-1] + "7")], WITH, ""),

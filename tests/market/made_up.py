@@ -1,18 +1,22 @@
 """The pure rooms on their own: market data with no store, so that a case takes a millisecond."""
 
+import json
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from functools import cache
 
 from cegh.indices import index_named, kept_span
 from cegh.indices.schedule import Rules
+from cegh.market.clock import from_ns
 from cegh.market.data import MarketData, Provenance
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Slice
-from cegh.pipeline.load import days_covered
+from cegh.pipeline.load import days_covered, provenance_of
 from cegh.reading import read
 from cegh.reading.delivery import Delivery
-from cegh.settings import Codes
+from cegh.settings import Codes, Settings
+from cegh.sources.preparing import Preparer
 from tests.support.data import DA, DAY
 from tests.support.site import codes, vienna
 
@@ -31,19 +35,35 @@ def decision(action, target="", price=None, day=DAY, contract=DA):
     return Decision(Action(action), "operator", "made up", vienna(DAY), day, contract, str(target), fixed(price))
 
 
-def market(*files, decisions=(), **options):
-    """Each file is (name, text or slice, saved time). They arrived in this order."""
-    slices, provenance = [], {}
+def market(*files, decisions=(), feeds=None, **options):
+    """Each file is (name, text or slice, saved time). They arrived in this order. `feeds` are as in the settings."""
+    slices, provenance, last_of_name = [], {}, {}
     for number, (name, content, saved) in enumerate(files, start=1):
-        own = (
-            [content]
-            if isinstance(content, Slice)
-            else read(Delivery(name, "inbox", content.encode()), Codes(), kept_span(Rules(), decisions)).slices
-        )
+        if isinstance(content, Slice):
+            own, declared = [content], None
+        else:
+            own, declared = _read(name, content, saved, decisions, feeds)
         slices += [(number, piece) for piece in own]
-        provenance[number] = Provenance(name, "inbox", ns(saved), ns(saved), days=days_covered(own))
+        provenance[number] = Provenance(
+            name, "inbox", ns(saved), ns(saved), None, last_of_name.get(name), days_covered(own), declared
+        )
+        last_of_name[name] = number
     numbered = [replace(made, id=number) for number, made in enumerate(decisions, start=1)]
     return MarketData(slices, provenance, numbered, **options)
+
+
+def _read(name, content, saved, decisions, feeds):
+    saved_at = from_ns(ns(saved))
+    delivery = Delivery(name, "inbox", content.encode(), saved_at=saved_at)
+    if not feeds:
+        return read(delivery, Codes(), kept_span(Rules(), decisions)).slices, None
+    entry, reading = Preparer(_settings(json.dumps(feeds)), lambda: saved_at, "").read(delivery)
+    return reading.slices, provenance_of(entry, {}).declared
+
+
+@cache
+def _settings(feeds):
+    return Settings(feeds=json.loads(feeds))
 
 
 def result(index, period, *files, seen=None, rules=None, **options):

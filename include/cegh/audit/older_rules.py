@@ -9,7 +9,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from cegh.evidence.cancellations import is_cut_from
+from cegh.evidence.trades.identity import is_cut_from
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import Derivation
 from cegh.market.clock import DAY, clock_text, each_day, to_ns

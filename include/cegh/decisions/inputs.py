@@ -10,8 +10,8 @@ from typing import Annotated, Self
 
 from cegh.decisions.base import Contract, Offer, Operator, Request, Shown, Subject
 from cegh.errors import UsageError, printable
-from cegh.evidence.cancellations import exclusion_target
-from cegh.evidence.settlements import Settlements
+from cegh.evidence.current.settlement_rows import SettlementRows
+from cegh.evidence.trades.identity import exclusion_target
 from cegh.indices.ceghedi import Ceghedi
 from cegh.market.clock import DAY, GAS_DAY_START
 from cegh.market.contracts import delivery_start
@@ -117,7 +117,7 @@ class Exclude(Request):
         with installation.store.read() as db:
             snapshot = Snapshot.now(db)
             data = market_data(db, installation.index_of("futures"), (day, day), snapshot)
-        if not (prices := Settlements(data, installation.rules.futures, day, day).prices(contract, day)):
+        if not (prices := SettlementRows(data, installation.rules.futures, day, day).prices(contract, day)):
             raise UsageError(f"There is no price of {contract} on {day} to exclude.")
         operator.notes.append(
             f"The price {fixed_text(prices[-1])} of {contract} on {day} no longer counts, in any delivery."

@@ -1,4 +1,4 @@
-"""Which rows count: is the data complete, is it current, is it plausible? Pure, like the indices.
+"""Which rows count: is the data complete, is it current, is it plausible? There is no I/O and no clock here.
 
-`complete`, `current` and `plausible` hold the three rules; the other modules put each table to them.
+What a delivery means is declared by its feed, or certain from the delivery itself. Otherwise the value is held.
 """

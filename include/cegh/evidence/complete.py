@@ -1,14 +1,18 @@
-"""Is it complete? Absence proves nothing, so a delivery must show that it went past the window."""
+"""Is it complete? A feed says so by delivering after the window. An undeclared file must show it by its rows."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, time
 from enum import IntEnum
 from typing import NamedTuple
 
+from cegh.evidence.current.deliveries import END_OF_DAY, DeliveriesOfDay
 from cegh.findings.codes import Code
+from cegh.findings.collected import undeclared
 from cegh.findings.record import Finding, NamedRow, note
-from cegh.market.clock import Span, clock_text, from_ns, spoken, to_ns, vienna
-from cegh.market.data import MarketData
+from cegh.market.clock import SECOND_NS, Span, clock_text, from_ns, spoken, to_ns, vienna
+from cegh.market.data import Declared, MarketData, Vouches
 
 
 class Grade(IntEnum):
@@ -17,8 +21,9 @@ class Grade(IntEnum):
     COMPLETE = 0
     WARN = 1
     WAIT_THEN_WARN = 2
-    WAIT_THEN_HOLD = 3
-    WAIT = 4
+    HOLD = 3
+    WAIT_THEN_HOLD = 4
+    WAIT = 5
 
 
 class Completeness(NamedTuple):
@@ -31,15 +36,21 @@ class Extent(NamedTuple):
     """How much of one day a delivery shows, in one table and for one contract."""
 
     delivery: int
+    saved_ns: int
     has_contract: bool
     says_none: bool
     """It is a table without rows, made for this day."""
     first_ns: int
     reach_ns: int
-    ids: tuple[int, int] | None = None
-    """The lowest and the highest, where all are numbers."""
-    saved_ns: int = 0
-    """As a slice's."""
+
+
+def extent_of(data: MarketData, deliveries: DeliveriesOfDay, delivery: int, *, has_contract: bool) -> Extent:
+    piece, saved_ns = deliveries.pieces.get(delivery), deliveries.saved_ns(delivery)
+    if data.loose_files:
+        saved_ns = END_OF_DAY
+    if piece is None:
+        return Extent(delivery, saved_ns, has_contract, says_none=False, first_ns=0, reach_ns=0)
+    return Extent(delivery, saved_ns, has_contract, piece.says_none, piece.first_stamp_ns, piece.last_stamp_ns)
 
 
 def settled_at_ns(day: date) -> int:
@@ -47,86 +58,137 @@ def settled_at_ns(day: date) -> int:
     return to_ns(vienna(day, time(12 if (day.month, day.day) in ((12, 24), (12, 31)) else 17)))
 
 
-def was_saved_after(data: MarketData, delivery: int, end_ns: int, own_ns: int = 0) -> bool:
-    """`own_ns` is for a part of it that has a saved time of its own."""
-    return data.loose_files or min(data.provenance[delivery].time_ns, own_ns or end_ns) >= end_ns
+def reaches_past(extents: Sequence[Extent], end_ns: int) -> bool:
+    return any(extent.has_contract and min(extent.reach_ns, extent.saved_ns) >= end_ns for extent in extents)
 
 
-def reaches_past(data: MarketData, extents: Sequence[Extent], end_ns: int) -> bool:
-    return any(
-        e.has_contract and e.reach_ns >= end_ns and was_saved_after(data, e.delivery, end_ns, e.saved_ns)
-        for e in extents
-    )
+@dataclass(frozen=True)
+class Coverage:
+    """What the deliveries show of one table, contract and day. `near` is the window with its margin."""
 
+    data: MarketData
+    table: str
+    what: NamedRow
+    window: Span
+    near: Span
+    extents: Sequence[Extent]
+    other_table_goes_on: bool
 
-def completeness(
-    data: MarketData,
-    what: NamedRow,
-    extents: Sequence[Extent],
-    window: Span,
-    *,
-    is_book: bool,
-    other_reaches_past: bool,
-) -> Completeness:
-    """What the best delivery shows. `what` names the table, contract and day."""
-    start_ns, end_ns = window
-    if not extents:
-        return Completeness(Grade.WAIT, note(Code.NO_DELIVERY, [what]))
-    own = [extent for extent in extents if extent.has_contract]
-    in_time = [extent for extent in extents if was_saved_after(data, extent.delivery, end_ns, extent.saved_ns)]
-    replies = [extent for extent in in_time if data.provenance[extent.delivery].is_reply]
-    if whole := [e for e in in_time if e.has_contract and (e.reach_ns >= end_ns or e in replies)]:
-        return _from_its_start(data, what, whole, own, window, is_book=is_book)
-    for extent in in_time:
-        if extent.says_none and extent not in replies and all(e.delivery < extent.delivery for e in own):
-            return Completeness(Grade.COMPLETE, _shown_by(data, extent, Code.SAYS_NONE, what))
-    best = max(own or extents, key=lambda e: (bool(own) and e.reach_ns, e in in_time, e in replies, e.delivery))
-    if best not in in_time:
-        return Completeness(Grade.WAIT, _shown_by(data, best, Code.SAVED_TOO_EARLY, what))
-    if not own:
-        grade = Grade.WAIT_THEN_HOLD if replies else Grade.WAIT_THEN_WARN
-        return Completeness(grade, _shown_by(data, best, Code.CONTRACT_MISSING, what))
-    stops = _shown_by(data, best, Code.STOPS_EARLY, what)
-    if best.reach_ns >= start_ns and other_reaches_past:
-        return Completeness(Grade.WARN, stops)
-    stops_before_it = is_book and best.reach_ns < start_ns
-    return Completeness(Grade.WAIT_THEN_HOLD if stops_before_it else Grade.WAIT_THEN_WARN, stops)
+    def completeness(self) -> Completeness:
+        """Gives the best that any feed shows, or the other deliveries."""
+        by_feed: dict[str, list[Extent]] = defaultdict(list)
+        others = []
+        for extent in self.extents:
+            provenance = self.data.provenance[extent.delivery]
+            if not (provenance.feed and provenance.declared):
+                others.append(extent)
+            elif provenance.declared.speaks_of(self.what.contract):
+                by_feed[provenance.feed].append(extent)
+        by_rows = self._by_their_rows(others)
+        if by_rows.grade == Grade.COMPLETE or not by_feed:
+            return by_rows
+        return min(map(self._of_a_feed, by_feed.values()), key=lambda judged: judged.grade)
 
+    def _of_a_feed(self, extents: list[Extent]) -> Completeness:
+        last = max(extents, key=lambda extent: extent.saved_ns)
+        declared = self.data.provenance[last.delivery].declared
+        assert declared is not None
+        if declared.vouches == Vouches.FOR_ITS_CONTRACTS:
+            with_the_contract = [extent for extent in extents if extent.has_contract]
+            if not with_the_contract and last.saved_ns >= self.window[1]:
+                return self._shown_by(last, Grade.WAIT_THEN_HOLD, Code.CONTRACT_MISSING)
+            last = max(with_the_contract or extents, key=lambda extent: extent.saved_ns)
+        if last.saved_ns < self.window[1]:
+            return self._shown_by(last, Grade.WAIT, Code.SAVED_TOO_EARLY)
+        opening = self._start_of_a_late_book()
+        # A feed that speaks of all contracts can show that a book was empty until after the window.
+        if opening and (opening.first_ns < self.window[1] or declared.vouches == Vouches.FOR_ITS_CONTRACTS):
+            return self._shown_by(
+                opening, Grade.HOLD if declared.is_snapshot else Grade.WAIT_THEN_HOLD, Code.STARTS_LATE
+            )
+        return self._missing_increment(extents, declared) or self._shown_by(
+            last, Grade.COMPLETE, Code.FEED_IS_PAST_WINDOW
+        )
 
-def _from_its_start(
-    data: MarketData, what: NamedRow, whole: list[Extent], own: list[Extent], window: Span, *, is_book: bool
-) -> Completeness:
-    """The last part of a day reaches past the window too, so the parts before it must join up with it."""
-    best = min(whole, key=lambda extent: extent.first_ns)
-    is_reply = data.provenance[best.delivery].is_reply
-    joined, earlier = best, None
-    for part in sorted(own, key=lambda extent: -extent.reach_ns):
-        if part.first_ns >= joined.first_ns:
-            continue
-        numbered_on = part.ids and joined.ids and part.ids[1] + 1 == joined.ids[0]
-        if is_reply or numbered_on or part.reach_ns >= joined.first_ns:
-            joined = part
-        else:
-            earlier = earlier or part
-    # A book has a state at all times. Trades need not begin early, unless their ids show that others came before.
-    lacks_its_start = is_book or (
-        not is_reply and joined.ids and joined.ids[0] > 1 and 2 * joined.first_ns > sum(window)
-    )
-    if joined.first_ns <= window[0] or not (earlier or lacks_its_start):
-        code = Code.WHOLE_ANSWER if is_reply else Code.REACHES_PAST_WINDOW
-        return Completeness(Grade.COMPLETE, _shown_by(data, best, code, what))
-    if not earlier:
-        grade = Grade.WAIT_THEN_HOLD if is_reply else Grade.WARN
-        return Completeness(grade, _shown_by(data, joined, Code.STARTS_LATE, what))
-    gap = {"since": clock_text(joined.first_ns), "until": clock_text(earlier.reach_ns)}
-    return Completeness(
-        Grade.WARN if joined.first_ns < window[1] or earlier.reach_ns >= window[0] else Grade.WAIT_THEN_WARN,
-        note(Code.PART_MISSING, [what], data.named(joined.delivery, earlier.delivery), **gap),
-    )
+    def _missing_increment(self, extents: list[Extent], declared: Declared) -> Completeness | None:
+        """One that is missing after the window only warns, since it can have no more than a late row."""
+        if not declared.every_minutes:
+            return None
+        interval_ns = declared.every_minutes * 60 * SECOND_NS
+        in_order = sorted(extents, key=lambda extent: extent.saved_ns)
+        needed_from_ns, previous_ns = self._needed_from_ns(in_order), 0
+        for extent in in_order:
+            # Deliveries are never quite on time, so a pause counts as the nearest number of intervals.
+            has_skipped_one = round((extent.saved_ns - previous_ns) / interval_ns) > 1
+            if has_skipped_one and extent.saved_ns - interval_ns > needed_from_ns and previous_ns < self.near[1]:
+                grade = Grade.WAIT_THEN_HOLD if previous_ns < self.window[1] else Grade.WARN
+                return self._shown_by(
+                    extent, grade, Code.DELIVERY_MISSING, feed=declared.feed, every=declared.every_minutes
+                )
+            previous_ns = extent.saved_ns
+        return None
 
+    def _needed_from_ns(self, in_order: list[Extent]) -> int:
+        """A state of the book lasts until the next, and an order until its end, so they need earlier deliveries."""
+        start_ns = self.window[0]
+        before = [extent.saved_ns for extent in in_order if extent.has_contract and extent.first_ns <= start_ns]
+        if self.table == "trades":
+            return start_ns
+        if self.table == "quotes" and before:
+            return min(before[-1], start_ns)
+        return min(in_order[0].saved_ns, start_ns)
 
-def _shown_by(data: MarketData, extent: Extent, code: Code, what: NamedRow) -> Finding:
-    whole_ns = data.provenance[extent.delivery].time_ns
-    saved_at = spoken(from_ns(min(whole_ns, extent.saved_ns or whole_ns)))
-    since, until = clock_text(extent.first_ns), clock_text(extent.reach_ns)
-    return note(code, [what], data.named(extent.delivery), saved_at=saved_at, since=since, until=until)
+    def _by_their_rows(self, extents: list[Extent]) -> Completeness:
+        start_ns, end_ns = self.window
+        if not extents:
+            return Completeness(Grade.WAIT, note(Code.NO_DELIVERY, [self.what]))
+        own = [extent for extent in extents if extent.has_contract]
+        in_time = [extent for extent in extents if extent.saved_ns >= end_ns]
+        whole = [extent for extent in own if reaches_past([extent], end_ns)]
+        if whole:
+            best = min(whole, key=lambda extent: extent.first_ns)
+            return self._joined(best, self._shown_by(best, Grade.COMPLETE, Code.REACHES_PAST_WINDOW))
+        with_rows = [extent.delivery for extent in self.extents if extent.has_contract]
+        for extent in in_time:
+            if extent.says_none and extent.delivery > max(with_rows, default=0):
+                return self._shown_by(extent, Grade.COMPLETE, Code.SAYS_NONE)
+        best = max(own or extents, key=lambda e: (e.has_contract and e.reach_ns, e in in_time, e.delivery))
+        if best not in in_time:
+            return self._shown_by(best, Grade.WAIT, Code.SAVED_TOO_EARLY)
+        if not own:
+            return self._shown_by(best, Grade.WAIT_THEN_WARN, Code.CONTRACT_MISSING)
+        if best.reach_ns >= start_ns and self.other_table_goes_on:
+            return self._joined(best, self._shown_by(best, Grade.WARN, Code.STOPS_EARLY))
+        if best.reach_ns < start_ns and self.table != "trades":
+            return self._shown_by(best, Grade.WAIT_THEN_HOLD, Code.STOPS_EARLY)
+        return self._joined(best, self._shown_by(best, Grade.WAIT_THEN_WARN, Code.STOPS_EARLY))
+
+    def _joined(self, last_part: Extent, otherwise: Completeness) -> Completeness:
+        """The last part of a day may look like the whole, so the parts before it must join up with it."""
+        joined, apart = last_part, None
+        for part in sorted(self.extents, key=lambda extent: -extent.reach_ns):
+            if part.has_contract and part.first_ns < joined.first_ns:
+                if part.reach_ns >= joined.first_ns:
+                    joined = part
+                elif part.saved_ns <= last_part.saved_ns:  # One that was saved later is a supplement.
+                    apart = apart or part
+        if apart and joined.first_ns > self.window[0]:
+            gap = {"since": clock_text(joined.first_ns), "until": clock_text(apart.reach_ns)}
+            deliveries = self.data.named(joined.delivery, apart.delivery)
+            return Completeness(Grade.HOLD, note(Code.PART_MISSING, [self.what], deliveries, undeclared=True, **gap))
+        if opening := self._start_of_a_late_book():
+            return self._shown_by(opening, Grade.WAIT_THEN_HOLD, Code.STARTS_LATE)
+        return otherwise
+
+    def _start_of_a_late_book(self) -> Extent | None:
+        """A book has a state at all times, so one that starts after the window does lacks its opening state."""
+        own = [extent for extent in self.extents if extent.has_contract and self.table != "trades"]
+        first = min(own, key=lambda extent: extent.first_ns, default=None)
+        return first if first and first.first_ns > self.window[0] else None
+
+    def _shown_by(self, extent: Extent, grade: Grade, code: Code, **facts: object) -> Completeness:
+        saved_at = "no known time" if self.data.loose_files else spoken(from_ns(extent.saved_ns))
+        facts |= {"saved_at": saved_at, "since": clock_text(extent.first_ns), "until": clock_text(extent.reach_ns)}
+        if code in (Code.CONTRACT_MISSING, Code.STOPS_EARLY):
+            facts |= undeclared(self.data, extent.delivery)
+        return Completeness(grade, note(code, [self.what], self.data.named(extent.delivery), **facts))

@@ -4,9 +4,10 @@ from datetime import date
 from itertools import combinations
 from typing import NamedTuple
 
-from cegh.evidence.current import Claim, Ledger, brought_since, changed_since
-from cegh.evidence.findings import Findings
+from cegh.evidence.current.decided import brought_since, mended_since
+from cegh.evidence.current.ledger import Claim, Current, Ledger, Position
 from cegh.findings.codes import Code
+from cegh.findings.collected import Findings
 from cegh.findings.record import Finding, NamedRow, hold, named_row, note, warn
 from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import each_day
@@ -14,9 +15,6 @@ from cegh.market.data import MarketData, NamedDelivery
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed, fixed_text
 from cegh.market.tables import Indication
-
-_Key = tuple[str, bool]
-"""A source, and whether it is an external one."""
 
 
 class CurrentIndication(NamedTuple):
@@ -42,38 +40,28 @@ def current_indications(
     data: MarketData, day: date, contract: str, findings: Findings, *, external: bool
 ) -> list[CurrentIndication]:
     """One per source. What an operator entered takes the place of what that source had delivered."""
-    ledger = Ledger[_Key, Indication](data, "indications", contract)
+    ledger = Ledger[str, Indication](data, "indications", contract)
     for delivery, piece in data.slices("indications", day):
-        ledger.see(delivery, piece)
         for row in piece.rows:
-            if row.contract == contract:
-                ledger.add((row.source, row.external), (day, 0), Claim(delivery, row))
+            if row.contract == contract and row.external == external:
+                ledger.add(row.source, Position(day), Claim(delivery, row))
     entered = {} if external else data.decided(Action.ENTER_INDICATION, day, contract)
     exclusions = data.decided(Action.EXCLUDE_INDICATION, day, contract)
     indications = []
-    for source in sorted({*(source for source, kind in ledger.claims if kind == external), *entered}):
-        decision, exclusion = entered.get(source), exclusions.get(source)
-        if exclusion and not (decision and decision.id > exclusion.id):
+    for source in sorted({*ledger.claims, *entered}):
+        entry, exclusion = entered.get(source), exclusions.get(source)
+        current = ledger.current(source) if source in ledger.claims else None
+        if exclusion and not (entry and entry.id > exclusion.id):
             findings.leave_out(f"indication from {source}", f"excluded {findings.follow(exclusion)}")
-            if claims := ledger.claims.get((source, external)):
-                findings.add(changed_since(data, exclusion, claims, ledger.current((source, external)), day))
-        elif decision:
-            price = decision.price_eur_mwh or 0
-            named = named_row(Indication(contract, source, external, price), day)
-            findings.add(note(Code.ENTERED, [named], signed=findings.follow(decision)))
-            indications.append(CurrentIndication(source, price, "", named, [], decision.id))
-            if (source, external) in ledger.claims:
-                _set_against_entry(ledger, (source, external), decision, findings)
+            findings.add(current and mended_since(data, exclusion, ledger.claims[source], current.rows[0], day))
+        elif entry:
+            indications.append(_entered(entry, day, findings))
+            if current:
+                _set_against_entry(ledger, current, entry, findings)
+        elif current:
+            indications.append(_delivered(ledger, current, findings))
         else:
-            current = ledger.current((source, external))
-            row, origin = min(current.rows), data.named(current.source)
-            findings.deliveries.add(current.delivery)
-            indications.append(CurrentIndication(source, row.price_eur_mwh, row.foreign, named_row(row, day), origin))
-            if len(current.rows) > 1:
-                rows = [named_row(own, day) for own in current.rows]
-                findings.add(hold(Code.CONTRADICTION, rows, data.named(current.delivery)))
-            else:
-                findings.add(ledger.doubt((source, external), current))
+            findings.add(*ledger.about_dropped([source], [source]))
     findings.add(*ledger.warnings)
     for one, other in combinations(indications, 2):
         if _spelt_plainly(one.source) == _spelt_plainly(other.source):
@@ -81,13 +69,31 @@ def current_indications(
     return indications
 
 
-def _set_against_entry(ledger: Ledger[_Key, Indication], key: _Key, entry: Decision, findings: Findings) -> None:
-    data, current = ledger.data, ledger.current(key)
-    row, entered = min(current.rows), entry.price_eur_mwh or 0
+def _entered(entry: Decision, day: date, findings: Findings) -> CurrentIndication:
+    price = entry.price_eur_mwh or 0
+    named = named_row(Indication(entry.contract, entry.target, external=False, price_eur_mwh=price), day)
+    findings.add(note(Code.ENTERED, [named], signed=findings.follow(entry)))
+    return CurrentIndication(entry.target, price, "", named, [], entry.id)
+
+
+def _delivered(ledger: Ledger[str, Indication], current: Current[Indication], findings: Findings) -> CurrentIndication:
+    data, row = ledger.data, min(current.rows)
+    day = ledger.positions[row.source].day
+    findings.deliveries.add(current.delivery)
+    findings.add(ledger.doubt(row.source, current))
+    return CurrentIndication(
+        row.source, row.price_eur_mwh, row.foreign, named_row(row, day), data.named(current.source)
+    )
+
+
+def _set_against_entry(
+    ledger: Ledger[str, Indication], current: Current[Indication], entry: Decision, findings: Findings
+) -> None:
+    data, row, entered = ledger.data, min(current.rows), entry.price_eur_mwh or 0
     if row.price_eur_mwh == entered:
         return
-    named = named_row(row, ledger.positions[key][0])
-    if delivery := brought_since(data, entry, ledger.claims[key], row):
+    named = named_row(row, ledger.positions[row.source].day)
+    if delivery := brought_since(data, entry, ledger.claims[row.source], row):
         findings.deliveries.add(current.delivery)
         facts = {"entered": fixed_text(entered), "decision": entry.id}
         findings.add(hold(Code.DELIVERED_AFTER_ENTRY, [named], data.named(delivery), **facts))

@@ -1,22 +1,17 @@
 """Part of "is it current?": rows that an operator has turned down, or has tried in vain to correct."""
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import product
 from typing import NamedTuple
 
+from cegh.evidence.current.deliveries import DeliveriesOfDay
 from cegh.findings.codes import Code
 from cegh.findings.record import Finding, NamedRow, hold, whole_day
 from cegh.market.clock import to_ns
-from cegh.market.data import MarketData, NamedDelivery, Refusal
+from cegh.market.data import MarketData, Mention, NamedDelivery, Refusal, Vouches
 from cegh.market.decisions import Action, Decision
-from cegh.market.tables import Row
-
-_Said = tuple[str, date, Hashable]
-"""A row's table, day and substance."""
-_FEW = 2
 
 
 @dataclass(frozen=True, order=True)
@@ -29,14 +24,6 @@ class Input:
     """Its day, its time or its source."""
     figures: str
     named: NamedRow = field(compare=False)
-
-
-class Basis(NamedTuple):
-    """What a value was made from, and what tells a row that was mended from one that was merely displaced."""
-
-    inputs: frozenset[Input]
-    left_out: Collection[Mapping[str, str]] = ()
-    former_book_prices: Collection[str] = ()
 
 
 class Rejection(NamedTuple):
@@ -64,28 +51,14 @@ def inputs_of(contract: str, day: str, tables: Mapping[str, Iterable[Mapping[str
     return frozenset(inputs)
 
 
-def outlier(source: str, price: str) -> dict[str, str]:
-    """As a derivation lists it among what was left out."""
-    return {"what": f"indication from {source} at {price}", "why": "outlier"}
-
-
-def cause_of_rejection(rejected: Basis, published: frozenset[Input] | None, latest: Basis) -> frozenset[Input]:
-    """For a correction, what it changed. For a first value, what has been mended since; until then, all of it."""
-    return rejected.inputs - published if published is not None else _mended(rejected, latest) or rejected.inputs
-
-
-def _mended(rejected: Basis, latest: Basis) -> frozenset[Input]:
-    """Not what added rows have displaced: a table that is needless now, a state of the book, or an outlier."""
-    tables = {row.table for row in (latest if latest.inputs - rejected.inputs else rejected).inputs}
-    states = {row.figures for row in latest.inputs if row.table == "book"}
-    taken_away = set(latest.former_book_prices).difference(rejected.former_book_prices)
-
-    def is_displaced(row: Input) -> bool:
-        if row.table == "book":
-            return row.figures in states or taken_away.isdisjoint(row.figures.split(", "))
-        return row.table == "indications" and outlier(row.place, row.figures) in latest.left_out
-
-    return frozenset(row for row in rejected.inputs - latest.inputs if row.table in tables and not is_displaced(row))
+def cause_of_rejection(
+    rejected: frozenset[Input], published: frozenset[Input] | None, latest: frozenset[Input]
+) -> frozenset[Input]:
+    """For a correction, it is what that changed. For a first value, it is all its rows, until some are mended."""
+    if published is not None:
+        return rejected - published
+    # A state of the book or an indication can be displaced by added rows, so that it is gone shows nothing.
+    return frozenset(row for row in rejected - latest if row.table in ("settlements", "trades")) or rejected
 
 
 def rejected_input(
@@ -111,52 +84,23 @@ def refused_file(
     for refusal in refusals:
         for kind, named, dated, row in sorted(refusal.about(kinds, contracts, days), key=repr):
             for contract, day in product([named] if named else contracts, [dated] if dated else days):
-                having = [(n, piece) for n, piece in data().slices(kind, day) if contract in piece.contracts]
-                # That the API was asked later does not make it the later word.
-                answers = (n for n, piece in having if piece.has(contract, row) and not data().provenance[n].is_reply)
-                since_ns = refusal.saved_at and to_ns(refusal.saved_at)
-                if having and not (
-                    since_ns and any(data().saved_ns(n, kind, day, contract) >= since_ns for n in answers)
-                ):
+                if _is_the_last_word(data(), refusal, Mention(kind, contract, day, row)):
                     file = NamedDelivery(0, refusal.name)
                     return hold(Code.UNREADABLE_FILE, [whole_day(kind, contract, day)], [file], why=refusal.why)
     return None
 
 
-def withdrawn_delivery_of(data: MarketData, kind: str, day: date, row: Row) -> int | None:
-    for delivery in data.withdrawn:
-        if (key := ("withdrawn", delivery)) not in data.remembered:
-            data.remembered[key] = _withdrawn_rows(data, delivery)
-        if (kind, day, row.substance) in data.remembered[key]:
-            return delivery
-    return None
-
-
-def _withdrawn_rows(data: MarketData, withdrawn: int) -> set[_Said]:
-    """What it brought. Once a later delivery mends or drops some of that, only those rows were the trouble."""
-    rows: dict[_Said, Row] = {
-        (piece.kind, piece.day, row.substance): row for piece in data.withdrawn[withdrawn] for row in piece.rows
-    }
-    others: dict[int, dict[_Said, Row]] = defaultdict(dict)
-    for kind, day in {said[:2] for said in rows}:
-        for delivery, piece in data.slices(kind, day):
-            others[delivery] |= {(kind, day, row.substance): row for row in piece.rows}
-    brought = set(rows).difference(*(own for delivery, own in others.items() if delivery < withdrawn))
-    mended: set[_Said] = set()
-    for delivery, own in others.items():
-        if delivery < withdrawn or not own:
-            continue
-        lacking = rows.keys() - own.keys()
-        subjects = {(*said[:2], row.subject) for said, row in own.items()}
-        mended |= {said for said in lacking if (*said[:2], rows[said].subject) in subjects}
-        first, last = min(said[1] for said in own), max(said[1] for said in own)
-        contracts = {row.contract for row in own.values()}
-        dropped = {said for said in lacking if first <= said[1] <= last and rows[said].contract in contracts}
-        has_moved_on = data.provenance[delivery].last_day > data.provenance[withdrawn].last_day
-        if len(lacking) <= _FEW and not has_moved_on:
-            dropped = lacking
-        # A book that is exported anew may keep hardly an instant of the old one.
-        is_new_book = all(said[0] == "quotes" for said in dropped) and 2 * len(own) >= len(dropped)
-        if is_new_book or len(rows) - len(lacking) >= len(dropped):
-            mended |= dropped
-    return (brought & mended) or brought
+def _is_the_last_word(data: MarketData, refusal: Refusal, mention: Mention) -> bool:
+    """It is not, once a file that was saved later has the row. That the API was asked later shows nothing."""
+    assert mention.day is not None
+    deliveries = DeliveriesOfDay(data, mention.kind, mention.contract, mention.day)
+    for delivery, piece in deliveries.pieces.items():
+        declared = data.provenance[delivery].declared
+        is_an_answer = declared is not None and declared.vouches == Vouches.FOR_ITS_CONTRACTS
+        is_later = refusal.saved_at is not None and deliveries.saved_ns(delivery) >= to_ns(refusal.saved_at)
+        if is_later and not is_an_answer and piece.has(mention.contract, mention.row):
+            return False
+    # A day without any price cannot be wrong, but one that seems to have had no trades can.
+    if mention.kind in ("trades", "quotes", "orders"):
+        return bool(deliveries.pieces)
+    return any(mention.contract in piece.contracts for piece in deliveries.pieces.values())

@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from cegh.evidence import trades as spot_trades
-from cegh.evidence.book import Book, Orders, TopOfBook, withdrawn_prices
-from cegh.evidence.complete import Completeness, Extent, Grade, completeness, reaches_past, was_saved_after
-from cegh.evidence.findings import Findings
+from cegh.evidence.book import Book
+from cegh.evidence.book.orders import Orders
+from cegh.evidence.book.quotes import TopOfBook
+from cegh.evidence.complete import Completeness, Coverage, Extent, Grade, extent_of, reaches_past
+from cegh.evidence.current.deliveries import DeliveriesOfDay
 from cegh.evidence.indications import CurrentIndication, current_indications
 from cegh.evidence.ours.not_understood import foreign_row
 from cegh.evidence.plausible import MINIMUM_PRICE, Limits, Parameters, Price, compared_with, distance
+from cegh.evidence.trades.qualifying import QualifyingTrade, Trades
 from cegh.findings.codes import Code
+from cegh.findings.collected import Findings
 from cegh.findings.record import Effect, Finding, NamedRow, finding, hold, note, warn, whole_day
 from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import DAY, Span, clock_text, vienna
@@ -66,12 +69,11 @@ class SpotEvidence:
         self._data, self._day, self._contract, self._findings = data, day, contract, findings
         self._criteria, self._parameters, self.limits = criteria, parameters, Limits(parameters)
         window, near = criteria.window, criteria.near
-        self.near_trades = spot_trades.Trades(data, day, contract, window, near, criteria.why_not).qualifying(findings)
+        self.near_trades = Trades(data, day, contract, window, near, criteria.why_not).qualifying(findings)
         self.trades = [trade for trade in self.near_trades if window[0] <= trade.time_ns < window[1]]
-        self._trade_extents = spot_trades.extents(data, day, contract, window)
-        self.book, self._book_extents = self._better_book()
+        self._trade_extents = _extents_of_trades(data, day, contract)
+        self.book, self._book_coverage = self._better_book()
         findings.deliveries.update(self.book.deliveries)
-        findings.former_book_prices |= withdrawn_prices(data, day, contract)
         self._used: list[UsedPrice] = []
         self._market_price: Fixed | None = None
 
@@ -83,7 +85,7 @@ class SpotEvidence:
         is_overdue = seen_at is not None and seen_at >= vienna(self._day, until)
         excuse = self._data.decided(Action.EXCUSE, self._day, self._contract).get("")
         judged = [self._trades_completeness()]
-        judged += [self._book_completeness(self._book_extents)] if book_is_needed else []
+        judged += [self._book_coverage.completeness()] if book_is_needed else []
         for grade, why in judged:
             if grade == Grade.COMPLETE:
                 findings.completeness.append(why)
@@ -92,7 +94,7 @@ class SpotEvidence:
                 findings.add(_with_effect(why, Effect.WARN))
             elif excuse:
                 findings.add(_with_effect(why, Effect.WARN, excused=findings.follow(excuse)))
-            elif grade == Grade.WAIT_THEN_HOLD and is_overdue:
+            elif grade == Grade.HOLD or (grade == Grade.WAIT_THEN_HOLD and is_overdue):
                 findings.add(_with_effect(why, Effect.HOLD))
             else:
                 then = {Grade.WAIT_THEN_WARN: "warned_at", Grade.WAIT_THEN_HOLD: "held_at"}.get(grade)
@@ -108,8 +110,9 @@ class SpotEvidence:
     def look_at_book(self, best_prices: Iterable[tuple[int, Fixed]]) -> None:
         """`best_prices` are those that make the mid, each with the instant from which it stood."""
         origin, book = self._data.named(*sorted(self.book.deliveries)), whole_day("quotes", self._contract, self._day)
-        self._findings.add(*self.book.holds)
-        self._check_market([UsedPrice(0, foreign, book, origin) for foreign in sorted(self.book.foreign)])
+        self._findings.add(*self.book.findings)
+        markets = {quote.foreign for quote in self.book.quotes} | {order.foreign for order in self.book.orders}
+        self._check_market([UsedPrice(0, foreign, book, origin) for foreign in sorted(markets)])
         for at, price in best_prices:
             self._used.append(UsedPrice(price, "", book._replace(time=clock_text(at), price=fixed_text(price)), origin))
 
@@ -203,33 +206,32 @@ class SpotEvidence:
                 rows = [whole_day("trades", contract, self._day)]
                 self._findings.add(warn(Code.CONTRACT_NOT_IN_CALENDAR, rows, self._data.named(delivery)))
 
-    def _better_book(self) -> tuple[Book, list[Extent]]:
+    def _better_book(self) -> tuple[Book, Coverage]:
         """Orders show what stands behind a small best order, so they come first unless they are less complete."""
         data, day, criteria = self._data, self._day, self._criteria
         quotes, orders = TopOfBook(data, day, self._contract), Orders(data, day, self._contract)
         has_quotes = any(extent.has_contract for extent in quotes.extents)
-        reach = {kind: data.last_stamp_ns(kind, day) for kind in ("orders", "quotes")}
-        by_orders = bool(orders) and reach["orders"] >= min(criteria.window[1], reach["quotes"])
-        if orders:
-            of_orders, of_quotes = (self._book_completeness(table.extents).grade for table in (orders, quotes))
-            is_tie = data.loose_files or of_orders == of_quotes
-            by_orders = not has_quotes or (by_orders if is_tie else of_orders < of_quotes)
-        if by_orders:
-            return orders.book(
-                criteria.window, criteria.near, criteria.minimum_order_mw, self._findings
-            ), orders.extents
-        return quotes.book(criteria.window, self._findings), quotes.extents + ([] if has_quotes else orders.extents)
+        of_quotes = self._coverage("quotes", quotes.extents + ([] if has_quotes or orders else orders.extents))
+        of_orders = self._coverage("orders", orders.extents)
+        if orders and (not has_quotes or self._rank(of_orders) <= self._rank(of_quotes)):
+            return orders.book(criteria.window, criteria.near, criteria.minimum_order_mw, self._findings), of_orders
+        return quotes.book(criteria.window, self._findings), of_quotes
 
-    def _book_completeness(self, extents: list[Extent]) -> Completeness:
-        data, window = self._data, self._criteria.window
-        goes_on = reaches_past(data, self._trade_extents, window[1])
-        what = whole_day("quotes", self._contract, self._day)
-        return completeness(data, what, extents, window, is_book=True, other_reaches_past=goes_on)
+    def _rank(self, coverage: Coverage) -> tuple[Grade, int]:
+        """The lower is the better: by its grade, and then by how far into the window it reaches."""
+        grade = Grade.COMPLETE if self._data.loose_files else coverage.completeness().grade
+        return grade, -min(self._criteria.window[1], self._data.last_stamp_ns(coverage.table, self._day))
+
+    def _coverage(self, table: str, extents: list[Extent]) -> Coverage:
+        window, near = self._criteria.window, self._criteria.near
+        other_table = self._book_coverage.extents if table == "trades" else self._trade_extents
+        what = whole_day(table, self._contract, self._day)
+        return Coverage(self._data, table, what, window, near, extents, reaches_past(other_table, window[1]))
 
     def _trades_completeness(self) -> Completeness:
-        data, window, what = self._data, self._criteria.window, whole_day("trades", self._contract, self._day)
-        goes_on = reaches_past(data, self._book_extents, window[1])
-        judged = completeness(data, what, self._trade_extents, window, is_book=False, other_reaches_past=goes_on)
+        """The exchange's own count of the trades outranks what the deliveries show."""
+        data, coverage = self._data, self._coverage("trades", self._trade_extents)
+        judged, what = coverage.completeness(), coverage.what
         totals = [
             (row.number_of_trades, delivery)
             for delivery, piece in data.slices("totals", self._day)
@@ -242,7 +244,7 @@ class SpotEvidence:
         if found < counted:
             fewer = note(Code.FEWER_THAN_COUNTED, [what], data.named(delivery), counted=counted, found=found)
             return Completeness(Grade.WAIT_THEN_HOLD, fewer)
-        if not counted and not found and was_saved_after(data, delivery, window[1]):
+        if not counted and not found and data.provenance[delivery].time_ns >= coverage.window[1]:
             return Completeness(Grade.COMPLETE, note(Code.COUNTED_NONE, [what], data.named(delivery)))
         return judged
 
@@ -263,9 +265,20 @@ class SpotEvidence:
         for foreign, price in {price.foreign: price for price in reversed(list(prices)) if price.foreign}.items():
             self._findings.add(foreign_row(foreign, price.named, price.deliveries))
 
-    def _named(self, trade: spot_trades.QualifyingTrade) -> NamedRow:
+    def _named(self, trade: QualifyingTrade) -> NamedRow:
         time, price = clock_text(trade.time_ns), fixed_text(trade.price_eur_mwh)
         return NamedRow("trades", self._contract, str(self._day), trade.trade_id, time, price)
+
+
+def _extents_of_trades(data: MarketData, day: date, contract: str) -> list[Extent]:
+    deliveries, extents = DeliveriesOfDay(data, "trades", contract, day), []
+    for delivery, piece in deliveries.standing.items():
+        is_active = contract in piece.far_trade_ids or any(
+            r.contract == contract and not r.cancelled for r in piece.rows
+        )
+        if piece.covers_day:
+            extents.append(extent_of(data, deliveries, delivery, has_contract=is_active))
+    return extents
 
 
 def _with_effect(why: Finding, effect: Effect, **facts: str) -> Finding:

@@ -37,6 +37,7 @@ class Catalogue(NamedTuple):
     codes: dict[str, Entry]
     notes: dict[str, Entry]
     remarks: dict[str, str]
+    last_remarks: dict[str, str]
 
 
 @cache
@@ -44,7 +45,7 @@ def catalogue() -> Catalogue:
     given = tomllib.loads(files("cegh.findings").joinpath("catalogue.toml").read_text(encoding="utf-8"))
     codes = {code: Entry(**entry) for code, entry in given["codes"].items()}
     notes = {code: Entry(**entry) for code, entry in given["notes"].items()}
-    return Catalogue(codes, notes, given["remarks"])
+    return Catalogue(codes, notes, given["remarks"], given["last_remarks"])
 
 
 def message(finding: Finding) -> str:
@@ -53,9 +54,10 @@ def message(finding: Finding) -> str:
         return finding.recorded_message
     entry = catalogue().codes.get(finding.code) or catalogue().notes[finding.code]
     remarks = [remark for fact, remark in catalogue().remarks.items() if fact in finding.facts]
+    last_remarks = [remark for fact, remark in catalogue().last_remarks.items() if fact in finding.facts]
     to_do = entry.to_do if finding.is_problem else entry.if_warning
     words = _words(finding)
-    parts = [part.format_map(words) for part in (entry.what, entry.where, *remarks, to_do) if part]
+    parts = [part.format_map(words) for part in (entry.what, entry.where, *remarks, to_do, *last_remarks) if part]
     return " ".join(part[:1].upper() + part[1:] for part in parts)
 
 

@@ -1,17 +1,20 @@
 """When the order book is valid, and its time-weighted best bid and best ask."""
 
+import heapq
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from operator import attrgetter
 from typing import NamedTuple
 
 from cegh.market.clock import Span, clock_text
 from cegh.market.numbers import ONE, Fixed, fixed_text
-from cegh.market.tables import Quote
+from cegh.market.tables import Order, Quote
 
 SIZE_UNKNOWN = "a size is missing"
 _ONE_SIDED = "no bid or ask"
+_NEVER = 2**63
 _START = attrgetter("start_ns")
 
 
@@ -37,6 +40,24 @@ class Stretch(NamedTuple):
             "bid_eur_mwh": "" if self.bid_eur_mwh is None else fixed_text(self.bid_eur_mwh),
             "ask_eur_mwh": "" if self.ask_eur_mwh is None else fixed_text(self.ask_eur_mwh),
         }
+
+
+def best_bid_and_ask(orders: list[Order], start_ns: int) -> Iterator[Quote]:
+    """An order that has ended leaves its heap only once it comes to the top."""
+    entering: dict[int, list[Order]] = defaultdict(list)
+    for order in orders:
+        entering[max(order.valid_from_ns, start_ns)].append(order)
+    bids: list[tuple[Fixed, Fixed, int]] = []
+    asks: list[tuple[Fixed, Fixed, int]] = []
+    for at in sorted({*entering, *(order.valid_to_ns for order in orders if order.valid_to_ns)}):
+        for order in entering.get(at, ()):
+            sign, side = (-1, bids) if order.buy else (1, asks)
+            heapq.heappush(side, (sign * order.price_eur_mwh, order.quantity_mw, order.valid_to_ns or _NEVER))
+        for side in (bids, asks):
+            while side and side[0][2] <= at:
+                heapq.heappop(side)
+        bid = (-bids[0][0], bids[0][1]) if bids else (None, None)
+        yield Quote(at, "", *bid, *(asks[0][:2] if asks else (None, None)))
 
 
 def stretches_of(changes: Iterable[Quote], span: Span, minimum_mw: Fixed, maximum_spread: Fixed) -> list[Stretch]:
@@ -82,3 +103,14 @@ def time_weighted_bid_and_ask(stretches: list[Stretch]) -> tuple[Fraction, Fract
         Fraction(sum(ns * bid for ns, bid, _ in valid), weight),
         Fraction(sum(ns * ask for ns, _, ask in valid), weight),
     )
+
+
+def shown_order(order: Order) -> dict[str, str]:
+    return {
+        "order_id": order.order_id,
+        "side": "buy" if order.buy else "sell",
+        "price_eur_mwh": fixed_text(order.price_eur_mwh),
+        "quantity_mw": fixed_text(order.quantity_mw, 0),
+        "from": clock_text(order.valid_from_ns),
+        "to": clock_text(order.valid_to_ns) if order.valid_to_ns else "",
+    }

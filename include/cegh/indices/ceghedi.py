@@ -9,17 +9,26 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from cegh.evidence.cancellations import UNNAMED_CANCELLATION_DAYS
 from cegh.evidence.indications import CurrentIndication, misplaced
-from cegh.evidence.objections import Input, outlier
+from cegh.evidence.objections import Input
 from cegh.evidence.ours.declarations import declaration_warnings
 from cegh.evidence.ours.not_understood import check_tables
 from cegh.evidence.plausible import HISTORY_EXCHANGE_DAYS, Limits, Price, is_within_reach, middle_price, with_neighbours
 from cegh.evidence.spot import Criteria, SpotEvidence, SpotParameters
+from cegh.evidence.trades.cancellations import UNNAMED_CANCELLATION_DAYS
 from cegh.findings.codes import Code
 from cegh.findings.record import Finding, hold, note, warn, whole_day
 from cegh.indices.base import Index
-from cegh.indices.book import SIZE_UNKNOWN, Stretch, stretches_of, time_weighted_bid_and_ask, valid_ns, within
+from cegh.indices.book import (
+    SIZE_UNKNOWN,
+    Stretch,
+    best_bid_and_ask,
+    shown_order,
+    stretches_of,
+    time_weighted_bid_and_ask,
+    valid_ns,
+    within,
+)
 from cegh.indices.result import Drawing, Inputs, Result
 from cegh.indices.schedule import DailyJob, Times
 from cegh.market.clock import DAY, SECOND_NS, Span, each_day, iso, span_of, vienna
@@ -91,7 +100,8 @@ class Assessment:
         criteria = Criteria(self.window, near, parameters.why_not, self.limits[0])
         self.evidence = SpotEvidence(data, day, contract, criteria, parameters, self.result)
         self.trades, self.book = self.evidence.trades, self.evidence.book
-        self.near_stretches = stretches_of(self.book.changes, near, *self.limits)
+        changes = best_bid_and_ask(self.book.orders, near[0]) if self.book.orders else self.book.quotes
+        self.near_stretches = stretches_of(changes, near, *self.limits)
         self.stretches = within(self.near_stretches, self.window)
         self.trades_suffice = len(self.trades) >= parameters.trades_alone_from
         self.orders_suitable = self._suitable(self.stretches)
@@ -129,7 +139,9 @@ class Assessment:
         stretches, book, window = self.stretches, self.book, self.window
         seconds = fixed_text(valid_ns(stretches), 0)
         self.result.drawing = lambda: Drawing(
-            seconds, [s.shown() | {"invalid": s.fault} for s in stretches], book.shown_orders(window)
+            seconds,
+            [s.shown() | {"invalid": s.fault} for s in stretches],
+            [shown_order(order) for order in book.orders if order.stands_in(window)],
         )
         if self.trades_suffice:
             self.result.leave_out("the book", f"{len(self.trades)} qualifying trades are enough")
@@ -143,7 +155,8 @@ class Assessment:
         if any(stretch.fault == SIZE_UNKNOWN for stretch in stretches):
             self.result.add(warn(Code.BOOK_SIZE_MISSING, whole_book))
         if self.book.contested:
-            other = stretches_of(self.book.read_the_other_way(), self.window, *self.limits)
+            read_the_other_way = [book.contested.get(quote.time_ns, quote) for quote in book.quotes]
+            other = stretches_of(read_the_other_way, self.window, *self.limits)
             if self._mid_if_suitable(other) != self._mid_if_suitable(self.stretches):
                 self.result.add(warn(Code.BOOK_ORDER_MATTERS, whole_book))
 
@@ -172,7 +185,9 @@ class Assessment:
             result.step("Median of the indications", middle)
             result.step("Furthest that an indication may lie from it", tolerance)
             kept = [indication for indication in given if abs(exact(indication.price_eur_mwh) - middle) <= tolerance]
-        result.left_out += [outlier(i.source, fixed_text(i.price_eur_mwh)) for i in given if i not in kept]
+        for indication in given:
+            if indication not in kept:
+                result.leave_out(f"indication from {indication.source} at {indication.named.price}", "outlier")
         if not kept:
             origins = [delivery for indication in given for delivery in indication.deliveries]
             result.add(hold(Code.ALL_OUTLIERS, [indication.named for indication in given], origins))

@@ -10,10 +10,12 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 from pydantic import Field
 
 from cegh.errors import UsageError, printable
+from cegh.evidence.current.settlement_rows import SettlementRows
 from cegh.evidence.ours.declarations import declaration_warnings
 from cegh.evidence.ours.not_understood import check_tables
 from cegh.evidence.plausible import Limits, Parameters
-from cegh.evidence.settlements import Series, Settlements
+from cegh.evidence.settlement_checks import SettlementChecks
+from cegh.evidence.settlements import Series, check_holidays, series_of
 from cegh.findings.codes import Code
 from cegh.findings.record import hold, note
 from cegh.indices.base import Index
@@ -21,7 +23,7 @@ from cegh.indices.result import Inputs, Result
 from cegh.indices.schedule import Times
 from cegh.market.calendars import FuturesCalendar
 from cegh.market.clock import DAY, each_day
-from cegh.market.contracts import MONTH, Futures, add_months
+from cegh.market.contracts import MONTH, Futures, add_months, kind_of
 from cegh.market.data import MarketData
 from cegh.market.numbers import exact, fixed_text, mean, round_half_away, to_fixed
 
@@ -128,7 +130,7 @@ class FuturesIndex(Index[P], Generic[P]):
 
     def _gather(self, period: str, data: MarketData, until: date) -> tuple[Result, list[Series], FuturesCalendar]:
         front, planned = Futures.parse(period), self.rules.futures
-        settlements = Settlements(data, planned, *self.data_days(period))
+        settlements = SettlementRows(data, planned, *self.data_days(period))
         traded = settlements.calendar
         first, last = self.assessment_period(front, traded)
         days = traded.days(first, last)
@@ -137,12 +139,13 @@ class FuturesIndex(Index[P], Generic[P]):
         for day in each_day(first, front.delivery_start - DAY if moved else last):
             if planned.is_doubtful(day) and not traded.is_doubtful(day):
                 result.add(note(Code.DAY_WAS_OPEN if traded.is_open(day) else Code.DAY_WAS_CLOSED, day=day))
-        limits = Limits(self.parameters(period))
-        series = [settlements.series(str(c), first, min(last, until), limits, result) for c in self.contracts(front)]
-        kind = "month" if self.months == 1 else "quarter"
-        result.add(*declaration_warnings(data, ["settlements"], days, traded.before(days[0]), kind))
+        result.add(*declaration_warnings(data, ["settlements"], days, traded.before(days[0]), kind_of(period)))
+        checks, series = SettlementChecks(settlements, Limits(self.parameters(period)), result), []
+        for contract in self.input_contracts(period):
+            series.append(series_of(settlements, contract, first, min(last, until), result))
+            checks.check(series[-1])
         if self.ends_at_expiry:
-            settlements.check_holidays(last + DAY, front.delivery_start - DAY, result)
+            check_holidays(settlements, last + DAY, front.delivery_start - DAY, result)
         check_tables(data, ["settlements"], days, self.input_contracts(period), result)
         return result, series, traded
 

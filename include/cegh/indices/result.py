@@ -8,8 +8,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from cegh.evidence.findings import Findings
-from cegh.evidence.objections import Basis, inputs_of
+from cegh.evidence.objections import Input, inputs_of
+from cegh.findings.collected import Findings
 from cegh.market.data import RULES_VERSION
 from cegh.market.numbers import fraction_text
 
@@ -70,6 +70,7 @@ class Derivation:
     is_recovered: bool = False
     """The value was taken back from the published folder, so nothing is known of its inputs."""
     former_book_prices: list[str] = field(default_factory=list)
+    """Only release 1.1.0 filled this in."""
 
     @property
     def is_under_older_rules(self) -> bool:
@@ -83,8 +84,8 @@ class Derivation:
     def has_inputs_of(self, other: "Derivation") -> bool:
         return (self.inputs, self.decisions) == (other.inputs, other.decisions)
 
-    def basis(self, contract: str) -> Basis:
-        return Basis(inputs_of(contract, self.window_end[:10], self.inputs), self.left_out, self.former_book_prices)
+    def rows(self, contract: str) -> frozenset[Input]:
+        return inputs_of(contract, self.window_end[:10], self.inputs)
 
     def fingerprint(self, value: str | None, method: str | None, findings: list[str]) -> str:
         """Seals what was recorded, wording and all. It says whether to record anew, and never what is approved."""

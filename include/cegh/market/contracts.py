@@ -69,6 +69,13 @@ def market_of(contract: str) -> str:
     return "spot" if contract.startswith(SPOT_PRODUCTS) else "futures"
 
 
+def kind_of(contract: str) -> str:
+    """Gives the word for it in a declaration's `contracts`."""
+    if contract.startswith(SPOT_PRODUCTS):
+        return contract.partition(" ")[0]
+    return "quarter" if "Q" in contract else "month"
+
+
 def delivery_start(contract: str) -> date:
     """The first delivery day of a contract in its canonical spelling."""
     product, _, day = contract.partition(" ")

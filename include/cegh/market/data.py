@@ -4,18 +4,18 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from enum import Enum, auto
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
+from cegh.market.contracts import kind_of
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed
 from cegh.market.tables import Row, Settlement, Slice
 
-RULES_VERSION = 2
+RULES_VERSION = 3
 """Of the rules for which rows count. What was made under older ones is proved from its recorded rows."""
 
-EARLIER_VERSIONS = 5
-"""So many show whether a file is a rolling one."""
 _MOST_UNPACKED = 48
 """Days of a table. More than one value looks at, the history of its neighbours apart."""
 
@@ -38,6 +38,16 @@ class NamedDelivery(NamedTuple):
     name: str
 
 
+class Vouches(Enum):
+    """For what a delivery shows that nothing is missing, up to the time at which it was saved."""
+
+    FOR_ALL_CONTRACTS = auto()
+    FOR_ITS_CONTRACTS = auto()
+    """Only for those that it has rows of, since an empty answer may be a mistake."""
+    FOR_ITS_ROWS = auto()
+    """For nothing else. Its rows must show how far it goes, and its saved time may be that of a copy."""
+
+
 @dataclass(frozen=True)
 class Declared:
     """What a feed's declaration says that each of its deliveries covers."""
@@ -52,6 +62,10 @@ class Declared:
     """The headings in this delivery that the declaration does not account for."""
     only_left_nothing: bool = False
     """This delivery has rows, and the declaration's `only` skipped them all."""
+    vouches: Vouches = Vouches.FOR_ALL_CONTRACTS
+
+    def speaks_of(self, contract: str) -> bool:
+        return not self.contract_kinds or kind_of(contract) in self.contract_kinds
 
 
 @dataclass(frozen=True)
@@ -63,20 +77,33 @@ class Provenance:
     arrived_ns: int = 0
     saved_ns: int | None = None
     given: Given | None = None
-    is_reply: bool = False
-    """The API's whole answer to a question about a day."""
+    replaces: int | None = None
+    """The delivery that came under the same name before."""
     days: Mapping[str, tuple[date, date]] = field(default_factory=dict)
     """Per table, the first and last day that it has."""
     declared: Declared | None = None
     not_understood: tuple[str, ...] = ()
     """The columns, titles and footers of an undeclared table that the reader could make nothing of."""
 
+    @cached_property
+    def feed(self) -> str | None:
+        """The name of its feed, if that puts its deliveries in order by their saved times."""
+        return self.declared.feed if self.declared and self.declared.vouches != Vouches.FOR_ITS_ROWS else None
+
+    @property
+    def is_snapshot(self) -> bool:
+        return self.declared is not None and self.declared.is_snapshot
+
+    @property
+    def is_increment(self) -> bool:
+        return self.feed is not None and not self.is_snapshot
+
     @property
     def time_ns(self) -> int:
         """Where the saved time is unknown, the arrival stands in."""
         return self.saved_ns or self.arrived_ns
 
-    @property
+    @cached_property
     def last_day(self) -> date:
         return max((last for _, last in self.days.values()), default=date.min)
 
@@ -174,15 +201,18 @@ class MarketData:
         for delivery, given in self._all:
             if delivery not in withdrawn:
                 in_force[given.kind, given.day].append((delivery, given))
-        self._keys = in_force.keys()
+        self._in_force = dict(in_force)
         self._slices = lru_cache(_MOST_UNPACKED)(lambda key: _unpacked(in_force[key]))
-        self._versions: dict[tuple[str, str], list[int]] = defaultdict(list)
+        self._successors: dict[int | None, list[int]] = defaultdict(list)
         for delivery in sorted(provenance.keys() - withdrawn):
-            self._versions[provenance[delivery].origin, provenance[delivery].name].append(delivery)
+            self._successors[provenance[delivery].replaces].append(delivery)
+
+    def deliveries_with(self, kind: str, day: date) -> list[int]:
+        return [delivery for delivery, _ in self._in_force.get((kind, day), ())]
 
     def slices(self, kind: str, day: date) -> Sequence[tuple[int, Slice]]:
         """Oldest delivery first."""
-        return self._slices(key) if (key := (kind, day)) in self._keys else ()
+        return self._slices(key) if (key := (kind, day)) in self._in_force else ()
 
     def all_slices(self) -> list[tuple[int, Slice]]:
         """The withdrawn ones too."""
@@ -191,12 +221,7 @@ class MarketData:
     @cached_property
     def unnamed_cancellations(self) -> list[tuple[int, Slice]]:
         """Of any day."""
-        return [pair for kind, day in self._keys if kind == "cancellations" for pair in self.slices(kind, day)]
-
-    def saved_ns(self, delivery: int, kind: str, day: date, contract: str) -> int:
-        """When these rows of it were saved. In an archive, that may be long before it was packed."""
-        piece, whole = dict(self.slices(kind, day)).get(delivery), self.provenance[delivery].time_ns
-        return min(whole, (piece and piece.own_time_ns(contract)) or whole)
+        return [pair for kind, day in self._in_force if kind == "cancellations" for pair in self.slices(kind, day)]
 
     def last_stamp_ns(self, kind: str, day: date) -> int:
         return max((piece.last_stamp_ns for _, piece in self.slices(kind, day)), default=0)
@@ -204,23 +229,9 @@ class MarketData:
     def named(self, *deliveries: int) -> list[NamedDelivery]:
         return [NamedDelivery(0 if self.loose_files else number, self.provenance[number].name) for number in deliveries]
 
-    def versions(self, delivery: int) -> list[int]:
-        """What came under its name, as far as it bears on this data."""
-        return self._versions[self.provenance[delivery].origin, self.provenance[delivery].name]
-
     def successors(self, delivery: int) -> list[int]:
-        """What came next under the same name."""
-        versions = self.versions(delivery)
-        return versions[versions.index(delivery) + 1 :][:1]
-
-    def is_rolling(self, delivery: int, kind: str) -> bool:
-        """Whether the file has dropped its oldest days before."""
-        versions = self.versions(delivery)
-        recent = (
-            self.provenance[version].days.get(kind)
-            for version in versions[: versions.index(delivery) + 1][-EARLIER_VERSIONS - 1 :]
-        )
-        return len({days[0] for days in recent if days}) > 1
+        """Gives what came next under the same name."""
+        return self._successors.get(delivery, [])
 
     def decided(self, action: Action, day: date, contract: str) -> dict[str, Decision]:
         """The latest such decision on each target, oldest first."""

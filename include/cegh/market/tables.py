@@ -99,6 +99,9 @@ class Order(NamedTuple):
     def substance(self) -> Hashable:
         return self[1:]
 
+    def stands_in(self, span: Span) -> bool:
+        return self.valid_from_ns < span[1] and (self.valid_to_ns or span[1]) > span[0]
+
 
 class Indication(NamedTuple):
     contract: str
@@ -188,6 +191,20 @@ class Slice:
     @cached_property
     def contracts(self) -> frozenset[str]:
         return frozenset({*(row.contract for row in self.rows), *self.far_trade_ids, *self.far_quotes})
+
+    @cached_property
+    def substances(self) -> frozenset[Hashable]:
+        """What shows that another delivery repeats a row: all that it says, but for an order's end.
+
+        Of a far trade, only the contract and id are known.
+        """
+        found: list[Hashable] = [(contract, name) for contract, ids in self.far_trade_ids.items() for name in ids]
+        for row in self.rows:
+            if isinstance(row, Order):
+                found.append(row._replace(valid_to_ns=None).substance)
+            elif not (isinstance(row, Trade) and row.cancelled):
+                found.append(row.substance)
+        return frozenset(found)
 
     @cached_property
     def trades_by_id(self) -> dict[str, list[Trade]]:

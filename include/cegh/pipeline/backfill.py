@@ -179,5 +179,5 @@ def _preview(
         _, drafts = draft(db, installation, index, periods, seen_at, unstored=unstored, backfill=True)
         recorded = [calculation for calculation, _ in drafts if calculation.id]
         new = with_causes(db, index, [drafted for drafted in drafts if not drafted.calculation.id])
-        bases = {calculation.contract: how.basis(calculation.contract) for calculation, how in new}
+        bases = {calculation.contract: how.rows(calculation.contract) for calculation, how in new}
         return validations_of(db, installation, recorded + [calculation for calculation, _ in new], bases)

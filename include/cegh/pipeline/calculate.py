@@ -16,7 +16,6 @@ from cegh.indices.result import FALLBACK_METHODS, Derivation, Result
 from cegh.installation import Installation
 from cegh.market.data import RULES_VERSION, MarketData
 from cegh.market.decisions import Action
-from cegh.market.numbers import fixed_text
 from cegh.pipeline.cause import cause_of_change
 from cegh.pipeline.load import Unstored
 from cegh.pipeline.market_data import Snapshot, days_of, market_data
@@ -190,7 +189,6 @@ def derivation_of(index: AnyIndex, period: str, result: Result) -> Derivation:
         completeness=wording.messages(result.completeness),
         rules_version=RULES_VERSION,
         bank_holidays=index.calendar.bank_holidays(first - _CALENDAR_MARGIN, last + _CALENDAR_MARGIN).as_json(),
-        former_book_prices=[fixed_text(price) for price in sorted(result.former_book_prices)],
     )
 
 

@@ -20,9 +20,10 @@ from cegh.market.clock import to_ns
 from cegh.market.data import Given, Provenance
 from cegh.market.tables import Slice
 from cegh.reading.declared.record import declared_in
-from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery
+from cegh.reading.delivery import API_ORIGIN, Delivery
 from cegh.sources import files
 from cegh.sources.base import Loaded
+from cegh.sources.feeds.eex import eex_feed_of
 from cegh.sources.feeds.repeats import Repeats
 from cegh.sources.kinds import sources_of
 from cegh.sources.preparing import BY_NAME, Outcome, Preparer
@@ -61,9 +62,9 @@ def provenance_of(
         to_ns(entry.arrived_at),
         to_ns(entry.saved_at) if entry.saved_at else None,
         Given(call, int(position), call.endswith(BY_NAME)) if call else None,
-        entry.origin.startswith(API_ORIGIN) and entry.origin != OPENING_STATE_ORIGIN,
+        entry.replaces_id,
         days,
-        declared_in(feed_in_force(entry, rereading)),
+        declared_in(feed_in_force(entry, rereading)) or eex_feed_of(entry),
     )
 
 

@@ -131,8 +131,6 @@ def market_data(
             for piece in pieces
             if piece.day in wanted and piece.kind in kinds
         ]
-    if not is_replay:
-        entries += deliveries.other_versions(db, entries, snapshot.last_delivery_id, decisions.withdrawn(in_force))
     days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries], reread_by)
     provenance: dict[int, Provenance] = {
         e.id: provenance_of(e, days_by_delivery.get(e.id, {}), reread_by.get(e.id)) for e in entries

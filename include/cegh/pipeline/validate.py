@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 
 from sqlalchemy import Connection
 
-from cegh.evidence.objections import Basis, Input, refused_file
+from cegh.evidence.objections import Input, refused_file
 from cegh.evidence.plausible import Limits, Link, continuing_a_hold
 from cegh.findings import wording
 from cegh.findings.codes import Code
@@ -91,9 +91,9 @@ def validations_of(
     db: Connection,
     installation: Installation,
     calculations: Sequence[Calculation],
-    unrecorded: Mapping[str, Basis] | None = None,
+    unrecorded: Mapping[str, frozenset[Input]] | None = None,
 ) -> list[Validation]:
-    """`unrecorded` has the basis, by contract, of calculations that are not in the store."""
+    """`unrecorded` has the input rows, by contract, of calculations that are not in the store."""
     verdicts, found = Verdicts(db), []
     refusals = faults.refusals(db) if "inbox" in installation.settings.source else []
     for feed in installation.settings.query_feeds:
@@ -134,7 +134,7 @@ def validations_of(
                 ):
                     rejection = None if verdict else verdicts.of_same_value(calculation)
                     basis = (unrecorded or {}).get(calculation.contract)
-                    inputs = basis.inputs if basis else verdicts.inputs_of(calculation) if refusals else None
+                    inputs = basis if basis else verdicts.inputs_of(calculation) if refusals else None
                     objections = [
                         hold(Code.SAME_VALUE_WAS_REJECTED, signed=rejection.signed)
                         if rejection

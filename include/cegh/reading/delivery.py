@@ -50,6 +50,7 @@ class Reading:
     latest_event_ns: int = 0
     last_saved_ns: int = 0
     """For an archive: when the newest of its files was saved."""
+    is_in_eex_layouts: bool = False
     observed: Observed = field(default_factory=Observed)
 
     @property

@@ -19,6 +19,7 @@ from cegh.reading.declared.tables import DeclaredTableReader
 from cegh.reading.delivery import API_ORIGIN, OPENING_STATE_ORIGIN, Delivery, Reading, skipped_text
 from cegh.reading.files import FileReader
 from cegh.reading.layouts.base import KINDS_FOR_COMPARISON
+from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.refused_files import mentions_in
 from cegh.reading.tables import ReadTable, TableReader
 from cegh.reading.versions import ReaderVersion
@@ -73,6 +74,7 @@ def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderV
         skipped=dict(tables.skipped),
         latest_event_ns=collection.latest_event_ns,
         last_saved_ns=collection.last_saved_ns,
+        is_in_eex_layouts=bool(tables.layouts) and tables.layouts <= set(EEX_LAYOUTS),
         observed=tables.observed if isinstance(tables, DeclaredTableReader) else Observed(),
     )
 

@@ -9,7 +9,7 @@ from cegh.reading.delivery import MADE_UP_MARK
 from cegh.reading.formats.grids import Grid
 from cegh.reading.headers import is_listed
 from cegh.reading.layouts import published_values
-from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Table
+from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Layout, Table
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FIELDS_THAT_ONLY_CONFIRM
 from cegh.reading.layouts.impossible_rows import refuse_impossible_rows
@@ -45,6 +45,7 @@ class TableReader:
         self.made_up = False
         self.used_codes = False
         self.used_a_file_name = False
+        self.layouts: set[Layout] = set()
 
     def read(self, ways: list[Grid]) -> ReadTable | None:
         """Every grid becomes a table here. `ways` are the same rows, split by different delimiters.
@@ -76,6 +77,7 @@ class TableReader:
 
     def _read_found(self, found: Found) -> ReadTable:
         grid, first_row, header, layout = found
+        self.layouts.add(layout)
         self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])
         if layout in EEX_LAYOUTS or (grid.sheet and self._version.counts_the_codes_in_a_workbooks_identity):
             self.used_codes = True

@@ -6,8 +6,8 @@ from cegh.destinations.formats import PublishedValue, published_values
 from cegh.destinations.history.entries import entries_of
 from cegh.destinations.history.gas_days import GasDay, gas_days
 from cegh.errors import UsageError, printable
+from cegh.evidence.current.settlement_rows import SettlementRows
 from cegh.evidence.plausible import Price
-from cegh.evidence.settlements import Settlements
 from cegh.indices.base import AnyIndex
 from cegh.indices.ranges import first_and_last_gas_day, within_range
 from cegh.installation import Installation
@@ -40,7 +40,7 @@ def settlement_prices(installation: Installation, first: date, last: date) -> li
         raise UsageError(f"The range starts ({first}) after it ends ({last}): swap the two.")
     with installation.store.read() as db:
         data = market_data(db, installation.index_of("futures"), (first, last), Snapshot.now(db))
-    return Settlements(data, installation.rules.futures, first, last).standing()
+    return SettlementRows(data, installation.rules.futures, first, last).standing()
 
 
 def _instant(text: str) -> datetime:

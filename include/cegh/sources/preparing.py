@@ -93,6 +93,8 @@ class Preparer:
         is_asked = delivery.origin.startswith(QUERY_ORIGIN)
         is_credible = saved_at and (is_asked or event_ns <= to_ns(saved_at) <= to_ns(arrived_at))
         read_with: dict[str, Any] = {"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION}
+        if reading.is_in_eex_layouts:
+            read_with["is_in_eex_layouts"] = True
         if delivery.declared:
             read_with["feed"] = delivery.declared.as_json(reading.observed, reading.rows_read)
         return ArchivedDelivery(

@@ -13,7 +13,6 @@ from typing import Any
 from msgspec import json
 from sqlalchemy import BindParameter, Connection, Integer, bindparam, exists, func, insert, select, tuple_
 
-from cegh.market.data import EARLIER_VERSIONS
 from cegh.market.tables import ROW_TYPES, Slice
 from cegh.store.chains import linked
 from cegh.store.packing import ArchivedDelivery, Prepared, Rereading, StoredSlice, decode, decompress, table_of
@@ -149,22 +148,6 @@ def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> lis
     """These deliveries, and those that overwrote them."""
     wanted = deliveries.c.id.in_(_listed_out(numbers)) | deliveries.c.replaces_id.in_(_listed_out(numbers))
     return [ArchivedDelivery(*row) for row in db.execute(select(*_LISTED).where(wanted)) if row.id <= up_to]
-
-
-def other_versions(
-    db: Connection, entries: Sequence[ArchivedDelivery], up_to: int, withdrawn: Collection[int]
-) -> list[ArchivedDelivery]:
-    """Of each file that was saved again: the versions that show how it goes on, whichever days they have."""
-    known, wanted = {entry.id for entry in entries}, set[int]()
-    versions: dict[tuple[str, str], list[int]] = defaultdict(list)
-    if names := {entry.name for entry in entries if entry.replaces_id}:
-        query = select(deliveries.c.origin, deliveries.c.name, deliveries.c.id).where(deliveries.c.name.in_(names))
-        for origin, name, number in db.execute(query.where(deliveries.c.id <= up_to).order_by(deliveries.c.id)):
-            versions[origin, name] += [] if number in withdrawn else [number]
-    for own in versions.values():
-        for at in (at for at, number in enumerate(own) if number in known):
-            wanted.update(own[max(at - EARLIER_VERSIONS, 0) : at + 2])
-    return listed(db, wanted - known) if wanted - known else []
 
 
 def days_of(

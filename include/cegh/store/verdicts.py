@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cegh.evidence.objections import Basis, Input, Rejection, cause_of_rejection, rejected_input
+from cegh.evidence.objections import Input, Rejection, cause_of_rejection, rejected_input
 from cegh.findings.record import Finding
 from cegh.market.contracts import market_of
 from cegh.market.data import PriceKey
@@ -32,7 +32,7 @@ class Verdicts:
         self._db = db
         made = decisions.in_force(db) if in_force is None else list(in_force)
         self.by_proposal, self.first_approvals = decisions.verdicts(made), decisions.first_approvals(made)
-        self._bases: dict[int, Basis] = {}
+        self._rows_by_calculation: dict[int, frozenset[Input]] = {}
         self._rejections: dict[str, list[tuple[Calculation, Rejection]]] = {}
         self._retracted: dict[str, list[tuple[Calculation, Rejection]]] = {}
 
@@ -43,14 +43,14 @@ class Verdicts:
             (j.decision for j in reversed(rejected) if _value_of(j.calculation) == _value_of(calculation)), None
         )
 
-    def rejected_input(self, calculation: Calculation, unrecorded: Basis | None = None) -> Finding | None:
+    def rejected_input(self, calculation: Calculation, unrecorded: frozenset[Input] | None = None) -> Finding | None:
         """The hold for a value that uses what caused a rejection or retraction, unless that was approved since."""
         circle = _circle(calculation)
         causes = self._causes(circle) + self._retractions(circle)
         if not causes:
             return None
         own = self.by_proposal.get(calculation.id)
-        inputs = unrecorded.inputs if unrecorded else self.inputs_of(calculation)
+        inputs = unrecorded if unrecorded else self.inputs_of(calculation)
         if unrecorded:  # as in a dry run; it is the latest all the same
             causes = [
                 (old, self._cause(cause.decision, old, unrecorded) if _name_of(old) == _name_of(calculation) else cause)
@@ -74,7 +74,7 @@ class Verdicts:
         return rejected_input(inputs, bearing, since)
 
     def inputs_of(self, calculation: Calculation) -> frozenset[Input]:
-        return self._basis(calculation.id, calculation.contract).inputs
+        return self._rows(calculation.id, calculation.contract)
 
     def trusted_prices(self, index_names: Collection[str], periods: tuple[str, str] | None) -> set[PriceKey]:
         """Those of each value that is out because someone looked at its holds and approved it."""
@@ -87,7 +87,7 @@ class Verdicts:
             for calculation in held:
                 contract, derivation = calculation.contract, derivations[calculation.id]
                 if contract in out and out[contract].value == calculation.value and derivation.checked_each_price:
-                    trusted |= _settlement_prices(derivation.basis(contract).inputs) or {
+                    trusted |= _settlement_prices(derivation.rows(contract)) or {
                         (contract, date.fromisoformat(calculation.period), to_fixed(Decimal(out[contract].value)))
                     }
         return trusted
@@ -140,24 +140,24 @@ class Verdicts:
             self._rejections[circle] = [(j.calculation, self._cause(*j)) for j in self._rejected.get(circle, ())]
         return self._rejections[circle]
 
-    def _cause(self, decision: Decision, rejected: Calculation, latest: Basis | None = None) -> Rejection:
+    def _cause(self, decision: Decision, rejected: Calculation, latest: frozenset[Input] | None = None) -> Rejection:
         name, contract = rejected.index_name, rejected.contract
         out = [
             r for r in values.all_revisions(self._db, name, [contract]) if r.value and r.calculation_id < rejected.id
         ]
         if latest is None:
-            latest = self._basis(values.last_calculation_with_value(self._db, name, contract) or rejected.id, contract)
+            latest = self._rows(values.last_calculation_with_value(self._db, name, contract) or rejected.id, contract)
         cause = cause_of_rejection(
-            self._basis(rejected.id, contract) if rejected.value else Basis(frozenset()),
-            self._basis(out[-1].calculation_id, contract).inputs if out and decision.action == Action.REJECT else None,
+            self._rows(rejected.id, contract) if rejected.value else frozenset(),
+            self._rows(out[-1].calculation_id, contract) if out and decision.action == Action.REJECT else None,
             latest,
         )
         return Rejection(decision, _name_of(rejected), cause)
 
-    def _basis(self, number: int, contract: str) -> Basis:
-        if number not in self._bases:
-            self._bases[number] = values.derivation(self._db, number).basis(contract)
-        return self._bases[number]
+    def _rows(self, number: int, contract: str) -> frozenset[Input]:
+        if number not in self._rows_by_calculation:
+            self._rows_by_calculation[number] = values.derivation(self._db, number).rows(contract)
+        return self._rows_by_calculation[number]
 
 
 def _circle(value: Calculation | Revision) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 from datetime import date
 from itertools import product
 
-from cegh.evidence.findings import Findings
 from cegh.findings.codes import Code
+from cegh.findings.collected import Findings
 from cegh.findings.record import Finding, NamedRow, hold, note, whole_day
 from cegh.market.data import MarketData, NamedDelivery
 from cegh.market.tables import OWN_WORDS, Slice

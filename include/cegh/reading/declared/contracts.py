@@ -28,13 +28,6 @@ def contract_on(day: date, text: str, calendar: Calendar) -> str:
     raise ValueError("is no futures contract")
 
 
-def kind_of(contract: str) -> str:
-    """Gives the word for it in a declaration's `contracts`."""
-    if contract.startswith(SPOT_PRODUCTS):
-        return contract.partition(" ")[0]
-    return "quarter" if "Q" in contract else "month"
-
-
 def _front(day: date, months: int, calendar: FuturesCalendar) -> Futures:
     """The first month or quarter that is still traded on this day."""
     nearest = Futures.containing(day, months) + 1

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.errors import NothingOfOursError, UnreadableError, printable
-from cegh.market.contracts import SPOT_PRODUCTS
+from cegh.market.contracts import SPOT_PRODUCTS, kind_of
 from cegh.reading.cells import Array, Cells
 from cegh.reading.declared import translating
 from cegh.reading.declared.columns import (
@@ -20,7 +20,6 @@ from cegh.reading.declared.columns import (
     layout_field,
     with_empty_columns,
 )
-from cegh.reading.declared.contracts import kind_of
 from cegh.reading.declared.coverage import day_in_name
 from cegh.reading.declared.record import DeclaredAs, Observed, Stretch
 from cegh.reading.delivery import MADE_UP_MARK

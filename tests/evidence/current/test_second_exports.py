@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.market.made_up import decision, spot
+from tests.market.made_up import spot
 from tests.support.data import DA, DAY, TRADES, joined, orders, quotes, trades
 from tests.support.site import codes
 
@@ -57,19 +57,23 @@ def test_after_release_it_is_pointed_out(site, lacking):
     assert (proposal["published_value"], lacking in proposal["problems"][1]) == (published, True)
 
 
-@pytest.mark.parametrize(
-    ("later", "value"),
-    [
-        (trades(*THREE[:2]), "41.000"),
-        (joined(trades("17:16:00 36"), trades("17:50:00 41", first_id=4)), "40.000"),
-        (trades("17:19:00 46", "17:55:00 40", first_id=20), "42.000"),
-        (joined(trades(*THREE), trades("19:00:00 44 10 cancelled", first_id=9)), "40.000"),
-    ],
-    ids=["an older snapshot", "mended rows", "other trades", "a cancellation"],
-)
-def test_other_deliveries_hold_nothing(site, later, value):
-    load(site, joined(trades(*THREE), FOURTH), later)
-    assert site("run", "ceghedi", DAY).only["value"] == value
+LATER = {
+    "a mended row": (trades("17:16:00 36"), "40.000", []),
+    "another trade": (trades("17:19:00 46", first_id=20), "42.000", []),
+    "a cancellation": (joined(trades(*THREE), trades("19:00:00 44 10 cancelled", first_id=9)), "40.000", []),
+    "a part of the day again": (trades(*THREE[:2]), "41.000", ["3", "9"]),
+    "rows on both sides of a trade": (trades("17:19:00 46", "17:55:00 40", first_id=20), "42.000", ["9"]),
+}
+
+
+@pytest.mark.parametrize(("later", "value", "left_out"), LATER.values(), ids=LATER)
+def test_a_later_delivery_holds_only_what_it_would_take_away_as_a_snapshot(later, value, left_out):
+    found = spot(("a", joined(trades(*THREE), FOURTH), "17:55"), ("b", later, "19:05"))
+    assert (str(found.value), [row.name for hold in found.holds for row in hold.rows]) == (value, left_out)
+
+
+def test_an_export_takes_nothing_away_that_came_after_it_was_saved():
+    assert spot(("a", trades(*THREE), "17:55"), ("b", trades(*THREE[:2]), "17:17:30")).holds == ()
 
 
 @pytest.mark.parametrize("other", [f"WD {DAY}", "WE 2025-03-15"])
@@ -110,12 +114,7 @@ BOOKS = {
     "a change is added on its own": ([BOOK, ["17:22:00 40.6 40.8"]], False),
     "or in a new export": ([BOOK, sorted([*BOOK, "17:22:00 40.6 40.8"])], False),
     "that also mends another": ([BOOK, [*BOOK[:3], "17:26:00 40.6 40.8", "17:40:11 41.1 41.3"]], False),
-    "the first and last change are mended": ([BOOK, ["17:14:30 40.1 40.3", "17:40:11 41.1 41.3"]], False),
-    "two parts": ([BOOK[:2], BOOK[2:]], False),
-    "other instants, the same states": (
-        [["17:10:00 40 40.2", BOOK[3]], ["17:20:00 40 40.2", "17:05:00 40 40.2", "17:41:00 41 41.2"]],
-        False,
-    ),
+    "the first and last change are mended": ([BOOK, ["17:14:30 40.1 40.3", "17:40:11 41.1 41.3"]], True),
 }
 
 
@@ -124,12 +123,4 @@ def test_two_books_of_the_window_are_not_interleaved(name):
     books, is_held = BOOKS[name]
     files = ((f"book-{n}", quotes(*book), f"18:{n}0") for n, book in enumerate(books))
     found = spot((f"trades-{DAY}", TRADES, "17:50"), *files)
-    assert codes(found.holds) == ["books-disagree"] * is_held
-
-
-def test_once_the_wrong_book_is_withdrawn_a_change_that_both_have_holds_nothing():
-    wrong, right = (quotes(*sorted(["17:16:00 40 40.2", *book])) for book in (WITHOUT_SECONDS, BOOK))
-    files = (f"trades-{DAY}", TRADES, "17:50"), ("wrong", wrong, "18:00"), ("right", right, "18:10")
-    found = spot(*files, decisions=[decision("withdraw", 2)])
-    # Mids of 40.1 for 290 seconds, 41.1 for 295 and 40.5 for 315.
-    assert (str(found.value), found.holds) == ("40.568", ())
+    assert codes(found.holds) == ["row-left-out"] * is_held

@@ -1,8 +1,10 @@
 """Is it current? For settlement prices. All data is made up."""
 
+from datetime import date
+
 import pytest
 
-from cegh.evidence.current import is_later
+from cegh.evidence.current.deliveries import DeliveriesOfDay
 from cegh.market.data import Given, MarketData, Provenance
 from tests.support.data import (
     RIGHT,
@@ -41,7 +43,7 @@ SETTLEMENT_CASES = {
     "rows that agree need no order": ([("a", february(), 2), ("b", february(last="2025-02-14"), 1)], RIGHT),
     "blanked": ([("a", BAD, 1), ("a", february(d12=""), 2)], HELD),
     "blanked in a file of its own": ([("a", BAD, 1), ("b", SETTLEMENTS + "2025-02-12,2025-03,\n", 2)], HELD),
-    "an older blank": ([("a", february(), 2), ("b", february(d12=""), 1)], RIGHT),
+    "an older blank comes later": ([("a", february(), 2), ("b", february(d12=""), 1)], HELD),
     "a blank that is filled": ([("a", february(d12=""), 1), ("b", FIX, 2)], RIGHT),
     "deleted": ([("a", BAD, 1), ("a", february(d12=None), 2)], HELD),
     "deleted, under another name": ([("a", BAD, 1), ("b", february(d12=None), 2)], HELD),
@@ -55,16 +57,8 @@ SETTLEMENT_CASES = {
     ),
     "deleted and put back": ([("a", february(), 1), ("a", february(d12=None), 2), ("a", february(), 3)], RIGHT),
     "a file that moves on": ([("a", february(last="2025-02-14"), 1), ("a", february("2025-02-10"), 2)], RIGHT),
-    "a rolling file over the weekend": (
-        [("a", february(last="2025-02-14"), 1), ("a", february("2025-02-13"), 2), ("a", february("2025-02-14"), 3)],
-        RIGHT,
-    ),
     "one name for one contract after another": (
         [("a", february(), 1), ("a", february(contracts=("2025-Q2",)), 2)],
-        RIGHT,
-    ),
-    "corrections of two days leave out nothing": (
-        [("a", february(d11="41", d13="41"), 1), ("b", february("2025-02-11", "2025-02-13", d12=None), 2)],
         RIGHT,
     ),
     "a growing export undoes a correction": (
@@ -255,16 +249,8 @@ def test_an_order_that_a_shell_may_have_chosen_against_the_saved_times_is_warned
 
 def test_of_one_call_without_saved_times_the_later_delivery_wins_whichever_was_read_first():
     first, second = (Provenance(name, arrived_ns=ns, given=Given("call", 0)) for name, ns in (("a", 2), ("b", 1)))
-    assert is_later(MarketData([], {1: first, 2: second}), 2, 1)
-
-
-@pytest.mark.parametrize("first_period", ["2024-09", "2025-03"])
-def test_whether_a_file_is_a_rolling_one_does_not_depend_on_the_range_that_is_calculated(site, first_period):
-    for hour, content in enumerate(
-        [february("2024-08-05", "2024-08-05", ["2024-09"]), february(), february("2025-02-04")]
-    ):
-        site("load", site.file("prices.csv", content, f"2025-02-22 0{hour}:00"))
-    assert site("backfill", "fm22", "--from", first_period, "--to", "2025-03").json[-1]["value"] == RIGHT
+    day = DeliveriesOfDay(MarketData([], {1: first, 2: second}), "settlements", "2025-03", date(2025, 2, 12))
+    assert day.is_certainly_later(2, 1)
 
 
 def test_a_retraction_holds_the_other_index_that_shares_the_prices_until_one_is_mended(site):
@@ -275,44 +261,6 @@ def test_a_retraction_holds_the_other_index_that_shares_the_prices_until_one_is_
     site("load", site.file("fix.csv", FIX))
     # The 20 prices add up to 803.13; their mean is 40.157, and 40.157 / 22.834 = 175.865 %.
     assert site("run", "fm-reference", "2025-03").only["value"] == "175.865"
-
-
-ALL_BUT_THE_21ST = "a", february(last="2025-02-20"), "20 19:00"
-EMPTIED = {
-    "today's file, the next morning": (
-        [("a", february(last="2025-02-19"), "19 19:00"), ("b", february("2025-02-20", "2025-02-20"), "20 19:00")],
-        "21 07:00",
-        RIGHT,
-    ),
-    "an export that has grown": (
-        [("b", february(last="2025-02-19"), "19 19:00"), ("b", *ALL_BUT_THE_21ST[1:])],
-        "21 07:00",
-        RIGHT,
-    ),
-    "saved after midnight": ([("b", february(last="2025-02-20"), "21 00:10")], "21 07:00", RIGHT),
-    "the same evening": ([("b", *ALL_BUT_THE_21ST[1:])], "20 20:00", HELD),
-    "a price from long before": (
-        [("a", february(last="2025-02-20", d12=None), "20 19:00"), ("b", FIX, "20 20:00")],
-        "21 07:00",
-        HELD,
-    ),
-    "a correction of that day": (
-        [ALL_BUT_THE_21ST, ("b", february("2025-02-20", "2025-02-20", d20="41"), "20 20:00")],
-        "21 07:00",
-        HELD,
-    ),
-}
-
-
-@pytest.mark.parametrize(("files", "emptied_at", "value"), EMPTIED.values(), ids=EMPTIED)
-def test_an_export_that_begins_a_new_day_empty_takes_nothing_back(site, files, emptied_at, value):
-    for name, content, saved in [*files, ("b", SETTLEMENTS, emptied_at), ("b", february("2025-02-21"), "21 19:00")]:
-        site.at(f"2025-02-{saved}:50")
-        site.deliver(name, content, f"2025-02-{saved}")
-        site("run", "fm22", "2025-02")
-    site.at("2025-02-23 08:00")
-    record = site("run", "fm22", "2025-03").only
-    assert (record["value"], "row-left-out" in codes(record)) == (value, not value)
 
 
 def test_a_supplement_that_is_emptied_the_next_morning_is_taken_back(site):

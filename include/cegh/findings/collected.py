@@ -1,12 +1,19 @@
 """What the rules found while the inputs of one value were gathered."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cegh.findings.codes import Code
 from cegh.findings.record import Effect, Finding, NamedRow, having, hold
 from cegh.market.contracts import market_of
+from cegh.market.data import MarketData
 from cegh.market.decisions import Decision
-from cegh.market.numbers import Fixed
+
+_ONE_FINDING_FOR_ALL_ROWS = (Code.ROW_LEFT_OUT, Code.ROW_DROPPED, Code.ROW_WAS_WITHDRAWN)
+
+
+def undeclared(data: MarketData, *deliveries: int) -> dict[str, bool]:
+    """Gives the fact that makes a message point to declaring a feed, if any of these deliveries lacks one."""
+    return {"undeclared": True} if any(data.provenance[number].declared is None for number in deliveries) else {}
 
 
 @dataclass(kw_only=True)
@@ -16,16 +23,23 @@ class Findings:
     """Notes on why the data counted as complete."""
     left_out: list[dict[str, str]] = field(default_factory=list)
     far_rows: dict[str, int] = field(default_factory=dict)
-    former_book_prices: set[Fixed] = field(default_factory=set)
-    """Of the book's rows that were replaced, excluded or withdrawn."""
     deliveries: set[int] = field(default_factory=set)
     decisions: set[int] = field(default_factory=set)
 
     def add(self, *findings: Finding | None) -> None:
         """A check that finds nothing gives None. What several checks find is kept once."""
         for finding in findings:
-            if finding and finding not in self.found:
+            if finding and finding not in self.found and not self._has_joined_another(finding):
                 self.found.append(finding)
+
+    def _has_joined_another(self, finding: Finding) -> bool:
+        """One file can take away hundreds of rows, which is still one thing to decide on."""
+        if finding.code in _ONE_FINDING_FOR_ALL_ROWS:
+            for position, other in enumerate(self.found):
+                if (other.code, other.deliveries[-1]) == (finding.code, finding.deliveries[-1]):
+                    self.found[position] = replace(other, rows=tuple(dict.fromkeys(other.rows + finding.rows)))
+                    return True
+        return False
 
     def forget(self, *findings: Finding) -> None:
         self.found = [finding for finding in self.found if finding not in findings]

@@ -1,0 +1,1 @@
+"""Which rows are one trade, and which trades stand."""

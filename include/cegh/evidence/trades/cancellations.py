@@ -1,0 +1,189 @@
+"""A cancellation cancels only its own trade. If it can mean more than one, the value is held."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+from enum import Enum, auto
+from typing import NamedTuple
+
+from cegh.evidence.current.deliveries import DeliveriesOfDay
+from cegh.evidence.trades.identity import KnownTrade, fits, is_same_time
+from cegh.findings.codes import Code
+from cegh.findings.collected import Findings, undeclared
+from cegh.findings.record import Finding, hold, named_row
+from cegh.market.clock import DAY, Span, each_day
+from cegh.market.contracts import delivery_start
+from cegh.market.data import MarketData
+from cegh.market.tables import Trade
+
+UNNAMED_CANCELLATION_DAYS = 5 * DAY
+"""How far apart a cancellation and the trades that share its id are compared."""
+
+
+class Verdict(NamedTuple):
+    cancelled_by: int | None = None
+    doubt: Finding | None = None
+
+
+class _Cancellation(NamedTuple):
+    delivery: int
+    day: date
+    row: Trade
+
+
+class _Means(Enum):
+    THIS_TRADE = auto()
+    ANOTHER_TRADE = auto()
+    EITHER = auto()
+
+
+def last_day_compared(day: date, contract: str) -> date:
+    """However late it comes, a row that names its contract is filed no later than that contract's first gas day."""
+    return max(delivery_start(contract), day + UNNAMED_CANCELLATION_DAYS)
+
+
+class Cancellations:
+    """`trades` are the day's standing trades near the window, and `far_ids` those of the others."""
+
+    def __init__(
+        self, data: MarketData, day: date, contract: str, trades: Sequence[KnownTrade], far_ids: Collection[str]
+    ) -> None:
+        self._data, self._day, self._contract, self._trades, self._far_ids = data, day, contract, trades, far_ids
+        self._last_compared = last_day_compared(day, contract)
+        self._today = DeliveriesOfDay(data, "trades", contract, day)
+        self._by_id: dict[str, list[_Cancellation]] = defaultdict(list)
+        for cancellation in self._all():
+            self._by_id[cancellation.row.trade_id].append(cancellation)
+
+    def verdict(self, trade: KnownTrade, row: Trade) -> Verdict:
+        """`row` is the trade as it stands."""
+        doubt = None
+        for trade_id in sorted(trade.ids):
+            for cancellation in self._by_id.get(trade_id, ()):
+                verdict = self._verdict_of(cancellation, trade, row)
+                if verdict.cancelled_by:
+                    return verdict
+                doubt = verdict.doubt or doubt
+        return Verdict(doubt=doubt or self._misdirected(trade, row))
+
+    def note_those_of_no_known_trade(self, known: Sequence[KnownTrade], window: Span, findings: Findings) -> None:
+        known_ids = set(self._far_ids).union(*(trade.ids for trade in known))
+        for trade_id in sorted(self._by_id.keys() - known_ids):
+            named = [cancellation for cancellation in self._by_id[trade_id] if cancellation.row.contract]
+            if not named:
+                continue
+            delivery, _, row = named[0]
+            why = f"has the unknown action '{row.unknown_action}'" if row.unknown_action else "cancelled"
+            findings.leave_out(f"trade {trade_id}", f"{why}; no active row of this day has that id")
+            if row.unknown_action and window[0] <= row.time_ns < window[1]:
+                rows, origin = [named_row(row, self._day)], self._data.named(delivery)
+                findings.add(hold(Code.UNKNOWN_ACTION, rows, origin, action=row.unknown_action))
+
+    def _all(self) -> Iterator[_Cancellation]:
+        for day in each_day(self._day, self._last_compared):
+            for delivery, piece in DeliveriesOfDay(self._data, "trades", self._contract, day).standing.items():
+                for row in piece.cancellations:
+                    if row.contract in (self._contract, ""):
+                        yield _Cancellation(delivery, day, row)
+        # Only EEX's own rows can lack a contract, and its ids do not start again.
+        for delivery, piece in self._data.unnamed_cancellations:
+            if piece.day > self._last_compared:
+                yield from (_Cancellation(delivery, piece.day, row) for row in piece.rows)
+
+    def _verdict_of(self, cancellation: _Cancellation, trade: KnownTrade, row: Trade) -> Verdict:
+        data, rows = self._data, [named_row(row, self._day)]
+        origin = data.named(cancellation.delivery)
+        # The exchange may enter a trade again after deleting it, under a higher version.
+        if cancellation.row.version is not None and cancellation.row.version < (row.version or 0):
+            return Verdict()
+        if cancellation.row.unknown_action:
+            return Verdict(doubt=hold(Code.UNKNOWN_ACTION, rows, origin, action=cancellation.row.unknown_action))
+        means = self._meaning(cancellation, trade)
+        if means == _Means.ANOTHER_TRADE or self._is_taken_back_by_its_feed(cancellation, trade):
+            return Verdict()
+        if means == _Means.EITHER:
+            return Verdict(doubt=hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=cancellation.row.trade_id))
+        if data.provenance[cancellation.delivery].not_understood and cancellation.delivery not in trade.deliveries:
+            origins = origin + data.named(trade.claims[0].delivery)
+            facts = {"row": "a cancellation", "undeclared": True}
+            return Verdict(doubt=hold(Code.NOT_UNDERSTOOD_OVERRIDES, rows, origins, **facts))
+        if self._may_be_active_again(cancellation, trade):
+            last = trade.claims[-1].delivery
+            hint = undeclared(data, last)
+            return Verdict(doubt=hold(Code.ACTIVE_AFTER_CANCELLATION, rows, data.named(last) + origin, **hint))
+        return Verdict(cancelled_by=cancellation.delivery)
+
+    def _meaning(self, cancellation: _Cancellation, trade: KnownTrade) -> _Means:
+        row = cancellation.row
+        fits_ours = any(fits(row, claim.row) for claim in trade.claims)
+        if cancellation.day > self._last_compared:
+            return _Means.THIS_TRADE if fits_ours else _Means.ANOTHER_TRADE
+        others, has_far_namesake = self._namesakes(cancellation, trade)
+        if row.version is not None and trade.is_from_the_exchange and not (others or has_far_namesake):
+            return _Means.THIS_TRADE
+        if not fits_ours:
+            return _Means.ANOTHER_TRADE if any(fits(row, other) for other in others) else _Means.EITHER
+        # A far trade is known by its id alone, so anything fits it, except the very time of ours.
+        if any(is_same_time(row, claim.row) for claim in trade.claims):
+            return _Means.EITHER if any(is_same_time(row, other) for other in others) else _Means.THIS_TRADE
+        return _Means.EITHER if has_far_namesake or any(fits(row, other) for other in others) else _Means.THIS_TRADE
+
+    def _namesakes(self, cancellation: _Cancellation, ours: KnownTrade) -> tuple[list[Trade], bool]:
+        """Gives the rows of the other trades that have its id, and whether one far from any window has it."""
+        trade_id, named_contract = cancellation.row.trade_id, cancellation.row.contract
+        rows = [row for trade in self._trades if trade is not ours for row in trade.rows if row.trade_id == trade_id]
+        has_far_namesake = trade_id in self._far_ids and cancellation.row.version is None
+        for day in each_day(self._day - UNNAMED_CANCELLATION_DAYS, cancellation.day):
+            for _, piece in self._data.slices("trades", day):
+                contracts = {named_contract} if named_contract else set(piece.contracts)
+                if day == self._day:
+                    contracts.discard(self._contract)
+                namesakes = piece.trades_by_id.get(trade_id, ())
+                rows += [row for row in namesakes if row.contract in contracts and not row.cancelled]
+                has_far_namesake |= any(trade_id in piece.far_trade_ids.get(contract, ()) for contract in contracts)
+        return rows, has_far_namesake
+
+    def _is_taken_back_by_its_feed(self, cancellation: _Cancellation, trade: KnownTrade) -> bool:
+        """In a feed of increments, the later delivery or the later line wins."""
+        provenance = self._data.provenance[cancellation.delivery]
+        if not provenance.is_increment:
+            return False
+        for claim in trade.claims:
+            if claim.stamp is not None or self._data.provenance[claim.delivery].feed != provenance.feed:
+                continue
+            if self._today.is_certainly_later(claim.delivery, cancellation.delivery):
+                return True
+            if claim.delivery == cancellation.delivery and cancellation.day == self._day:
+                lines = self._today.pieces[claim.delivery].trades_by_id.get(cancellation.row.trade_id, [])
+                if [line for line in lines if line in (cancellation.row, claim.row)][-1] == claim.row:
+                    return True
+        return False
+
+    def _may_be_active_again(self, cancellation: _Cancellation, trade: KnownTrade) -> bool:
+        """The trade's last row may have put it back, or booked it anew under another id."""
+        last = trade.claims[-1]
+        if last.stamp is not None or last.delivery in self._today.superseded:
+            return False
+        if last.row.trade_id != cancellation.row.trade_id:
+            return True
+        if last.delivery == cancellation.delivery:
+            return False
+        if not self._data.provenance[last.delivery].feed:
+            return self._today.is_certainly_later(last.delivery, cancellation.delivery)
+        # A feed may not have heard of a cancellation that comes apart from it. But two whole accounts must agree.
+        is_saved_later = self._today.saved_ns(last.delivery) >= self._today.saved_ns(cancellation.delivery)
+        return self._data.provenance[cancellation.delivery].is_snapshot and is_saved_later
+
+    def _misdirected(self, trade: KnownTrade, row: Trade) -> Finding | None:
+        """A cancellation has the trade's very time and figures, but an id or contract that no trade has."""
+        pieces = self._today.pieces
+        for delivery, piece in pieces.items():
+            if row.version is not None or delivery in trade.deliveries or delivery in self._today.superseded:
+                continue
+            for other in piece.cancellations:
+                if is_same_time(other, row) and other.price_eur_mwh == row.price_eur_mwh and fits(other, row):
+                    namesakes = [own for each in pieces.values() for own in each.trades_by_id.get(other.trade_id, ())]
+                    if not any(own.contract == other.contract and not own.cancelled for own in namesakes):
+                        rows, origin = [named_row(row, self._day)], self._data.named(delivery)
+                        return hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=other.trade_id)
+        return None

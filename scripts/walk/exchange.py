@@ -32,10 +32,12 @@ def spot_price(day: date) -> str:
     return f"40.{day.day:03}"
 
 
-def deliver_trades(inbox: Path, day: date, saved_at: datetime) -> None:
+def deliver_trades(inbox: Path, day: date, saved_at: datetime, *, is_quiet: bool) -> None:
+    """On a quiet day nothing is traded after the window, so only the feed's declaration says that the day is whole."""
+    minutes = (16, 20, 25) if is_quiet else (16, 20, 25, 40)
     rows = ["trade_id,time,contract,price,quantity_mw,status,trade_type"]
     for contract in _RULES.spot.contracts_fixed_on(day):
-        for minute in (16, 20, 25):
+        for minute in minutes:
             traded_at = vienna(day, time(17, minute)).isoformat()
             rows.append(f"{day:%y%m%d}{len(rows):02},{traded_at},{contract},{spot_price(day)},10,active,exchange")
     _save(inbox / f"deals/{day}.csv", rows, saved_at)

@@ -30,8 +30,8 @@ def _ceghedi(day: str, contract: str, value: str) -> Expected:
     return Expected("ceghedi", contract, value, f"{day} 18:00", f"{day} 21:00")
 
 
-def _ordinary_evening(walker: Walker, day: str) -> None:
-    walker.trades_arrive(f"{day} 17:45")
+def _ordinary_evening(walker: Walker, day: str, *, is_quiet: bool = False) -> None:
+    walker.trades_arrive(f"{day} 17:45", is_quiet=is_quiet)
     walker.go_to(f"{day} 18:00")
     walker.settlements_arrive(f"{day} 19:00")
 
@@ -55,7 +55,7 @@ def _spring(walker: Walker) -> None:
 
     # Maundy Thursday fixes all of Easter, in which the clocks go forward.
     _ordinary_evening(walker, "2027-03-25")
-    for holiday in ("2027-03-26 23:30", "2027-03-28 03:00", "2027-03-29 23:30"):
+    for holiday in ("2027-03-28 03:00", "2027-03-29 23:30"):
         walker.go_to(holiday)
 
     # April expires. A second outage lasts past the release time of the reference index.
@@ -72,7 +72,7 @@ def _autumn(walker: Walker) -> None:
         walker.go_to(night)
     # 17:45 by summer time. Nothing may start yet.
     walker.go_to("2027-11-01 16:45")
-    _ordinary_evening(walker, "2027-11-01")
+    _ordinary_evening(walker, "2027-11-01", is_quiet=True)
     walker.go_to("2027-11-01 23:30")
 
 

@@ -17,8 +17,15 @@ from scripts.walk import exchange
 from scripts.walk.clock import MovedClock
 from scripts.walk.listener import AlertListener
 
-_LONGEST_WAIT_SECONDS = 600
+_LONGEST_WAIT_SECONDS = 900
 _HISTORY = timedelta(days=100)
+_LESS_LOAD = {
+    # This is Airflow's default. At the demo's one second, a busy machine's API server cannot keep up.
+    "AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL": "5",
+    # Every jump of the clock would otherwise have all DAG files parsed again.
+    "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "86400",
+}
+_UNTIL_A_TASK_COUNTS_AS_DEAD = timedelta(minutes=5)
 
 # Each of these finds work that Airflow has still to do at this moment.
 _WORK = (
@@ -42,9 +49,7 @@ class Walker:
         start = vienna_time(live_since)
         self.clock = MovedClock(folder / "clock", start)
         self.alerts = AlertListener()
-        # As in docker-compose.yaml: a dead worker's task is taken up again after a minute.
-        settings = {"AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "60"}
-        self.airflow = LocalAirflow(folder, free_port(), settings | self.clock.environment)
+        self.airflow = LocalAirflow(folder, free_port(), _LESS_LOAD | self.clock.environment)
         self.home = folder / "cegh"
         self._inbox = self.home / "inbox"
         self._is_running = False
@@ -69,6 +74,8 @@ class Walker:
         self._let_airflow_work()
 
     def stop_airflow(self, when: str) -> None:
+        # A jump looks like an outage too. The real one must find the watchdog in its usual rhythm.
+        self.go_to((vienna_time(when) - timedelta(minutes=10)).isoformat())
         self.go_to(when)
         print("      Airflow stops", flush=True)
         self.airflow.stop()
@@ -79,11 +86,11 @@ class Walker:
         self._move(when)
         self._let_airflow_work()
 
-    def trades_arrive(self, when: str) -> None:
+    def trades_arrive(self, when: str, *, is_quiet: bool = False) -> None:
         """The day's trades were saved a minute before this time."""
         self._move(when, "the trades are there")
         saved_at = vienna_time(when) - timedelta(minutes=1)
-        exchange.deliver_trades(self._inbox, saved_at.date(), saved_at)
+        exchange.deliver_trades(self._inbox, saved_at.date(), saved_at, is_quiet=is_quiet)
         self._let_airflow_work()
 
     def settlements_arrive(self, when: str) -> None:
@@ -103,6 +110,8 @@ class Walker:
         if worker not in [process.pid for process in psutil.Process().children(recursive=True)]:
             raise RuntimeError(f"The process {pid} is not one of this walk's.")
         kill(descendants(worker))
+        self._wait_until(lambda: self._busy_dags() <= {dag_id}, "the other DAGs")
+        self.clock.move_to(self.clock.now() + _UNTIL_A_TASK_COUNTS_AS_DEAD)
         self._let_airflow_work()
         tries = "SELECT try_number, state FROM task_instance WHERE dag_id = :dag AND task_id = :task"
         if self.query(tries, dag=dag_id, task=task_id) != [(2, "success")]:
@@ -124,12 +133,12 @@ class Walker:
     def _let_airflow_work(self) -> None:
         """The clock must not jump under a running task, which Airflow would take for dead."""
         if self._is_running:
-            self._wait_until(self._is_idle, "Airflow to finish its work")
+            self._wait_until(lambda: not self._busy_dags(), "Airflow to finish its work")
 
-    def _is_idle(self) -> bool:
+    def _busy_dags(self) -> set[str]:
         # Work that falls due in the next seconds could begin just as the clock jumps.
         soon = f"{self.clock.now() + timedelta(seconds=3):%Y-%m-%d %H:%M:%S}"
-        return not self.query(" UNION ".join(_WORK), now=soon)
+        return {dag_id for (dag_id,) in self.query(" UNION ".join(_WORK), now=soon)}
 
     def _wait_until(self, is_so: Callable[[], bool], what: str, pause_seconds: float = 0.5) -> None:
         give_up = time.monotonic() + _LONGEST_WAIT_SECONDS

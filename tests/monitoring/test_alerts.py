@@ -67,17 +67,30 @@ def test_an_open_incident_is_alerted_again_at_its_deadline_and_then_daily(tuesda
     assert list(overdue.values()) == [0, 0, 1, 1, 1, 2, 2, 3]
 
 
-@pytest.mark.parametrize(("run_goes_on", "events"), [(True, []), (False, ["raised"])])
-@pytest.mark.parametrize("is_after_an_outage", [True, False])
-def test_a_run_that_is_about_to_publish_pages_nobody(tuesday, web, is_after_an_outage, run_goes_on, events):
+@pytest.fixture
+def alert_at(tuesday, web):
+    """Alerts as one of Airflow's tasks does."""
+
     def alert_at(clock):
         tuesday.at(f"{DAY} {clock}")
         with tuesday.open() as installation:
             alert(installation)
 
     tuesday.set(alert_webhook_url=f"{web.url}/hook")
+    return alert_at
+
+
+def test_a_watchdog_that_is_always_slow_still_alerts(web, alert_at):
+    alert_at("19:00")
+    alert_at("19:30")
+    assert events_about(web, f"period:ceghedi:{DAY}") == ["raised"]
+
+
+@pytest.mark.parametrize(("run_goes_on", "events"), [(True, []), (False, ["raised"])])
+@pytest.mark.parametrize("is_after_an_outage", [True, False])
+def test_a_run_that_is_about_to_publish_pages_nobody(tuesday, web, alert_at, is_after_an_outage, run_goes_on, events):
     tuesday.deliver("trades.csv", full_day(), f"{DAY} 17:41")
-    for clock in ("17:00", "19:00:10") if is_after_an_outage else ("18:50", "18:55"):
+    for clock in ("16:50", "17:00", "19:00:10") if is_after_an_outage else ("18:50", "18:55"):
         alert_at(clock)
     tuesday.at(f"{DAY} 19:00:20")
     with tuesday.open() as installation:
@@ -86,6 +99,10 @@ def test_a_run_that_is_about_to_publish_pages_nobody(tuesday, web, is_after_an_o
     alert_at("19:00:30")
     if run_goes_on:
         tuesday("run", "ceghedi", DAY)
+    else:
+        # New data keeps coming, and the value is checked again just before the watchdog looks.
+        tuesday.at(f"{DAY} 19:05:20")
+        tuesday("load", tuesday.file("trades.csv", full_day(41), f"{DAY} 19:05"))
     alert_at("19:05:30")
     assert events_about(web, f"period:ceghedi:{DAY}") == events
 

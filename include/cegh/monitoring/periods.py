@@ -85,7 +85,7 @@ def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], n
         due_by=times.due_by if missing_values else None,
         missing_values=missing_values,
         is_mended_by_a_run=is_mended_by_a_run,
-        is_being_published=is_mended_by_a_run and _were_just_checked(ready, now),
+        is_being_published=is_mended_by_a_run and _is_being_published(ready, times, now),
     )
 
 
@@ -103,5 +103,8 @@ def _should_be_out_at(times: Deadlines) -> datetime:
     return times.alert_at if times.alert_at > times.release_at else times.due_by
 
 
-def _were_just_checked(ready: Sequence[Validation], now: datetime) -> bool:
+def _is_being_published(ready: Sequence[Validation], times: Deadlines, now: datetime) -> bool:
+    # New data has a value checked again and again, which must not put its alert off for ever.
+    if now >= _should_be_out_at(times) + _TIME_TO_PUBLISH:
+        return False
     return any(now < validation.calculation.calculated_at + _TIME_TO_PUBLISH for validation in ready)

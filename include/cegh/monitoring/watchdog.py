@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
+from sqlalchemy import Connection
+
 from cegh.destinations.kinds import destinations_of
 from cegh.findings.record import Finding
 from cegh.indices.base import AnyIndex
@@ -18,6 +20,7 @@ from cegh.store import faults, housekeeping, values
 _LONGEST_SILENCE = timedelta(minutes=15)
 """The watchdog comes round every five minutes, so a longer silence was an outage."""
 _TIME_TO_CATCH_UP = timedelta(minutes=5)
+_LONG_AGO = "2000-01-01T00:00:00Z"
 
 
 def catch_up(installation: Installation) -> None:
@@ -34,12 +37,19 @@ def note_sign_of_life(installation: Installation) -> bool:
     """Airflow's tasks call this. It says whether Airflow has only just come back, so that runs are catching up."""
     now = installation.now()
     with installation.store.write() as db:
-        last_sign = housekeeping.fact(db, "last_sign_of_life")
-        if last_sign is None or now - datetime.fromisoformat(last_sign) > _LONGEST_SILENCE:
-            housekeeping.set_fact(db, "came_back_at", now.isoformat())
+        last_sign = _instant_in(db, "last_sign_of_life")
+        caught_up_at = _instant_in(db, "caught_up_at")
+        was_down = now - last_sign > _LONGEST_SILENCE
+        # Twice in a row there is no such grace. A watchdog that is always slow would otherwise never alert.
+        if was_down and last_sign >= caught_up_at:
+            caught_up_at = now + _TIME_TO_CATCH_UP
+            housekeeping.set_fact(db, "caught_up_at", caught_up_at.isoformat())
         housekeeping.set_fact(db, "last_sign_of_life", now.isoformat())
-        came_back_at = datetime.fromisoformat(housekeeping.fact(db, "came_back_at") or now.isoformat())
-    return came_back_at <= now < came_back_at + _TIME_TO_CATCH_UP
+    return caught_up_at - _TIME_TO_CATCH_UP <= now < caught_up_at
+
+
+def _instant_in(db: Connection, fact: str) -> datetime:
+    return datetime.fromisoformat(housekeeping.fact(db, fact) or _LONG_AGO)
 
 
 def _move_time_on(installation: Installation, seen_at: datetime | None, *, has_asked_all: bool) -> None:

@@ -25,6 +25,7 @@ from tests.feeds.made_up import (
     stored,
     trades,
 )
+from tests.support.site import codes
 
 
 @pytest.fixture(autouse=True)
@@ -193,3 +194,61 @@ def test_rows_keep_the_order_of_their_file(site):
     site.configure(feed(delivers="increments"))
     (piece,) = loaded(site, trades("5 17:28 40", "2 17:20 40", "2 17:20 40 cancelled"))
     assert [(row.trade_id, row.cancelled) for row in piece.rows] == [("5", False), ("2", False), ("2", True)]
+
+
+@pytest.mark.parametrize("between", ["", "Partner,Ref,At,Instrument,Rate\n"])
+def test_a_row_in_the_feeds_own_words_is_never_taken_for_a_remark(site, between):
+    keys = """columns = { trade_id = "Ref", time = "At", contract = "Instrument", price = "Rate" }
+    defaults = { quantity_mw = 10, status = "active", trade_type = "exchange" }
+    time_format = "epoch_seconds"
+    ignore = "Partner"
+    """
+    site.configure(feed(more=keys))
+    rows = ["x,1,1741709760,DA,40\n", "Some Trader,2,1741709761,DA,40\n", between, "Total Gas,3,1741709762,DA,40\n"]
+    (piece,) = loaded(site, "Partner,Ref,At,Instrument,Rate\n" + "".join(rows) + "Total,,3 deals,,120\n")
+    assert [row.trade_id for row in piece.rows] == ["1", "2", "3"]
+
+
+def test_only_keeps_a_word_that_differs_in_its_punctuation(site):
+    site.configure(feed(more=COMPANY))
+    assert loaded(site, DEALS.replace("CEGH VTP", "CEGH-VTP", 2), "a.csv") == loaded(site, DEALS)
+
+
+@pytest.mark.parametrize(
+    ("content", "ignored", "hold"),
+    [
+        (
+            DEALS.replace("Desk", "is_rejected").replace("gas", "false").replace("20;N;false", "20;N;true"),
+            "is_rejected",
+            "table-doubts-row",
+        ),
+        (DEALS + "\nOnly the first 6 rows were exported\n", "Only the first", "export-not-whole"),
+        ("Preliminary figures\n" + DEALS, "Preliminary", "table-doubts-row"),
+    ],
+)
+def test_what_a_file_says_besides_its_declaration_holds_until_it_is_ignored(site, content, ignored, hold):
+    path = site.file("ours/cegh-and-ttf.csv", content)
+    site.configure(feed(more=COMPANY))
+    assert set(codes(site("calc", "ceghedi", DAY, path).only, "hold")) == {hold}
+    site.configure(feed(more=COMPANY.replace('["Desk"]', f'["Desk", "{ignored}"]')))
+    assert site("calc", "ceghedi", DAY, path).values == {DA: "41.250"}
+
+
+def test_parquet_is_read_by_the_same_declaration(site):
+    site.configure(feed(more=COMPANY))
+    frame = pd.read_csv(io.StringIO(DEALS.replace("none", "")), sep=";", decimal=",", parse_dates=["Done"])
+    assert loaded(site, frame.to_parquet(), "a.parquet") == loaded(site, DEALS)
+
+
+def test_the_exchanges_own_files_can_be_declared(site):
+    site.configure(feed("settlements"))
+    row = {
+        "TrdDate": "2025-02-03",
+        "Cmdty": "NATGAS",
+        "Area": "CEGHVTP",
+        "ShortCode": "G8BM",
+        "Maturity": 202503,
+        "Px": 40,
+    }
+    (piece,) = loaded(site, json.dumps([row]), "a.json")
+    assert piece.contracts == {"2025-03"} and "new_columns" not in stored(site)[0][0].read_with["feed"]

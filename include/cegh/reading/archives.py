@@ -21,7 +21,9 @@ MOST_FILE_BYTES = 900 * MB
 MOST_UNPACKED_BYTES = 2000 * MB
 MOST_MEMBERS = 50_000
 MOST_NESTING = 3
-_NOT_DATA = re.compile(r"(^|/)(\.[^./]|__MACOSX/|readme[^/]*$|thumbs\.db$)|\.(pdf|md5|sha256)$", re.IGNORECASE)
+_NOT_DATA = re.compile(
+    r"(^|/)(\.[^./]|__MACOSX/|readme[^/]*$|thumbs\.db$|_success$)|\.(pdf|md5|sha256)$", re.IGNORECASE
+)
 _UNIX = 3
 _SECONDS_FROM_1601 = 11_644_473_600
 _BROKEN = (OSError, EOFError, zlib.error, zipfile.BadZipFile, tarfile.TarError, RuntimeError, ValueError)

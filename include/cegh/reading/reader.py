@@ -7,6 +7,7 @@ and `days` cuts the tables into slices.
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from cegh.errors import NothingOfOursError, UnreadableError, printable
 from cegh.market.data import Mention
@@ -32,7 +33,7 @@ _MOST_NAMED_ROWS = 5000
 def read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderVersion) -> Reading:
     """Reads all of the delivery, or raises an UnreadableError."""
     with _refusing_what_is_odd(printable(delivery.name)):
-        return _read(delivery, codes, span_of, version)
+        return _read(delivery, codes, span_of, _as_declared(version, delivery))
 
 
 def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderVersion) -> Reading:
@@ -79,6 +80,15 @@ def _read(delivery: Delivery, codes: Codes, span_of: SpanOfDay, version: ReaderV
     )
 
 
+def _as_declared(version: ReaderVersion, delivery: Delivery) -> ReaderVersion:
+    if not delivery.declared:
+        return version
+    if "price" in delivery.declared.declaration.columns:
+        # The operator has said which column holds the settlement price, so no title needs to.
+        version = replace(version, confirms_that_prices_are_settlements=False)
+    return replace(version, takes_any_line_of_figures_for_a_row=True)
+
+
 def _table_reader(delivery: Delivery, codes: Codes, version: ReaderVersion, *, is_lenient: bool = False) -> TableReader:
     if delivery.declared:
         return DeclaredTableReader(delivery.declared, codes, version, is_lenient=is_lenient)
@@ -110,6 +120,7 @@ def _refuse_if_nothing_was_read(
 def mentions(delivery: Delivery, codes: Codes, version: ReaderVersion) -> set[Mention]:
     """Gives the contracts and days that can be made out of a delivery that was refused."""
     read_tables: list[ReadTable] = []
+    version = _as_declared(version, delivery)
     files = FileReader(_table_reader(delivery, codes, version, is_lenient=True), read_tables.append, version)
     with suppress(Exception):
         for file in unpack(delivery.name, delivery.content):

@@ -79,6 +79,9 @@ class ReaderVersion:
     takes_the_year_9999_as_no_end: bool = False
     looks_up_what_it_does_not_read: bool = False
 
+    # No version turns this on. It is for a feed's files, whose dates and contracts may be in words of their own.
+    takes_any_line_of_figures_for_a_row: bool = False
+
 
 VERSION_1 = ReaderVersion(number=1)
 VERSION_2 = replace(

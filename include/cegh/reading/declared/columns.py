@@ -1,18 +1,18 @@
 """Finding the header of a declared table, and which of its columns is which."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from cegh.errors import UnreadableError, printable
 from cegh.reading.formats.grids import HEAD_ROWS, Body, Grid, Wanted
-from cegh.reading.headers import Header
+from cegh.reading.headers import Header, is_listed
 from cegh.reading.layouts.base import Layout
+from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS
 from cegh.reading.layouts.plain import PLAIN_LAYOUTS
-from cegh.reading.layouts.recognition import Found
+from cegh.reading.layouts.recognition import Found, with_a_row_of_units
 from cegh.reading.spellings import tidy
 from cegh.reading.versions import ReaderVersion
 from cegh.settings.feeds import Declaration, folded
@@ -30,8 +30,8 @@ class Columns:
     missing: list[str]
     """What the declaration needs and the header lacks, in words."""
     doubled: list[str]
-    new: list[str]
-    """The headings that the declaration does not account for."""
+    new: dict[int, str]
+    """By their position, the headings that the declaration does not account for."""
 
     @property
     def place(self) -> str:
@@ -54,7 +54,7 @@ def best_header(ways: list[Grid], declaration: Declaration, version: ReaderVersi
         for layout in layouts:
             columns = columns_of(Found(grid, at + 1, Header(grid.head[at], version), layout), declaration)
             if not columns.missing:
-                return _with_a_row_of_units(columns)
+                return replace(columns, found=with_a_row_of_units(columns.found))
             if len(columns.positions) > (len(closest.positions) if closest else 0):
                 closest = columns
     return closest
@@ -67,63 +67,44 @@ def _rows(ways: list[Grid]) -> Iterator[tuple[Grid, int]]:
                 yield grid, at
 
 
-def _with_a_row_of_units(columns: Columns) -> Columns:
-    """A row below the header that has no digit at all gives the units."""
-    grid, first_row, header, layout = columns.found
-    units = [cell.strip(" []()") for row in grid.head[first_row : first_row + 1] for cell in row]
-    if len(units) != len(header.headings) or not any(units) or re.search(r"\d", "".join(units)):
-        return columns
-    pairs = zip(header.headings, units, strict=True)
-    headings = [f"{heading} ({unit})" if unit.strip("-") else heading for heading, unit in pairs]
-    return replace(columns, found=Found(grid, first_row + 1, Header(headings, header.version), layout))
-
-
 def columns_of(found: Found, declaration: Declaration) -> Columns:
-    """A field that `columns` does not name is looked for under its usual headings."""
     headings = found.header.headings
-    keys = [_key(heading) for heading in headings]
-    named = {layout_field(field, declaration): heading for field, heading in declaration.columns.items()}
-    filters = {filter_field(heading): heading for heading in declaration.only}
-    candidates: dict[str, list[int]] = {}
-    missing = []
-    for field, heading in (named | filters).items():
-        candidates[field] = [position for position, key in enumerate(keys) if key == _key(heading)]
-        if not candidates[field]:
-            missing.append(f"'{printable(heading)}'")
-
-    taken = {_key(heading) for heading in (*named.values(), *declaration.ignore)}
-    filtered = {_key(heading) for heading in declaration.only}
-    others = Header(
-        ["" if key in taken else heading for key, heading in zip(keys, headings, strict=True)], found.header.version
-    )
-    defaults = {layout_field(field, declaration) for field in declaration.defaults}
-    for field in _fields_of(found.layout, declaration):
-        if field in named:
-            continue
-        positions = others.positions(field)
-        if field in _MARKET_FIELDS:
-            # The operator has said which rows are of our market, by whatever name the file has for it.
-            positions = [position for position in positions if keys[position] not in filtered]
-        candidates[field] = positions
-        if not positions and field in found.layout.required.split() and field not in defaults:
+    stated = _stated_columns(declaration)
+    candidates = {field: _positions_of(heading, headings) for field, heading in stated.items()}
+    missing = [f"'{printable(heading)}'" for field, heading in stated.items() if not candidates[field]]
+    usual = _usual_columns(found, declaration)
+    with_a_default = {layout_field(field, declaration) for field in declaration.defaults}
+    for field in found.layout.required.split():
+        if field not in stated and not usual[field] and field not in with_a_default:
             missing.append(f"one for {field.removeprefix('settlement_')}")
-
-    used = {positions[0] for positions in candidates.values() if positions}
+    candidates = {field: positions for field, positions in (usual | candidates).items() if positions}
     return Columns(
         found,
-        {field: positions[0] for field, positions in candidates.items() if positions},
-        missing,
-        [printable(headings[positions[0]]) for positions in candidates.values() if len(positions) > 1],
-        [
-            printable(tidy(heading)[:100])
-            for position, heading in enumerate(headings)
-            if keys[position] and position not in used and keys[position] not in taken
-        ],
+        positions={field: positions[0] for field, positions in candidates.items()},
+        missing=missing,
+        doubled=[printable(headings[positions[0]]) for positions in candidates.values() if len(positions) > 1],
+        new=_new_columns(found, declaration, used=[positions[0] for positions in candidates.values()]),
     )
 
 
-def _key(heading: str) -> str:
-    return folded(tidy(heading[:200]))
+def _stated_columns(declaration: Declaration) -> dict[str, str]:
+    """Gives the headings that `columns` and `only` name, by their field."""
+    named = {layout_field(field, declaration): heading for field, heading in declaration.columns.items()}
+    return named | {filter_field(heading): heading for heading in declaration.only}
+
+
+def _usual_columns(found: Found, declaration: Declaration) -> dict[str, list[int]]:
+    """Looks for each field under its usual headings, among the columns that the declaration has left free."""
+    taken = [*declaration.columns.values(), *declaration.ignore]
+    free = _without(found.header, taken)
+    # With `only` the operator has said which rows are of our market, by whatever name the file has for it.
+    unfiltered = _without(found.header, [*taken, *declaration.only])
+    named = {layout_field(field, declaration) for field in declaration.columns}
+    return {
+        field: (unfiltered if field in _MARKET_FIELDS else free).positions(field)
+        for field in _fields_of(found.layout, declaration)
+        if field not in named
+    }
 
 
 def _fields_of(layout: Layout, declaration: Declaration) -> list[str]:
@@ -134,6 +115,28 @@ def _fields_of(layout: Layout, declaration: Declaration) -> list[str]:
     if not declaration.time_zone:
         fields.append("time_zone")
     return fields
+
+
+def _new_columns(found: Found, declaration: Declaration, used: list[int]) -> dict[int, str]:
+    new = {}
+    for position, heading in enumerate(_without(found.header, declaration.ignore).headings):
+        is_the_exchanges = found.layout in EEX_LAYOUTS and is_listed(heading, "eex_headings", found.header.version)
+        if heading.strip() and position not in used and not is_the_exchanges:
+            new[position] = printable(tidy(heading)[:100])
+    return new
+
+
+def _without(header: Header, headings: Iterable[str]) -> Header:
+    keys = set(map(_key, headings))
+    return Header(["" if _key(heading) in keys else heading for heading in header.headings], header.version)
+
+
+def _positions_of(heading: str, headings: list[str]) -> list[int]:
+    return [position for position, other in enumerate(headings) if _key(other) == _key(heading)]
+
+
+def _key(heading: str) -> str:
+    return folded(tidy(heading[:200]))
 
 
 def lacking_columns(columns: Columns, feed: str) -> UnreadableError:
@@ -156,6 +159,10 @@ def with_empty_columns(columns: Columns, fields: list[str]) -> Columns:
         empty = pa.repeat("", len(next(iter(own.columns.values()))))
         return own._replace(columns=own.columns | {at: empty for at in wanted.positions if at >= width})
 
-    found = Found(replace(grid, body=body), first_row, Header([*header.headings, *absent], header.version), layout)
+    # The header's own row must stay as wide as the headings, or it would be taken for a title.
+    head = [[*row, *[""] * len(absent)] if len(row) == width else row for row in grid.head]
+    found = Found(
+        replace(grid, head=head, body=body), first_row, Header([*header.headings, *absent], header.version), layout
+    )
     added = {field: position for position, field in enumerate(absent, start=width)}
     return replace(columns, found=found, positions=columns.positions | added)

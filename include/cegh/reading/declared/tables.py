@@ -1,8 +1,7 @@
 """From a grid to a market table, by a feed's declaration."""
 
 from contextlib import suppress
-from dataclasses import replace
-from datetime import date
+from datetime import UTC, date
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
@@ -24,23 +23,24 @@ from cegh.reading.declared.coverage import day_in_name
 from cegh.reading.declared.record import DeclaredAs, Observed, Stretch
 from cegh.reading.delivery import MADE_UP_MARK
 from cegh.reading.formats.grids import HEAD_ROWS, Grid, grid_of_rows
-from cegh.reading.layouts.base import Table, days_of
+from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Layout, Table, days_of
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.impossible_rows import refuse_impossible_rows
 from cegh.reading.refused_files import LenientCells
 from cegh.reading.tables import ReadTable, TableReader
 from cegh.reading.versions import ReaderVersion
+from cegh.reading.words.doubts import why_not_whole, with_doubts
+from cegh.reading.words.unread import Unread
+from cegh.reading.words.vocabulary import OTHER_MARKET
 from cegh.reading.words.zones import zones_named
 from cegh.settings import Codes
+from cegh.settings.feeds import folded
 
 
 class DeclaredTableReader(TableReader):
     """Reads the grids of one delivery as its feed declares them, and refuses what breaks the declaration."""
 
     def __init__(self, declared: DeclaredAs, codes: Codes, version: ReaderVersion, *, is_lenient: bool = False) -> None:
-        if "price" in declared.declaration.columns:
-            # The operator has said which column holds the settlement price, so no title needs to.
-            version = replace(version, confirms_that_prices_are_settlements=False)
         super().__init__(codes, version, is_lenient=is_lenient)
         self._feed, self._declaration, self._calendar = declared.feed, declared.declaration, declared.calendar
         self.observed = Observed()
@@ -97,35 +97,63 @@ class DeclaredTableReader(TableReader):
         declaration, (grid, first_row, _, layout) = self._declaration, columns.found
         self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])
         self.used_codes |= layout in EEX_LAYOUTS
-        self.observed.new_columns += [name for name in columns.new if name not in self.observed.new_columns]
+        self.observed.new_columns += [name for name in columns.new.values() if name not in self.observed.new_columns]
         cells = self._cells(columns, is_lenient=self._is_lenient)
-        filtered_out = translating.keep_only(cells, declaration)
-        self.observed.rows_filtered_out += filtered_out
-        table, rows_before = None, len(cells)
-        if len(cells):
-            self._refuse_another_zone(cells)
-            translating.translate_words(cells, declaration, self._feed)
-            translating.translate_formats(cells, declaration)
-            self.observed.used_the_calendar |= translating.name_contracts_in_full(cells, declaration, self._calendar)
-            table = layout.read(cells, self._codes)
-        if table is not None and not self._is_lenient:
-            self._refuse_other_kinds(table, cells)
-            refuse_impossible_rows(layout.kind, table, cells)
+        rows_before = len(cells)
+        self.observed.rows_filtered_out += translating.keep_only(cells, declaration)
+        table = self._table_of(cells, layout) if len(cells) else None
         self.skipped += cells.skipped
         days = [] if table is None else _ends(days_of(layout.kind, table))
-        if filtered_out or len(cells) < rows_before:
+        if len(cells) < rows_before:
             days += self._ends_of_all_rows(columns)
         self.observed.stretches.append(Stretch((min(days), max(days)) if days else None, day_in_name(grid.name)))
-        return ReadTable(grid.name, layout.kind, table)
+        if self._is_lenient or layout.kind in KINDS_FOR_COMPARISON:
+            return ReadTable(grid.name, layout.kind, table)
+        return self._with_what_the_rest_says(ReadTable(grid.name, layout.kind, table), cells)
+
+    def _table_of(self, cells: Cells, layout: Layout) -> Table:
+        self._refuse_another_zone(cells)
+        translating.translate_words(cells, self._declaration, self._feed)
+        translating.translate_formats(cells, self._declaration)
+        self.observed.used_the_calendar |= translating.name_contracts_in_full(cells, self._declaration, self._calendar)
+        table = layout.read(cells, self._codes)
+        if not self._is_lenient:
+            self._refuse_other_kinds(table, cells)
+            refuse_impossible_rows(layout.kind, table, cells)
+        return table
+
+    def _with_what_the_rest_says(self, read: ReadTable, cells: Cells) -> ReadTable:
+        """A new column or a footer may say that a row does not stand, or that the export was cut off."""
+        unread = Unread(cells, cells.other_fields, self._vocabulary, is_ours_by_code=False)
+        # Which market the file is of has been declared, whatever its name or title mention.
+        unread.market_fields = [field for field in unread.market_fields if field in cells.other_fields]
+        unread.remarks = {
+            remark: meanings - OTHER_MARKET
+            for remark, meanings in unread.remarks.items()
+            if not self._is_ignored(remark.text)
+        }
+        not_whole = why_not_whole(cells, unread)
+        if read.table is None:
+            if not_whole:
+                raise UnreadableError(f"{cells.name} has no rows of ours, and says {not_whole}. Export it again.")
+            return read
+        cells.zone_taken = cells.stated_zone or cells.zone_taken
+        return read._replace(table=with_doubts(read.kind, read.table, cells, unread), not_whole=not_whole)
+
+    def _is_ignored(self, remark: str) -> bool:
+        starts = [f"{folded(start)} " for start in self._declaration.ignore]
+        return f"{folded(remark)} ".startswith(tuple(starts))
 
     def _cells(self, columns: Columns, *, is_lenient: bool) -> Cells:
         needed = [layout_field(field, self._declaration) for field in self._declaration.defaults]
         columns = with_empty_columns(columns, [*needed, *columns.found.layout.required.split()])
         grid, first_row, header, layout = columns.found
         cells_type = LenientCells if is_lenient else Cells
-        cells = cells_type(grid, header, first_row, columns.positions, short_rows=layout.short_rows)
-        if self._declaration.time_zone:
-            cells.stated_zone = ZoneInfo(self._declaration.time_zone)
+        cells = cells_type(
+            grid, header, first_row, columns.positions, short_rows=layout.short_rows, other_positions=list(columns.new)
+        )
+        if zone := self._declaration.time_zone:
+            cells.stated_zone = UTC if zone == "UTC" else ZoneInfo(zone)
         return cells
 
     def _ends_of_all_rows(self, columns: Columns) -> list[date]:

@@ -1,7 +1,7 @@
 """Rewriting a declared table's cells in our own words and formats, so that the usual layouts can read them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import partial
@@ -16,6 +16,7 @@ from cegh.reading.cells import Array, Cells
 from cegh.reading.declared import contracts
 from cegh.reading.declared.columns import filter_field, layout_field
 from cegh.reading.spellings import tidy
+from cegh.reading.words.vocabulary import whole_cells
 from cegh.settings.feeds import EPOCH_UNITS_NS, MEANINGS, TIMED_TABLES, Declaration, folded
 
 _DAY_FIELDS = ("trading_day", "delivery_start", "delivery_end")
@@ -31,17 +32,25 @@ def keep_only(cells: Cells, declaration: Declaration) -> int:
     before = len(cells)
     for heading, words in declaration.only.items():
         if cells.has(filter_field(heading)):
-            is_wanted = cells.read(filter_field(heading), partial(_is_among, _keys(words)), pa.bool_())
+            keys = {_loosely(_key_of(word, cells)) for word in words}
+            is_wanted = cells.read(filter_field(heading), partial(_is_among, keys), pa.bool_())
             cells.keep(is_wanted, printable(f"rows whose {heading} is not {' or '.join(words)}"))
     return before - len(cells)
 
 
-def _keys(words: Sequence[str]) -> set[str]:
-    return {folded(tidy(word)) for word in words}
+def _key_of(word: str, cells: Cells) -> str:
+    """A cell like NULL reaches us as an empty one."""
+    key = folded(tidy(word))
+    return "" if key in whole_cells("nothing", cells.version.number) else key
 
 
 def _is_among(keys: set[str], text: str) -> bool:
-    return folded(text) in keys
+    return _loosely(folded(text)) in keys
+
+
+def _loosely(key: str) -> str:
+    """A row must not be lost because it has CEGH-VTP for CEGH VTP. Beside a digit, as in M-1, such a mark counts."""
+    return re.sub(r"(?<=[^\W\d])[ _.-]+(?=[^\W\d])", "", key)
 
 
 def translate_words(cells: Cells, declaration: Declaration, feed: str) -> None:
@@ -49,7 +58,7 @@ def translate_words(cells: Cells, declaration: Declaration, feed: str) -> None:
     for field in dict.fromkeys([*declaration.words, *declaration.defaults]):
         own_field = layout_field(field, declaration)
         if cells.has(own_field):
-            meanings = {folded(tidy(word)): meaning for word, meaning in declaration.words.get(field, {}).items()}
+            meanings = {_key_of(word, cells): meaning for word, meaning in declaration.words.get(field, {}).items()}
             if field in declaration.defaults:
                 meanings.setdefault("", _without_a_decimal_mark(declaration.defaults[field]))
             complaint = None

@@ -49,12 +49,22 @@ def is_remark(cells: list[str], version: ReaderVersion) -> bool:
     filled = [tidy(cell) for cell in cells if cell.strip()]
     if version.reads_what_database_clients_print and stated_row_count(" ".join(filled)) is not None:
         return True
+    if version.takes_any_line_of_figures_for_a_row and _has_the_figures_of_a_row(cells):
+        return False
     if any(map(is_summary, filled[:2])) and not any(map(_DATED.match, filled)):
         return True
     if version.refuses_formulas_without_a_result and UNCALCULATED in filled:
         return False
     has_several_words = len(re.findall(r"[^\W\d]{2,}", " ".join(filled))) > 1
     return has_several_words and not _may_be_a_row(cells, version)
+
+
+def _has_the_figures_of_a_row(cells: list[str]) -> bool:
+    """A total has figures too, but no time. A row may begin with "Total", which is a company's name."""
+    parts = [part.strip() for cell in cells for part in _BETWEEN_CELLS.split(cell[:500]) if part.strip()]
+    if any(map(is_summary, parts[:2])):
+        return any(re.search(r"\d:\d\d|\d{8}", part) for part in parts)
+    return len(parts) > 2 and sum(any(map(str.isdigit, part)) for part in parts) > 1
 
 
 def _may_be_a_row(cells: list[str], version: ReaderVersion) -> bool:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from cegh.market.clock import spoken
 from cegh.sources import inbox
 from cegh.store import deliveries, housekeeping
 from tests.feeds.made_up import COMPANY, DAY, DEALS, HEADER, days_covered, feed, loaded, look, stored, trades
@@ -45,9 +46,19 @@ def test_a_snapshot_covers_the_days_of_the_rows_that_it_skips(site):
     assert (days_covered(slices), [piece.rows for piece in slices]) == (["2025-03-10", DAY], [[], []])
 
 
-def test_an_increment_of_unknown_time_does_not_speak_for_today(site):
-    site.configure(feed(delivers="increments"))
-    assert loaded(site, HEADER, saved="2030-01-01 12:00") == []
+@pytest.mark.parametrize(
+    ("zone", "saved", "recorded"),
+    [
+        ("Europe/Vienna", "17:15", "17:15"),
+        ("Europe/Vienna", "18:01", "18:00"),
+        ("Europe/Vienna", "19:00", None),
+        ("UTC", "17:45", None),
+    ],
+)
+def test_clocks_may_differ_by_minutes_but_a_file_that_is_an_hour_off_is_refused(site, zone, saved, recorded):
+    site.configure(feed(more=f'time_zone = "{zone}"'))
+    site("load", site.file("ours/a.csv", FIRST, f"{DAY} {saved}"))
+    assert [spoken(entry.saved_at) for entry, _ in stored(site)] == ([f"{DAY} {recorded}"] if recorded else [])
 
 
 @pytest.mark.parametrize(

@@ -4,19 +4,20 @@ import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from cegh.errors import UnreadableError, printable
 from cegh.indices import kept_span
-from cegh.market.clock import Span, from_ns, to_ns, vienna_day
+from cegh.market.clock import Span, from_ns, spoken, to_ns, vienna_day
 from cegh.reading import read
 from cegh.reading.archives import read_file
 from cegh.reading.declared.coverage import with_days_covered
 from cegh.reading.delivery import QUERY_ORIGIN, Delivery, Reading
 from cegh.reading.versions import READER_VERSION
 from cegh.settings import Codes, Settings
+from cegh.settings.feeds import TIMED_TABLES
 from cegh.sources import files
 from cegh.sources.feeds.matching import Feeds
 from cegh.sources.feeds.repeats import identity_of
@@ -24,6 +25,7 @@ from cegh.store.packing import ArchivedDelivery, Prepared, StoredSlice, compress
 
 Outcome = Prepared | UnreadableError
 BY_NAME = "*"
+_CLOCKS_DIFFER_BY = timedelta(minutes=10)
 
 
 class Preparer:
@@ -84,14 +86,7 @@ class Preparer:
 
     def _entry(self, delivery: Delivery, codes: Codes, reading: Reading) -> ArchivedDelivery:
         answers = delivery.answers and [delivery.answers[0], str(delivery.answers[1])]
-        arrived_at, saved_at = self._now(), delivery.saved_at
-        event_ns = max(1, reading.latest_event_ns)
-        # Packing a file does not make it newer. Without an event, nothing shows that a member's time is real.
-        if saved_at and 1 < event_ns <= reading.last_saved_ns < to_ns(saved_at):
-            saved_at = from_ns(reading.last_saved_ns)
-        # A query's time is our own. The database may have taken in newer rows while it was answering.
-        is_asked = delivery.origin.startswith(QUERY_ORIGIN)
-        is_credible = saved_at and (is_asked or event_ns <= to_ns(saved_at) <= to_ns(arrived_at))
+        arrived_at = self._now()
         read_with: dict[str, Any] = {"codes": codes.model_dump(), "answers": answers, "reader": READER_VERSION}
         if reading.is_in_eex_layouts:
             read_with["is_in_eex_layouts"] = True
@@ -105,10 +100,40 @@ class Preparer:
             sha256=reading.sha256,
             size=len(delivery.content),
             read_with=read_with,
-            saved_at=saved_at if is_credible else None,
+            saved_at=_saved_time(delivery, reading, arrived_at),
             given=delivery.given,
             rows_read=reading.rows_read,
             skipped=reading.skipped,
+        )
+
+
+def _saved_time(delivery: Delivery, reading: Reading, arrived_at: datetime) -> datetime | None:
+    """Gives None if the time is not known, or cannot be true."""
+    saved_at, event_ns = delivery.saved_at, reading.latest_event_ns
+    if saved_at is None:
+        return None
+    # Packing a file does not make it newer. Without an event, nothing shows that a member's time is real.
+    if 0 < event_ns <= reading.last_saved_ns < to_ns(saved_at):
+        saved_at = from_ns(reading.last_saved_ns)
+    if delivery.declared and delivery.declared.declaration.table in TIMED_TABLES:
+        _refuse_times_that_cannot_be_true(delivery, saved_at, from_ns(event_ns), arrived_at)
+        return min(saved_at, arrived_at)
+    return saved_at if max(1, event_ns) <= to_ns(saved_at) <= to_ns(arrived_at) else None
+
+
+def _refuse_times_that_cannot_be_true(
+    delivery: Delivery, saved_at: datetime, last_row_at: datetime, arrived_at: datetime
+) -> None:
+    """A feed's day is complete by its saved time alone, so no other time may stand in for one that is wrong."""
+    saved = f"{printable(delivery.name)} was saved at {spoken(saved_at)} Vienna time"
+    if saved_at > arrived_at + _CLOCKS_DIFFER_BY:
+        raise UnreadableError(f"{saved}, which is still to come. Set the clock of the machine that saves it.")
+    # A database may take in newer rows for as long as it is answering.
+    rows_until = arrived_at if delivery.origin.startswith(QUERY_ORIGIN) else saved_at
+    if last_row_at > rows_until + _CLOCKS_DIFFER_BY:
+        raise UnreadableError(
+            f"{saved}, but has a row of {spoken(last_row_at)}. Check the feed's time_zone, and the clock of the "
+            "machine that saves it."
         )
 
 

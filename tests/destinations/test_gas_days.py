@@ -6,8 +6,10 @@ import subprocess
 import sys
 from datetime import date, timedelta
 from decimal import ROUND_HALF_UP, Decimal
+from importlib import metadata
 
 import cegh
+from cegh.market import calendars
 from tests.destinations.reading_the_site import INTERNAL, rows, spot_days, text
 from tests.support.data import (
     DAYS_OF_Q1_2024,
@@ -163,6 +165,16 @@ def test_a_change_of_calendar_or_times_rewrites_the_files_and_is_no_tampering(si
     assert (weekend["due_by"], site("verify").json) == ("2025-03-07T22:00:00+01:00", [])
     # Monday was published under its own contract, and keeps that value.
     assert [row["value"] for row in rows(site, "data/ceghedi-by-gas-day.csv")] == ["44.000", "44.000", "41.000"]
+
+
+def test_a_holiday_that_a_new_library_adds_is_no_tampering(site, monkeypatch):
+    site.at("2025-03-07 18:00")
+    site.deliver("spot.csv", spot_days("2025-03-07", "2025-03-07"))
+    site("run", "ceghedi", "2025-03-07")
+    holidays, version = calendars._public_holidays, metadata.version
+    monkeypatch.setattr(calendars, "_public_holidays", lambda *which: holidays(*which) | {date(2025, 3, 10)})
+    monkeypatch.setattr(metadata, "version", lambda name: "99" if name == "holidays" else version(name))
+    assert site("verify").json == []
 
 
 def test_a_retracted_or_overdue_day_has_its_row_without_a_value(site, watch):

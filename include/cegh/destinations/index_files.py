@@ -16,7 +16,7 @@ from cegh.destinations.formats import (
     published_value,
     published_values,
 )
-from cegh.destinations.manifest import Part, digest_of, schedule_settings
+from cegh.destinations.manifest import Part, digest_of, schedule_facts
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.store import decisions, values
@@ -54,7 +54,7 @@ class IndexFiles(Files):
     def _form(self) -> str:
         """Give a digest of all that changes the files while the values stay the same."""
         json_fields = [field.name for field in fields(PublishedValue)]
-        return digest_of([__version__, json_fields, schedule_settings(self.installation.settings)])
+        return digest_of([__version__, json_fields, schedule_facts(self.installation.settings)])
 
     def _content(self, db: Connection) -> str:
         last_number, _ = values.last_revision(db, self._index.name)

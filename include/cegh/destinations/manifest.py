@@ -1,6 +1,7 @@
 """The published folder's manifest: which store wrote the folder, how far, and what each file must hold."""
 
 import json
+from importlib import metadata
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
@@ -48,10 +49,11 @@ def digest_of(facts: object) -> str:
     return sha256(json.dumps(facts, sort_keys=True, default=str).encode())[:16]
 
 
-def schedule_settings(settings: Settings) -> object:
-    """Give the settings that move a value's `due_by` or `delivery_end`, in a form that `digest_of` takes."""
+def schedule_facts(settings: Settings) -> object:
+    """Give all that can move a value's `due_by` or `delivery_end`, in a form that `digest_of` takes."""
     calendars = {market: [sorted(days.opened), sorted(days.closed)] for market, days in settings.calendar.items()}
-    return [settings.times, calendars]
+    # A new version of this library can add or move a bank holiday.
+    return [settings.times, calendars, metadata.version("holidays")]
 
 
 def manifest_of(installation: Installation, db: Connection, parts: dict[str, Part]) -> Manifest:

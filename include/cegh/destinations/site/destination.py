@@ -10,7 +10,7 @@ from cegh import __version__
 from cegh.destinations.earlier_releases import accepting_earlier_releases
 from cegh.destinations.files import Files, Rendered
 from cegh.destinations.history.entries import overdue_entries
-from cegh.destinations.manifest import Part, digest_of, schedule_settings
+from cegh.destinations.manifest import Part, digest_of, schedule_facts
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.market.clock import vienna_day
@@ -43,7 +43,7 @@ class StaticSite(Files):
             settings.publisher,
             settings.contact,
             installation.live_since.timestamp(),
-            schedule_settings(settings),
+            schedule_facts(settings),
             decisions.last_review(db),
         ]
         for index in installation.indices:

@@ -10,7 +10,7 @@ from importlib import metadata
 
 import cegh
 from cegh.market import calendars
-from tests.destinations.reading_the_site import INTERNAL, rows, spot_days, text
+from tests.destinations.reading_the_site import INTERNAL, rows, section, spot_days, text
 from tests.support.data import (
     DAYS_OF_Q1_2024,
     QUARTERS_2024,
@@ -105,7 +105,7 @@ def test_a_months_or_quarters_value_stands_on_each_of_its_days(site):
 
 
 def test_easter_is_one_weekend_and_a_saturday_contract_does_not_replace_it(site):
-    site.at("2025-04-23 09:00")
+    site.at("2025-04-17 18:00")
     thursday = "2025-04-17"
     contracts = {"WE 2025-04-18": 40, "SAT 2025-04-19": 39, "DA 2025-04-22": 41}
     site.deliver("spot.csv", joined(*(full_day(p, thursday, c, 10 * p) for c, p in contracts.items())))
@@ -118,6 +118,8 @@ def test_easter_is_one_weekend_and_a_saturday_contract_does_not_replace_it(site)
         ("DA 2025-04-22", "2025-04-22", "2025-04-22"),
     ]
     assert [row["value"] for row in rows(site, "data/ceghedi-by-gas-day.csv")] == ["40.000"] * 4 + ["41.000"]
+    # Nobody waits for the Saturday contract, so it is neither on time nor late.
+    assert section(site, "ceghedi/index.html", "punctuality").endswith(": 2 of 2.")
 
 
 def test_a_value_has_its_first_and_last_gas_day_wherever_it_is_given_as_data(site, web):

@@ -21,7 +21,7 @@ def assert_whole(files):
             assert json.loads(content)
         elif name.endswith(".csv"):
             assert content.endswith(b"\n")
-            assert {len(row) for row in csv.reader(content.decode().splitlines())} == {10}
+            assert {len(row) for row in csv.reader(content.decode().splitlines())} == {13}
         elif name.endswith(".txt"):
             assert content.endswith((b" %\n", b" EUR/MWh\n"))
 

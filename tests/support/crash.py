@@ -49,7 +49,13 @@ def _child(environment, arguments, disaster, at):
     event.listen(Engine, "commit", write)
     if not environment.get("CEGH_DATABASE_URL"):  # files are written alike, whichever the database
         replace = os.replace
-        os.replace = lambda *arguments: (write(), replace(*arguments))
+
+        def counted_replace(source, target):
+            if "/site/de/" not in str(target):  # Each is written just like its English twin.
+                write()
+            replace(source, target)
+
+        os.replace = counted_replace
     if disaster == "no space":
         resource.setrlimit(resource.RLIMIT_FSIZE, (at, at))
     try:

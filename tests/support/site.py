@@ -3,11 +3,13 @@
 import io
 import json
 import os
+import pty
 import re
 import shlex
+import subprocess
 import sys
 import time
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from datetime import datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -40,6 +42,23 @@ class Done(NamedTuple):
     @property
     def values(self):
         return {record["contract"]: record["value"] for record in self.json}
+
+
+def at_a_terminal(*arguments, typed=""):
+    """Runs `cegh` on a real pseudo-terminal. `out` is all that the screen showed."""
+    keyboard, terminal = pty.openpty()
+    command = [sys.executable, "-m", "cegh", *map(str, arguments)]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stdin=terminal, stdout=terminal, stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        os.write(keyboard, typed.encode())
+        shown = b""
+        # On Linux, reading fails once the other end is closed.
+        with suppress(OSError):
+            while part := os.read(keyboard, 4096):
+                shown += part
+    os.close(keyboard)
+    return Done(process.returncode, shown.decode(), "")
 
 
 def codes(findings, effect=None):

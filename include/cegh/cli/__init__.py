@@ -7,7 +7,8 @@ import sys
 import typer
 
 from cegh import __version__
-from cegh.cli import backfill, decisions, feeds, loading, oversight, reference, values
+from cegh.cli import backfill, decisions, feeds, lists, loading, oversight, reference, values
+from cegh.cli.help import CommandsByTask, add_plain_help
 from cegh.errors import CeghError
 
 
@@ -25,6 +26,8 @@ def _options(
 
 app = typer.Typer(
     help="The CEGH gas price indices. An independent implementation, not CEGH's or EEX's official publication.",
+    cls=CommandsByTask,
+    epilog="For a command's options and an example: cegh COMMAND --help",
     callback=_options,
     no_args_is_help=True,
     add_completion=False,
@@ -38,7 +41,9 @@ app.add_typer(values.app)
 app.add_typer(backfill.app)
 app.add_typer(reference.app)
 app.add_typer(oversight.app)
+app.add_typer(lists.app)
 app.add_typer(decisions.app)
+add_plain_help(app)
 
 
 def run() -> None:

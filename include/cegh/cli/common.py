@@ -18,6 +18,7 @@ from cegh.reports.text_tables import screen, table
 from cegh.settings import Settings
 
 VALIDATION_COLUMNS = (*VALUE_COLUMNS, "state", "proposal", "proposed_value", "published_value", "problems")
+_FINDINGS = ("findings", "overruled")
 _SENTENCES = ("problems", "warnings", "new_warnings", "detail", "advice", "remedy")
 _NOT_IN_TABLES = ("demo", "key", "skipped", "goes_out_at_once", *DELIVERY_COLUMNS, *_SENTENCES)
 
@@ -39,22 +40,45 @@ def opened(settings: Settings | None = None, *, create: bool = True) -> Iterator
 
 
 def show(records: Sequence[Json], columns: Sequence[str], style: Format) -> None:
-    """A table leaves out empty columns, and puts sentences under their row."""
     if style == Format.JSON:
         print(json.dumps(records, indent=2))
     elif style == Format.CSV:
-        print(as_csv(records, columns), end="")
-    elif records:
-        filled = [c for c in columns if c == "value" or any(record.get(c) not in (None, "", []) for record in records)]
-        shown = [column for column in filled if column not in _NOT_IN_TABLES]
-        rows = [{column: cell_text(record.get(column)) or "-" for column in shown} for record in records]
-        print("\n".join(table(rows, screen(), [list(_sentences(record, filled)) for record in records])))
+        print(as_csv([_with_codes(record, columns) for record in records], columns), end="")
+    else:
+        _show_as_table(records, columns)
+
+
+def _with_codes(record: Json, columns: Sequence[str]) -> Json:
+    """One cell cannot hold findings as objects, so it gets their codes."""
+    codes = {name: [finding["code"] for finding in record[name]] for name in _FINDINGS if name in columns}
+    return record | codes if codes else record
+
+
+def _show_as_table(records: Sequence[Json], columns: Sequence[str]) -> None:
+    """A table leaves out empty columns, and puts sentences under their row."""
+    filled = [column for column in columns if column == "value" or _is_filled(column, records)]
+    shown = [column for column in filled if column not in _NOT_IN_TABLES]
+    rows = [{column: cell_text(record.get(column)) or "-" for column in shown} for record in records]
+    print_table(rows, [list(_sentences(record, filled)) for record in records])
+
+
+def _is_filled(column: str, records: Sequence[Json]) -> bool:
+    return any(record.get(column) not in (None, "", []) for record in records)
+
+
+def print_table(rows: Sequence[dict[str, str]], notes: Sequence[Sequence[str]]) -> None:
+    if rows:
+        print("\n".join(table(rows, screen(), notes)))
 
 
 def _sentences(record: Json, columns: Sequence[str]) -> Iterator[str]:
-    for column in (column for column in _SENTENCES if column in columns and record.get(column)):
-        for sentence in record[column] if isinstance(record[column], list) else [record[column]]:
-            yield f"{column.removesuffix('s').replace('_', ' ')}: {sentence}"
+    for column in _SENTENCES:
+        if column not in columns or not record.get(column):
+            continue
+        label = column.removesuffix("s").replace("_", " ")
+        sentences = record[column] if isinstance(record[column], list) else [record[column]]
+        for sentence in sentences:
+            yield f"{label}: {sentence}"
 
 
 def show_validations(installation: Installation, validations: Sequence[Validation], style: Format) -> None:

@@ -21,11 +21,14 @@ IndexArgument = Annotated[str, typer.Argument(metavar="INDEX", help=", ".join(IN
 PeriodArgument = Annotated[
     str, typer.Argument(metavar="PERIOD", help="A delivery month (2019-03) or quarter (2024-Q1), or an exchange day.")
 ]
-_RANGE = "Months, quarters and years mean delivery periods; dates mean calculation days. Included."
-FROM, TO = typer.Option("--from", help=_RANGE), typer.Option("--to", help=_RANGE)
-ByOption = Annotated[str | None, typer.Option("--by", help="Who does this. Default: your login name.")]
+_RANGE = "The first to include. A month, quarter or year means delivery periods; a date means a calculation day."
+FROM = typer.Option("--from", metavar="START", help=_RANGE)
+TO = typer.Option("--to", metavar="END", help="The last to include, written like START.")
+ByOption = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who does this. Default: your login name.")]
 DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Show what it would do. Store and publish nothing.")]
-FeedOption = Annotated[str | None, typer.Option("--feed", help="Read every file as this feed, whatever its name.")]
+FeedOption = Annotated[
+    str | None, typer.Option("--feed", metavar="NAME", help="Read every file as this feed, whatever its name.")
+]
 Files = Annotated[list[Path], typer.Argument(metavar="FILE_OR_FOLDER...")]
 
 

@@ -1,4 +1,4 @@
-"""Commands that check and list."""
+"""Commands that check: the status, the installation, the published values and the source."""
 
 import sys
 from collections import Counter
@@ -11,20 +11,19 @@ import typer
 from cegh.audit import reconcile as comparison
 from cegh.audit.older_rules import limit_of_the_proof
 from cegh.audit.verify import Verification
-from cegh.cli.common import finish, opened, say, show, show_validations
+from cegh.cli.common import finish, opened, say, show
 from cegh.cli.options import Format, FormatOption, IndexArgument, PeriodArgument
 from cegh.encodings import sha256
 from cegh.errors import UsageError, printable
+from cegh.findings.wording import counted
 from cegh.market.clock import spoken, utc_now, vienna_day
 from cegh.monitoring.doctor import Diagnosis, Doctor
 from cegh.monitoring.incident import INCIDENT_FIELDS
 from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings_to_show
-from cegh.pipeline.validate import State, open_validations
-from cegh.reports.json_fields import of_decision, of_delivery
+from cegh.reports.operating.feeds import feed_states
+from cegh.reports.operating.urgency import most_urgent_first, under_review
 from cegh.settings import load_settings
-from cegh.store import decisions as stored_decisions
-from cegh.store import deliveries as stored_deliveries
 
 app = typer.Typer()
 source = typer.Typer(help="The EEX API.", no_args_is_help=True)
@@ -33,13 +32,19 @@ app.add_typer(source, name="source")
 
 @app.command()
 def status(style: FormatOption = Format.TABLE) -> None:
-    """List what needs a person, as the watchdog sees it. Exits with 1 if anything does."""
+    """List what needs a person, most urgent first. Exits with 1 if anything does."""
     with opened(create=False) as installation:
-        found = incidents(installation)
+        found = most_urgent_first(incidents(installation), installation.now())
         if not found:
             say(f"Nothing needs a person now. Live since {spoken(installation.live_since)} Vienna time.")
         for warning in warnings_to_show(installation, found):
             say(f"{warning.title}: {warning.detail}")
+        for index, revision, decision in under_review(installation):
+            value = f"{index.title} {revision.contract}, {revision.value} {index.unit}"
+            say(f"Under review: {value}. It was marked at {spoken(decision.decided_at)} {decision.signed}")
+        for feed in feed_states(installation):
+            if feed.days_missed:
+                say(feed.sentence)
     show([incident.as_json() for incident in found], INCIDENT_FIELDS, style)
     finish(not found)
 
@@ -74,7 +79,7 @@ def verify(
             differences = [difference._asdict() for difference in verification.differences(bar.update)]
     show(differences, ("what", "difference"), style)
     checked = ", ".join(f"{count} {what}" for what, count in verification.checked.items())
-    say(f"Checked {checked}: {len(differences) or 'no'} differences.")
+    say(f"Checked {checked}: {counted(len(differences), 'difference') if differences else 'no differences'}.")
     finish(not differences)
 
 
@@ -83,12 +88,14 @@ def _verify_pack(path: Path, style: Format) -> NoReturn:
 
     pack, differences = verify_pack(path)
     show([difference._asdict() for difference in differences], ("what", "difference"), style)
-    for packed in pack.revisions if pack and not differences else ():
+    if differences or not pack:
+        finish(not differences)
+    for packed in pack.revisions:
         value = packed.published
         say(f"Proved: {value.index} {value.contract} revision {value.revision}, {value.value or 'retracted'}.")
         if value.value and packed.derivation.is_under_older_rules:
             say(f"It is among the revisions {limit_of_the_proof(packed.derivation)}.")
-    finish(not differences)
+    finish(True)
 
 
 @app.command()
@@ -115,13 +122,16 @@ def audit_pack(
     if output.is_file() and output.stat().st_size and (output.suffix.lower() != ".zip" or not is_zipfile(output)):
         raise UsageError(f"{printable(str(output))} is there already, and is no zip. Choose another --output.")
     with opened(create=False) as installation:
-        output.write_bytes(content := audit_pack(installation, installation.index(index), period))
+        content = audit_pack(installation, installation.index(index), period)
+    output.write_bytes(content)
     show([{"file": printable(str(output)), "sha256": sha256(content)}], ("file", "sha256"), style)
 
 
 @app.command()
 def reconcile(
-    file: Annotated[Path | None, typer.Argument(help="Default: the official values that were loaded.")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Default: the official values that were loaded.")
+    ] = None,
     style: FormatOption = Format.TABLE,
 ) -> None:
     """Compare the published values with official ones."""
@@ -131,57 +141,6 @@ def reconcile(
     counts = Counter(record["result"] for record in records)
     say(f"{counts['match']} match, {counts['differs']} differ, {counts['missing']} missing")
     finish(counts["match"] == len(records))
-
-
-@app.command()
-def proposals(style: FormatOption = Format.TABLE) -> None:
-    """List the held values and proposed corrections."""
-    with opened() as installation:
-        held = [
-            validation
-            for validation in open_validations(installation)
-            if validation.state in (State.HELD, State.REJECTED)
-        ]
-        show_validations(installation, held, style)
-    if not held:
-        say("Nothing is held.")
-
-
-@app.command()
-def deliveries(style: FormatOption = Format.TABLE) -> None:
-    """List the archived deliveries."""
-    with opened() as installation, installation.store.read() as db:
-        withdrawn = stored_decisions.withdrawn(stored_decisions.in_force(db))
-        records = [
-            of_delivery(delivery) | {"withdrawn": delivery.id in withdrawn} for delivery in stored_deliveries.listed(db)
-        ]
-    show(
-        records,
-        (
-            "delivery",
-            "name",
-            "origin",
-            "arrived_at",
-            "size",
-            "withdrawn",
-            "sha256",
-            "saved_at",
-            "rows_read",
-            "rows_skipped",
-            "skipped",
-        ),
-        style,
-    )
-
-
-@app.command()
-def decisions(style: FormatOption = Format.TABLE) -> None:
-    """List operators' decisions."""
-    with opened() as installation, installation.store.read() as db:
-        made = stored_decisions.listed(db)
-    revoked = stored_decisions.revocations(made)
-    records = [of_decision(decision, revoked.get(decision.id)) for decision in made]
-    show(records, ("decision", "what", "who", "when", "reason", "revoked_by"), style)
 
 
 @source.command()

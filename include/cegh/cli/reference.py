@@ -27,7 +27,7 @@ class Market(StrEnum):
 
 @app.command()
 def calendar(
-    market: Annotated[Market, typer.Argument(case_sensitive=False)],
+    market: Annotated[Market, typer.Argument(metavar="futures|spot", case_sensitive=False)],
     year: Annotated[int, typer.Argument(min=2000, max=2099)],
     style: FormatOption = Format.TABLE,
 ) -> None:
@@ -59,9 +59,11 @@ def schedule(
 @app.command()
 def samples(
     folder: Path,
-    start: Annotated[datetime, typer.Option("--from", formats=["%Y-%m-%d"], help="The first day.")],
-    end: Annotated[datetime | None, typer.Option("--to", formats=["%Y-%m-%d"], help="Default: today.")] = None,
-    seed: int = 1,
+    start: Annotated[datetime, typer.Option("--from", metavar="DAY", formats=["%Y-%m-%d"], help="The first day.")],
+    end: Annotated[
+        datetime | None, typer.Option("--to", metavar="DAY", formats=["%Y-%m-%d"], help="Default: today.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Another number gives other data.")] = 1,
 ) -> None:
     """Write made-up market data, which only a demo store accepts."""
     last = end.date() if end else date.max

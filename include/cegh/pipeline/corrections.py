@@ -22,6 +22,7 @@ from cegh.store import decisions, deliveries, housekeeping, values
 log = logging.getLogger(__name__)
 _SWEPT = "swept_to"
 _LONGEST_WINDOW = 400 * DAY
+_MOST_LOGGED = 5
 
 
 def propose_corrections(installation: Installation) -> list[Validation]:
@@ -47,10 +48,17 @@ def propose_corrections(installation: Installation) -> list[Validation]:
         housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(snapshot, _swept(db)))))
         for name, described in rules.items():
             housekeeping.set_fact(db, name, described)
-    for validation in validations:
-        if validation.is_correction and not installation.store.is_rehearsing:
-            log.warning("Proposal %s: %s", validation.calculation.id, validation.summary)
+    if not installation.store.is_rehearsing:
+        _log_corrections([validation for validation in validations if validation.is_correction])
     return validations
+
+
+def _log_corrections(corrections: list[Validation]) -> None:
+    if len(corrections) > _MOST_LOGGED:
+        log.warning("%s published values have a proposed correction. See cegh proposals.", len(corrections))
+        return
+    for validation in corrections:
+        log.warning("Proposal %s: %s", validation.calculation.id, validation.summary)
 
 
 def _described(rules: Rules) -> dict[str, str]:

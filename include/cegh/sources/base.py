@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 from cegh.errors import UnreadableError
 from cegh.findings.record import Finding
+from cegh.findings.wording import counted
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
 from cegh.reading.delivery import Delivery, skipped_text
@@ -24,7 +25,7 @@ class Loaded(NamedTuple):
         if not self.is_new:
             return f"the same as delivery {self.number}, so nothing changes, even if that was superseded or withdrawn"
         skipped = f"; skipped {skipped_text(self.skipped)}" if self.skipped else ""
-        return f"{self.rows_read} rows read{skipped}"
+        return f"{counted(self.rows_read, 'row')} read{skipped}"
 
 
 class Intake(Protocol):

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from datetime import date, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import json
 from sqlalchemy import BindParameter, Connection, Integer, bindparam, exists, func, insert, select, tuple_
@@ -142,6 +142,40 @@ def listed(db: Connection, numbers: Collection[int] | None = None) -> list[Archi
         ArchivedDelivery(*row)
         for row in db.execute(query if numbers is None else query.where(deliveries.c.id.in_(_listed_out(numbers))))
     ]
+
+
+class Search(NamedTuple):
+    """What is left empty matches every delivery."""
+
+    name: str = ""
+    """Any part of the name, in upper or lower case."""
+    feed: str = ""
+    day: date | None = None
+    contract: str = ""
+
+
+def numbers_matching(
+    db: Connection, search: Search, reread: Mapping[int, Rereading], up_to: int | None = None, most: int | None = None
+) -> list[int]:
+    """Gives the newest first."""
+    query = select(deliveries.c.id).order_by(deliveries.c.id.desc()).limit(most)
+    if up_to:
+        query = query.where(deliveries.c.id <= up_to)
+    if search.name:
+        query = query.where(deliveries.c.name.icontains(search.name, autoescape=True))
+    if search.feed:
+        read_again = [number for number, how in reread.items() if how.feed and how.feed["name"] == search.feed]
+        is_its_own = deliveries.c.read_with["feed"]["name"].as_string() == search.feed
+        query = query.where(is_its_own | deliveries.c.id.in_(read_again))
+    of_a_slice = []
+    if search.day:
+        of_a_slice.append(slices.c.day == search.day)
+    if search.contract:
+        # A slice is JSON, so the quotes keep the month 2025-03 from matching a day in that month.
+        of_a_slice.append(slices.c.content.contains(f'"{search.contract}"', autoescape=True))
+    if of_a_slice:
+        query = query.where(exists().where(slices.c.delivery_id == deliveries.c.id, *of_a_slice))
+    return list(db.scalars(query))
 
 
 def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> list[ArchivedDelivery]:

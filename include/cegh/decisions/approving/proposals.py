@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ class Proposal:
 
     @property
     def must_be_ticked_apart(self) -> bool:
-        return any(map(must_be_ticked_apart, self.validation.problems))
+        return self.calculation.value is not None and any(map(must_be_ticked_apart, self.validation.problems))
 
     @property
     def comparison(self) -> str:
@@ -100,20 +100,20 @@ def as_proposals(db: Connection, validations: Iterable[Validation]) -> list[Prop
     return [Proposal(validation, previous.before(validation.calculation)) for validation in validations]
 
 
-def to_be_ticked(installation: Installation, numbers: Sequence[int]) -> dict[int, Proposal]:
-    """Of many proposals that are approved at once, gives those that need a tick of their own, by their number."""
-    if len(numbers) < 2:
-        return {}
-    # A proposal can be approved under an earlier number, so each is looked up by its contract.
+def proposals_numbered(installation: Installation, numbers: Sequence[int]) -> dict[int, Proposal]:
+    """Gives those that are still open. One can be approved under an earlier number, so each is found by its key."""
     current = {found.calculation.key: found for found in open_validations(installation)}
-    apart = {}
     with installation.store.read() as db:
         previous = PreviousValues(db)
-        for named in values.calculations_numbered(db, numbers):
-            validation = current.get(named.key)
-            if validation and validation.can_be_approved and any(map(must_be_ticked_apart, validation.problems)):
-                apart[named.id] = Proposal(validation, previous.before(named))
-    return apart
+        named = [found for found in values.calculations_numbered(db, numbers) if found.key in current]
+        return {found.id: Proposal(current[found.key], previous.before(found)) for found in named}
+
+
+def to_be_ticked(proposals: Mapping[int, Proposal]) -> dict[int, Proposal]:
+    """Of many proposals that are approved at once, gives those that need a tick of their own."""
+    if len(proposals) < 2:
+        return {}
+    return {number: proposal for number, proposal in proposals.items() if proposal.must_be_ticked_apart}
 
 
 class CodeGroup(NamedTuple):

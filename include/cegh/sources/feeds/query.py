@@ -7,6 +7,7 @@ from datetime import date, datetime
 
 from cegh.encodings import sha256
 from cegh.errors import OutOfReachError, SourceError, UnreadableError
+from cegh.findings.wording import counted
 from cegh.indices.futures import FuturesIndex
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
@@ -85,7 +86,7 @@ class QuerySource(Source):
         reading = read(delivery, self.installation.settings.eex_codes, self.installation.span_of)
         if not reading.rows_read and self._table in ("settlements", "trades", "quotes"):
             raise SourceError(f"The query works, but gives no rows of ours ({delivery.name}). Check its conditions.")
-        return f"{delivery.name}: {reading.rows_read} rows read."
+        return f"{delivery.name}: {counted(reading.rows_read, 'row')} read."
 
     def load(self, job: Job, periods: Sequence[str]) -> None:
         if self._table not in KINDS_OF_MARKET[job.market]:

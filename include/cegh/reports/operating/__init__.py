@@ -1,0 +1,1 @@
+"""What an operator reads in order to decide: causes, approvals, urgency, feeds, and the end of a backfill."""

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from typing import NamedTuple
 
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
-from cegh.market.clock import DAY, vienna_day
+from cegh.market.clock import vienna_day
 from cegh.market.contracts import contract_order
 from cegh.monitoring.incident import Incident, period_key
 from cegh.pipeline.validate import State, validate
@@ -15,16 +16,30 @@ from cegh.store import values
 from cegh.store.values import Revision
 
 LATE = "late"
-_MOST_PRESSING_FIRST = (LATE, State.HELD, State.REJECTED, State.WAITING, State.READY, State.PUBLISHED, None)
+CORRECTION = "correction proposed"
+_MOST_PRESSING_FIRST = (State.HELD, State.REJECTED, State.WAITING, State.READY, State.PUBLISHED)
+_PERIODS_IN_A_SPARKLINE = 24
+# Some periods have several contracts.
+_CONTRACTS_READ = 40
+
+
+class OpenPeriod(NamedTuple):
+    """A period whose value is not out, or has a correction."""
+
+    period: str
+    state: str
+    due_by: datetime | None
+    """None if its values are out."""
 
 
 @dataclass(frozen=True)
 class Summary:
+    index: AnyIndex
     recent: list[Revision]
-    """Per period, the contract that delivers last: on a Friday, Monday's rather than the weekend's."""
-    state: str | None
-    state_period: str
+    """For each period, the contract that delivers last: on a Friday, Monday's rather than the weekend's."""
+    open_periods: list[OpenPeriod]
     next_period: str
+    """The first that has not started."""
     next_due_by: datetime
 
     @property
@@ -32,36 +47,46 @@ class Summary:
         return Decimal(self.recent[-1].value) - Decimal(self.recent[-2].value)
 
 
-def summary(installation: Installation, index: AnyIndex, incidents: Sequence[Incident]) -> Summary:
+def summaries(installation: Installation, indices: Sequence[AnyIndex], incidents: Sequence[Incident]) -> list[Summary]:
+    """The indices come in the order of their first incident, and then those that have none."""
+    troubled = [incident.index for incident in incidents]
+    in_order = sorted(indices, key=lambda index: [*troubled, index.name].index(index.name))
+    return [_summary(installation, index, incidents) for index in in_order]
+
+
+def _summary(installation: Installation, index: AnyIndex, incidents: Sequence[Incident]) -> Summary:
     now = installation.now()
     with installation.store.read() as db:
-        newest = values.published(db, index.name, values.newest_contracts(db, index.name, 40)).values()
+        newest = values.published(db, index.name, values.newest_contracts(db, index.name, _CONTRACTS_READ)).values()
     in_order = sorted(newest, key=lambda revision: contract_order(revision.period, revision.contract))
+    recent = list({revision.period: revision for revision in in_order}.values())[-_PERIODS_IN_A_SPARKLINE:]
+    open_periods = [
+        OpenPeriod(incident.period, _troubled_state(incident, now), incident.due_by)
+        for incident in incidents
+        if incident.period and incident.key == period_key(index.name, incident.period)
+    ]
     current = index.latest_started(now)
-    states = {current: _ordinary_state(installation, index, current)}
-    for incident in incidents:
-        if incident.index == index.name and incident.period and incident.key == period_key(index.name, incident.period):
-            states[incident.period] = _troubled_state(incident, is_late=index.deadlines(incident.period).due_by <= now)
-    period = min(sorted(states, reverse=True), key=lambda period: _MOST_PRESSING_FIRST.index(states[period]))
-    upcoming = next(index.periods(vienna_day(now), date.max))
-    if states[current] is not None and not {revision.contract for revision in newest} >= {
-        *index.due_contracts(current)
-    }:
-        upcoming = current
-    elif upcoming == current:
-        upcoming = next(index.periods(vienna_day(now) + DAY, date.max))
-    recent = list({revision.period: revision for revision in in_order}.values())[-24:]
-    return Summary(recent, states[period], period, upcoming, index.deadlines(upcoming).due_by)
+    if current not in {each.period for each in open_periods}:
+        state = _ordinary_state(installation, index, current)
+        if state not in (None, State.PUBLISHED):
+            open_periods.append(OpenPeriod(current, str(state), index.deadlines(current).due_by))
+    upcoming = next(period for period in index.periods(vienna_day(now), date.max) if period != current)
+    return Summary(index, recent, open_periods, upcoming, index.deadlines(upcoming).due_by)
 
 
-def _troubled_state(incident: Incident, *, is_late: bool) -> str:
-    states = {validation.state for validation in incident.undecided}
-    held = next((state for state in (State.HELD, State.REJECTED) if state in states), None)
-    return held or (LATE if is_late else State.WAITING)
+def _troubled_state(incident: Incident, now: datetime) -> str:
+    if incident.undecided and all(validation.is_plain_correction for validation in incident.undecided):
+        return CORRECTION
+    for state in (State.HELD, State.REJECTED):
+        if any(validation.state == state for validation in incident.undecided):
+            return state
+    return LATE if incident.due_by and incident.due_by <= now else State.WAITING
 
 
-def _ordinary_state(installation: Installation, index: AnyIndex, period: str) -> str | None:
-    """Of a period that has no incident. None for one of history that was never calculated."""
+def _ordinary_state(installation: Installation, index: AnyIndex, period: str) -> State | None:
+    """Gives the state of a period that has no incident, or None for one of history that was never calculated."""
     states = {validation.state for validation in validate(installation, index, [period])}
+    if states:
+        return min(states, key=_MOST_PRESSING_FIRST.index)
     is_history = index.deadlines(period).due_by <= installation.live_since
-    return min(states, key=_MOST_PRESSING_FIRST.index) if states else None if is_history else State.WAITING
+    return None if is_history else State.WAITING

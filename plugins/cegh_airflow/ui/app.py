@@ -6,33 +6,35 @@ from airflow.api_fastapi.core_api.security import get_user
 from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
-from cegh.decisions.notices import open_requests
 from cegh.destinations.formats import TIMING_COLUMNS, VALUE_COLUMNS, as_csv, as_german_csv
 from cegh.destinations.workbook import as_xlsx
-from cegh.errors import CeghError, NotCalculatedError, StoreError
+from cegh.errors import CeghError, StoreError
 from cegh.market.clock import vienna_day
 from cegh.monitoring.incident import Incident
 from cegh.monitoring.incidents import incidents
 from cegh.monitoring.warnings import warnings_to_show
-from cegh.pipeline.validate import Validation
 from cegh.reports.audit_pack import audit_pack
 from cegh.reports.coverage import coverage
 from cegh.reports.estimate import estimates
-from cegh.reports.explanation import days_to_excuse, explain, period_to_explain
+from cegh.reports.explanation import explain, period_to_explain
 from cegh.reports.history import history
 from cegh.reports.json_fields import of_explanation
 from cegh.reports.listings import published
-from cegh.reports.overview import summary
+from cegh.reports.operating.feeds import feed_states
+from cegh.reports.operating.urgency import most_urgent_first, under_review
+from cegh.reports.overview import summaries
 from cegh_airflow.alerts import has_a_channel
-from cegh_airflow.ui import actions, ledger
+from cegh_airflow.ui import actions, ledger, value
 from cegh_airflow.ui.airflow_state import paused_dags
 from cegh_airflow.ui.pages import attachment, page
+from cegh_airflow.ui.value import RevisionNumber
 from cegh_airflow.ui.visit import Visit, Visiting
 
 # A plugin's routes are open to anyone unless they say otherwise; FastAPI's own would not inherit the check.
 app = FastAPI(dependencies=[Depends(get_user)], openapi_url=None, docs_url=None, redoc_url=None)
 app.include_router(actions.router)
 app.include_router(ledger.router)
+app.include_router(value.router)
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _DOWNLOAD_COLUMNS = (*(column for column in VALUE_COLUMNS if column != "index"), "official", "marks", *TIMING_COLUMNS)
 _MOST_ROWS_ON_A_PAGE = 400
@@ -40,12 +42,11 @@ _MOST_ROWS_ON_A_PAGE = 400
 
 
 Year = Annotated[int | None, Query(ge=2000, le=2099)]
-RevisionNumber = Annotated[int | None, Query(ge=1)]
 
 
 def _readable_incidents(visit: Visit) -> list[Incident]:
     """An incident that has no DAG of its own counts as the watchdog's."""
-    found = incidents(visit.installation)
+    found = most_urgent_first(incidents(visit.installation), visit.installation.now())
     readable = set(filter(visit.may_read, {incident.dag_id or "cegh_watchdog" for incident in found}))
     return [incident for incident in found if (incident.dag_id or "cegh_watchdog") in readable]
 
@@ -64,7 +65,9 @@ def overview(visit: Visiting) -> Response:
             if visit.may_read(warning.dag_id or "cegh_watchdog")
         ],
         paused=list(filter(visit.may_read, paused_dags())),
-        summaries={index.name: summary(installation, index, found) for index in visit.indices},
+        summaries=summaries(installation, visit.indices, found),
+        under_review=[marked for marked in under_review(installation) if marked.index.name in visit.readable],
+        feeds=visit.readable_feeds(feed_states(installation)),
         estimates=estimates(installation),
         now=installation.now(),
     )
@@ -94,36 +97,6 @@ def index_history(visit: Visiting, name: str, year: Year = None) -> Response:
         year=year,
         fits_one_page=fits_one_page,
         punctuality=found.punctuality,
-    )
-
-
-@app.get("/indices/{name}/{period}")
-def one_value(visit: Visiting, name: str, period: str, revision: RevisionNumber = None) -> Response:
-    index = visit.index(name)
-    period = period_to_explain(visit.installation, index, period)
-    try:
-        found = explain(visit.installation, index, period, revision)
-    except NotCalculatedError:
-        if revision:
-            raise
-        found = []
-    explained, open_ones = (
-        list(map(of_explanation, found)),
-        [e.subject for e in found if isinstance(e.subject, Validation)],
-    )
-    with visit.installation.store.read() as db:
-        requests = [decision for decision, asked in open_requests(db) if asked.index_name == index.name]
-    # What needs a decision comes first.
-    explained.sort(key=lambda shown: shown["revision"] is not None)
-    return visit.page(
-        "value.html",
-        index=index,
-        period=period,
-        explained=explained,
-        times=index.deadlines(period),
-        requests=requests,
-        gaps=days_to_excuse(visit.installation, index, period) if open_ones else [],
-        plain_corrections=[validation.calculation.id for validation in open_ones if validation.is_plain_correction],
     )
 
 
@@ -160,7 +133,7 @@ def api_values(
     start: Annotated[str | None, Query(alias="from")] = None,
     end: Annotated[str | None, Query(alias="to")] = None,
 ) -> Response:
-    return JSONResponse([value.as_json() for value in published(visit.installation, visit.index(name), start, end)])
+    return JSONResponse([each.as_json() for each in published(visit.installation, visit.index(name), start, end)])
 
 
 @app.get("/api/indices/{name}/derivations/{period}")

@@ -7,6 +7,7 @@ from fastapi import Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cegh.decisions.approving.proposals import by_code
 from cegh.destinations.formats import DEMO_NOTICE
 from cegh.destinations.site import chart
 from cegh.findings import wording
@@ -14,8 +15,10 @@ from cegh.indices import INDICES
 from cegh.market.clock import VIENNA
 from cegh.market.contracts import MONTH_NAMES
 from cegh.market.numbering import spell_numbers
-from cegh.reading.delivery import skipped_text
 from cegh.reports import derivation_text as derivation
+from cegh.reports.operating import causes
+from cegh.reports.operating.approval_text import contracts_text
+from cegh.reports.operating.urgency import urgency
 from cegh_airflow.addresses import base_path
 from cegh_airflow.ui import charts
 
@@ -34,17 +37,24 @@ _templates = Environment(
 )
 
 
-def _answered_by(findings: list[dict[str, str]], action: str) -> bool:
-    return any(action in wording.actions(finding["code"], finding["effect"]) for finding in findings)
-
-
-_templates.filters |= {"answered_by": _answered_by, "when": _when, "numbers": spell_numbers, "skipped": skipped_text}
-_templates.globals["INDICES"] = INDICES
+_templates.filters |= {
+    "when": _when,
+    "numbers": spell_numbers,
+    "counted": wording.counted,
+    "message": wording.message,
+    "row_text": wording.row_text,
+    "without_commands": causes.without_commands,
+}
 _templates.globals |= {
     "charts": charts,
     "frame": chart,
     "parts": derivation,
+    "by_code": by_code,
+    "contracts_text": contracts_text,
+    "is_named": causes.is_named,
+    "urgency": urgency,
     "DEMO_NOTICE": DEMO_NOTICE,
+    "INDICES": INDICES,
     "MONTH_NAMES": MONTH_NAMES,
 }
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import hmac
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
@@ -16,6 +16,8 @@ from cegh.decisions.preview import receipt
 from cegh.errors import printable
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
+from cegh.market.tables import KINDS_OF_MARKET
+from cegh.reports.operating.feeds import FeedState
 from cegh_airflow.addresses import configured_url
 from cegh_airflow.connections import connected
 from cegh_airflow.ui.pages import page
@@ -54,14 +56,19 @@ class Visit:
             raise HTTPException(403, f"You need read access to the DAG {index.dag_id}.")
         return index
 
+    def readable_feeds(self, feeds: Iterable[FeedState]) -> list[FeedState]:
+        """A feed of official values belongs to no market, and is shown to everyone."""
+        tables = {table for index in self.indices for table in KINDS_OF_MARKET[index.market]}
+        return [feed for feed in feeds if feed.table in tables or feed.table == "official"]
+
     @property
     def token(self) -> str:
-        """In every form. Another site cannot read it, and so cannot post in the user's name."""
+        """Every form has this. Another site cannot read it, and so cannot post in the user's name."""
         key = str(conf.get("api", "secret_key")).encode()
         return hmac.new(key, f"cegh form {self._user.get_id()}".encode(), hashlib.sha256).hexdigest()
 
     def require_an_operator_on_our_page(self) -> None:
-        """Before the body is read."""
+        """It is called before the body is read, so that a stranger cannot make us take an upload."""
         if not self.decidable:
             raise HTTPException(403, "You need the right to answer Required Actions of an index's DAG.")
         headers = self.request.headers

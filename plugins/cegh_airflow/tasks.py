@@ -28,6 +28,7 @@ from cegh_airflow.assets import describe_event, index_asset, note_announced
 from cegh_airflow.connections import opened
 from cegh_airflow.review import request_review, requests_for
 from cegh_airflow.timetable import period_of_run
+from cegh_airflow.ui.run_notes import HELD
 
 log = logging.getLogger(__name__)
 _SLOWER_WHEN_LATE = 5
@@ -51,6 +52,16 @@ def _log(validations: Sequence[Validation]) -> str:
         for warning in validation.calculation.warnings:
             log.warning("%s", warning)
     return " ".join(validation.summary for validation in validations if validation.state != State.PUBLISHED)
+
+
+def _label(context: Context, validations: Sequence[Validation]) -> None:
+    """Airflow shows this as the task's Map Index in its lists, and the run's note repeats it while it says HELD."""
+    held = [found.calculation for found in validations if found.state in (State.HELD, State.REJECTED)]
+    if held:
+        label = f"{HELD} " + ", ".join(f"{each.contract} at {each.value or 'no value'}" for each in held)
+    else:
+        label = ", ".join(dict.fromkeys(validation.state for validation in validations))
+    context["map_index_template"] = label
 
 
 def _log_start(job: Job, period: str) -> None:
@@ -147,6 +158,7 @@ class Validate(_IndexTask):
             index = installation.index(self.index_name)
             validations = validate(installation, index, [_period(index, context)])
             _log(validations)
+            _label(context, validations)
             notify(installation, context)
             asked = questions(of_values(validations, installation.now()))
             return [] if is_backfill(context) else requests_for(installation, asked, context)
@@ -189,6 +201,7 @@ class Publish(_IndexSensor):
             self.period = period = _period(index, context)
             outcome = run(installation, index, period, backfill=is_backfill(context))
             why = _log(outcome.validations)
+            _label(context, outcome.validations)
             out = {
                 validation.calculation.contract: validation.published.value
                 for validation in outcome.validations

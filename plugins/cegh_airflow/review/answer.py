@@ -7,6 +7,7 @@ from typing import Any
 
 from airflow.sdk import Context, XComArg, get_current_context, task
 
+from cegh.decisions.approving.proposals import proposals_numbered, to_be_ticked
 from cegh.decisions.base import Operator, Subject
 from cegh.decisions.verdicts import Approve, Reject
 from cegh.errors import UsageError
@@ -20,7 +21,7 @@ from cegh_airflow.alerts import AlertedFailure, note_success, notify
 from cegh_airflow.assets import ANY_INDEX, announce, note_announced
 from cegh_airflow.connections import opened
 from cegh_airflow.review.ask import VERDICT, offers_for
-from cegh_airflow.review.questions import digest, requests_for, seal_of, subjects
+from cegh_airflow.review.questions import digest, failed_checks_of, requests_for, seal_of, subjects
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,8 @@ def decide(answer: XComArg) -> Any:
 @task(retries=0)
 def answer_was_taken() -> None:
     """Turns the run red. A task of its own, because the one that records must succeed in order to ask again."""
-    if why := get_current_context()["ti"].xcom_pull(task_ids="decide", key="refusal"):
+    why = get_current_context()["ti"].xcom_pull(task_ids="decide", key="refusal")
+    if why:
         raise AlertedFailure(f"The answer was refused. {why}")
 
 
@@ -64,18 +66,35 @@ def record(answer: Any) -> list[dict[str, Any]]:
 def _apply(installation: Installation, context: Context, answer: dict[str, Any]) -> Sequence[Validation]:
     form = {name: str(value or "") for name, value in answer["form"].items()}
     operator = Operator(installation, answer["who"], form.get("reason", ""))
-    if verdict := VERDICT.fullmatch(answer["option"]):
+    verdict = VERDICT.fullmatch(answer["option"])
+    if verdict:
+        numbers = parse_numbers([verdict[2]])
         seals = context["ti"].xcom_pull(task_ids="ask", key="seals") or {}
-        if seals.get(verdict[0], "") != seal_of(installation, parse_numbers([verdict[2]])):
+        if seals.get(verdict[0], "") != seal_of(installation, numbers):
             raise UsageError(f"Proposal {verdict[2]} is not the one that you were shown.")
-        return (Approve if verdict[1] == "Approve" else Reject)([verdict[2]]).decide(operator).validations
-    if not (asked := subjects(installation, context)):
+        if verdict[1] == "Reject":
+            return Reject([verdict[2]]).decide(operator).validations
+        _require_that_all_was_shown(installation, context, numbers)
+        return Approve([verdict[2]]).decide(operator).validations
+    asked = subjects(installation, context)
+    if not asked:
         raise UsageError("The proposal is settled, or its inputs have changed.")
     index, first = asked[0].index, asked[0].calculation
     details = [part.strip() for part in re.split(r"[;\n]", form.get("details", "")) if part.strip()]
     subject = Subject(index, first.period, form.get("contract") or first.contract)
     offers_for(index.market)[answer["option"]].request(subject, details).decide(operator)
     return run(installation, index, first.period).validations
+
+
+def _require_that_all_was_shown(installation: Installation, context: Context, numbers: list[int]) -> None:
+    proposals = proposals_numbered(installation, numbers)
+    shown = context["ti"].xcom_pull(task_ids="ask", key="failed_checks")
+    # A proposal whose inputs have changed is refused later, with its own reason.
+    unchanged = [proposal for number, proposal in proposals.items() if proposal.calculation.id == number]
+    # A request of an earlier release has no record of what it showed.
+    has_new_doubt = shown is not None and not failed_checks_of(unchanged) <= set(shown)
+    if has_new_doubt or to_be_ticked(proposals):
+        raise UsageError("A check has failed since you were asked. Look at it, and answer again.")
 
 
 def _ask_again(installation: Installation, context: Context, notice: str) -> list[dict[str, Any]]:

@@ -10,20 +10,19 @@ from airflow.sdk.bases.skipmixin import SkipMixin
 from airflow.sdk.definitions.param import ParamsDict
 from airflow.sdk.exceptions import AirflowRescheduleException, AirflowSkipException
 
+from cegh.decisions.approving.proposals import Proposal, as_proposals
 from cegh.decisions.base import Offer
 from cegh.decisions.kinds import KINDS_OF_REQUEST
 from cegh.destinations.formats import DEMO_NOTICE
-from cegh.errors import printable
-from cegh.findings import wording
 from cegh.installation import Installation
 from cegh.market.clock import DAY
 from cegh.market.numbering import parse_numbers, spell_numbers
-from cegh.pipeline.validate import State, Validation
+from cegh.pipeline.validate import State
 from cegh_airflow.addresses import base_url
 from cegh_airflow.connections import opened
-from cegh_airflow.review.questions import seal_of, subjects
+from cegh_airflow.review.body import about_proposals, as_text
+from cegh_airflow.review.questions import failed_checks_of, seal_of, subjects
 
-_MOST_SHOWN = 200
 VERDICT = re.compile(r"(Approve|Reject) ([\d,-]+)")
 
 
@@ -32,7 +31,7 @@ def offers_for(market: str) -> dict[str, Offer]:
 
 
 class Ask(HITLOperator):
-    """Has neither a default answer nor a timeout, so silence never approves."""
+    """It has neither a default answer nor a timeout, so silence never approves."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**{"subject": "Decide", "options": ["Reject"], "execution_timeout": None, **kwargs})
@@ -42,10 +41,13 @@ class Ask(HITLOperator):
             validations = subjects(installation, context)
             if not validations:
                 raise AirflowSkipException("The proposal is settled, or its inputs have changed.")
-            self._fill_form(installation, validations, (context["dag_run"].conf or {}).get("notice"))
+            with installation.store.read() as db:
+                proposals = as_proposals(db, validations)
+            self._fill_form(installation, proposals, (context["dag_run"].conf or {}).get("notice"))
             verdicts = filter(None, map(VERDICT.fullmatch, self.options))
             seals = {verdict[0]: seal_of(installation, parse_numbers([verdict[2]])) for verdict in verdicts}
         context["ti"].xcom_push("seals", seals)
+        context["ti"].xcom_push("failed_checks", sorted(failed_checks_of(proposals)))
         super().execute(context)
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> dict[str, Any]:
@@ -55,47 +57,58 @@ class Ask(HITLOperator):
         option, who = event["chosen_options"][0], event["responded_by_user"]["name"]
         return {"option": option, "who": who, "form": event["params_input"] or {}}
 
-    def _fill_form(self, installation: Installation, validations: list[Validation], notice: str | None) -> None:
-        first = validations[0].calculation
-        index = installation.index(first.index_name)
-        one_period = (
-            len({(validation.calculation.index_name, validation.calculation.period) for validation in validations}) == 1
-        )
-        actions = offers_for(index.market) if one_period else {}
-        # The option names the proposals, which binds the answer to exactly the values and inputs shown.
-        groups = [[validation] for validation in validations] if one_period else [validations]
-        self.options = [
-            f"{verdict} {spell_numbers(validation.calculation.id for validation in group)}"
-            for group in groups
-            for verdict, applies in (("Approve", group[0].can_be_approved), ("Reject", group[0].state == State.HELD))
-            if applies
-        ] + list(actions)
-        self.subject = (
-            f"{index.title} {first.period}: {validations[0].state}" if one_period else f"{len(validations)} corrections"
-        )
-        parts = [f"**Your last answer was not recorded.** {_as_text(notice)}"] if notice else []
-        parts += [DEMO_NOTICE] if installation.store.is_demo else []
-        for validation in validations[:_MOST_SHOWN]:
-            calculation = validation.calculation
-            parts.append(f"**Proposal {calculation.id}: {calculation.contract}, {calculation.value or 'no value'}**")
-            parts.append("\n".join(f"- {_as_text(text)}" for text in wording.messages(validation.findings)))
-        if len(validations) > _MOST_SHOWN:
-            parts.append(f"And {len(validations) - _MOST_SHOWN} more: see `cegh proposals`.")
-        page = f"{base_url(installation.settings)}/cegh/indices/{index.name}" + (
-            f"/{first.period}" if one_period else ""
-        )
-        hints = "\n".join(f"- **{option}**: {offer.hint}" for option, offer in actions.items())
-        parts += [
-            f"[See the derivation, and decide there with a preview]({page})",
-            *(["What goes into *Details*:", hints] if hints else []),
-        ]
-        self.body = "\n\n".join(parts)
-        form = {"reason": Param("", type="string", title="Reason", source="task")}
-        if actions:
-            contracts = [validation.calculation.contract for validation in validations]
-            form["details"] = Param(None, type=["null", "string"], title="Details", source="task")
-            form["contract"] = Param(contracts[0], type="string", enum=contracts, title="Contract", source="task")
-        self.params = ParamsDict(form)
+    def _fill_form(self, installation: Installation, proposals: list[Proposal], refusal: str | None) -> None:
+        first = proposals[0].validation
+        index, period = first.index, first.calculation.period
+        page = f"{base_url(installation.settings)}/cegh/"
+        if all((each.calculation.index_name, each.calculation.period) == (index.name, period) for each in proposals):
+            self.subject = f"{index.title} {period}: {first.state}"
+            groups, offers = [[proposal] for proposal in proposals], offers_for(index.market)
+            page += f"indices/{index.name}/{period}"
+        else:
+            self.subject = f"{len(proposals)} corrections"
+            groups, offers = _together_and_apart(proposals), {}
+        self.options = [option for group in groups for option in _verdicts_on(group)] + list(offers)
+        self.params = _form(proposals, has_details=bool(offers))
+
+        paragraphs = [f"**Your last answer was not recorded.** {as_text(refusal)}"] if refusal else []
+        if installation.store.is_demo:
+            paragraphs.append(DEMO_NOTICE)
+        paragraphs.append(f"[Decide on the Indices page, which has a preview]({page}), or answer here.")
+        paragraphs += about_proposals(proposals)
+        if offers:
+            hints = [f"- **{option}**: {offer.hint}" for option, offer in offers.items()]
+            paragraphs += ["What goes into *Details*:", "\n".join(hints)]
+        self.body = "\n\n".join(paragraphs)
+
+
+def _together_and_apart(proposals: list[Proposal]) -> list[list[Proposal]]:
+    """A value that may have a wrong price, or that has lost its value, gets options of its own."""
+    together, apart = [], []
+    for proposal in proposals:
+        if proposal.must_be_ticked_apart or not proposal.validation.can_be_approved:
+            apart.append([proposal])
+        else:
+            together.append(proposal)
+    return [together, *apart] if together else apart
+
+
+def _verdicts_on(group: list[Proposal]) -> list[str]:
+    """An option names its proposals, which binds the answer to exactly the values and inputs shown."""
+    numbers, first = spell_numbers(proposal.calculation.id for proposal in group), group[0].validation
+    options = [f"Approve {numbers}"] if first.can_be_approved else []
+    if first.state == State.HELD:
+        options.append(f"Reject {numbers}")
+    return options
+
+
+def _form(proposals: list[Proposal], *, has_details: bool) -> ParamsDict:
+    form = {"reason": Param("", type="string", title="Reason", source="task")}
+    if has_details:
+        contracts = [proposal.calculation.contract for proposal in proposals]
+        form["details"] = Param(None, type=["null", "string"], title="Details", source="task")
+        form["contract"] = Param(contracts[0], type="string", enum=contracts, title="Contract", source="task")
+    return ParamsDict(form)
 
 
 class CloseWhenMoot(BaseSensorOperator, SkipMixin):
@@ -118,8 +131,3 @@ class CloseWhenMoot(BaseSensorOperator, SkipMixin):
                     self.skip(ti, [self.dag.get_task("ask")])
                     return True
             raise AirflowRescheduleException(now + timedelta(seconds=installation.settings.poll_seconds))
-
-
-def _as_text(text: str) -> str:
-    """In a code span, so that nothing in a file name or reason becomes Markdown."""
-    return "`" + printable(text).replace("`", "'") + "`"

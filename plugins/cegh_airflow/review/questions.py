@@ -8,6 +8,7 @@ from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOpe
 from airflow.sdk import Context, XComArg
 from airflow.sdk.definitions.mappedoperator import MappedOperator
 
+from cegh.decisions.approving.proposals import Proposal
 from cegh.installation import Installation
 from cegh.market.numbering import parse_numbers
 from cegh.pipeline.calculate import calculate
@@ -22,13 +23,14 @@ _MOST_ROUNDS = 20
 
 
 def requests_for(installation: Installation, proposals: Iterable[str], context: Context) -> list[dict[str, Any]]:
-    """The runs to trigger for those questions that are not being asked. One whose run has ended is asked again."""
+    """Gives the runs to trigger for those questions that are not being asked. An ended one is asked again."""
     requests = []
     for text in proposals:
         seal = seal_of(installation, parse_numbers([text]))
         # A run id may be neither long nor hold a comma.
         name = f"proposal-{text}" if text.isdigit() else f"proposals-{digest(text)}"
-        if run_id := _next_round(f"{name}-{seal}" if seal else name, context):
+        run_id = _next_round(f"{name}-{seal}" if seal else name, context)
+        if run_id:
             requests.append({"trigger_run_id": run_id, "conf": {"proposals": text, "seal": seal}})
     return requests
 
@@ -49,6 +51,14 @@ def seal_of(installation: Installation, numbers: Collection[int]) -> str:
     return digest(" ".join(named)) if named else ""
 
 
+def failed_checks_of(proposals: Iterable[Proposal]) -> set[str]:
+    """A proposal can fail another check and keep its number, as when a value that shares its rows is rejected."""
+    names = set()
+    for proposal in proposals:
+        names.update(digest(f"{proposal.calculation.id} {finding.key}") for finding in proposal.failed_checks)
+    return names
+
+
 def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -60,7 +70,7 @@ def request_review(requests: XComArg) -> MappedOperator:
 
 
 def still_open(installation: Installation, conf: Mapping[str, Any]) -> list[Validation]:
-    """Of the proposals that a run was started for."""
+    """Gives those of the proposals that a run was started for which still need a decision."""
     numbers = set(parse_numbers([str(conf["proposals"])]))
     if "seal" in conf and seal_of(installation, numbers) != conf["seal"]:
         return []

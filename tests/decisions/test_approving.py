@@ -37,6 +37,13 @@ def test_under_four_eyes_for_all_a_hold_is_overruled_only_by_two_people(site, ty
     assert site("verify").json == []
 
 
+def test_the_second_person_is_alerted(site, typo, watch):
+    site.set(four_eyes="all", live_since=DAY)
+    assert len(watch(f"{DAY} 18:10")) == 1
+    approve(site, typo, "operator-1")
+    assert (len(watch(f"{DAY} 18:15")), watch(f"{DAY} 18:20")) == (1, [])
+
+
 @pytest.mark.parametrize("ending", ["rejected", "revoked", "other inputs"])
 def test_a_first_approval_can_lapse(site, typo, ending):
     site.set(four_eyes="all")

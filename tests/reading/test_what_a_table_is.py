@@ -107,7 +107,7 @@ REFUSED = {
     SETTLEMENTS + "2052-02-12,2025-03,40\n": "2025-03 cannot have a price on 2052-02-12",
     SETTLEMENTS + "2052-02-12,2052-03,40\n": "on 2052-02-12, which is still to come",
     SETTLEMENTS + "2025-02-12,3/25,40\n": "may be a month or a quarter",
-    "TradingDay,Contract,Ceghedi\n12.08.2021,CZ VTP DA 2021-08-13,45.000\n": "every row was skipped: 1 x contracts",
+    "TradingDay,Contract,Ceghedi\n12.08.2021,CZ VTP DA 2021-08-13,45.000\n": "every row was skipped: contracts",
     "# Data type(ST);Trading Date\n# Data type(SP);Product;Price\nST;2025-03-11\n": "spot results. It holds the day's",
     OTHER_THINGS["futures trades"]: "holds EEX's futures trades",
     OTHER_THINGS["futures statistics"]: "holds EEX's futures statistics",
@@ -126,7 +126,7 @@ def test_a_refusal_names_the_real_cause(site, content, cause):
 def test_a_load_counts_the_rows_that_it_read_and_skipped(site):
     record = site("load", site.file("a.csv", february() + "2025-02-21,Cal-26,37\nTotal,,1\n")).only
     assert (record["rows_read"], record["rows_skipped"]) == (15, 2)
-    assert "1 x contracts that are neither months nor quarters" in site("deliveries").only["skipped"]
+    assert "contracts that are neither months nor quarters of ours (1)" in site("deliveries").only["skipped"]
 
 
 def test_no_value_goes_out_without_an_inbox_file_that_was_refused_for_an_impossible_row(site):

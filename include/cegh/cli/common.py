@@ -76,7 +76,7 @@ def _sentences(record: Json, columns: Sequence[str]) -> Iterator[str]:
         if column not in columns or not record.get(column):
             continue
         label = column.removesuffix("s").replace("_", " ")
-        sentences = record[column] if isinstance(record[column], list) else [record[column]]
+        sentences = record[column] if isinstance(record[column], list) else record[column].splitlines()
         for sentence in sentences:
             yield f"{label}: {sentence}"
 

@@ -72,7 +72,8 @@ class Recover(Request):
         if not (is_preview := installation.store.is_rehearsing):
             with turn_at_the_folder(installation), installation.store.read() as db:
                 _claim_the_folder(installation, db)
-        operator.notes.append(f"Revisions taken back from the published folder: {sum(map(len, lacking.values()))}.")
+        taken = wording.counted(sum(map(len, lacking.values())), "revision")
+        operator.notes.append(f"Took back {taken} from the published folder.")
         loader = Loader(installation, watched_only=is_preview)
         for index, found in lacking.items():
             if periods := sorted({value.period for value in found if index.belongs_to(value.contract, value.period)}):

@@ -13,13 +13,14 @@ from cegh.decisions.notices import open_requests
 from cegh.destinations.identity import mismatch
 from cegh.destinations.kinds import destinations_of
 from cegh.errors import FolderError
+from cegh.findings.wording import counted
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import DailySettlements
 from cegh.installation import Installation
 from cegh.market.clock import DAY, vienna_day
 from cegh.monitoring.incident import Incident, period_key
 from cegh.monitoring.open_windows import Window, gaps_in, live_windows, missing_history
-from cegh.monitoring.periods import by_period, of_period
+from cegh.monitoring.periods import by_period, in_short, of_period
 from cegh.pipeline.validate import State, Validation, open_validations
 from cegh.store import faults, official, values
 from cegh.store.faults import Fault, FaultKind
@@ -146,12 +147,28 @@ def _changed_history(situation: Situation) -> Iterator[Incident]:
             yield Incident(
                 f"history:{index.name}",
                 f"{index.title}: published history has changed",
-                f"Published values in question: {len(changed)}. The first: {changed[0].summary}",
+                _about_corrections(changed),
                 "Decide on the Indices page in Airflow, or see cegh proposals.",
                 index.name,
                 dag_id=index.dag_id,
                 undecided=tuple(changed),
+                code="approved-once" if any(validation.is_approved_once for validation in changed) else None,
             )
+
+
+def _about_corrections(changed: list[Validation]) -> str:
+    if len(changed) == 1:
+        lines = [in_short(changed[0])]
+    else:
+        first, last = changed[0].calculation.contract, changed[-1].calculation.contract
+        lines = [f"{len(changed)} published values have a correction, from {first} to {last}."]
+        failing = sum(not validation.is_plain_correction for validation in changed)
+        if failing:
+            lines.append(f"{counted(failing, 'of them fails', 'of them fail')} a check.")
+    approved_once = sum(validation.is_approved_once for validation in changed)
+    if approved_once:
+        lines.append(f"{counted(approved_once, 'value waits', 'values wait')} for a second approval.")
+    return " ".join(lines)
 
 
 def _is_a_held_correction(validation: Validation) -> bool:
@@ -210,7 +227,7 @@ def _destinations_behind(situation: Situation) -> Iterator[Incident]:
             yield Incident(
                 f"behind:{name}",
                 f"The {name} is behind",
-                f"Published values that it lacks: {count}.",
+                f"It lacks {counted(count, 'published value')}.",
                 "See that the DAG cegh_watchdog is running; it sends them.",
                 is_mended_by_a_run=True,
             )

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
+from cegh.decisions.approving.proposals import is_a_failed_check
+from cegh.findings import wording
 from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import Deadlines
 from cegh.market.clock import spoken
@@ -12,15 +14,19 @@ from cegh.pipeline.validate import State, Validation
 
 _TIME_TO_PUBLISH = timedelta(minutes=2)
 """A run takes a few seconds from checking a value to publishing it."""
-_RUN_IT = "see that the DAG {dag_id} is running and not paused, or run: cegh run {index} {period}"
+_RUN_IT = "Check that the DAG {dag_id} is not paused or failed. Or run: cegh run {index} {period}"
 _DECIDE = "Decide on its page in Airflow, or see cegh proposals."
 # For the code of each stage: the end of the title, and the advice.
 _STAGES = {
     "held": ("is held", _DECIDE),
     "correction-proposed": ("has a proposed correction", _DECIDE),
-    "waiting-for-data": ("is waiting for data", f"Get the missing data delivered; then {_RUN_IT}"),
-    "not-published": ("is checked but not published", f"Please {_RUN_IT}"),
-    "not-calculated": ("has not been calculated", f"Please {_RUN_IT}"),
+    "approved-once": ("waits for a second approval", _DECIDE),
+    "waiting-for-data": (
+        "is waiting for data",
+        "Deliver the data. If no run is waiting for it, then run: cegh run {index} {period}",
+    ),
+    "not-published": ("is checked but not published", _RUN_IT),
+    "not-calculated": ("has not been calculated", _RUN_IT),
 }
 
 
@@ -50,7 +56,7 @@ def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], n
     waiting = _in_state(validations, State.WAITING) if now >= times.alert_at else []
     ready = _in_state(validations, State.READY)
     if held:
-        code = "correction-proposed" if all(map(_is_only_a_correction, held)) else "held"
+        code = _stage_of_held(held)
     elif waiting:
         code = "waiting-for-data"
     elif ready and now >= _should_be_out_at(times):
@@ -61,7 +67,7 @@ def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], n
         return None
 
     if validations:
-        details = [validation.summary for validation in validations]
+        details = [in_short(validation) for validation in validations]
         missing_values = sum(not validation.is_correction for validation in validations)
     else:
         details = [f"Its run should have started at {spoken(times.runs_at)}."]
@@ -74,7 +80,7 @@ def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], n
     return Incident(
         key=period_key(index.name, period),
         title=f"{index.title} {period} {ending}",
-        detail=" ".join(details),
+        detail="\n".join(details),
         advice=advice.format(dag_id=index.dag_id, index=index.name, period=period),
         index=index.name,
         period=period,
@@ -87,6 +93,29 @@ def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], n
         is_mended_by_a_run=is_mended_by_a_run,
         is_being_published=is_mended_by_a_run and _is_being_published(ready, times, now),
     )
+
+
+def in_short(validation: Validation) -> str:
+    """Gives the value and its main cause, which is all that an alert has room for. Its page has the rest."""
+    calculation = validation.calculation
+    figure = f"{calculation.value} {validation.index.unit}" if calculation.value else "no value"
+    if validation.published:
+        figure += f", but {validation.published.value} is published"
+    failed_checks = [finding for finding in validation.problems if is_a_failed_check(finding)]
+    # A finding that points to a row says best what to do.
+    failed_checks.sort(key=lambda finding: not finding.rows)
+    causes = wording.messages(failed_checks) or calculation.cause or wording.messages(validation.problems)
+    sentences = [f"{calculation.contract}: {figure}.", *causes[:1]]
+    if len(failed_checks) > 1:
+        sentences.append(f"It fails {wording.counted(len(failed_checks) - 1, 'more check')}.")
+    return " ".join(sentences)
+
+
+def _stage_of_held(held: Sequence[Validation]) -> str:
+    """Each change of stage is alerted, which is how the second person hears of a first approval."""
+    if any(validation.is_approved_once for validation in held):
+        return "approved-once"
+    return "correction-proposed" if all(map(_is_only_a_correction, held)) else "held"
 
 
 def _in_state(validations: Iterable[Validation], *states: State) -> list[Validation]:

@@ -74,4 +74,4 @@ class Reading:
 
 
 def skipped_text(skipped: Mapping[str, int]) -> str:
-    return "; ".join(f"{count} x {why}" for why, count in sorted(skipped.items()))
+    return "; ".join(f"{why} ({count})" for why, count in sorted(skipped.items()))

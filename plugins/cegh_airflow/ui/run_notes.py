@@ -70,7 +70,7 @@ def _what_is_held(session: "Session", dag_run: "DagRun") -> str | None:
         return None
     own = select(TaskInstance.task_id, TaskInstance.rendered_map_index)
     found = session.execute(own.where(TaskInstance.dag_id == dag_run.dag_id, TaskInstance.run_id == dag_run.run_id))
-    labels = {task_id: label for task_id, label in found}
+    labels = dict(found.tuples().all())
     label = labels.get("publish") or labels.get("validate") or ""
     return label if label.startswith(HELD) else None
 

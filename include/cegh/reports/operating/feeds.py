@@ -61,7 +61,7 @@ def _days_missed(installation: Installation, feed: Feed, since: datetime) -> int
 
 def ignored_in(db: Connection, delivery: ArchivedDelivery) -> list[str]:
     """Names the rows that were skipped, and the columns and other text that were not read."""
-    ignored = [f"{counted(count, 'row')}: {why}" for why, count in sorted((delivery.skipped or {}).items())]
+    ignored = [f"{why} ({counted(count, 'row')})" for why, count in sorted((delivery.skipped or {}).items())]
     feed = delivery.read_with.get("feed", {})
     ignored += [f"the new column {heading}" for heading in feed.get("new_columns", ())]
     ignored += [f"the column {heading}, as declared" for heading in feed.get("declaration", {}).get("ignore", ())]

@@ -67,7 +67,7 @@ def _what_was_read(reading: Reading, slices: list[Slice], feed: str) -> Iterator
     has_times = any(piece.last_stamp_ns for piece in slices)
     yield f"Rows read: {reading.rows_read}." + (" Times are shown in Vienna time." if has_times else "")
     for why, count in sorted(reading.skipped.items()):
-        yield f"Skipped: {count} x {why}."
+        yield f"Skipped: {why} ({count})."
     for what in sorted({getattr(row, "foreign", "") for row in rows} - {""}):
         yield f"Some rows have {what}, which is not ours. Leave them out with only, or explain it with words."
     if new := reading.observed.new_columns:

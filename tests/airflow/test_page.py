@@ -9,6 +9,7 @@ import pytest
 import requests
 from playwright.sync_api import expect
 
+from tests.support.airflow import eventually
 from tests.support.data import CORRECTED, CORRECTION, DAY, FEBRUARY_2019, full_day, quotes, trades, without_lines
 from tests.support.page import ROUTES
 from tests.support.site import save
@@ -27,6 +28,8 @@ def filled(live):
     live.cegh("run", "fm22", "2019-03")
     live.cegh("load", save(files / "correction.csv", CORRECTION))
     live.cegh("approve", live.cegh("proposals")[1]["proposal"], "--reason", ODD_REASON)
+    for who in ("operator-1", "operator-2"):
+        live.cegh("review", "fm22", "2024-02", "--reason", ODD_REASON, "--by", who)
     live.cegh("load", save(files / "official.txt", "03-19 100.000 %\n"))
     live.cegh("load", save(files / "t.csv", trades("17:16:00 40", "17:20:00 40.3 20", "17:21:00 41 5")))
     live.cegh("load", save(files / "q.csv", quotes("17:00:00 41 41.2", "17:25:00 41 42", "17:40:00 41 41.2")))
@@ -54,8 +57,13 @@ def test_every_route_refuses_a_caller_who_is_not_signed_in(filled):
 def test_from_the_overview_to_a_derivation(page):
     frame = open_from_navigation(page)
     expect(frame.locator("p.banner")).to_contain_text("made-up data")
-    expect(frame.locator(".warning-note")).to_contain_text("40.425 EUR/MWh, has a warning")
-    expect(frame.locator("#ceghedi .badge")).to_have_text("held")
+    expect(frame.locator(".warning-note").filter(has_text="40.425")).to_have_count(1)
+    expect(frame.locator("#ceghedi .open-period .badge").first).to_have_text("held")
+    expect(frame.locator("#ceghedi .last-published")).to_contain_text("40.425")
+    expect(frame.locator(".reviewed")).to_contain_text("FM 22 2024-02")
+    overdue = frame.locator("[data-key]").first
+    expect(overdue).to_have_attribute("data-key", re.compile("^period:"))
+    expect(overdue.locator(".badge")).to_have_text("overdue")
     expect(frame.locator("#fq22 .provisional, #fm-reference .provisional").first).to_contain_text(
         re.compile(r"\d+ of \d+ days")
     )
@@ -124,6 +132,34 @@ def test_the_workbook_and_the_json_api(filled):
     )
 
 
+def test_deliveries_are_searched(page):
+    page.goto("/cegh/deliveries")
+    page.get_by_label("Contract").fill("Mar-19")
+    page.get_by_label("Trading day").fill("12.02.2019")
+    page.get_by_role("button", name="Search").click()
+    expect(page.locator("td.name a")).to_have_text([re.compile("correction.csv"), re.compile("<img src=x")])
+    assert page.goto("/cegh/deliveries?day=<b>").status == 422
+
+
+def test_a_held_run_is_marked_in_airflows_own_lists(filled):
+    run = filled.api.runs("cegh_eod", "scheduled")[0]
+    eventually(lambda: filled.api.task(run, "publish")["rendered_map_index"])
+    filled.api.trigger("cegh_watchdog")
+    eventually(lambda: filled.api(run)["triggering_user_name"] == "HELD")
+    label = f"HELD DA {filled.yesterday + timedelta(1)} at 4000.000"
+    assert (filled.api.task(run, "publish")["rendered_map_index"], label in filled.api(run)["note"]) == (label, True)
+
+
+def test_a_request_shows_what_it_overrules_and_approves_nothing_that_it_did_not_show(filled):
+    question = filled.api.question(f"CEGHEDI {filled.yesterday}: held")
+    assert [text for text in ("price-beyond-limit", "17:25:00", "40.425") if text not in question["body"]] == []
+    contract = f"DA {filled.yesterday + timedelta(1)}"
+    save(filled.home / "inbox/broken.csv", trades("17:16:00 forty", day=filled.yesterday, contract=contract))
+    filled.airflow.run("cegh", "run", "ceghedi", str(filled.yesterday), statuses=(1,))
+    assert filled.api.answer(question, "Approve", reason="made up") == "failed"
+    assert "unreadable-file" in filled.api.question(f"CEGHEDI {filled.yesterday}: held")["body"]
+
+
 def test_a_request_can_still_be_answered_in_airflows_own_form(page, filled):
     question = filled.api.question(f"CEGHEDI {filled.yesterday}: held")
 
@@ -140,13 +176,14 @@ def test_a_request_can_still_be_answered_in_airflows_own_form(page, filled):
     assert filled.cegh("decisions")[-1]["reason"] == "a slipped decimal"
 
 
-def test_every_view_fits_a_phone(page):
+def test_every_view_fits_a_phone(page, filled):
     page.set_viewport_size({"width": 375, "height": 700})
     views = [
         "",
         "indices/ceghedi",
         "indices/fm22/2019-03",
         f"indices/ceghedi/{DAY}",
+        f"indices/ceghedi/{filled.yesterday}",
         "coverage",
         "deliveries",
         "decisions",

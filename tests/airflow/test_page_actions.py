@@ -52,6 +52,11 @@ def confirm(page, reason="made up"):
     expect(page.get_by_role("status")).to_contain_text("Done")
 
 
+def expect_change(page, old, new):
+    expect(page.locator(".effect .old").last).to_contain_text(old)
+    expect(page.locator(".effect .new").last).to_contain_text(new)
+
+
 def test_a_viewer_sees_no_button_and_can_do_nothing(filled):
     viewer, proposal = as_user(filled, "viewer"), filled.cegh("proposals")[-1]["proposal"]
     for path in ("", "indices/fm22/2019-03", "deliveries", "decisions"):
@@ -83,7 +88,7 @@ def test_from_an_alerts_link_to_a_published_correction_in_three_clicks(page, fil
     page.goto("/cegh/indices/fm22/2019-03")
     expect(page.locator(".incident")).to_contain_text("changed from 18.702 to 19.702")
     page.get_by_role("button", name=f"Approve {CORRECTED}").click()
-    expect(page.locator(".effect")).to_contain_text(re.compile(rf"100.000 → {CORRECTED}\s+goes out at once"))
+    expect_change(page, "100.000", CORRECTED)
     confirm(page, ODD)
     expect(page.locator(".figure")).to_contain_text(CORRECTED)
     expect(page.locator("article")).to_contain_text(ODD)
@@ -101,8 +106,14 @@ def test_an_exclusion_is_shown_again_if_the_data_has_changed(page, filled):
     page.get_by_role("link", name="Indices").click()
     frame = page.frame_locator("iframe")
     frame.locator(".incident").filter(has_text="is held").get_by_role("link", name="Decide").click()
-    frame.get_by_role("button", name="Exclude trade 9").click()
-    expect(frame.locator(".effect")).to_contain_text("130.000 → 40.000")
+    expect(frame.locator("tr.named td").first).to_have_text("9")
+    frame.get_by_role("button", name="Approve 130.000").click()
+    expect(frame.locator(".overruled[data-code=price-leap] .named")).to_contain_text("400.000")
+    frame.get_by_role("link", name="Cancel").click()
+    exclude = frame.locator(".cause[data-code=price-leap] .named").get_by_role("button", name="Exclude")
+    expect(exclude).to_be_in_viewport()
+    exclude.click()
+    expect_change(frame, "130.000", "40.000")
     save(
         filled.home / "inbox/more.csv",
         trades("17:26:00 44", first_id=20, day=filled.yesterday, contract=filled.contract),
@@ -110,7 +121,7 @@ def test_an_exclusion_is_shown_again_if_the_data_has_changed(page, filled):
     frame.get_by_label("Reason").fill("a slipped decimal")
     frame.get_by_role("button", name="Confirm").click()
     expect(frame.get_by_role("alert")).to_contain_text("Nothing was done")
-    expect(frame.locator(".effect")).to_contain_text("→ 41.000")
+    expect(frame.locator(".effect .new")).to_contain_text("41.000")
     frame.get_by_role("button", name="Confirm").click()
     expect(frame.get_by_role("status")).to_contain_text("41.000: goes out at once")
     assert [decision["reason"] for decision in filled.cegh("decisions")[1:]] == ["a slipped decimal"]
@@ -119,6 +130,7 @@ def test_an_exclusion_is_shown_again_if_the_data_has_changed(page, filled):
     assert filled.api.outcome(run) == "success"
     assert filled.api(run)["dag_run_id"].startswith(f"scheduled__{filled.yesterday}__")
     assert filled.api(run)["note"] == f"`CEGHEDI {filled.yesterday}: {filled.contract} 41.000 EUR/MWh`"
+    assert filled.api(run)["triggering_user_name"] is None
 
 
 def test_an_entry_needs_a_second_person(page, filled):
@@ -141,7 +153,7 @@ def test_an_entry_needs_a_second_person(page, filled):
         page.get_by_label(f"Chief trader {n}").fill(f"member-{n}")
         page.get_by_label(f"Indication {n}").fill(f"40,{n}")
     page.get_by_role("button", name="Preview indications").click()
-    expect(page.locator(".effect")).to_contain_text(re.compile(r"40.150\s+needs approval"))
+    expect(page.locator(".effect")).to_contain_text(re.compile(r"needs approval[\s\S]*40.150"))
     confirm(page)
     page.get_by_role("button", name="Approve 40.150").click()
     expect(page.get_by_role("alert")).to_contain_text("someone else must approve")
@@ -157,8 +169,9 @@ def test_an_upload_is_previewed_loaded_downloaded_and_withdrawn(page, filled):
     page.goto("/cegh/deliveries")
     page.get_by_label("Upload a file").set_input_files(file)
     page.get_by_role("button", name="Preview").click()
-    for text in (f"{ODD}.csv: 1 rows read; skipped 1 x", "Read as settlements of 2019-02-12", f"{CORRECTED} → 100.000"):
+    for text in (f"{ODD}.csv: 1 row read; skipped", "Read as settlements of 2019-02-12"):
         expect(page.locator("main")).to_contain_text(text)
+    expect_change(page, CORRECTED, "100.000")
     assert len(filled.cegh("deliveries")) == before
     confirm(page)
     row = page.locator(f"#delivery-{before + 1}")
@@ -227,6 +240,28 @@ def test_a_retraction_takes_two_people_and_reaches_the_asset(page, filled):
     eventually(
         lambda: any(told in event["extra"]["values"] for event in filled.api("assets/events?limit=100")["asset_events"])
     )
+
+
+def test_of_many_corrections_a_doubtful_one_goes_out_only_if_it_is_ticked(page, filled):
+    days = [(f"2022-02-0{day}", f"DA 2022-02-0{day + 1}") for day in (1, 2, 3)]
+    filled.cegh("load", save(filled.files / "days.csv", joined(*(full_day(40, *day) for day in days))))
+    filled.cegh("backfill", "ceghedi", "--from", days[0][0], "--to", days[-1][0])
+    late = [
+        trades(f"17:21:00 {price}", day=day, contract=contract, first_id=9)
+        for (day, contract), price in zip(days, (44, 400, 440), strict=True)
+    ]
+    filled.cegh("load", save(filled.files / "late.csv", joined(*late)))
+    page.goto("/cegh/")
+    page.get_by_role("button", name="the 3 corrections").click()
+    expect(page.locator("#by-code [data-code=price-leap] .number")).to_have_text("2")
+    expect(page.locator(".effect")).to_have_count(1)
+    page.get_by_label("Approve CEGHEDI DA 2022-02-03").check()
+    page.get_by_label("Reason").fill("made up")
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.locator(".effect .overruled[data-code=price-leap]")).to_have_count(1)
+    confirm(page)
+    published = filled.cegh("values", "ceghedi", "--to", "2022")
+    assert [record["value"] for record in published] == ["41.000", "130.000", "40.000"]
 
 
 def test_a_paused_dag_is_shown(page, filled):

@@ -85,6 +85,7 @@ def test_a_wrong_call_says_what_to_do(site, call, message):
 
 
 def test_a_run_far_ahead_waits_and_asks_about_the_year(site):
+    site.at(f"{DAY} 12:00")
     done = site("run", "fm22", "2062-12")
     assert (done.status, done.only["state"], "Is its year mistyped?" in done.err) == (1, "waiting for data", True)
     assert site("status").json == []

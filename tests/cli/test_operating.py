@@ -87,7 +87,7 @@ def test_deliveries_are_searched_and_a_feed_says_when_it_last_delivered(either_s
     assert (found("--name", "pRICES"), found("--name", "%")) == ([3], [2])
     assert (found("--day", "11.03.2025"), found("--contract", DA), found("--contract", "Mar-25")) == ([2], [2], [3])
     assert (found("--day", "2025-03-10", "--contract", DA), site("deliveries", "--day", "soon").status) == ([], 2)
-    assert re.search(rf"deals .*{DAY} 19:00.*Ignored: 1 row", site("deliveries").err)
+    assert re.search(rf"deals .*{DAY} 19:00.*trade_type .*\(1 row\)", site("deliveries").err)
 
     site.at("2025-03-12 23:00")
     assert "deals" not in site("status").err

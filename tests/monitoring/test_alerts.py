@@ -38,7 +38,7 @@ def test_a_run_that_never_started_is_alerted_once_and_cleared_once(tuesday, watc
     assert tuesday("status").status == 0
     assert watch(f"{DAY} 19:00") == ["[CEGH] CEGHEDI 2025-03-11 has not been calculated"]
     text = web.calls[0].body["text"]
-    assert "not paused, or run: cegh run ceghedi 2025-03-11" in text
+    assert "cegh run ceghedi 2025-03-11" in text
     assert "http://airflow.example/cegh/indices/ceghedi/2025-03-11" in text
     assert (tuesday("status").status, tuesday("status").only["period"]) == (1, DAY)
 
@@ -255,5 +255,5 @@ def test_a_warning_is_told_once_before_release_and_only_where_it_is_wanted(stale
 )
 def test_a_value_that_goes_out_at_once_has_its_warning_told_unless_it_is_backfilled(stale, watch, command, told):
     stale.at("2025-02-23 07:56")
-    assert ("New values with warnings: 1." in stale(*command.split()).err) == (not told)
+    assert ("1 new value has a warning" in stale(*command.split()).err) == (not told)
     assert len(watch("2025-02-23 07:57", warned=("hook",))) == told

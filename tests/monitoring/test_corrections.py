@@ -2,7 +2,7 @@
 
 from cegh.monitoring.incident import questions
 from cegh.monitoring.incidents import incidents
-from cegh.reports.overview import summary
+from cegh.reports.overview import CORRECTION, summaries
 from tests.support.data import february
 
 
@@ -25,8 +25,8 @@ def test_a_second_correction_of_one_value_is_alerted_and_the_next_deadline_stays
         assert watch(f"2025-02-23 09:{minute}") == ["[CEGH] FM 22 2025-03 has a proposed correction"]
         assert watch(f"2025-02-23 09:{minute + 5}") == []
     with site.open() as installation:
-        shown = summary(installation, installation.index("fm22"), incidents(installation))
-    assert (shown.state, shown.next_period) == ("held", "2025-04")
+        (shown,) = summaries(installation, [installation.index("fm22")], incidents(installation))
+    assert (shown.open_periods, shown.next_period) == ([("2025-03", CORRECTION, None)], "2025-04")
 
 
 def test_a_correction_of_history_that_fails_a_check_is_asked_about(site):

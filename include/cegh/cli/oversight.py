@@ -39,7 +39,8 @@ def status(style: FormatOption = Format.TABLE) -> None:
             say(f"Nothing needs a person now. Live since {spoken(installation.live_since)} Vienna time.")
         for warning in warnings_to_show(installation, found):
             say(f"{warning.title}: {warning.detail}")
-        for index, revision, decision in under_review(installation):
+        for marked in under_review(installation):
+            index, revision, decision = marked.index, marked.revision, marked.decision
             value = f"{index.title} {revision.contract}, {revision.value} {index.unit}"
             say(f"Under review: {value}. It was marked at {spoken(decision.decided_at)} {decision.signed}")
         for feed in feed_states(installation):

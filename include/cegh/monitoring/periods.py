@@ -107,7 +107,7 @@ def in_short(validation: Validation) -> str:
     causes = wording.messages(failed_checks) or calculation.cause or wording.messages(validation.problems)
     sentences = [f"{calculation.contract}: {figure}.", *causes[:1]]
     if len(failed_checks) > 1:
-        sentences.append(f"It fails {wording.counted(len(failed_checks) - 1, 'more check')}.")
+        sentences.append(f"Its page has {wording.counted(len(failed_checks) - 1, 'more finding')}.")
     return " ".join(sentences)
 
 

@@ -66,10 +66,9 @@ def _summary(installation: Installation, index: AnyIndex, incidents: Sequence[In
         if incident.period and incident.key == period_key(index.name, incident.period)
     ]
     current = index.latest_started(now)
-    if current not in {each.period for each in open_periods}:
-        state = _ordinary_state(installation, index, current)
-        if state not in (None, State.PUBLISHED):
-            open_periods.append(OpenPeriod(current, str(state), index.deadlines(current).due_by))
+    quiet = _without_an_incident(installation, index, current)
+    if quiet and current not in {each.period for each in open_periods}:
+        open_periods.append(quiet)
     upcoming = next(period for period in index.periods(vienna_day(now), date.max) if period != current)
     return Summary(index, recent, open_periods, upcoming, index.deadlines(upcoming).due_by)
 
@@ -83,10 +82,13 @@ def _troubled_state(incident: Incident, now: datetime) -> str:
     return LATE if incident.due_by and incident.due_by <= now else State.WAITING
 
 
-def _ordinary_state(installation: Installation, index: AnyIndex, period: str) -> State | None:
-    """Gives the state of a period that has no incident, or None for one of history that was never calculated."""
-    states = {validation.state for validation in validate(installation, index, [period])}
-    if states:
-        return min(states, key=_MOST_PRESSING_FIRST.index)
-    is_history = index.deadlines(period).due_by <= installation.live_since
-    return None if is_history else State.WAITING
+def _without_an_incident(installation: Installation, index: AnyIndex, period: str) -> OpenPeriod | None:
+    """Gives None if the period is published, or belongs to history and was never calculated."""
+    due_by, validations = index.deadlines(period).due_by, validate(installation, index, [period])
+    if not validations:
+        return OpenPeriod(period, State.WAITING, due_by) if due_by > installation.live_since else None
+    unpublished = [validation.state for validation in validations if not validation.published]
+    if unpublished:
+        return OpenPeriod(period, min(unpublished, key=_MOST_PRESSING_FIRST.index), due_by)
+    has_a_correction = any(validation.is_correction for validation in validations)
+    return OpenPeriod(period, CORRECTION, None) if has_a_correction else None

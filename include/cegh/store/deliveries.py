@@ -247,6 +247,17 @@ def slices_of(db: Connection, delivery: int, reread_by: Rereading | None = None)
     return list(map(decode, stored_slices(db, {delivery: reread_by}).get(delivery, [])))
 
 
+def not_understood_in(db: Connection, delivery: int, reread: Mapping[int, Rereading]) -> list[str]:
+    """Gives the columns, titles and footers that the reader could make nothing of."""
+    has_any = slices.c.content.contains('"not_understood"', autoescape=True)
+    labels: dict[str, None] = {}
+    for columns in db.execute(select(*_STORED).where(slices.c.delivery_id == delivery, has_any)):
+        piece = StoredSlice(*columns)
+        if _counts(piece.kind, delivery, reread):
+            labels |= dict.fromkeys(piece.not_understood)
+    return list(labels)
+
+
 def kinds_of(db: Connection, delivery: int) -> set[str]:
     found = db.scalars(select(slices.c.kind).where(slices.c.delivery_id == delivery).distinct())
     return set(map(table_of, found))

@@ -53,7 +53,7 @@ def seal_of(installation: Installation, numbers: Collection[int]) -> str:
 
 def failed_checks_of(proposals: Iterable[Proposal]) -> set[str]:
     """A proposal can fail another check and keep its number, as when a value that shares its rows is rejected."""
-    names = set()
+    names: set[str] = set()
     for proposal in proposals:
         names.update(digest(f"{proposal.calculation.id} {finding.key}") for finding in proposal.failed_checks)
     return names

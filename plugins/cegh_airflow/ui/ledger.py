@@ -38,7 +38,8 @@ def list_deliveries(
         except UsageError as error:
             mistake = str(error)
         entries = [entry for entry in delivery_entries(db, numbers[:_PAGE]) if entry.indices & visit.readable]
-        ignored = {entry.delivery.id: ignored_in(db, entry.delivery) for entry in entries}
+        reread = decisions.reread(decisions.in_force(db))
+        ignored = {entry.delivery.id: ignored_in(db, entry.delivery, reread) for entry in entries}
     return visit.page(
         "deliveries.html",
         422 if mistake else 200,

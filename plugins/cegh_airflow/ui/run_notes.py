@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 HELD = "HELD"
 """The label of a task starts with this while its value is held."""
-_HELD_IN_CONF = "held"
 _LONGEST_NOTE = 900
+_INDEX_DAGS = [index.dag_id for index in INDICES.values()]
 
 
 def _on_change(dag_run: "DagRun") -> None:
@@ -34,8 +34,7 @@ def _on_change(dag_run: "DagRun") -> None:
     _describe(session, dag_run)
     # No listener hears that a value is held. But a request for a decision then starts, and the watchdog always does.
     if dag_run.dag_id in ("cegh_review", "cegh_watchdog"):
-        dag_ids = [index.dag_id for index in INDICES.values()]
-        running = select(DagRun).where(DagRun.dag_id.in_(dag_ids), DagRun.state == "running")
+        running = select(DagRun).where(DagRun.dag_id.in_(_INDEX_DAGS), DagRun.state == "running")
         # A run that another scheduler is working on is marked the next time.
         for other in session.scalars(running.with_for_update(of=DagRun, skip_locked=True)).unique().all():
             _describe(session, other)
@@ -43,7 +42,7 @@ def _on_change(dag_run: "DagRun") -> None:
 
 def _describe(session: "Session", dag_run: "DagRun") -> None:
     held = _what_is_held(session, dag_run)
-    _mark_in_the_list_of_runs(dag_run, held)
+    _mark_in_the_list_of_runs(dag_run, is_held=bool(held))
     is_a_persons = dag_run.dag_run_note is not None and dag_run.dag_run_note.user_id is not None
     parts = [*_period_of(dag_run), *([held] if held else _results_of(session, dag_run))]
     # It is in a code span, since a note is Markdown.
@@ -52,13 +51,13 @@ def _describe(session: "Session", dag_run: "DagRun") -> None:
         dag_run.note = note
 
 
-def _mark_in_the_list_of_runs(dag_run: "DagRun", held: str | None) -> None:
-    """Airflow's list of runs shows no note, and `conf` is the only column there that can take a text."""
-    conf = dict(dag_run.conf or {})
-    if conf.get(_HELD_IN_CONF) == held or dag_run.dag_id not in [index.dag_id for index in INDICES.values()]:
-        return
-    conf.pop(_HELD_IN_CONF, None)
-    dag_run.conf = conf | {_HELD_IN_CONF: held} if held else conf
+def _mark_in_the_list_of_runs(dag_run: "DagRun", *, is_held: bool) -> None:
+    """That list shows no note. Its column Triggering User is empty for a scheduled run, so the mark borrows it.
+
+    The column is given back when the run ends, and a person's name in it is never touched.
+    """
+    if dag_run.triggering_user_name in (None, HELD):
+        dag_run.triggering_user_name = HELD if is_held and dag_run.state == "running" else None
 
 
 def _what_is_held(session: "Session", dag_run: "DagRun") -> str | None:
@@ -66,12 +65,11 @@ def _what_is_held(session: "Session", dag_run: "DagRun") -> str | None:
     from airflow.models import TaskInstance
     from sqlalchemy import select
 
-    if dag_run.state == "success":
+    if dag_run.state == "success" or dag_run.dag_id not in _INDEX_DAGS:
         return None
-    own = select(TaskInstance.task_id, TaskInstance.rendered_map_index)
-    found = session.execute(own.where(TaskInstance.dag_id == dag_run.dag_id, TaskInstance.run_id == dag_run.run_id))
-    labels = dict(found.tuples().all())
-    label = labels.get("publish") or labels.get("validate") or ""
+    own = select(TaskInstance).filter_by(dag_id=dag_run.dag_id, run_id=dag_run.run_id)
+    labels = {task.task_id: task.rendered_map_index for task in session.scalars(own).unique()}
+    label = str(labels.get("publish") or labels.get("validate") or "")
     return label if label.startswith(HELD) else None
 
 

@@ -20,7 +20,7 @@ _WHAT_HAPPENED = {
 
 
 class Cause(NamedTuple):
-    index: str
+    index_name: str
     outcome: Change
     codes: tuple[str, ...]
     """The codes of the checks that fail."""
@@ -47,7 +47,7 @@ def grouped(values: Sequence[Backfilled]) -> list[Group]:
     groups = []
     for cause, own in by_cause.items():
         own_periods = {value.validation.calculation.period for value in own}
-        groups.append(Group(cause, own, _ranges(own_periods, sorted(periods[cause.index]))))
+        groups.append(Group(cause, own, _ranges(own_periods, sorted(periods[cause.index_name]))))
     return groups
 
 

@@ -48,7 +48,8 @@ class Cause:
 def causes_of(validation: Validation) -> list[Cause]:
     """Gives first the failed checks that point to a row, since those say best what to do."""
     in_order = sorted(validation.problems, key=lambda finding: (not is_a_failed_check(finding), not finding.rows))
-    causes, shown = [], set()
+    causes = []
+    shown: set[str] = set()
     for finding in in_order:
         rows = [CauseRow(wording.row_text(row), _answer_to_row(finding, row)) for row in finding.rows]
         new_rows = [row for row in rows if repr(row) not in shown]

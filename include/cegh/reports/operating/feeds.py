@@ -1,5 +1,6 @@
 """When each feed last delivered, and what of that delivery was ignored."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -9,8 +10,8 @@ from cegh.findings.wording import counted
 from cegh.installation import Installation
 from cegh.market.clock import spoken, vienna_day
 from cegh.settings.feeds import Feed
-from cegh.store import deliveries
-from cegh.store.packing import ArchivedDelivery
+from cegh.store import decisions, deliveries
+from cegh.store.packing import ArchivedDelivery, Rereading, feed_in_force
 
 # Indications and official values come only now and then, so their silence means nothing.
 _MARKET_OF_DAILY_TABLES = {"settlements": "futures", "trades": "spot", "quotes": "spot", "orders": "spot"}
@@ -43,10 +44,11 @@ def feed_states(installation: Installation) -> list[FeedState]:
     """Gives the silent feeds first."""
     states = []
     with installation.store.read() as db:
+        reread = decisions.reread(decisions.in_force(db))
         for name, feed in installation.settings.feeds.items():
             last = deliveries.last_of_feed(db, name)
             since = last.arrived_at if last else installation.live_since
-            ignored = ignored_in(db, last) if last else []
+            ignored = ignored_in(db, last, reread) if last else []
             states.append(FeedState(name, feed.table, last, _days_missed(installation, feed, since), ignored))
     return sorted(states, key=lambda state: -state.days_missed)
 
@@ -59,10 +61,14 @@ def _days_missed(installation: Installation, feed: Feed, since: datetime) -> int
     return sum(first < day < today for day in calendar.days(first, today))
 
 
-def ignored_in(db: Connection, delivery: ArchivedDelivery) -> list[str]:
+def ignored_in(db: Connection, delivery: ArchivedDelivery, reread: Mapping[int, Rereading]) -> list[str]:
     """Names the rows that were skipped, and the columns and other text that were not read."""
     ignored = [f"{why} ({counted(count, 'row')})" for why, count in sorted((delivery.skipped or {}).items())]
-    feed = delivery.read_with.get("feed", {})
-    ignored += [f"the new column {heading}" for heading in feed.get("new_columns", ())]
-    ignored += [f"the column {heading}, as declared" for heading in feed.get("declaration", {}).get("ignore", ())]
+    rereading = reread.get(delivery.id)
+    feed = feed_in_force(delivery, rereading)
+    if feed:
+        ignored += [f"the new column {heading}" for heading in feed.get("new_columns", ())]
+        ignored += [f"the column {heading}, as declared" for heading in feed["declaration"].get("ignore", ())]
+    else:
+        ignored += deliveries.not_understood_in(db, delivery.id, reread)
     return ignored

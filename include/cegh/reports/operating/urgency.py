@@ -1,9 +1,9 @@
 """What an operator should look at first, and the values that are under review."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum
-from typing import NamedTuple
 
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
@@ -33,7 +33,8 @@ def most_urgent_first(incidents: Iterable[Incident], now: datetime) -> list[Inci
     return sorted(incidents, key=lambda incident: (urgency(incident, now), incident.due_by or now))
 
 
-class UnderReview(NamedTuple):
+@dataclass(frozen=True)
+class UnderReview:
     index: AnyIndex
     revision: Revision
     decision: Decision

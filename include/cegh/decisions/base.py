@@ -109,10 +109,10 @@ class Request(ABC):
 
     @abstractmethod
     def check(self, operator: Operator) -> Sequence[Decision]:
-        """What to record; or a UsageError."""
+        """Gives the decisions to record, or raises a UsageError."""
 
     def record(self, operator: Operator) -> None:
-        """All its decisions together, so that no run sees only some."""
+        """Records all its decisions together, so that no run sees only some."""
         checked = self.check(operator)
         for day in sorted({str(decision.day) for decision in checked if decision.is_ahead_of_its_day}):
             operator.notes.append(f"{day} is still to come, so a value that follows this will be held. Check the date.")
@@ -125,11 +125,11 @@ class Request(ABC):
         return propose_corrections(operator.installation)
 
     def releases(self, operator: Operator) -> Work:
-        """The periods in which `apply` may publish."""
+        """Gives the periods in which `apply` may publish."""
         return []
 
     def rehearse(self, operator: Operator) -> None:
-        """As far as `decide` goes without asking the API, for a caller that then undoes it."""
+        """Goes as far as `decide` can without asking the API, for a caller that then undoes it."""
         self.apply(operator, reload(operator.installation, self.releases(operator), watched_only=True))
 
     def decide(self, operator: Operator) -> Outcome:
@@ -149,8 +149,10 @@ class Request(ABC):
                     given[field.name] = field.type("".join(texts))
                 except ValueError:
                     raise UsageError(f"'{printable(' '.join(texts))}' is no choice for {field.name}.") from None
+            elif field.type is bool:
+                given[field.name] = bool(texts)
             elif texts or not field.is_option:
-                given[field.name] = bool(texts) if field.type is bool else ";".join(texts)
+                given[field.name] = ";".join(texts)
         return cls(**given)
 
     @classmethod
@@ -168,12 +170,13 @@ class Request(ABC):
 
 
 def periods_of(installation: Installation, calculations: Sequence[Calculation]) -> Work:
-    """Without a day that has been closed since."""
+    """Gives their periods by index. A day that has been closed in the calendar since is left out."""
     work = []
     for index in installation.indices:
         own = [calculation for calculation in calculations if calculation.index_name == index.name]
-        periods = sorted({c.period for c in own if index.belongs_to(c.contract, c.period)})
-        work += [(index, periods)] if periods else []
+        periods = sorted({each.period for each in own if index.belongs_to(each.contract, each.period)})
+        if periods:
+            work.append((index, periods))
     return work
 
 

@@ -12,7 +12,8 @@ from cegh.store import decisions
 
 
 def unconfirmed(installation: Installation) -> list[Doubt]:
-    if not (found := doubts(installation.settings, installation.now())):
+    found = doubts(installation.settings, installation.now())
+    if not found:
         return []
     with installation.store.read() as db:
         confirmed = {decision.target for decision in decisions.in_force(db) if decision.action == Action.CONFIRM}
@@ -29,6 +30,7 @@ class Confirm(Request):
 
     def check(self, operator: Operator) -> list[Decision]:
         doubted = unconfirmed(operator.installation)
-        if unknown := set(self.keys) - {doubt.key for doubt in doubted}:
+        unknown = set(self.keys) - {doubt.key for doubt in doubted}
+        if unknown:
             raise UsageError(f"The setting {printable(min(unknown))} needs no confirming. See cegh status.")
         return [operator.sign(Action.CONFIRM, doubt.name) for doubt in doubted if doubt.key in self.keys]

@@ -84,13 +84,15 @@ class Exclude(Request):
             return [self._settlement(operator, _day(text)) for text in self.targets or [""]]
         contract, day = _spot_contract(operator, self.contract)
         targets, known = list(map(spellings.plain_id, self.targets or [""])), self._known(operator, contract, day)
-        if unknown := [target for target in targets if target not in known]:
+        unknown = [target for target in targets if target not in known]
+        if unknown:
             raise UsageError(
                 f"{contract} has no {self.what} '{printable(unknown[0])}' on {day}. cegh explain shows those it has."
             )
         return [operator.sign(Action(f"exclude-{self.what}"), target, day, contract) for target in targets]
 
     def _known(self, operator: Operator, contract: str, day: date) -> set[str]:
+        """Gives every id or source by which a row of this contract and day can be named."""
         first = day - ORDER_LIFE_DAYS * DAY if self.what == Exclusion.ORDER else day
         with operator.installation.store.read() as db:
             in_force, kinds = decisions.in_force(db), [f"{self.what}s"]
@@ -98,10 +100,10 @@ class Exclude(Request):
                 db, kinds, first, day, deliveries.last_id(db), (), decisions.reread(in_force)
             )
             pieces = [packing.decode(piece) for _, piece in found]
-        entered = [d for d in in_force if (d.action, d.contract) == (Action.ENTER_INDICATION, contract)]
         rows = [row for piece in pieces for row in piece.rows if row.contract == contract]
         if self.what == Exclusion.INDICATION:
-            return {row.source for row in rows} | {decision.target for decision in entered}
+            entries = [decision for decision in in_force if decision.action == Action.ENTER_INDICATION]
+            return {row.source for row in rows} | {entry.target for entry in entries if entry.contract == contract}
         if self.what == Exclusion.ORDER:
             return {row.order_id for row in rows}
         near = {name for row in rows for name in (row.trade_id, exclusion_target(row.trade_id, row.time_ns))}
@@ -117,7 +119,8 @@ class Exclude(Request):
         with installation.store.read() as db:
             snapshot = Snapshot.now(db)
             data = market_data(db, installation.index_of("futures"), (day, day), snapshot)
-        if not (prices := SettlementRows(data, installation.rules.futures, day, day).prices(contract, day)):
+        prices = SettlementRows(data, installation.rules.futures, day, day).prices(contract, day)
+        if not prices:
             raise UsageError(f"There is no price of {contract} on {day} to exclude.")
         operator.notes.append(
             f"The price {fixed_text(prices[-1])} of {contract} on {day} no longer counts, in any delivery."
@@ -195,7 +198,8 @@ class Widen(Request):
                 )
             special_cases.append(operator.sign(Action.START_WINDOW, start, day, contract))
         if self.spread:
-            if (spread := _price(self.spread, self.spread)) <= to_fixed(usual.maximum_spread_eur_mwh):
+            spread = _price(self.spread, self.spread)
+            if spread <= to_fixed(usual.maximum_spread_eur_mwh):
                 raise UsageError(f"The spread must be wider than the usual {usual.maximum_spread_eur_mwh} EUR/MWh.")
             special_cases.append(operator.sign(Action.WIDEN_SPREAD, "", day, contract, spread))
         if not special_cases:
@@ -230,8 +234,9 @@ def _day(text: str) -> date:
 
 
 def _price(text: str, entry: str) -> Fixed:
+    price = spellings.tidy(text)
     try:
-        return spellings.parse_number(price := spellings.tidy(text), spellings.decimal_mark(price, is_price=True))
+        return spellings.parse_number(price, spellings.decimal_mark(price, is_price=True))
     except ValueError as error:
         raise UsageError(f"'{printable(entry)}' {error}.") from None
 

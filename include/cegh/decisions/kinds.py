@@ -26,4 +26,4 @@ KINDS_OF_REQUEST: tuple[type[Request], ...] = (
     Approve,
     Reject,
 )
-"""In the order in which `cegh --help` lists them and a review request offers them."""
+"""A review request offers them in this order."""

@@ -59,7 +59,8 @@ class _OnAPublishedValue(Request):
 
     def apply(self, operator: Operator, warnings: Sequence[Finding] = ()) -> list[Validation]:
         with operator.installation.store.write() as db:
-            if why := why_not_publish(operator.installation, db):
+            why = why_not_publish(operator.installation, db)
+            if why:
                 raise UsageError(why)
             revision = self._revision(operator, db)
             decision = self._checked(operator, db, revision)

@@ -50,7 +50,8 @@ class Recover(Request):
             return [self._checked(operator, db)]
 
     def _checked(self, operator: Operator, db: Connection) -> Decision:
-        if not (found := mismatch(operator.installation, db)):
+        found = mismatch(operator.installation, db)
+        if not found:
             raise UsageError("The store has all that is published, so there is nothing to recover.")
         if found.is_foreign and not self.store_lost:
             raise UsageError(str(found))
@@ -69,14 +70,16 @@ class Recover(Request):
             for index, found in lacking.items():
                 _take_back(db, index, found, replace(decision, id=number))
                 decisions.add(db, list(_reviews(operator, db, index)))
-        if not (is_preview := installation.store.is_rehearsing):
+        is_preview = installation.store.is_rehearsing
+        if not is_preview:
             with turn_at_the_folder(installation), installation.store.read() as db:
                 _claim_the_folder(installation, db)
         taken = wording.counted(sum(map(len, lacking.values())), "revision")
         operator.notes.append(f"Took back {taken} from the published folder.")
         loader = Loader(installation, watched_only=is_preview)
         for index, found in lacking.items():
-            if periods := sorted({value.period for value in found if index.belongs_to(value.contract, value.period)}):
+            periods = sorted({value.period for value in found if index.belongs_to(value.contract, value.period)})
+            if periods:
                 try:
                     seen_at: datetime | None = loader.load(index, periods)
                 except SourceError as error:
@@ -88,7 +91,7 @@ class Recover(Request):
 
 
 def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> list[PublishedValue]:
-    """Oldest first, and numbered to follow the store's own."""
+    """Gives the published values that the store lacks, oldest first, and numbered to follow the store's own."""
     folder, name = installation.published, f"{index.name}.json"
     part = read_parts(folder).get(index.name)
     if part and part.files and sha256(folder.read(name) or b"") != part.files.get(name):
@@ -96,7 +99,8 @@ def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> lis
             f"{name} in {folder.address} is missing or was changed, so it cannot be believed. Put back the right one; "
             f"or check its values, and delete {MANIFEST} to take them as they are."
         )
-    if (shown := values_in(folder, index)) is None and folder.read(f"{index.name}.txt"):
+    shown = values_in(folder, index)
+    if shown is None and folder.read(f"{index.name}.txt"):
         raise UsageError(f"Neither {name} nor {index.name}.csv in {folder.address} can be read. Put one of them back.")
     ours: dict[str, list[Revision]] = defaultdict(list)
     for revision in values.all_revisions(db, index.name):
@@ -160,16 +164,17 @@ def _findings_of(value: PublishedValue) -> list[Finding]:
 
 
 def _reviews(operator: Operator, db: Connection, index: AnyIndex) -> Iterator[Decision]:
-    """The marks that were set or lifted since the backup."""
+    """Gives a decision for each mark that was set or lifted since the backup."""
     marked, published = decisions.reviews(db), values.published(db, index.name)
     for value in values_in(operator.installation.published, index) or ():
-        if (revision := published.get(value.contract)) and value.under_review != (revision.key in marked):
+        revision = published.get(value.contract)
+        if revision and value.under_review != (revision.key in marked):
             action = Action.START_REVIEW if value.under_review else Action.LIFT_REVIEW
             yield operator.sign(action, revision.key[0], contract=value.contract)
 
 
 def _claim_the_folder(installation: Installation, db: Connection) -> None:
-    """Only once the revisions are committed. If it fails, recovering again finds nothing lacking and comes here."""
+    """Call it only once the revisions are committed. If it fails, recovering again comes straight here."""
     folder = installation.published
     parts = {name: part.model_copy(update={"made_from": ""}) for name, part in read_parts(folder).items()}
     folder.write({MANIFEST: manifest_of(installation, db, parts).as_bytes()})

@@ -23,7 +23,8 @@ class Withdraw(Request):
             in_use = {entry.id for entry in deliveries.listed(db, numbers)} - decisions.withdrawn(
                 decisions.in_force(db)
             )
-        if unknown := set(numbers) - in_use:
+        unknown = set(numbers) - in_use
+        if unknown:
             raise UsageError(f"Delivery {min(unknown)} does not exist or is withdrawn already. See cegh deliveries.")
         return [operator.sign(Action.WITHDRAW, number) for number in numbers]
 
@@ -43,7 +44,8 @@ class Revoke(Request):
         numbers = parse_numbers(self.decisions)
         with operator.installation.store.read() as db:
             revocable = {decision.id for decision in decisions.in_force(db) if decision.can_be_revoked}
-        if unknown := set(numbers) - revocable:
+        unknown = set(numbers) - revocable
+        if unknown:
             raise UsageError(
                 f"Decision {min(unknown)} does not exist, is revoked already, or is of a kind that stands. "
                 "See cegh decisions. An approved value that is not out yet can be rejected."

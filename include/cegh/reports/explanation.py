@@ -15,7 +15,7 @@ from cegh.indices.result import Derivation, Drawing
 from cegh.installation import Installation
 from cegh.market.clock import vienna_day
 from cegh.market.contracts import contract_order
-from cegh.market.decisions import Action, Decision
+from cegh.market.decisions import Decision
 from cegh.pipeline.market_data import Snapshot, market_data
 from cegh.pipeline.validate import State, Validation, validate
 from cegh.reading.periods import period_named
@@ -47,19 +47,24 @@ def period_to_explain(installation: Installation, index: AnyIndex, text: str) ->
 
 
 def explain(installation: Installation, index: AnyIndex, period: str, revision: int | None = None) -> list[Explanation]:
-    """Per contract, its published value and any calculation that is still open; or just the revision asked for."""
+    """Gives each contract's published value and any calculation that is still open; or just the revision asked for."""
     period, demo, explained = period_to_explain(installation, index, period), installation.store.is_demo, []
     validations = {found.calculation.contract: found for found in validate(installation, index, [period])}
     with installation.store.read() as db:
         contracts = values.published_contracts(db, index.name, period).union(validations)
+        reviews = decisions.reviews(db)
         for contract in sorted(contracts, key=partial(contract_order, period)):
             history = values.all_revisions(db, index.name, [contract])
-            reviews = {history[-1].key} & decisions.reviews(db).keys() if history else set()
-            revisions = [published_value(index, r, demo=demo, under_review=r.key in reviews) for r in history]
+            revisions = []
+            for recorded in history:
+                # A mark ends with the next revision.
+                is_marked = recorded is history[-1] and recorded.key in reviews
+                revisions.append(published_value(index, recorded, demo=demo, under_review=is_marked))
             for shown, recorded in zip(revisions, history, strict=True):
                 if shown.revision == (revision or len(history)):
                     explained.append(_explanation(db, shown, revisions, recorded.calculation_id, demo=demo))
-            if (validation := validations.get(contract)) and validation.state != State.PUBLISHED and not revision:
+            validation = validations.get(contract)
+            if validation and validation.state != State.PUBLISHED and not revision:
                 explained.append(_explanation(db, validation, revisions, validation.calculation.id, demo=demo))
     if not explained:
         advice = f"has not been calculated; try cegh run {index.name} {period}"
@@ -72,17 +77,9 @@ def _explanation(
 ) -> Explanation:
     replay = replay_of(db, number)
     derivation, result = replay.derivation, replay.faithful_result()
-    revoked = decisions.revocations(made := decisions.listed(db))
-    bearing = [
-        (decision, revoked.get(decision.id))
-        for decision in made
-        if decision.id in derivation.decisions
-        or (decision.action in (Action.APPROVE, Action.REJECT) and decision.target == str(number))
-        or (
-            decision.contract == replay.calculation.contract
-            and replay.calculation.index_name in decision.target.split()
-        )
-    ]
+    made = decisions.listed(db)
+    revoked = decisions.revocations(made)
+    bearing = [decision for decision in made if _bears_on(decision, replay.calculation, derivation)]
     return Explanation(
         subject,
         revisions,
@@ -90,14 +87,24 @@ def _explanation(
         derivation,
         result.drawing() if result and result.drawing else None,
         list(replay.other_readings()),
-        bearing,
+        [(decision, revoked.get(decision.id)) for decision in bearing],
         deliveries.listed(db, derivation.deliveries),
         demo,
     )
 
 
+def _bears_on(decision: Decision, calculation: Calculation, derivation: Derivation) -> bool:
+    if decision.id in derivation.decisions:
+        return True
+    proposal = decisions.proposal_of(decision)
+    if proposal is not None:
+        return proposal == calculation.id
+    # A review or retraction names the index in its target.
+    return decision.contract == calculation.contract and calculation.index_name in decision.target.split()
+
+
 def days_to_excuse(installation: Installation, index: AnyIndex, period: str) -> list[tuple[date, str]]:
-    """The days of a futures index that have no price so far, each with its contract."""
+    """Gives the days of a futures index that have no price so far, each with its contract."""
     if not isinstance(index, FuturesIndex):
         return []
     with installation.store.read() as db:

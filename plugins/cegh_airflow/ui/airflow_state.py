@@ -23,5 +23,6 @@ def close_moot_requests(installation: Installation) -> None:
     with suppress(SQLAlchemyError), create_session() as session:
         asking = select(TaskInstance).where(TaskInstance.dag_id == REVIEW_DAG, TaskInstance.state == "awaiting_input")
         for task in session.scalars(asking).unique().all():
-            if (conf := task.dag_run.conf) and conf.get("proposals") and not still_open(installation, conf):
+            conf = task.dag_run.conf or {}
+            if conf.get("proposals") and not still_open(installation, conf):
                 task.set_state(TaskInstanceState.SKIPPED, session=session)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from datetime import datetime
 
 import openpyxl
@@ -252,3 +253,27 @@ def test_the_exchanges_own_files_can_be_declared(site):
     }
     (piece,) = loaded(site, json.dumps([row]), "a.json")
     assert piece.contracts == {"2025-03"} and "new_columns" not in stored(site)[0][0].read_with["feed"]
+
+
+@pytest.mark.parametrize("cancelled_at", [f"{DAY}T17:26:00", f"{DAY}T17:50:00", "2025-03-12T08:30:00"])
+def test_an_increment_cancels_a_trade_of_a_bare_kind_on_whichever_day_it_comes(site, cancelled_at):
+    site.configure(feed(delivers="increments"))
+    rows = "1 17:16 40", "2 17:20 40", "3 17:25 40", "4 17:26 44"
+    site.deliver("ours/a.csv", trades(*rows, contract="DA"))
+    assert look(site).values == {DA: "41.000"}
+    site.at("2025-03-12 09:00")
+    site.deliver("ours/b.csv", f"{HEADER}4,{cancelled_at},DA,44,10,cancelled,exchange\n")
+    assert (look(site).only["proposed_value"], site("verify").status) == ("40.000", 0)
+
+
+def test_an_archive_may_have_the_parts_of_a_snapshot_but_not_two_snapshots(site):
+    def packed(*tables):
+        with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+            for number, table in enumerate(tables):
+                archive.writestr(f"part-{number}.csv", table)
+            archive.writestr("_SUCCESS", "")
+        return stream.getvalue()
+
+    site.configure(feed())
+    refusal(site, packed(trades("1 17:16 40", "2 17:20 44"), trades("1 17:16 40")), "two.zip")
+    assert len(loaded(site, packed(trades("1 17:16 40"), trades("2 17:20 44")), "one.zip")[0].rows) == 2

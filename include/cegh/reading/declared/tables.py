@@ -36,6 +36,12 @@ from cegh.reading.words.zones import zones_named
 from cegh.settings import Codes
 from cegh.settings.feeds import folded
 
+_FIELDS_THAT_NAME_A_ROW = {
+    "trades": ("trade_id", "time_ns"),
+    "quotes": ("time_ns", "bid_eur_mwh"),
+    "orders": ("order_id", "valid_from_ns"),
+}
+
 
 class DeclaredTableReader(TableReader):
     """Reads the grids of one delivery as its feed declares them, and refuses what breaks the declaration."""
@@ -44,6 +50,7 @@ class DeclaredTableReader(TableReader):
         super().__init__(codes, version, is_lenient=is_lenient)
         self._feed, self._declaration, self._calendar = declared.feed, declared.declaration, declared.calendar
         self.observed = Observed()
+        self._snapshot_parts: list[tuple[str, list[date], Array]] = []
 
     def read(self, ways: list[Grid]) -> ReadTable | None:
         columns = self._columns_in(ways)
@@ -117,10 +124,31 @@ class DeclaredTableReader(TableReader):
         translating.translate_formats(cells, self._declaration)
         self.observed.used_the_calendar |= translating.name_contracts_in_full(cells, self._declaration, self._calendar)
         table = layout.read(cells, self._codes)
-        if not self._is_lenient:
-            self._refuse_other_kinds(table, cells)
-            refuse_impossible_rows(layout.kind, table, cells)
+        if self._is_lenient:
+            return table
+        self._refuse_other_kinds(table, cells)
+        refuse_impossible_rows(layout.kind, table, cells)
+        if self._declaration.is_snapshot:
+            self._refuse_a_second_snapshot(table, cells)
+        elif layout.kind == "trades":
+            return translating.with_bare_cancellations_unnamed(table, cells, self._calendar)
         return table
+
+    def _refuse_a_second_snapshot(self, table: Table, cells: Cells) -> None:
+        """The parts of one export have different rows. Two exports that are read as one would undo each other."""
+        fields = _FIELDS_THAT_NAME_A_ROW.get(self._declaration.table)
+        if not fields:
+            return
+        rows = pa.table({field: table[field] for field in fields} | {"contract": table["contract"].cast(pa.string())})
+        days = _ends(days_of(self._declaration.table, table))
+        for name, other_days, other_rows in self._snapshot_parts:
+            share_a_day = days and other_days and days[0] <= other_days[-1] and other_days[0] <= days[-1]
+            if share_a_day and rows.join(other_rows, rows.column_names, join_type="left semi").num_rows:
+                raise UnreadableError(
+                    f"{cells.name} repeats rows of {name}, so they are two snapshots in one delivery. Deliver each as "
+                    "a file of its own, with its own saved time."
+                )
+        self._snapshot_parts.append((cells.name, days, rows))
 
     def _with_what_the_rest_says(self, read: ReadTable, cells: Cells) -> ReadTable:
         """A new column or a footer may say that a row does not stand, or that the export was cut off."""

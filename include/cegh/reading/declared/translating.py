@@ -15,10 +15,13 @@ from cegh.market.clock import SECOND_NS, VIENNA
 from cegh.reading.cells import Array, Cells
 from cegh.reading.declared import contracts
 from cegh.reading.declared.columns import filter_field, layout_field
+from cegh.reading.layouts.base import Table
 from cegh.reading.spellings import tidy
 from cegh.reading.words.vocabulary import whole_cells
 from cegh.settings.feeds import EPOCH_UNITS_NS, MEANINGS, TIMED_TABLES, Declaration, folded
 
+# These two columns are ours, and go along with the file's when rows are skipped.
+_DAY_OF_ROW, _CONTRACT_AS_WRITTEN = "day of the row", "contract as written"
 _DAY_FIELDS = ("trading_day", "delivery_start", "delivery_end")
 TIME_FIELDS = ("time", "valid_from", "valid_to")
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)")
@@ -159,6 +162,16 @@ def name_contracts_in_full(cells: Cells, declaration: Declaration, calendar: Cal
         return contracts.contract_on(date.fromisoformat(day), text, calendar)
 
     days = pc.fill_null(days_of_rows(cells, declaration).cast(pa.string()), "")
-    cells.rewrite("row's day", days)
-    cells.rewrite("contract", cells.read_together(("contract", "row's day"), in_full, pa.string()))
+    cells.rewrite(_DAY_OF_ROW, days)
+    cells.rewrite(_CONTRACT_AS_WRITTEN, cells.read("contract", str, pa.string()))
+    cells.rewrite("contract", cells.read_together(("contract", _DAY_OF_ROW), in_full, pa.string()))
     return True
+
+
+def with_bare_cancellations_unnamed(trades: Table, cells: Cells, calendar: Calendar) -> Table:
+    """An increment may cancel a trade on a later day, which fixes another `DA`. Such a row goes by its id alone."""
+    if not cells.has(_CONTRACT_AS_WRITTEN):
+        return trades
+    is_bare = cells.read(_CONTRACT_AS_WRITTEN, lambda text: contracts.depends_on_the_day(text, calendar), pa.bool_())
+    named = trades["contract"].cast(pa.string())
+    return trades | {"contract": pc.if_else(pc.and_(is_bare, trades["cancelled"]), "", named)}

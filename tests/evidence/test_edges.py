@@ -5,14 +5,12 @@ from decimal import Decimal
 
 import pytest
 
-from cegh.evidence.complete import Coverage, Extent, Grade, reaches_past, settled_at_ns
+from cegh.evidence.complete import Coverage, Extent, Grade, reaches_past
 from cegh.evidence.current.deliveries import DeliveriesOfDay
 from cegh.evidence.plausible import (
     Limits,
-    Link,
     Parameters,
     Price,
-    continuing_a_hold,
     distance,
     middle_price,
     with_neighbours,
@@ -20,7 +18,9 @@ from cegh.evidence.plausible import (
 from cegh.findings.record import whole_day
 from cegh.findings.wording import days_text
 from cegh.market.calendars import FuturesCalendar
+from cegh.market.clock import settled_at_ns
 from cegh.market.data import Declared, Given, MarketData, Provenance, Vouches
+from cegh.pipeline.objections.wrong_scale import Link, continuing_a_hold
 from tests.market.made_up import fixed, ns
 from tests.support.data import weekdays
 

@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from cegh.indices.ceghedi import Ceghedi
 from cegh.indices.schedule import Rules
+from cegh.indices.spot.index import Ceghedi
 from cegh.pipeline import backfill, calculate
 from cegh.sources.samples import Samples
 from tests.support.data import SETTLEMENTS, trades

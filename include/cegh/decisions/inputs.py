@@ -12,7 +12,7 @@ from cegh.decisions.base import Contract, Offer, Operator, Request, Shown, Subje
 from cegh.errors import UsageError, printable
 from cegh.evidence.current.settlement_rows import SettlementRows
 from cegh.evidence.trades.identity import exclusion_target
-from cegh.indices.ceghedi import Ceghedi
+from cegh.indices.spot.index import Ceghedi
 from cegh.market.clock import DAY, GAS_DAY_START
 from cegh.market.contracts import delivery_start
 from cegh.market.decisions import Action, Decision

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, time
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from cegh.evidence.current.deliveries import END_OF_DAY, DeliveriesOfDay
 from cegh.findings.codes import Code
 from cegh.findings.collected import undeclared
 from cegh.findings.record import Finding, NamedRow, note
-from cegh.market.clock import SECOND_NS, Span, clock_text, from_ns, spoken, to_ns, vienna
+from cegh.market.clock import SECOND_NS, Span, clock_text, from_ns, spoken
 from cegh.market.data import Declared, MarketData, Vouches
 
 
@@ -51,11 +50,6 @@ def extent_of(data: MarketData, deliveries: DeliveriesOfDay, delivery: int, *, h
     if piece is None:
         return Extent(delivery, saved_ns, has_contract, says_none=False, first_ns=0, reach_ns=0)
     return Extent(delivery, saved_ns, has_contract, piece.says_none, piece.first_stamp_ns, piece.last_stamp_ns)
-
-
-def settled_at_ns(day: date) -> int:
-    """No settlement price of the day exists before this. We infer the hour, and leave room for early closes."""
-    return to_ns(vienna(day, time(12 if (day.month, day.day) in ((12, 24), (12, 31)) else 17)))
 
 
 def reaches_past(extents: Sequence[Extent], end_ns: int) -> bool:

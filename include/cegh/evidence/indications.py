@@ -2,43 +2,24 @@
 
 from datetime import date
 from itertools import combinations
-from typing import NamedTuple
 
 from cegh.evidence.current.decided import brought_since, mended_since
 from cegh.evidence.current.ledger import Claim, Current, Ledger, Position
+from cegh.evidence.spot_checks import UsedPrice
 from cegh.findings.codes import Code
 from cegh.findings.collected import Findings
-from cegh.findings.record import Finding, NamedRow, hold, named_row, note, warn
+from cegh.findings.record import Finding, hold, named_row, note, warn
 from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import each_day
-from cegh.market.data import MarketData, NamedDelivery
+from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
-from cegh.market.numbers import Fixed, fixed_text
+from cegh.market.numbers import fixed_text
 from cegh.market.tables import Indication
-
-
-class CurrentIndication(NamedTuple):
-    source: str
-    price_eur_mwh: Fixed
-    foreign: str
-    named: NamedRow
-    deliveries: list[NamedDelivery]
-    """The one that it is from; none if it was entered."""
-    entry: int = 0
-    """The decision that entered it."""
-
-    @property
-    def origin(self) -> dict[str, int]:
-        """The facts that name its decision."""
-        return {"decision": self.entry} if self.entry else {}
-
-    def shown(self) -> dict[str, str]:
-        return {"source": self.source, "price_eur_mwh": fixed_text(self.price_eur_mwh)}
 
 
 def current_indications(
     data: MarketData, day: date, contract: str, findings: Findings, *, external: bool
-) -> list[CurrentIndication]:
+) -> list[UsedPrice]:
     """One per source. What an operator entered takes the place of what that source had delivered."""
     ledger = Ledger[str, Indication](data, "indications", contract)
     for delivery, piece in data.slices("indications", day):
@@ -64,26 +45,24 @@ def current_indications(
             findings.add(*ledger.about_dropped([source], [source]))
     findings.add(*ledger.warnings)
     for one, other in combinations(indications, 2):
-        if _spelt_plainly(one.source) == _spelt_plainly(other.source):
+        if _spelt_plainly(one.named.name) == _spelt_plainly(other.named.name):
             findings.add(hold(Code.SOURCE_SPELT_TWICE, [one.named, other.named], one.deliveries + other.deliveries))
     return indications
 
 
-def _entered(entry: Decision, day: date, findings: Findings) -> CurrentIndication:
+def _entered(entry: Decision, day: date, findings: Findings) -> UsedPrice:
     price = entry.price_eur_mwh or 0
     named = named_row(Indication(entry.contract, entry.target, external=False, price_eur_mwh=price), day)
     findings.add(note(Code.ENTERED, [named], signed=findings.follow(entry)))
-    return CurrentIndication(entry.target, price, "", named, [], entry.id)
+    return UsedPrice(price, "", named, [], entry.id)
 
 
-def _delivered(ledger: Ledger[str, Indication], current: Current[Indication], findings: Findings) -> CurrentIndication:
+def _delivered(ledger: Ledger[str, Indication], current: Current[Indication], findings: Findings) -> UsedPrice:
     data, row = ledger.data, min(current.rows)
     day = ledger.positions[row.source].day
     findings.deliveries.add(current.delivery)
     findings.add(ledger.doubt(row.source, current))
-    return CurrentIndication(
-        row.source, row.price_eur_mwh, row.foreign, named_row(row, day), data.named(current.source)
-    )
+    return UsedPrice(row.price_eur_mwh, row.foreign, named_row(row, day), data.named(current.source))
 
 
 def _set_against_entry(

@@ -1,6 +1,6 @@
 """Is it plausible? Real markets must pass, so the limits are wide; placeholders and wrong scales must not."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -10,7 +10,6 @@ from typing import NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 from cegh.findings.codes import Code
-from cegh.findings.record import Finding, hold
 from cegh.market.calendars import Calendar
 from cegh.market.numbers import ONE, Fixed, exact, fixed_text, round_half_away
 
@@ -151,35 +150,3 @@ def stale_runs(series: Sequence[Price], calendar: Calendar) -> Iterator[list[Pri
                 yield run
             run = []
         run += [price] if price else []
-
-
-class Link(NamedTuple):
-    """One value in an index's history."""
-
-    contract: str
-    value: Fixed
-    is_published: bool
-    is_held: bool
-
-
-def continuing_a_hold(history: Iterable[Link], limits: Limits) -> dict[str, Finding]:
-    """A wrong scale can outlast every neighbour. It stays held until one of its values is approved."""
-    holds: dict[str, Finding] = {}
-    base, first_held = None, None
-    for link in history:
-        if base and not link.is_published and limits.is_leap(link.value, base.value):
-            first_held = first_held or (link if link.is_held else None)
-            if first_held and not link.is_held:
-                holds[link.contract] = hold(
-                    Code.SCALE_STILL_HELD,
-                    distance=distance(link.value, base.value),
-                    base=base.contract,
-                    base_value=fixed_text(base.value),
-                    first_held=first_held.contract,
-                )
-            if first_held:
-                continue
-        # A first value is held by the leap after it, and may be the right one all the same.
-        if link.is_published or not link.is_held or base is None:
-            base, first_held = link, None
-    return holds

@@ -5,11 +5,11 @@ from datetime import date
 
 from cegh.errors import UsageError, printable
 from cegh.indices.base import AnyIndex
-from cegh.indices.ceghedi import Ceghedi
 from cegh.indices.fm22 import Fm22
 from cegh.indices.fm_reference import FmReference
 from cegh.indices.fq22 import Fq22
 from cegh.indices.schedule import DailySettlements, Job, Rules
+from cegh.indices.spot.index import Ceghedi
 from cegh.market.clock import Span
 from cegh.market.decisions import Decision
 

@@ -2,14 +2,15 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from cegh.evidence.objections import Input, inputs_of
+from cegh.evidence.objections import Input
 from cegh.findings.collected import Findings
+from cegh.findings.record import NamedRow
 from cegh.market.data import RULES_VERSION
 from cegh.market.numbers import fraction_text
 
@@ -91,3 +92,22 @@ class Derivation:
         """Seals what was recorded, wording and all. It says whether to record anew, and never what is approved."""
         shown = [self.inputs, self.left_out, self.steps, self.notes]
         return hashlib.sha256(json.dumps([value, method, findings, shown]).encode()).hexdigest()
+
+
+def inputs_of(contract: str, day: str, tables: Mapping[str, Iterable[Mapping[str, str]]]) -> frozenset[Input]:
+    """`contract` and `day` are for the rows that do not have their own."""
+    inputs = set()
+    for table, rows in tables.items():
+        for row in rows:
+            prices = [row[name] for name in ("price_eur_mwh", "bid_eur_mwh", "ask_eur_mwh") if name in row]
+            named = NamedRow(
+                table="quotes" if table == "book" else table,
+                contract=row.get("contract", contract),
+                day=row.get("trading_day", day),
+                name=row.get("trade_id") or row.get("source", ""),
+                time=row.get("time") or row.get("from", ""),
+                price=" / ".join(prices),
+            )
+            figures = ", ".join([*prices, row["quantity_mw"]] if "quantity_mw" in row else prices)
+            inputs.add(Input(table, named.contract, named.time or named.name or named.day, figures, named))
+    return frozenset(inputs)

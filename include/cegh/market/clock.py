@@ -78,3 +78,8 @@ def spoken(instant: datetime) -> str:
 
 def each_day(first: date, last: date) -> Iterator[date]:
     return map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
+
+
+def settled_at_ns(day: date) -> int:
+    """No settlement price of the day exists before this. We infer the hour, and leave room for early closes."""
+    return to_ns(vienna(day, time(12 if (day.month, day.day) in ((12, 24), (12, 31)) else 17)))

@@ -38,7 +38,7 @@ class Backfilled:
 
     @property
     def new_warnings(self) -> list[str]:
-        """On a value that went out without them, and with nobody looking."""
+        """These are on a value that went out without them, and with nobody looking."""
         published, calculation = self.validation.published, self.validation.calculation
         if not published or published.approval_id or published.value != calculation.value:
             return []
@@ -59,7 +59,7 @@ class Report:
 
     @property
     def plain_corrections(self) -> list[int]:
-        """The proposals that differ from a published value and fail no check: fit to be approved together."""
+        """These proposals differ from a published value and fail no check, so they may be approved together."""
         return [value.validation.calculation.id for value in self.values if value.validation.is_plain_correction]
 
     @property
@@ -81,12 +81,13 @@ class Report:
 
 
 def plan(installation: Installation, names: Sequence[str], start: str, end: str) -> list[tuple[AnyIndex, list[str]]]:
-    """The periods in the range whose start time has passed."""
+    """Gives the periods in the range whose start time has passed."""
     now = installation.now()
     work = []
     for index in map(installation.index, INDICES if "all" in names else dict.fromkeys(names)):
         periods = [period for period in periods_in_range(index, start, end) if index.deadlines(period).runs_at <= now]
-        work += [(index, periods)] if periods else []
+        if periods:
+            work.append((index, periods))
     if not work:
         raise UsageError(f"No period from {start} to {end} has been due yet. See cegh schedule.")
     return work
@@ -128,9 +129,9 @@ def _load(loader: Loader, index: AnyIndex, periods: list[str], report: Report) -
             loader.load(index, part)
             report.failures += loader.gaps
             failures_in_a_row = 0
+        except SourceRefusedError:
+            raise
         except SourceError as error:
-            if isinstance(error, SourceRefusedError):
-                raise
             if len(part) > 1:
                 ranges += [part[len(part) // 2 :], part[: len(part) // 2]]
             else:
@@ -152,23 +153,28 @@ def _add_values(
             found, new = _preview(installation, index, periods, loading.seen_at, loader), list[Revision]()
         else:
             found, new = release(installation, index, periods, loading.seen_at, loading.warnings, backfill=True)
+    except StoreError:
+        raise
     except Exception as error:
-        if isinstance(error, StoreError):
-            raise
+        # One period that cannot be calculated must not keep the others out.
         if len(periods) == 1:
             report.failures.append(f"{index.name} {periods[0]} could not be calculated: {error!r}.")
-        for period in periods if len(periods) > 1 else ():
+            return
+        for period in periods:
             _add_values(report, installation, index, [period], loading, loader)
         return
     released = {revision.contract for revision in new}
-    for validation in found:
-        if validation.calculation.contract in released or validation.state == State.READY:
-            outcome = Change.NEW
-        elif validation.state == State.PUBLISHED:
-            outcome = Change.UNCHANGED
-        else:
-            outcome = Change.DIFFERING if validation.published and validation.calculation.value else Change.MISSING
-        report.values.append(Backfilled(validation, outcome))
+    report.values += [Backfilled(validation, _outcome_of(validation, released)) for validation in found]
+
+
+def _outcome_of(validation: Validation, released: set[str]) -> Change:
+    if validation.calculation.contract in released or validation.state == State.READY:
+        return Change.NEW
+    if validation.state == State.PUBLISHED:
+        return Change.UNCHANGED
+    if validation.published and validation.calculation.value:
+        return Change.DIFFERING
+    return Change.MISSING
 
 
 def _preview(

@@ -34,7 +34,7 @@ class Draft(NamedTuple):
 
 
 def chunks(index: AnyIndex, periods: Sequence[str]) -> Iterator[list[str]]:
-    """Runs of periods close enough to share one read of the store, and small enough to hold its lock only briefly."""
+    """Each run of periods is close enough to share one read of the store, and holds its lock only briefly."""
     chunk: list[str] = []
     for period in sorted(periods):
         if chunk and (index.calculation_day(period) - index.calculation_day(chunk[0])).days > _CHUNK_DAYS:
@@ -55,7 +55,7 @@ def draft(
     unstored: Sequence[Unstored] = (),
     backfill: bool = False,
 ) -> tuple[Snapshot, list[Draft]]:
-    """Each contract's current calculation. One that is on record already has its number; a new one has none.
+    """Gives each contract's current calculation. One that is on record already has its number; a new one has none.
 
     Without `seen_at`, the source was not asked again, so time has not moved on for data that may be incomplete.
     """
@@ -67,25 +67,25 @@ def draft(
     before: dict[str, list[Calculation]] = {period: [] for period in periods}
     for calculation in last.values():
         before[calculation.period].append(calculation)
+
+    def still_stands(old: Calculation, new: Draft, result: Result) -> bool:
+        if old.period != new.calculation.period:
+            return False
+        if old.fingerprint == new.calculation.fingerprint:
+            return True
+        if old.id in judged and raises_no_new_doubt(db, old, new):
+            return True
+        return old_values.still_stands(old, result, new.calculation.seen_at)
+
     drafts = []
     for period in periods:
         seen = seen_at or max((old.seen_at for old in before[period]), default=index.deadlines(period).runs_at)
         for result in _results(index, period, data, seen, before[period]):
-            calculation, derivation = _draft_of(index, period, result, now, seen, snapshot)
-            old = last.get(result.contract)
-            if (
-                old
-                and old.period == period
-                and (
-                    old.fingerprint == calculation.fingerprint
-                    or (old.id in judged and raises_no_new_doubt(db, old, Draft(calculation, derivation)))
-                    or old_values.still_stands(old, result, seen)
-                )
-            ):
-                calculation = old
-            elif people := _entered_by(db, result):
-                calculation = replace(calculation, entered_by=people)
-            drafts.append(Draft(calculation, derivation))
+            new, old = _draft_of(index, period, result, now, seen, snapshot), last.get(result.contract)
+            if old and still_stands(old, new, result):
+                drafts.append(Draft(old, new.derivation))
+            else:
+                drafts.append(Draft(replace(new.calculation, entered_by=_entered_by(db, result)), new.derivation))
     return snapshot, drafts
 
 
@@ -94,7 +94,8 @@ def _results(
 ) -> list[Result]:
     results = index.calculate(period, data, seen_at)
     # A Saturday contract can lose its only trade; its last result must not linger.
-    gone = {c.contract for c in before if index.belongs_to(c.contract, period)} - {r.contract for r in results}
+    earlier = {old.contract for old in before if index.belongs_to(old.contract, period)}
+    gone = earlier - {result.contract for result in results}
     return [*results, *(Result(contract, results[0].window) for contract in sorted(gone))]
 
 
@@ -143,14 +144,15 @@ def calculated(
     *,
     backfill: bool = False,
 ) -> Iterator[tuple[Connection, list[Calculation]]]:
-    """The periods' current calculations, under the store's lock: nothing can arrive while the caller acts on them."""
+    """Records the periods' calculations, and keeps the store locked so that nothing arrives while the caller acts."""
     with installation.store.read() as db:
         recorded = values.last_calculation_id(db)
         snapshot, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
     with installation.store.write() as db:
         if Snapshot.now(db) != snapshot or values.has_calculation_after(db, recorded, index.name, periods):
             _, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
-        new = values.add_calculations(db, with_causes(db, index, [d for d in drafts if not d.calculation.id]))
+        unrecorded = [drafted for drafted in drafts if not drafted.calculation.id]
+        new = values.add_calculations(db, with_causes(db, index, unrecorded))
         numbered = {calculation.contract: calculation for calculation in new}
         yield db, [numbered.get(calculation.contract, calculation) for calculation, _ in drafts]
 
@@ -164,11 +166,12 @@ def calculate(installation: Installation, index: AnyIndex, periods: Sequence[str
 def with_causes(db: Connection, index: AnyIndex, drafts: list[Draft]) -> list[Draft]:
     published = values.published(db, index.name, [drafted.calculation.contract for drafted in drafts])
     explained = []
-    for calculation, derivation in drafts:
+    for drafted, derivation in drafts:
+        calculation = drafted
         revision = published.get(calculation.contract)
-        differs = revision is not None and revision.value != calculation.value
-        cause = cause_of_change(db, revision.calculation_id, derivation) if revision and differs else []
-        explained.append(Draft(replace(calculation, cause=cause), derivation))
+        if revision and revision.value != calculation.value:
+            calculation = replace(calculation, cause=cause_of_change(db, revision.calculation_id, derivation))
+        explained.append(Draft(calculation, derivation))
     return explained
 
 
@@ -193,10 +196,10 @@ def derivation_of(index: AnyIndex, period: str, result: Result) -> Derivation:
 
 
 def _entered_by(db: Connection, result: Result) -> list[str]:
-    """For a fallback value or a special case: whoever made a decision that it follows, or loaded its indications."""
-    followed = (
-        [decision for decision in decisions.listed(db) if decision.id in result.decisions] if result.decisions else []
-    )
+    """A fallback value or special case is entered by whoever made a decision for it, or loaded its indications."""
+    followed = []
+    if result.decisions:
+        followed = [decision for decision in decisions.listed(db) if decision.id in result.decisions]
     if result.method not in FALLBACK_METHODS and not any(decision.action in _SPECIAL_CASES for decision in followed):
         return []
     people = {decision.who for decision in followed}

@@ -21,27 +21,32 @@ def cause_of_change(db: Connection, published_calculation: int, new: Derivation)
     changes = list(_changed_inputs(old.inputs, new.inputs))
     if len(changes) > _MOST_LINES:
         changes[_MOST_LINES:] = [f"{len(changes) - _MOST_LINES} more inputs changed."]
+    changes += [*_changed_rules(old, new), *_changed_deliveries_and_decisions(db, old, new)]
+    return changes or [f"The inputs are the same; the published value is from version {old.code_version}."]
+
+
+def _changed_rules(old: Derivation, new: Derivation) -> Iterator[str]:
     for name, setting in new.parameters.items():
         if old.parameters.get(name, setting) != setting:
-            changes.append(f"The parameter {name} changed from {old.parameters[name]} to {setting}.")
+            yield f"The parameter {name} changed from {old.parameters[name]} to {setting}."
     if old.calendar != new.calendar:
-        changes.append("The calendar was changed.")
+        yield "The calendar was changed."
     then, now = (BankHolidays.from_json(derivation.bank_holidays or []) for derivation in (old, new))
     for day in sorted(then.days ^ now.days):
         if max(then.first, now.first) <= day <= min(then.last, now.last):
             change = "added" if day in now.days else "dropped"
-            changes.append(f"The calendar was changed: the holidays package has {change} {day}.")
-    arrived = deliveries.listed(db, set(new.deliveries) - set(old.deliveries))
-    changes += [f"Delivery {delivery.id} ({delivery.name}) is used now." for delivery in arrived[-_MOST_LINES:]]
+            yield f"The calendar was changed: the holidays package has {change} {day}."
+
+
+def _changed_deliveries_and_decisions(db: Connection, old: Derivation, new: Derivation) -> Iterator[str]:
+    for delivery in deliveries.listed(db, set(new.deliveries) - set(old.deliveries))[-_MOST_LINES:]:
+        yield f"Delivery {delivery.id} ({delivery.name}) is used now."
     in_force = decisions.in_force(db)
     for number in sorted(decisions.withdrawn(in_force) & set(old.deliveries)):
-        changes.append(f"Delivery {number} was withdrawn.")
-    changes += [
-        f"Decision {decision.id}: {decision.what} {decision.signed}"
-        for decision in in_force
-        if decision.id in {*new.decisions} - {*old.decisions}
-    ]
-    return changes or [f"The inputs are the same; the published value is from version {old.code_version}."]
+        yield f"Delivery {number} was withdrawn."
+    for decision in in_force:
+        if decision.id in new.decisions and decision.id not in old.decisions:
+            yield f"Decision {decision.id}: {decision.what} {decision.signed}"
 
 
 def _changed_inputs(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
@@ -58,9 +63,9 @@ def _changed_inputs(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[
 
 
 def _by_key(rows: list[dict[str, str]]) -> dict[str, str]:
-    return {
-        " on ".join(row[field] for field in _KEY_FIELDS if field in row): ", ".join(
-            text for field, text in row.items() if field not in _KEY_FIELDS
-        )
-        for row in rows
-    }
+    """Gives each row's figures, by the words that name the row."""
+    figures = {}
+    for row in rows:
+        name = " on ".join(row[field] for field in _KEY_FIELDS if field in row)
+        figures[name] = ", ".join(text for field, text in row.items() if field not in _KEY_FIELDS)
+    return figures

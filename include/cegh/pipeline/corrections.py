@@ -2,7 +2,7 @@
 
 import json
 import logging
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from datetime import date, datetime
 
 from sqlalchemy import Connection
@@ -12,7 +12,7 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.schedule import Rules
 from cegh.installation import Installation
 from cegh.market.clock import DAY, vienna_day
-from cegh.market.decisions import Action
+from cegh.market.decisions import Action, Decision
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.market_data import Snapshot
@@ -26,23 +26,24 @@ _MOST_LOGGED = 5
 
 
 def propose_corrections(installation: Installation) -> list[Validation]:
-    """Calculate again whatever may have changed since the last look. Publishes nothing."""
+    """Calculates again whatever may have changed since the last look. It publishes nothing."""
     with installation.store.read() as db:
         swept, snapshot = _swept(db), Snapshot.now(db)
         rules = _described(installation.rules) if values.last_calculation_id(db) else {}
         known = {name: housekeeping.fact(db, name) for name in rules}
+        if swept == snapshot and known == rules:
+            return []
         if any(known[name] not in (None, rules[name]) for name in rules):
             log.warning("Calendars or parameters have changed, so every value is calculated again.")
             affected = [(index, _all_periods(db, index, installation.now())) for index in installation.indices]
-        elif swept != snapshot or known != rules:
+        else:
             touched = _touched(db, installation.rules, swept, snapshot) if rules else set()
             affected = [(index, _affected(db, index, touched, snapshot)) for index in installation.indices]
-        else:
-            return []
     validations = []
     for index, periods in affected:
-        calculate(installation, index, periods, None)
-        validations += validate(installation, index, periods) if periods else []
+        if periods:
+            calculate(installation, index, periods, None)
+            validations += validate(installation, index, periods)
     # Moved on last, so that a crash repeats the work rather than skips it.
     with installation.store.write() as db:
         housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(snapshot, _swept(db)))))
@@ -62,7 +63,7 @@ def _log_corrections(corrections: list[Validation]) -> None:
 
 
 def _described(rules: Rules) -> dict[str, str]:
-    """By the name of the fact that keeps each. An upgrade of a library can change the bank holidays."""
+    """Gives them by the name of the fact that keeps each. An upgrade of a library can change the bank holidays."""
     calendars = {"futures": rules.futures, "spot": rules.spot}
     changes = [sorted(days) for calendar in calendars.values() for days in (calendar.opened, calendar.closed)]
     bank_holidays = {market: calendar.all_bank_holidays().as_json() for market, calendar in calendars.items()}
@@ -73,14 +74,14 @@ def _described(rules: Rules) -> dict[str, str]:
 
 
 def _all_periods(db: Connection, index: AnyIndex, now: datetime) -> list[str]:
-    """Those that have a calculation, and those that have taken over a published contract from another day."""
+    """Gives those that have a calculation, and those that have taken over a published contract from another day."""
     owners = set(map(index.period_of, values.published_contracts(db, index.name)))
     calculated = _calculated(db, index, index.first_day, vienna_day(now) + _LONGEST_WINDOW)
     return sorted({*calculated, *(period for period in owners if index.deadlines(period).runs_at <= now)})
 
 
 def _calculated(db: Connection, index: AnyIndex, first: date, last: date) -> list[str]:
-    """The periods of these calculation days that have a calculation."""
+    """Gives the periods of these calculation days that have a calculation."""
     periods = list(index.periods(first, last))
     known = values.calculated_periods(db, index.name, periods[0], periods[-1]) if periods else []
     return sorted(set(periods).intersection(known))
@@ -91,22 +92,27 @@ def _swept(db: Connection) -> Snapshot:
 
 
 def _touched(db: Connection, rules: Rules, swept: Snapshot, snapshot: Snapshot) -> set[tuple[str, date]]:
+    """Gives each table and day that a delivery or decision since the last look bears on."""
     touched = deliveries.days_touched(db, swept.last_delivery_id, snapshot.last_delivery_id)
     made = {decision.id: decision for decision in decisions.listed(db)}
-    for number in range(swept.last_decision_id + 1, snapshot.last_decision_id + 1):
-        decision = made.get(number)
-        if decision and decision.action == Action.REVOKE:
-            decision = made[int(decision.target)]
-        if decision and decision.action in (Action.APPROVE, Action.REJECT):
-            # Its prices may now be trusted, or no longer be anyone's neighbours.
-            for judged in values.calculations_numbered(db, [int(decision.target)]):
-                if judged.index_name in INDICES and (judged.holds or decision.action == Action.REJECT):
-                    index = index_named(judged.index_name, rules)
-                    touched.add((KINDS_OF_MARKET[index.market][0], index.calculation_day(judged.period)))
-        elif decision and decision.action in (Action.WITHDRAW, Action.REREAD):
-            touched |= deliveries.days_touched(db, int(decision.target) - 1, int(decision.target))
-        elif decision and decision.day:
-            touched |= {(kinds[0], decision.day) for kinds in KINDS_OF_MARKET.values()}
+    for decision in made.values():
+        if swept.last_decision_id < decision.id <= snapshot.last_decision_id:
+            is_revocation = decision.action == Action.REVOKE
+            touched |= _touched_by(db, rules, made[int(decision.target)] if is_revocation else decision)
+    return touched
+
+
+def _touched_by(db: Connection, rules: Rules, decision: Decision) -> set[tuple[str, date]]:
+    if decision.action in (Action.WITHDRAW, Action.REREAD):
+        return deliveries.days_touched(db, int(decision.target) - 1, int(decision.target))
+    if decision.action not in (Action.APPROVE, Action.REJECT):
+        return {(tables[0], decision.day) for tables in KINDS_OF_MARKET.values() if decision.day}
+    # The value's prices may now be trusted, or no longer be anyone's neighbours.
+    touched = set()
+    for judged in values.calculations_numbered(db, [int(decision.target)]):
+        if judged.index_name in INDICES and (judged.holds or decision.action == Action.REJECT):
+            index = index_named(judged.index_name, rules)
+            touched.add((KINDS_OF_MARKET[index.market][0], index.calculation_day(judged.period)))
     return touched
 
 
@@ -117,7 +123,7 @@ def _affected(db: Connection, index: AnyIndex, touched: set[tuple[str, date]], s
     affected = []
     for period in _calculated(db, index, days[0] - 30 * DAY, days[-1] + _LONGEST_WINDOW):
         first, last = index.data_days(period)
-        if (at := bisect_left(days, first)) < len(days) and days[at] <= last:
+        if bisect_left(days, first) < bisect_right(days, last):
             affected.append(period)
     calculations = values.last_calculations(db, index.name, affected)
     return sorted(

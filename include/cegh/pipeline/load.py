@@ -11,12 +11,11 @@ from typing import NamedTuple, TypeVar
 from sqlalchemy import Connection
 
 from cegh.errors import OutOfReachError, SourceError, SourceRefusedError, UnreadableError
-from cegh.evidence.complete import settled_at_ns
 from cegh.findings.codes import Code
 from cegh.findings.record import Finding, warn
 from cegh.indices.schedule import Job
 from cegh.installation import Installation
-from cegh.market.clock import to_ns
+from cegh.market.clock import settled_at_ns, to_ns
 from cegh.market.data import Given, Provenance
 from cegh.market.tables import Slice
 from cegh.reading.declared.record import declared_in

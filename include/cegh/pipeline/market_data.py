@@ -15,10 +15,11 @@ from cegh.indices.result import Derivation
 from cegh.indices.schedule import Rules
 from cegh.market.calendars import BankHolidays, FuturesCalendar, SpotCalendar
 from cegh.market.clock import Span
-from cegh.market.data import MarketData, Packed, Provenance
-from cegh.market.decisions import Action
+from cegh.market.data import MarketData, Packed, PriceKey, Provenance
+from cegh.market.decisions import Action, Decision
 from cegh.market.tables import KINDS_OF_MARKET, Slice
 from cegh.pipeline.load import Unstored, provenance_of
+from cegh.pipeline.objections.rejections import Rejections
 from cegh.reading import read
 from cegh.reading.declared.coverage import with_days_covered
 from cegh.reading.declared.record import DeclaredAs
@@ -73,7 +74,7 @@ def reading_of(
 
 
 def spans_of(slices: Iterable[Slice], otherwise: Callable[[date], Span]) -> Callable[[date], Span]:
-    """The spans that these slices were cut to."""
+    """Gives the spans that these slices were cut to."""
     spans = {piece.day: piece.kept for piece in slices if piece.kept}
     return lambda day: spans.get(day) or otherwise(day)
 
@@ -89,72 +90,112 @@ def market_data(
     is_replay: bool = False,
 ) -> MarketData:
     """`instead` takes the place of some deliveries' stored slices, and `unstored` come after all that are stored."""
-    in_force, kinds = decisions.in_force(db, snapshot.last_decision_id), KINDS_OF_MARKET[index.market]
-    extra, reread_by = dict(enumerate(unstored, start=snapshot.last_delivery_id + 1)), decisions.reread(in_force)
-    given = {number: pieces for number, pieces in (instead or {}).items() if number not in reread_by}
-    given |= {number: delivery.slices for number, delivery in extra.items()}
-
-    def slices_between(first: date, last: date, kinds: Sequence[str] = kinds) -> list[tuple[int, Slice | StoredSlice]]:
-        return [
-            *deliveries.slices_between(db, kinds, first, last, snapshot.last_delivery_id, given, reread_by),
-            *((n, p) for n, pieces in given.items() for p in pieces if p.kind in kinds and first <= p.day <= last),
-        ]
-
-    found = slices_between(*days)
-    # What was wrong with a withdrawn delivery shows only in the whole of it.
-    numbers = {delivery for delivery, _ in found}
-    if withdrawn := {n for n in numbers & decisions.withdrawn(in_force) if n < max(numbers)}:
-        ends = [
-            day
-            for own in deliveries.days_of(db, withdrawn, reread_by).values()
-            for pair in own.values()
-            for day in pair
-        ]
-        found = slices_between(min(days[0], *ends), max(days[1], *ends)) if ends else found
-    late = slices_between(days[0], date.max, ["cancellations"]) if "trades" in kinds else []
-    special_cases = [decision for decision in in_force if decision.action == Action.START_WINDOW]
-
-    def span_of(day: date) -> Span:
-        return index.span(day, special_cases) or (0, 0)
-
-    # A changed parameter or a special case may need rows that were left in the archive.
-    narrow = {n for n, piece in found if days[0] <= piece.day <= days[1] and not _is_wide_enough(piece, span_of)}
-    entries = deliveries.with_successors(db, {delivery for delivery, _ in found + late}, snapshot.last_delivery_id)
-    if widened := {
-        entry.id: reread(db, entry, span_of, reread_by.get(entry.id)) for entry in entries if entry.id in narrow
-    }:
-        wanted = {piece.day for _, piece in found}
-        found = [(delivery, piece) for delivery, piece in found if delivery not in widened]
-        found += [
-            (n, piece)
-            for n, pieces in widened.items()
-            for piece in pieces
-            if piece.day in wanted and piece.kind in kinds
-        ]
-    days_by_delivery = deliveries.days_of(db, [entry.id for entry in entries], reread_by)
-    provenance: dict[int, Provenance] = {
-        e.id: provenance_of(e, days_by_delivery.get(e.id, {}), reread_by.get(e.id)) for e in entries
-    }
-    provenance |= {number: delivery.provenance for number, delivery in extra.items()}
+    in_force = decisions.in_force(db, snapshot.last_decision_id)
+    finder = _SliceFinder(db, index, snapshot, in_force, instead or {}, unstored)
+    slices = finder.slices_for(*days)
+    provenance = finder.provenance_of(slices)
+    lazy_slices = [(delivery, _lazily(piece)) for delivery, piece in slices]
     if is_replay:
-        return MarketData(_packed(found + late), provenance, in_force, is_replay=True)
-    verdicts, is_spot = Verdicts(db, in_force), index.market == "spot"
-    of_its_market = [name for name, other in INDICES.items() if other.market == index.market]
-    trusted = verdicts.trusted_prices(of_its_market, (str(days[0]), str(days[1])) if is_spot else None)
-    rejected = () if is_spot else verdicts.rejected_prices()
-    return MarketData(_packed(found + late), provenance, in_force, trusted=trusted, rejected=rejected)
+        return MarketData(lazy_slices, provenance, in_force, is_replay=True)
+    verdicts, trusted = Verdicts(db, in_force), set[PriceKey]()
+    if index.market == "spot":
+        trusted = verdicts.trusted_prices(index.name, (str(days[0]), str(days[1])))
+        return MarketData(lazy_slices, provenance, in_force, trusted=trusted)
+    # The futures indices share their prices, so a verdict on one bears on the others.
+    for other in INDICES.values():
+        if other.market == index.market:
+            trusted |= verdicts.trusted_prices(other.name, None)
+    rejected = Rejections(db, verdicts).prices_of_rejected_corrections()
+    return MarketData(lazy_slices, provenance, in_force, trusted=trusted, rejected=rejected)
 
 
-def _packed(found: Iterable[tuple[int, Slice | StoredSlice]]) -> list[tuple[int, Slice | Packed]]:
-    return [
-        (
-            n,
-            p
-            if isinstance(p, Slice)
-            else Packed(packing.table_of(p.kind), p.day, partial(packing.decode, p), p.not_understood),
+_Found = list[tuple[int, Slice | StoredSlice]]
+"""Slices, each with the number of its delivery."""
+
+
+class _SliceFinder:
+    def __init__(
+        self,
+        db: Connection,
+        index: AnyIndex,
+        snapshot: Snapshot,
+        in_force: list[Decision],
+        instead: Mapping[int, Sequence[Slice]],
+        unstored: Sequence[Unstored],
+    ) -> None:
+        self._db, self._index, self._last_delivery = db, index, snapshot.last_delivery_id
+        self._tables = KINDS_OF_MARKET[index.market]
+        self._rereadings, self._withdrawn = decisions.reread(in_force), decisions.withdrawn(in_force)
+        self._special_cases = [decision for decision in in_force if decision.action == Action.START_WINDOW]
+        self._unstored = dict(enumerate(unstored, start=snapshot.last_delivery_id + 1))
+        self._given = {number: pieces for number, pieces in instead.items() if number not in self._rereadings}
+        self._given |= {number: delivery.slices for number, delivery in self._unstored.items()}
+
+    def slices_for(self, first: date, last: date) -> _Found:
+        found = self._between(self._tables, first, last)
+        # What was wrong with a withdrawn delivery shows only in the whole of it.
+        days_of_withdrawn = self._days_of_the_withdrawn(found)
+        if days_of_withdrawn:
+            found = self._between(self._tables, min(first, *days_of_withdrawn), max(last, *days_of_withdrawn))
+        found = self._widened(found, first, last)
+        if "trades" in self._tables:
+            found += self._between(["cancellations"], first, date.max)
+        return found
+
+    def provenance_of(self, found: _Found) -> dict[int, Provenance]:
+        entries = deliveries.with_successors(self._db, {delivery for delivery, _ in found}, self._last_delivery)
+        days = deliveries.days_of(self._db, [entry.id for entry in entries], self._rereadings)
+        provenance = {number: delivery.provenance for number, delivery in self._unstored.items()}
+        for entry in entries:
+            provenance[entry.id] = provenance_of(entry, days.get(entry.id, {}), self._rereadings.get(entry.id))
+        return provenance
+
+    def _between(self, tables: Sequence[str], first: date, last: date) -> _Found:
+        stored = deliveries.slices_between(
+            self._db, tables, first, last, self._last_delivery, self._given, self._rereadings
         )
-        for n, p in found
-    ]
+        found: _Found = list(stored)
+        for number, pieces in self._given.items():
+            found += [(number, piece) for piece in pieces if piece.kind in tables and first <= piece.day <= last]
+        return found
+
+    def _days_of_the_withdrawn(self, found: _Found) -> list[date]:
+        """Only one that another delivery follows can matter."""
+        numbers = {delivery for delivery, _ in found}
+        withdrawn = {number for number in numbers & self._withdrawn if number < max(numbers)}
+        days: list[date] = []
+        if withdrawn:
+            for days_by_table in deliveries.days_of(self._db, withdrawn, self._rereadings).values():
+                for first, last in days_by_table.values():
+                    days += [first, last]
+        return days
+
+    def _widened(self, found: _Found, first: date, last: date) -> _Found:
+        """A changed parameter or a special case may need rows that were left in the archive."""
+        narrow = {delivery for delivery, piece in found if first <= piece.day <= last and self._is_too_narrow(piece)}
+        entries = deliveries.listed(self._db, narrow - self._unstored.keys()) if narrow else []
+        read_again, days = {entry.id for entry in entries}, {piece.day for _, piece in found}
+        widened = [(delivery, piece) for delivery, piece in found if delivery not in read_again]
+        for entry in entries:
+            pieces = reread(self._db, entry, self._span_of, self._rereadings.get(entry.id))
+            widened += [(entry.id, piece) for piece in pieces if piece.day in days and piece.kind in self._tables]
+        return widened
+
+    def _is_too_narrow(self, piece: Slice | StoredSlice) -> bool:
+        kept = piece.kept
+        if kept is None:
+            return False
+        start_ns, end_ns = self._span_of(piece.day)
+        return bool(end_ns) and not (kept[0] <= start_ns and end_ns <= kept[1])
+
+    def _span_of(self, day: date) -> Span:
+        return self._index.span(day, self._special_cases) or (0, 0)
+
+
+def _lazily(piece: Slice | StoredSlice) -> Slice | Packed:
+    if isinstance(piece, Slice):
+        return piece
+    return Packed(packing.table_of(piece.kind), piece.day, partial(packing.decode, piece), piece.not_understood)
 
 
 def days_of(index: AnyIndex, periods: Sequence[str]) -> tuple[date, date]:
@@ -175,8 +216,3 @@ def index_as_recorded(index_name: str, derivation: Derivation) -> AnyIndex:
     recorded = opened, closed, BankHolidays.from_json(derivation.bank_holidays or [])
     rules = Rules(FuturesCalendar(*recorded), SpotCalendar(*recorded))
     return index_named(index_name, rules).with_parameters(derivation.parameters)
-
-
-def _is_wide_enough(piece: Slice | StoredSlice, span_of: Callable[[date], Span]) -> bool:
-    needed = span_of(piece.day) if (kept := piece.kept) else (0, 0)
-    return not (kept and needed[1]) or (kept[0] <= needed[0] and needed[1] <= kept[1])

@@ -16,7 +16,7 @@ from cegh.findings.record import Effect, Finding, having
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 from cegh.pipeline.calculate import calculated
-from cegh.pipeline.validate import State, Validation, validations_of
+from cegh.pipeline.validate import Validation, validations_of
 from cegh.store import faults, values
 from cegh.store.values import Revision
 
@@ -37,14 +37,15 @@ def release(
     *,
     backfill: bool = False,
 ) -> tuple[list[Validation], list[Revision]]:
-    """Calculate and validate once more, and record what may go out. Gives where all stand, and what is new."""
+    """Calculates and validates once more, and records what may go out. Gives where all stand, and what is new."""
     with calculated(installation, index, periods, seen_at, backfill=backfill) as (db, calculations):
-        now, found = installation.now(), validations_of(db, installation, calculations)
-        due = [v for v in found if v.state == State.READY and now >= index.deadlines(v.calculation.period).release_at]
-        due = [] if due and why_not_publish(installation, db) else due
+        now, validations = installation.now(), validations_of(db, installation, calculations)
+        due = [validation for validation in validations if validation.is_due(now)]
+        if not due or why_not_publish(installation, db):
+            return validations, []
         new = [_revision(validation, now, warnings, backfill=backfill) for validation in due]
         values.add_revisions(db, new)
-        return (validations_of(db, installation, calculations) if new else found), new
+        return validations_of(db, installation, calculations), new
 
 
 def why_not_publish(installation: Installation, db: Connection) -> str | None:
@@ -61,19 +62,19 @@ def _revision(validation: Validation, now: datetime, warnings: Sequence[Finding]
     assert calculation.value is not None and calculation.method is not None
     findings = [*having(Effect.WARN, calculation.findings), *having(Effect.HOLD, calculation.findings), *warnings]
     return Revision(
-        calculation.index_name,
-        calculation.period,
-        calculation.contract,
-        validation.next_revision,
-        calculation.value,
-        calculation.method,
-        wording.messages(map(wording.as_published, findings)),
-        now,
-        calculation.id,
-        verdict.id if verdict else None,
-        backfill,
-        verdict.notice if verdict else None,
-        wording.as_stored(findings),
+        index_name=calculation.index_name,
+        period=calculation.period,
+        contract=calculation.contract,
+        revision=validation.next_revision,
+        value=calculation.value,
+        method=calculation.method,
+        warnings=wording.messages(map(wording.as_published, findings)),
+        published_at=now,
+        calculation_id=calculation.id,
+        approval_id=verdict.id if verdict else None,
+        by_backfill=backfill,
+        notice=verdict.notice if verdict else None,
+        finding_records=wording.as_stored(findings),
     )
 
 

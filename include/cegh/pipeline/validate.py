@@ -1,17 +1,14 @@
 """Step three: where each value stands, given its checks, what is published and what operators decided."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from decimal import Decimal
 from enum import StrEnum
-from functools import cache
-from itertools import groupby, pairwise
+from itertools import groupby
 
 from sqlalchemy import Connection
 
-from cegh.evidence.objections import Input, refused_file
-from cegh.evidence.plausible import Limits, Link, continuing_a_hold
+from cegh.evidence.objections import Input
 from cegh.findings import wording
 from cegh.findings.codes import Code
 from cegh.findings.record import Effect, Finding, having, hold
@@ -19,14 +16,13 @@ from cegh.indices import INDICES
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import FALLBACK_METHODS
 from cegh.installation import Installation
-from cegh.market.clock import each_day
 from cegh.market.contracts import contract_order
-from cegh.market.data import Refusal
 from cegh.market.decisions import Action, Decision
-from cegh.market.numbers import to_fixed
-from cegh.pipeline.market_data import Snapshot, market_data
-from cegh.sources import unfetched
-from cegh.store import faults, values
+from cegh.pipeline.objections.files import FilesNotLoaded
+from cegh.pipeline.objections.rejections import Rejections
+from cegh.pipeline.objections.retractions import hold_after_a_retraction
+from cegh.pipeline.objections.wrong_scale import holds_for_a_wrong_scale
+from cegh.store import values
 from cegh.store.values import Calculation, Revision
 from cegh.store.verdicts import Verdicts
 
@@ -63,13 +59,16 @@ class Validation:
         last = self.published or self.retraction
         return last.revision + 1 if last else 1
 
+    def is_due(self, now: datetime) -> bool:
+        return self.state == State.READY and now >= self.index.deadlines(self.calculation.period).release_at
+
     @property
     def is_correction(self) -> bool:
         return self.published is not None and self.state != State.PUBLISHED
 
     @property
     def is_plain_correction(self) -> bool:
-        """One that fails no check, and so may be approved together with others."""
+        """It fails no check, and so may be approved together with others."""
         return self.is_correction and self.can_be_approved and not (self.calculation.holds or self.is_objected_to)
 
     @property
@@ -87,6 +86,19 @@ class Validation:
         return " ".join([f"{start}: {self.state}.", *wording.messages(self.problems)])
 
 
+def validate(installation: Installation, index: AnyIndex, periods: Sequence[str]) -> list[Validation]:
+    with installation.store.read() as db:
+        return validations_of(db, installation, values.last_calculations(db, index.name, periods))
+
+
+def open_validations(installation: Installation) -> list[Validation]:
+    """Gives every calculated value that is not out as calculated."""
+    with installation.store.read() as db:
+        unsettled = [each for each in values.unsettled_calculations(db) if each.index_name in INDICES]
+        validations = validations_of(db, installation, unsettled)
+    return [validation for validation in validations if validation.state != State.PUBLISHED]
+
+
 def validations_of(
     db: Connection,
     installation: Installation,
@@ -94,129 +106,90 @@ def validations_of(
     unrecorded: Mapping[str, frozenset[Input]] | None = None,
 ) -> list[Validation]:
     """`unrecorded` has the input rows, by contract, of calculations that are not in the store."""
-    verdicts, found = Verdicts(db), []
-    refusals = faults.refusals(db) if "inbox" in installation.settings.source else []
-    for feed in installation.settings.query_feeds:
-        refusals += faults.refusals(db, feed)
-    not_fetched = faults.listed(db, faults.FaultKind.UNFETCHED) if "inbox" in installation.settings.source else []
-    for index_name, group in groupby(sorted(calculations, key=_order), lambda calculation: calculation.index_name):
-        index = installation.index(index_name)
-        own = [calculation for calculation in group if index.belongs_to(calculation.contract, calculation.period)]
-        published = values.published(db, index_name, [calculation.contract for calculation in own])
-        retracted = values.retracted(db, index_name)
-        continuing = _continuing_a_hold(
-            db, index, [calculation for calculation in own if calculation.contract not in published]
+    validator = _Validator(db, installation, Verdicts(db, unrecorded=unrecorded))
+    validations: list[Validation] = []
+    for index_name, own in groupby(sorted(calculations, key=_order), lambda calculation: calculation.index_name):
+        validations += validator.of_index(installation.index(index_name), own)
+    return validations
+
+
+class _Validator:
+    def __init__(self, db: Connection, installation: Installation, verdicts: Verdicts) -> None:
+        self._db, self._verdicts, self._four_eyes = db, verdicts, bool(installation.settings.four_eyes)
+        self._rejections, self._files = Rejections(db, verdicts), FilesNotLoaded(db, installation, verdicts)
+
+    def of_index(self, index: AnyIndex, calculations: Iterable[Calculation]) -> Iterator[Validation]:
+        own = [each for each in calculations if index.belongs_to(each.contract, each.period)]
+        published = values.published(self._db, index.name, [calculation.contract for calculation in own])
+        once_retracted = values.retracted(self._db, index.name)
+        wrong_scales = holds_for_a_wrong_scale(
+            self._db, index, [each for each in own if each.contract not in published]
         )
         for calculation in own:
-            revision, history = published.get(calculation.contract), retracted.get(calculation.contract, [])
-            retraction = history[-1] if history and not revision else None
+            contract, revision = calculation.contract, published.get(calculation.contract)
             # A contract that is not due shows only once there is something to publish or decide.
             if (
                 revision
                 or calculation.value
                 or calculation.holds
-                or calculation.contract in index.due_contracts(calculation.period)
+                or contract in index.due_contracts(calculation.period)
             ):
-                verdict = verdicts.by_proposal.get(calculation.id)
-                if (
-                    retraction
-                    and verdict
-                    and verdict.action == Action.APPROVE
-                    and verdict.id < (retraction.approval_id or 0)
-                ):
-                    verdict = None
-                state, problems = _judge(calculation, revision, verdict, bool(installation.settings.four_eyes))
-                objections: list[Finding | None] = []
-                if (
-                    calculation.value
-                    and state in (State.READY, State.HELD)
-                    and not (revision and revision.value == calculation.value)
-                ):
-                    rejection = None if verdict else verdicts.of_same_value(calculation)
-                    basis = (unrecorded or {}).get(calculation.contract)
-                    inputs = basis if basis else verdicts.inputs_of(calculation) if refusals else None
-                    objections = [
-                        hold(Code.SAME_VALUE_WAS_REJECTED, signed=rejection.signed)
-                        if rejection
-                        else verdicts.rejected_input(calculation, basis),
-                        None if verdict else continuing.get(calculation.contract),
-                        _refused_file(db, index, calculation, inputs, _unknown_to(verdict, refusals)),
-                        None if verdict or not retraction else _despite_a_retraction(db, calculation, history),
-                        unfetched.objection(installation, not_fetched, index, calculation.period, verdict),
-                    ]
-                    if any(objections):
-                        problems = [*problems, *filter(None, objections)]
-                        only_waits = state == State.READY and all(found.effect == Effect.WAIT for found in problems)
-                        state = State.WAITING if only_waits else State.HELD
-                if problems:
-                    first_approvals = verdicts.first_approvals.get(calculation.id, [])
-                    problems = [*problems, *(hold(Code.APPROVED_ONCE, signed=each.signed) for each in first_approvals)]
-                found.append(
-                    Validation(index, calculation, revision, state, problems, verdict, any(objections), retraction)
-                )
-    return found
+                history = [] if revision else once_retracted.get(contract, [])
+                yield self._validation(index, calculation, revision, history, wrong_scales.get(contract))
 
+    def _validation(
+        self,
+        index: AnyIndex,
+        calculation: Calculation,
+        published: Revision | None,
+        history: Sequence[Revision],
+        wrong_scale: Finding | None,
+    ) -> Validation:
+        """`history` has the revisions of a value that stands retracted, and is otherwise empty."""
+        retraction = history[-1] if history else None
+        verdict = self._verdict_on(calculation, retraction)
+        state, problems = _judge(calculation, published, verdict, self._four_eyes)
+        is_a_new_value = calculation.value is not None and not (published and published.value == calculation.value)
+        objections = []
+        if is_a_new_value and state in (State.READY, State.HELD):
+            objections = self._objections(index, calculation, verdict, history, wrong_scale)
+        if objections:
+            problems = [*problems, *objections]
+            only_waits = state == State.READY and not having(Effect.HOLD, problems)
+            state = State.WAITING if only_waits else State.HELD
+        if problems:
+            first_approvals = self._verdicts.first_approvals.get(calculation.id, [])
+            problems = [*problems, *(hold(Code.APPROVED_ONCE, signed=each.signed) for each in first_approvals)]
+        return Validation(index, calculation, published, state, problems, verdict, bool(objections), retraction)
 
-def _despite_a_retraction(db: Connection, calculation: Calculation, history: Sequence[Revision]) -> Finding | None:
-    if calculation.value in {earlier.value for earlier, later in pairwise(history) if not later.value}:
-        return hold(Code.SAME_VALUE_WAS_RETRACTED, value=calculation.value)
-    retraction, decision = history[-1], history[-1].approval_id or 0
-    if retraction.by_backfill:
-        return hold(Code.RETRACTED_BEFORE_A_RESTORE)
-    same = values.calculations_that_gave(db, calculation.index_name, calculation.contract, calculation.value or "")
-    if any(other.id > retraction.calculation_id and other.last_decision_id < decision for other in same):
-        return hold(Code.PROPOSED_BEFORE_RETRACTION)
-    return None
+    def _verdict_on(self, calculation: Calculation, retraction: Revision | None) -> Decision | None:
+        """An approval from before a retraction no longer counts."""
+        verdict = self._verdicts.by_proposal.get(calculation.id)
+        if verdict and retraction and verdict.action == Action.APPROVE and verdict.id < (retraction.approval_id or 0):
+            return None
+        return verdict
 
-
-def _unknown_to(verdict: Decision | None, refusals: list[Refusal]) -> list[Refusal]:
-    return [refusal for refusal in refusals if not verdict or (refusal.since and refusal.since > verdict.decided_at)]
-
-
-def _refused_file(
-    db: Connection, index: AnyIndex, calculation: Calculation, inputs: frozenset[Input] | None, refusals: list[Refusal]
-) -> Finding | None:
-    if not refusals:
-        return None
-    period = calculation.period
-    first, last = (day.date() if isinstance(day, datetime) else day for day in index.window(period))
-    contracts = [calculation.contract] if index.market == "spot" else index.input_contracts(period)
-    data = cache(lambda: market_data(db, index, (first, last), Snapshot.now(db)))
-    return refused_file(refusals, index.kinds_used(period, inputs or ()), contracts, list(each_day(first, last)), data)
-
-
-def _continuing_a_hold(db: Connection, index: AnyIndex, unpublished: Sequence[Calculation]) -> dict[str, Finding]:
-    if not (periods := [calculation.period for calculation in unpublished if calculation.value]):
-        return {}
-    history = values.last_calculations_since_published(db, index.name, min(periods), max(periods))
-    by_contract = {calculation.contract: calculation for calculation in (*history, *unpublished)}
-    if not any(calculation.holds for calculation in by_contract.values()):
-        return {}
-    published = values.published(db, index.name, by_contract)
-    links = [
-        Link(c.contract, to_fixed(Decimal(value)), c.contract in published, bool(c.holds))
-        for c in sorted(by_contract.values(), key=_order)
-        if (value := published[c.contract].value if c.contract in published else c.value)
-    ]
-    return continuing_a_hold(links, Limits(index.parameters(max(periods))))
-
-
-def validate(installation: Installation, index: AnyIndex, periods: Sequence[str]) -> list[Validation]:
-    with installation.store.read() as db:
-        return validations_of(db, installation, values.last_calculations(db, index.name, periods))
-
-
-def open_validations(installation: Installation) -> list[Validation]:
-    """Every calculated value that is not out as calculated."""
-    with installation.store.read() as db:
-        unsettled = [
-            calculation for calculation in values.unsettled_calculations(db) if calculation.index_name in INDICES
+    def _objections(
+        self,
+        index: AnyIndex,
+        calculation: Calculation,
+        verdict: Decision | None,
+        history: Sequence[Revision],
+        wrong_scale: Finding | None,
+    ) -> list[Finding]:
+        """An approval answers all of them but those that have come up since."""
+        found: list[Finding | None]
+        if verdict:
+            found = [self._rejections.of_its_rows(calculation)]
+        else:
+            rejection = self._rejections.of_the_same_value(calculation) or self._rejections.of_its_rows(calculation)
+            after_a_retraction = hold_after_a_retraction(self._db, calculation, history) if history else None
+            found = [rejection, wrong_scale, after_a_retraction]
+        found += [
+            self._files.refused(index, calculation, verdict),
+            self._files.not_fetched(index, calculation, verdict),
         ]
-        return [
-            validation
-            for validation in validations_of(db, installation, unsettled)
-            if validation.state != State.PUBLISHED
-        ]
+        return [finding for finding in found if finding]
 
 
 def _order(calculation: Calculation) -> tuple[str, str, str, str]:
@@ -226,27 +199,34 @@ def _order(calculation: Calculation) -> tuple[str, str, str, str]:
 def _judge(
     calculation: Calculation, published: Revision | None, verdict: Decision | None, four_eyes: bool
 ) -> tuple[State, list[Finding]]:
+    if published:
+        return _judge_against(published, calculation, verdict)
     problems = calculation.problems
-    if published and published.value == calculation.value:
-        unseen = [found for found in having(Effect.HOLD, problems) if not was_published_with(published, found)]
-        if unseen and not verdict:
-            return State.HELD, [hold(Code.NOW_FAILS_A_CHECK, value=calculation.value), *unseen]
-        return State.PUBLISHED, []
     if verdict and verdict.action == Action.APPROVE:
         return State.READY, []
-    if verdict and published:
-        return State.PUBLISHED, []
     if verdict:
         return State.REJECTED, [hold(Code.REJECTED, signed=verdict.signed), *problems]
-    if published:
-        code = Code.VALUE_CHANGED if calculation.value else Code.VALUE_LOST
-        causes = [hold(Code.CAUSE_OF_CHANGE, cause=cause) for cause in calculation.cause]
-        return State.HELD, [hold(code, published=published.value, value=calculation.value), *causes, *problems]
     if four_eyes and calculation.value and (calculation.method in FALLBACK_METHODS or calculation.entered_by):
-        problems = [*problems, hold(Code.NEEDS_A_SECOND_PERSON)]
+        problems.append(hold(Code.NEEDS_A_SECOND_PERSON))
     if calculation.awaited and not calculation.holds:
         return State.WAITING, problems
     return (State.HELD if problems else State.READY), problems
+
+
+def _judge_against(
+    published: Revision, calculation: Calculation, verdict: Decision | None
+) -> tuple[State, list[Finding]]:
+    if published.value == calculation.value:
+        holds = having(Effect.HOLD, calculation.findings)
+        unseen = [finding for finding in holds if not was_published_with(published, finding)]
+        if unseen and not verdict:
+            return State.HELD, [hold(Code.NOW_FAILS_A_CHECK, value=calculation.value), *unseen]
+        return State.PUBLISHED, []
+    if verdict:
+        return (State.READY if verdict.action == Action.APPROVE else State.PUBLISHED), []
+    code = Code.VALUE_CHANGED if calculation.value else Code.VALUE_LOST
+    causes = [hold(Code.CAUSE_OF_CHANGE, cause=cause) for cause in calculation.cause]
+    return State.HELD, [hold(code, published=published.value, value=calculation.value), *causes, *calculation.problems]
 
 
 def was_published_with(revision: Revision, finding: Finding) -> bool:

@@ -1,6 +1,7 @@
 """What a rejection objects to. All prices are made up."""
 
-from cegh.evidence.objections import Rejection, cause_of_rejection, inputs_of, rejected_input
+from cegh.evidence.objections import Rejection, cause_of_rejection, rejected_input
+from cegh.indices.result import inputs_of
 from tests.market.made_up import decision
 
 

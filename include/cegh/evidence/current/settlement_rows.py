@@ -3,11 +3,10 @@
 from collections import defaultdict
 from datetime import date
 
-from cegh.evidence.complete import settled_at_ns
 from cegh.evidence.current.ledger import Claim, Current, Ledger, Position
 from cegh.evidence.plausible import Price
 from cegh.market.calendars import FuturesCalendar
-from cegh.market.clock import each_day
+from cegh.market.clock import each_day, settled_at_ns
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed

@@ -49,6 +49,8 @@ class TradesOfDay:
                 else:
                     rows.append(row)
             self._take_in(delivery, rows)
+        for trade in self.known:
+            _share_what_one_source_lacks(trade)
 
     def _take_in(self, delivery: int, rows: list[Trade]) -> None:
         """Matches the rows to known trades, by the surest sign first. The others are new trades."""
@@ -78,6 +80,18 @@ class TradesOfDay:
         if provenance.is_increment and provenance.feed in feeds:
             return False
         return any(_figures(own) == _figures(row) and is_same_time(own, row) for own in trade.rows)
+
+
+def _share_what_one_source_lacks(trade: KnownTrade) -> None:
+    """The exchange's rows have no OTC flag, and a file may have lost the end of a time."""
+    filed = [claim.row for claim in trade.claims if claim.stamp is None]
+    exact_times = [claim.row.time_ns for claim in trade.claims if claim.stamp is not None]
+    if not (filed and exact_times):
+        return
+    for position, (delivery, row, stamp) in enumerate(trade.claims):
+        time_ns = next((exact for exact in exact_times if is_cut_from(row.time_ns, exact)), row.time_ns)
+        shared = row._replace(time_ns=time_ns) if stamp is None else row._replace(otc=filed[-1].otc)
+        trade.claims[position] = Claim(delivery, shared, stamp)
 
 
 def fits(cancellation: Trade, trade: Trade) -> bool:

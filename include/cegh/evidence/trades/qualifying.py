@@ -164,9 +164,9 @@ class Trades:
         if namesake := self._delivery_with_a_namesake(trade, current):
             return hold(Code.ID_NOT_UNIQUE, rows, data.named(current.source, namesake))
         # A snapshot says which trades there are. Elsewhere, another id may be that of a twin.
-        if len(trade.ids) > 1 and not data.provenance[current.delivery].is_snapshot:
+        if len(trade.ids) > 1 and not any(data.provenance[delivery].is_snapshot for delivery in trade.deliveries):
             origins = data.named(current.source, current.delivery)
-            return hold(Code.MAY_BE_TWO_TRADES, rows, origins, **undeclared(data, current.delivery))
+            return hold(Code.MAY_BE_TWO_TRADES, rows, origins, **undeclared(data, *trade.deliveries))
         for delivery, piece in self._deliveries.standing.items():
             if delivery not in trade.deliveries and self._deliveries.is_certainly_later(delivery, current.delivery):
                 for other in piece.trades_by_id.get(row.trade_id, ()):

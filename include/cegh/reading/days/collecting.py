@@ -8,8 +8,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from cegh.evidence.complete import settled_at_ns
-from cegh.market.clock import DAY, from_ns, to_ns, vienna
+from cegh.market.clock import DAY, from_ns, settled_at_ns, to_ns, vienna
 from cegh.market.tables import Slice, shape_of
 from cegh.reading.archives import Member, base_name
 from cegh.reading.days.cutting import SpanOfDay, cut

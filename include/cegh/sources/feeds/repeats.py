@@ -10,8 +10,7 @@ from datetime import date
 from sqlalchemy import Connection
 
 from cegh.encodings import sha256
-from cegh.evidence.complete import settled_at_ns
-from cegh.market.clock import DAY, Span, to_ns, vienna
+from cegh.market.clock import DAY, Span, settled_at_ns, to_ns, vienna
 from cegh.reading.delivery import QUERY_ORIGIN, Reading
 from cegh.settings.feeds import TIMED_TABLES
 from cegh.store import decisions, deliveries

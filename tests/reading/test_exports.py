@@ -93,6 +93,14 @@ ORDINARY = {
     + "\n(15 rows affected)\n",
     "sqlcmd with commas": table(f"{HEADER}-----------,--------,-----\n", "{day},2025-03,{px}\n"),
     "sqlcmd without padding": table("trading_day contract price\n----------- -------- -----\n", "{day} 2025-03 {px}\n"),
+    "sqlite3's box": table("┌──┬──┬──┐\n│ date │ contract │ price │\n├──┼──┼──┤\n", "│ {day} │ 2025-03 │ {px} │\n")
+    + "└──┴──┴──┘\n",
+    "a title like a header of contracts": "Date,March 2025\n" + PLAIN,
+    "a cover sheet like one": workbook(Cover="Date,March 2025\nDesk,Gas", Prices=PLAIN),
+    "a sheet of volumes beside it": workbook(Volumes=table("Date,Mar-25\n", "{day},720\n"), Prices=PLAIN),
+    "a page whose cells span": "<table><tr><th>Contract<th>Date<th>Open<th>Last<th>Settlement Price<th>Trades"
+    + table("", "<tr><td>{tag}<td colspan=2>-<td>{px}<td>7").replace("<tr>", "<tr><td rowspan=15>Mar-25", 1)
+    + "</table>",
     "Markdown": table("| Date | Contract | Price |\n|:--|---|--:|\n", "| {day} | 2025-03 | {px} |\n"),
     "R's write.csv": numbered('"","trading_day","contract","price"\n', '"{n}",{day},"2025-03",{px}\n'),
     "R's write.table": numbered('"trading_day" "contract" "price"\n', '"{n}" {day} "Mar 25" {px}\n'),
@@ -109,6 +117,10 @@ ORDINARY = {
     "EEX's free download": table(
         "tradeDate,shortCode,maturity,area,product,settlPx\n",
         "{day},G8BM,202503,CEGHVTP,Physical,{px}\n{day},ATBM,202503,AT,Base,101\n",
+    ),
+    "an sFTP file whose comments kept their delimiter": table(
+        "# Data type(ST);Trading Date\n# Data type(PR);Product;Maturity;Settlement Price\n",
+        "ST\t{day}\nPR\tG8BM\t2025-03\t{preis}\n",
     ),
     "futures beside options": json.dumps(eex_rows(StrikePx=None, OptionType="") + eex_rows(StrikePx=40, Px=2)),
     "a pasted page": table(f"Months\n{PAGE_HEADER}", "{tag}\tMarch 2025\t{px}\t-\n")

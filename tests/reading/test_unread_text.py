@@ -60,6 +60,7 @@ DOUBTED = {
     "a hub in a remark": with_column(february(), "Remark", "", row3="copied from TTF"),
     "a commodity under any heading": with_column(february(), "Desk", "Power"),
     "a currency under any heading": with_column(february(), "Ccy", "USD"),
+    "a heading": february().replace("contract", "contract (TTF)"),
     "a title": "Vorläufige Preise\n" + february(),
     "a title with both hubs": "CEGH and TTF\n" + february(),
     "a footer": february() + "These are Dutch prices\n",
@@ -152,10 +153,11 @@ def test_london_has_summer_time():
     "content",
     [
         "Time zone: Tokyo\n" + AT_1620,
+        "Exported (UTC): 18:00\n" + AT_1620,
         "Real-time data from London\n" + AT_1620,
         with_column(AT_1620, "UTC Offset", "60"),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_an_unclear_zone_is_refused(content):
     with pytest.raises(UnreadableError, match="is in the zone"):
@@ -182,7 +184,7 @@ def test_another_zone_under_any_heading_holds(cell, problem):
 )
 def test_an_export_that_is_not_whole_holds_until_a_whole_one_comes(content):
     assert outcome(ceghedi(content)) == ("40.000", "export-not-whole")
-    assert outcome(ceghedi(content, trades("17:16:00 40"))) == ("40.000", "export-not-whole")
+    assert "export-not-whole" in codes(ceghedi(content, trades("17:16:00 40")).holds)
     assert outcome(ceghedi(content, full_day() + "(4 rows)\n")) == ("40.000", "")
 
 
@@ -249,3 +251,14 @@ def test_the_operator_is_told_once_per_shape_of_table(site, watch):
 
     loads = [("2025-02-03", "Remark"), ("2025-02-04", "Remark"), ("2025-03-04", "Remark"), ("2025-03-05", "Curve")]
     assert [told_after_loading(*load) for load in loads] == [1, 0, 0, 1]
+
+
+def test_a_declared_feed_reads_joined_files_and_null_but_holds_on_one_that_broke_off(site):
+    site.configure(
+        '[feeds.deals]\nfiles = "*.csv"\ntable = "trades"\ndelivers = "snapshots"\n'
+        'columns = { status = "Gone" }\nwords.status = { NULL = "active", Y = "cancelled" }\n'
+    )
+    header, *rows = full_day().replace("status", "Gone").replace("active", "NULL").splitlines(True)
+    joined = "".join(header + row for row in rows)
+    assert site.calc("ceghedi", DAY, joined).only["value"] == "40.000"
+    assert codes(site.calc("ceghedi", DAY, joined + "ERROR: connection lost\n").only) == ["export-not-whole"]

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from cegh.errors import UnreadableError, printable
 from cegh.market.clock import SECOND_NS, VIENNA
@@ -25,6 +25,7 @@ _NOT_DATA = re.compile(
     r"(^|/)(\.[^./]|__MACOSX/|readme[^/]*$|thumbs\.db$|_success$)|\.(pdf|md5|sha256)$", re.IGNORECASE
 )
 _UNIX = 3
+_INFO_ZIP_TIMES, _OLD_INFO_ZIP_TIMES, _NTFS_TIMES = 0x5455, 0x5855, 0x000A
 _SECONDS_FROM_1601 = 11_644_473_600
 _BROKEN = (OSError, EOFError, zlib.error, zipfile.BadZipFile, tarfile.TarError, RuntimeError, ValueError)
 
@@ -33,9 +34,9 @@ class Member(NamedTuple):
     name: str
     content: bytes
     saved_ns: int = 0
-    """At the latest, as its archive records it. Zero for a plain file."""
+    """Its archive says that it was saved by then. It is zero for a plain file."""
     or_saved_ns: int = 0
-    """The other reading, where the archive's time zone is a guess."""
+    """Where the archive's time zone is a guess, this is the time in the other zone."""
 
 
 def read_file(path: Path) -> bytes:
@@ -62,7 +63,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def unpack(name: str, content: bytes) -> Iterator[Member]:
-    """The files in a delivery, one at a time; a plain file is its own only member."""
+    """Gives the files in a delivery, one at a time. A plain file is its own only member."""
     try:
         yield from _Unpacker(name).members(Member(name, content), 0)
     except _BROKEN as error:
@@ -77,41 +78,49 @@ class _Unpacker:
         self._bytes = self._members = 0
 
     def members(self, file: Member, depth: int) -> Iterator[Member]:
-        name, content = file.name, file.content
         if depth > MOST_NESTING:
-            raise UnreadableError(f"{name} lies more than {MOST_NESTING} archives deep. Unpack it.")
-        if content.startswith(b"\x1f\x8b"):
-            self._count_stream(gzip.open(io.BytesIO(content)))  # type: ignore[arg-type]  # noqa: SIM115
-            yield from self.members(file._replace(content=gzip.decompress(content)), depth + 1)
-        elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_workbook(content):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                entries = [entry for entry in archive.infolist() if not entry.is_dir()]
-                self._count(sum(entry.file_size for entry in entries), len(entries))
-                for entry in entries:
-                    if not _NOT_DATA.search(entry.filename):
-                        with archive.open(entry) as member:
-                            # The stated size was counted, so read no more than that.
-                            inner = member.read(entry.file_size + 1)
-                        yield from self.members(
-                            Member(_inside(name, entry.filename), inner, *_zipped_ns(entry)), depth + 1
-                        )
-        elif content[257:262] == b"ustar":
-            if len(content) % tarfile.BLOCKSIZE or not content.endswith(bytes(tarfile.BLOCKSIZE)):
-                raise EOFError("its end is missing")
-            with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
-                for info in tar:
-                    self._count(info.size if info.issparse() else 0, 1)
-                    if info.isfile() and not _NOT_DATA.search(info.name) and (stream := tar.extractfile(info)):
-                        yield from self.members(
-                            Member(_inside(name, info.name), stream.read(), _saved_ns(info.mtime)), depth + 1
-                        )
+            raise UnreadableError(f"{file.name} lies more than {MOST_NESTING} archives deep. Unpack it.")
+        if file.content.startswith(b"\x1f\x8b"):
+            inner_files = self._in_gzip(file)
+        elif file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_workbook(file.content):
+            inner_files = self._in_zip(file)
+        elif file.content[257:262] == b"ustar":
+            inner_files = self._in_tar(file)
         else:
             yield file
+            return
+        for inner in inner_files:
+            yield from self.members(inner, depth + 1)
 
-    def _count_stream(self, stream: IO[bytes]) -> None:
-        """A gzip's stated size cannot be trusted, so it is measured before anything is kept."""
-        while chunk := stream.read(100_000):
-            self._count(len(chunk), 0)
+    def _in_gzip(self, file: Member) -> Iterator[Member]:
+        # A gzip's stated size cannot be trusted, so it is measured before anything is kept.
+        with gzip.open(io.BytesIO(file.content)) as stream:
+            for chunk in iter(lambda: stream.read(100_000), b""):
+                self._count(len(chunk), 0)
+        yield file._replace(content=gzip.decompress(file.content))
+
+    def _in_zip(self, file: Member) -> Iterator[Member]:
+        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+            self._count(sum(entry.file_size for entry in entries), len(entries))
+            for entry in entries:
+                if _NOT_DATA.search(entry.filename):
+                    continue
+                with archive.open(entry) as stream:
+                    # The stated size was counted, so read no more than that.
+                    content = stream.read(entry.file_size + 1)
+                yield Member(_inside(file.name, entry.filename), content, *_zipped_ns(entry))
+
+    def _in_tar(self, file: Member) -> Iterator[Member]:
+        if len(file.content) % tarfile.BLOCKSIZE or not file.content.endswith(bytes(tarfile.BLOCKSIZE)):
+            raise EOFError("its end is missing")
+        with tarfile.open(fileobj=io.BytesIO(file.content), mode="r:") as tar:
+            for entry in tar:
+                # Only a sparse file can be larger than the tar that holds it.
+                self._count(entry.size if entry.issparse() else 0, 1)
+                stream = tar.extractfile(entry) if entry.isfile() and not _NOT_DATA.search(entry.name) else None
+                if stream:
+                    yield Member(_inside(file.name, entry.name), stream.read(), _saved_ns(entry.mtime))
 
     def _count(self, size: int, members: int) -> None:
         self._bytes += size
@@ -129,9 +138,11 @@ def _inside(archive: str, member: str) -> str:
 
 
 def _zipped_ns(entry: zipfile.ZipInfo) -> tuple[int, int]:
-    """Its own clock names no zone, and goes in steps of two seconds. Windows suggests a desktop, Unix a server."""
-    if seconds := _exact_seconds(entry.extra):
+    """Gives when the file was saved; and, where the zone is a guess, when that would be in the other zone."""
+    seconds = _exact_seconds(entry.extra)
+    if seconds:
         return _saved_ns(seconds), 0
+    # A zip's own clock names no zone, and goes in steps of two seconds. Windows suggests a desktop, Unix a server.
     with suppress(ValueError):
         in_vienna, in_utc = (datetime(*entry.date_time, tzinfo=zone).timestamp() + 1 for zone in (VIENNA, UTC))
         likely, other = (in_utc, in_vienna) if entry.create_system == _UNIX else (in_vienna, in_utc)
@@ -140,16 +151,17 @@ def _zipped_ns(entry: zipfile.ZipInfo) -> tuple[int, int]:
 
 
 def _exact_seconds(extra: bytes) -> int:
-    """From a zip's extra fields: Info-ZIP's two, or the NTFS times that 7-Zip writes."""
+    """Reads the time from a zip's extra fields. It gives zero if they have none."""
     with suppress(struct.error):
         while extra:
             tag, size = struct.unpack_from("<HH", extra)
             field, extra = extra[4 : 4 + size], extra[4 + size :]
-            if tag == 0x5455 and struct.unpack_from("<B", field)[0] & 1:
+            if tag == _INFO_ZIP_TIMES and struct.unpack_from("<B", field)[0] & 1:
                 return int(struct.unpack_from("<I", field, 1)[0])
-            if tag == 0x5855:
+            if tag == _OLD_INFO_ZIP_TIMES:
                 return int(struct.unpack_from("<I", field, 4)[0])
-            if tag == 0x000A and (ticks := struct.unpack_from("<Q", field, 8)[0]):
+            ticks = struct.unpack_from("<Q", field, 8)[0] if tag == _NTFS_TIMES else 0
+            if ticks:
                 return int(ticks // 10**7 - _SECONDS_FROM_1601)
     return 0
 

@@ -14,22 +14,27 @@ _FURTHEST_AHEAD = 100 * DAY
 
 
 def period_named(job: Job, text: str) -> str:
-    """By any spelling of its day or contract that a file may have."""
+    """Accepts any spelling of the period's day or contract that a file may have."""
     try:
         return job.parse_period(text)
     except UsageError:
-        name = spellings.tidy(text)
         with suppress(ValueError):
-            if isinstance(job, Index) and job.market == "futures":
-                return job.parse_period(spellings.parse_futures(name, None) or text)
-            if isinstance(job, Index) and (contract := contract_named(text)):
-                return job.parse_period(job.period_of(contract))
-            return job.parse_period(str(spellings.parse_day(name, None)))
+            return job.parse_period(_in_our_spelling(job, text))
         raise
 
 
+def _in_our_spelling(job: Job, text: str) -> str:
+    name = spellings.tidy(text)
+    if isinstance(job, Index) and job.market == "futures":
+        return spellings.parse_futures(name, None) or text
+    contract = contract_named(text)
+    if isinstance(job, Index) and contract:
+        return job.period_of(contract)
+    return str(spellings.parse_day(name, None))
+
+
 def contract_named(text: str) -> str | None:
-    """If it names a spot contract."""
+    """Gives None unless the text names a spot contract."""
     try:
         return spellings.parse_spot(spellings.tidy(text), None)
     except ValueError:
@@ -37,13 +42,16 @@ def contract_named(text: str) -> str | None:
 
 
 def doubt_about(job: Job, period: str, now: datetime) -> str | None:
-    if (runs_at := job.deadlines(period).runs_at) > now + _FURTHEST_AHEAD:
+    runs_at = job.deadlines(period).runs_at
+    if runs_at > now + _FURTHEST_AHEAD:
         return f"{job.title} {period} is not calculated until {spoken(runs_at)}. Is its year mistyped?"
     return None
 
 
 def period_to_run(job: Job, text: str, now: datetime) -> str:
-    """For a DAG run, which would wait all that time."""
-    if doubt := doubt_about(job, period := period_named(job, text), now):
+    """Refuses a period that is far ahead, since a DAG run would wait all that time."""
+    period = period_named(job, text)
+    doubt = doubt_about(job, period, now)
+    if doubt:
         raise UsageError(doubt)
     return period

@@ -12,7 +12,6 @@ from dataclasses import replace
 from cegh.errors import NothingOfOursError, UnreadableError, printable
 from cegh.market.data import Mention
 from cegh.reading.archives import unpack
-from cegh.reading.cells import BELOW_THE_TABLE
 from cegh.reading.days.collecting import Collection, saved_on_its_own_day
 from cegh.reading.days.cutting import SpanOfDay
 from cegh.reading.declared.record import Observed
@@ -23,6 +22,7 @@ from cegh.reading.layouts.base import KINDS_FOR_COMPARISON
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.refused_files import mentions_in
 from cegh.reading.tables import ReadTable, TableReader
+from cegh.reading.text_columns import BELOW_THE_TABLE
 from cegh.reading.versions import ReaderVersion
 from cegh.settings import Codes
 

@@ -11,9 +11,9 @@ from cegh.errors import UnreadableError
 from cegh.market.data import Mention
 from cegh.reading.cells import Array, Cells, Proof
 from cegh.reading.formats.grids import Grid
-from cegh.reading.headers import Header
 from cegh.reading.layouts.base import Table, days_of
 from cegh.reading.layouts.foreign import MARKET_AREA
+from cegh.reading.words.headers import Header
 
 _NAMES = {"trades": "trade_id", "orders": "order_id", "indications": "source", "quotes": "time_ns"}
 

@@ -4,10 +4,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from cegh.errors import NothingOfOursError, UnreadableError
-from cegh.reading.cells import BELOW_THE_TABLE, Cells
+from cegh.reading.cells import Cells
 from cegh.reading.delivery import MADE_UP_MARK
 from cegh.reading.formats.grids import Grid
-from cegh.reading.headers import is_listed
 from cegh.reading.layouts import published_values
 from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Layout, Table
 from cegh.reading.layouts.eex import EEX_LAYOUTS
@@ -15,8 +14,10 @@ from cegh.reading.layouts.futures import FIELDS_THAT_ONLY_CONFIRM
 from cegh.reading.layouts.impossible_rows import refuse_impossible_rows
 from cegh.reading.layouts.recognition import Found, Recogniser, positions_of
 from cegh.reading.refused_files import LenientCells
+from cegh.reading.text_columns import BELOW_THE_TABLE
 from cegh.reading.versions import ReaderVersion
 from cegh.reading.words.doubts import why_not_whole, with_doubts
+from cegh.reading.words.headers import is_listed
 from cegh.reading.words.markets import skip_other_markets
 from cegh.reading.words.unread import Unread
 from cegh.reading.words.vocabulary import Vocabulary
@@ -65,7 +66,7 @@ class TableReader:
         return self._recogniser.is_header(row)
 
     def has_a_table(self, grid: Grid) -> bool:
-        return any(map(self.is_header, grid.head)) or self._recogniser.find([grid]) is not None
+        return self._recogniser.find([grid]) is not None
 
     def accept(self, read: ReadTable) -> ReadTable:
         """Takes a table that was made without a grid, such as an empty list in JSON."""
@@ -108,7 +109,7 @@ class TableReader:
         self.used_a_file_name |= unread.file_name_names_another_market
         if not is_ours_by_code:
             skip_other_markets(cells, unread)
-        read, not_whole = self._read_cells(found, cells), why_not_whole(cells, unread)
+        read, not_whole = self._read_cells(found, cells), why_not_whole(cells, unread.remarks)
         if self._is_lenient:
             return read
         if read.table is None and not_whole:

@@ -68,6 +68,7 @@ class ReaderVersion:
     reads_row_names_of_r: bool = False
     reads_several_tables_in_a_file: bool = False
     reads_one_column_per_contract: bool = False
+    splits_sftp_files_as_their_prices_are: bool = False
     fills_in_merged_cells: bool = False
     refuses_formulas_without_a_result: bool = False
 
@@ -127,6 +128,7 @@ VERSION_3 = replace(
     reads_row_names_of_r=True,
     reads_several_tables_in_a_file=True,
     reads_one_column_per_contract=True,
+    splits_sftp_files_as_their_prices_are=True,
     fills_in_merged_cells=True,
     refuses_formulas_without_a_result=True,
     reads_a_day_with_any_midnight=True,

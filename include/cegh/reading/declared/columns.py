@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from cegh.errors import UnreadableError, printable
 from cegh.reading.formats.grids import HEAD_ROWS, Body, Grid, Wanted
-from cegh.reading.headers import Header, is_listed
 from cegh.reading.layouts.base import Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS
@@ -15,6 +14,7 @@ from cegh.reading.layouts.plain import PLAIN_LAYOUTS
 from cegh.reading.layouts.recognition import Found, with_a_row_of_units
 from cegh.reading.spellings import tidy
 from cegh.reading.versions import ReaderVersion
+from cegh.reading.words.headers import Header, is_listed
 from cegh.settings.feeds import Declaration, folded
 
 _MARKET_FIELDS = ("area", "hub")

@@ -72,6 +72,9 @@ class DeclaredTableReader(TableReader):
         columns = best_header([grid_of_rows("", [(1, row)])], self._declaration, self._version)
         return columns is not None and not columns.missing
 
+    def has_a_table(self, grid: Grid) -> bool:
+        return self._columns_in([grid]) is not None
+
     def refusal(self, name: str, ways: list[Grid]) -> UnreadableError:
         closest = best_header(ways, self._declaration, self._version)
         if closest and closest.missing:
@@ -160,7 +163,7 @@ class DeclaredTableReader(TableReader):
             for remark, meanings in unread.remarks.items()
             if not self._is_ignored(remark.text)
         }
-        not_whole = why_not_whole(cells, unread)
+        not_whole = why_not_whole(cells, unread.remarks)
         if read.table is None:
             if not_whole:
                 raise UnreadableError(f"{cells.name} has no rows of ours, and says {not_whole}. Export it again.")

@@ -92,8 +92,7 @@ def body_of_rows(
     data_rows = _without_comments(rows, wanted.width, remarks)
     lines: list[int] = []
     chunks: dict[int, list[Any]] = {position: [] for position in wanted.all_positions}
-    # Rows become arrays in batches, since Python's strings take several times the memory.
-    while batch := list(islice(data_rows, _BATCH_ROWS)):
+    for batch in _in_batches(data_rows):
         for line, cells in batch:
             if len(cells) != wanted.width:
                 _refuse_a_ragged_row(f"{name}, line {line}", cells, wanted, has_commas=has_commas)
@@ -105,6 +104,15 @@ def body_of_rows(
         _refuse_a_message_in_place_of_rows(name, remarks, wanted.version)
     columns = {position: pa.chunked_array(chunk, pa.string()).combine_chunks() for position, chunk in chunks.items()}
     return Body(columns, lines.__getitem__, remarks)
+
+
+def _in_batches(rows: Iterator[NumberedRow]) -> Iterator[list[NumberedRow]]:
+    """Rows become arrays a batch at a time, since Python's strings take several times the memory."""
+    while True:
+        batch = list(islice(rows, _BATCH_ROWS))
+        if not batch:
+            return
+        yield batch
 
 
 def _without_comments(rows: Iterable[NumberedRow], width: int, comments: list[str]) -> Iterator[NumberedRow]:

@@ -72,7 +72,7 @@ class Opener:
             raise UnreadableError(f"{name} is empty. Export it again.")
         if _JSON.match(text):
             return Records(*json_grid(name, text, self._version))
-        grid = sftp_grid(name, text)
+        grid = sftp_grid(name, text, self._version)
         return Records(grid, content) if grid else Text(text)
 
     def delimited_tables(self, name: str, text: bytes) -> list[Ways]:

@@ -8,14 +8,15 @@ from collections.abc import Iterator
 
 from cegh.reading.archives import MB
 from cegh.reading.formats.delimited import cells_of
-from cegh.reading.headers import several_word_names
 from cegh.reading.spellings import MONTHS
 from cegh.reading.versions import ReaderVersion
+from cegh.reading.words.headers import several_word_names
 
 _MOST_PASTED_BYTES = 5 * MB
 _UNIT_AHEAD = r"(?=[(\[]?(?:in )?(?:(?:€|EUR|ct)/[Mk]Wh|MWh?)[)\]]?[\t;\n])"
 _BREAK_BEFORE_A_UNIT = re.compile(rf"\n{_UNIT_AHEAD}".encode())
 _HEADER_OF_SEVERAL_LINES = re.compile(rf"(?m)^.*(?:\n{_UNIT_AHEAD}.*)+".encode())
+_BOX_AS_ASCII = str.maketrans("│─┌┬┐├┼┤└┴┘", "|-+++++++++")
 _RULE = re.compile(rb"(?m)^[+=|:;, \t]*--[-+=|:;, \t]*$")
 _RULE_WITH_GAPS = re.compile(r"-+( +-+)+ *")
 _ROW_NUMBER = re.compile(r' *("?)\d+\1 *')
@@ -38,7 +39,9 @@ def _on_its_last_line(header: re.Match[bytes]) -> bytes:
 
 
 def without_rules(text: bytes) -> bytes:
-    """Empties the lines of dashes that psql, sqlcmd and Markdown draw."""
+    """Empties the lines of dashes that psql, sqlcmd and Markdown draw, and the box that sqlite3 does."""
+    if text.startswith("┌".encode()):
+        text = text.decode().translate(_BOX_AS_ASCII).encode()
     return _RULE.sub(b"", text) if text.find(b"--", 0, MB) >= 0 else text
 
 

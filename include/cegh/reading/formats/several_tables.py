@@ -36,7 +36,7 @@ def tables_in_text(
     if not headers:
         return [(0, text)], ()
     lines = [line.removeprefix(_BYTE_ORDER_MARK) for line in text.decode().split("\n")]
-    if _is_a_header_line(lines[0], delimiters, is_header):
+    if not _DIGIT.search(lines[0]) and _is_a_header_line(lines[0], delimiters, is_header):
         headers.add(lines[0])
     parts = _parts(lines, [at for at, line in enumerate(lines) if line in headers], version)
     if len(parts.tables) == 1 and not parts.repeated_headers:

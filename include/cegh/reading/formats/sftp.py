@@ -6,20 +6,26 @@ from cegh.errors import NothingOfOursError, UnreadableError, printable
 from cegh.reading.formats.delimited import split_lines
 from cegh.reading.formats.grids import Grid, NumberedRow, grid_of_rows
 from cegh.reading.spellings import tidy
+from cegh.reading.versions import ReaderVersion
 
 _HEAD_BYTES = 20_000
 _NAMING_COMMENT = re.compile(
     rb'(?im)(?:^|(?P<before>[;,\t]))"?#\s*data type\s*\((?P<type>\w+)\)"? *(?P<after>[;,\t]|$)'
 )
+_LINE_OF_A_PRICE = re.compile(rb'(?im)^"?PR"?([;,\t])')
 _NAMING_CELL = re.compile(r"#\s*DATA TYPE\s*\((\w+)\)")
 _TYPES_WITHOUT_PRICES = ("OT", "AL")
 
 
-def sftp_grid(name: str, text: bytes) -> Grid | None:
+def sftp_grid(name: str, text: bytes, version: ReaderVersion) -> Grid | None:
     """Gives None for any other file."""
     delimiter = _delimiter(name, text[:_HEAD_BYTES])
     if delimiter is None:
         return None
+    first_price = _LINE_OF_A_PRICE.search(text, 0, _HEAD_BYTES)
+    if first_price and version.splits_sftp_files_as_their_prices_are:
+        # A program that saves the file again may leave the comments with their old delimiter.
+        delimiter = first_price[1].decode()
     file = _SftpFile(name)
     for line, cells in split_lines(name, text, delimiter):
         if not file.take_headings(cells):

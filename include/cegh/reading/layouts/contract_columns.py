@@ -3,16 +3,19 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.reading.formats.grids import Body, Grid, Wanted
-from cegh.reading.headers import Header
 from cegh.reading.spellings import BLANKS, parse_futures, tidy, without_midnight
 from cegh.reading.versions import ReaderVersion
+from cegh.reading.words.headers import Header
+from cegh.reading.words.remarks import role
 
+_OTHER_FIGURES = re.compile(r"(?i)volume|umsatz|open interest|spread|\bchange|volatilit")
 _HEADINGS = ["contract", "price", "unit"]
 _UNIT_IN_BRACKETS = re.compile(r" ?[(\[].*[)\]]$")
 
@@ -34,13 +37,14 @@ def contracts_in(headings: list[str], version: ReaderVersion) -> dict[int, str]:
 
 def rearranged(grid: Grid, version: ReaderVersion) -> Grid | None:
     """Gives None if the grid is no such table."""
-    # A title like "Date, 1 March 2025" may look like a header too, but it has fewer contracts.
-    contracts_by_row = [contracts_in(row, version) for row in grid.head]
-    contracts = max(contracts_by_row, key=len, default={})
-    if not contracts:
+    header_row = _header_row(grid, version)
+    if header_row is None:
         return None
-    header_row = contracts_by_row.index(contracts)
-    header = Header(grid.head[header_row], version)
+    # Nothing in such a table says what its figures are, unless the text above it does.
+    above = " ".join([grid.sheet, *(" ".join(row) for row in grid.head[:header_row])])
+    if _OTHER_FIGURES.search(above):
+        return None
+    header, contracts = Header(grid.head[header_row], version), contracts_in(grid.head[header_row], version)
     others = [position for position in range(len(header.headings)) if position not in contracts]
 
     def body(wanted: Wanted) -> Body:
@@ -50,6 +54,18 @@ def rearranged(grid: Grid, version: ReaderVersion) -> Grid | None:
 
     headings = [header.headings[position] for position in others] + _HEADINGS
     return replace(grid, head=[*grid.head[:header_row], headings], body=body, is_rearranged=True)
+
+
+def _header_row(grid: Grid, version: ReaderVersion) -> int | None:
+    """A title like "Date, March 2025" looks like such a header too, but it has no days below it."""
+    filled = [at for at, row in enumerate(grid.head) if "".join(row).strip()]
+    for at, below in pairwise(filled):
+        if contracts_in(grid.head[at], version):
+            (position,) = Header(grid.head[at], version).positions("trading_day")
+            first_day = "".join(grid.head[below][position : position + 1])
+            if role(without_midnight(tidy(first_day))) == "trading_day":
+                return at
+    return None
 
 
 def _one_row_per_price(wide: Body, contracts: dict[int, str], others: list[int], units: list[str]) -> Body:

@@ -6,15 +6,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from cegh.errors import UnreadableError, printable
-from cegh.reading.cells import IN_ANOTHER_ZONE
 from cegh.reading.formats.grids import HEAD_ROWS, Grid
-from cegh.reading.headers import Header
 from cegh.reading.layouts import contract_columns
 from cegh.reading.layouts.base import FIELDS_OF_ANY_TABLE, Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS, SETTLEMENTS
 from cegh.reading.layouts.plain import PLAIN_LAYOUTS
+from cegh.reading.text_columns import IN_ANOTHER_ZONE
 from cegh.reading.versions import ReaderVersion
+from cegh.reading.words.headers import Header
 from cegh.reading.words.remarks import role
 from cegh.reading.words.zones import zone_called
 

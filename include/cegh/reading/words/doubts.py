@@ -35,9 +35,9 @@ def with_doubts(kind: str, table: Table, cells: Cells, unread: Unread) -> Table:
     return table | {"foreign": pc.if_else(pc.equal(foreign, ""), found.fill_null(""), foreign)}
 
 
-def why_not_whole(cells: Cells, unread: Unread) -> str:
+def why_not_whole(cells: Cells, remarks: dict[Remark, Meanings]) -> str:
     """Quotes the first remark that says that the export is not whole. It is empty if none does."""
-    for remark, meant in unread.remarks.items():
+    for remark, meant in remarks.items():
         count = stated_row_count(remark.text) if remark.place == Place.FOOTER else None
         counts_more_rows = count is not None and cells.rows_in_file is not None and count > cells.rows_in_file
         if counts_more_rows or (Meaning.NOT_WHOLE in meant and remark.place != Place.FILE_NAME):

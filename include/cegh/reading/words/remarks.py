@@ -20,6 +20,7 @@ class Place(StrEnum):
     """Where a remark stands, in the words of a message."""
 
     TITLE = "the title"
+    HEADING = "the heading of the contracts"
     FOOTER = "the footer"
     SHEET_NAME = "the sheet's name"
     FILE_NAME = "the file's name"

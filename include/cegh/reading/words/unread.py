@@ -6,14 +6,15 @@ from cegh.errors import printable
 from cegh.reading.archives import base_name
 from cegh.reading.cells import Cells
 from cegh.reading.delivery import MADE_UP_MARK
-from cegh.reading.headers import is_listed
 from cegh.reading.spellings import is_blank
+from cegh.reading.words.headers import is_listed
 from cegh.reading.words.remarks import Place, Remark
 from cegh.reading.words.vocabulary import OTHER_MARKET, Meaning, Meanings, Vocabulary
 
 _MARKET_FIELDS = ("hub", "area", "contract")
 _WORDS_RUN_TOGETHER = re.compile(r"(?<=[a-z])(?=[A-Z])")
-_HAS_A_WORD = r"(?s:.*[A-Za-z]{2}.*)"
+# A word or a product code stands on its own. This passes over most ids and times without looking them up.
+_HAS_A_WORD = r"(?s:(.*[^A-Za-z0-9])?([A-Za-z]{2,}|[A-Za-z][0-9][A-Za-z]{2})([^A-Za-z0-9].*)?)"
 _FLAG = r"\s*[-01A-Za-z]?\s*|\\N"
 _LONGEST_LABEL = 80
 

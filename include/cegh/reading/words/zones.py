@@ -16,6 +16,7 @@ _ZONE = re.compile(
 )
 _VIENNA_NAMES = re.compile(r"((europe/)?vienna|wien(er)?|local|lokal|orts|europe/berlin|[cm]e\(?s?\)?[tz]|/| and )*")
 _STATEMENT = re.compile(r"(?:time ?zone|zeitzone|\btz\b)(?: is)?\W+(?P<zone>[\w/:+-]+)")
+_CLOCK = re.compile(r"(?<![+\d-])\d\d?:\d\d")
 _SINGLE_TIME = re.compile(r"\d:\d\d\S*( \w+){0,2}")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?(?P<sign>[+-]?)(?P<hours>0?\d|1[0-4])(?::?(?P<minutes>00|30|45))?")
 
@@ -33,6 +34,9 @@ def zones_stated(line: str, version: ReaderVersion) -> set[str]:
             names.add(name)
             text = text.replace(name, "")
     names |= zones_named(text)
+    if _CLOCK.search(text) and not re.search(r"times|zeiten|zone", text):
+        # In "Exported (UTC): 18:00", the zone may be that of the export alone.
+        return {_in_doubt(name, version) for name in names}
     if names:
         return names
     statement = _STATEMENT.search(text)
@@ -47,9 +51,13 @@ def _cities_beside_times(text: str, version: ReaderVersion) -> set[str]:
     names = set()
     for city in _zones_by_name(version).keys() & re.findall(r"\w+", text):
         is_certain = re.search(rf"times?:? (are )?(in )?{city}\b|{city} time", text)
-        # No zone is called "maybe London", so times without an offset are then refused.
-        names.add(city if is_certain or zone_called(city, version) is VIENNA else f"maybe {city}")
+        names.add(city if is_certain else _in_doubt(city, version))
     return names
+
+
+def _in_doubt(name: str, version: ReaderVersion) -> str:
+    """No zone is called "maybe London", so times without an offset are then refused."""
+    return name if zone_called(name, version) is VIENNA else f"maybe {name}"
 
 
 def zone_called(name: str, version: ReaderVersion) -> tzinfo | None:

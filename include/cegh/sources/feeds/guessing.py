@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from cegh.reading.headers import Header
 from cegh.reading.versions import READER_VERSION, VERSIONS
+from cegh.reading.words.headers import Header
 from cegh.sources.feeds.sampling import Sample
 
 REQUIRED = {

@@ -19,11 +19,15 @@ from scripts.walk.listener import AlertListener
 
 _LONGEST_WAIT_SECONDS = 900
 _HISTORY = timedelta(days=100)
-_LESS_LOAD = {
+_FOR_A_BUSY_MACHINE = {
     # This is Airflow's default. At the demo's one second, a busy machine's API server cannot keep up.
     "AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL": "5",
     # Every jump of the clock would otherwise have all DAG files parsed again.
     "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "86400",
+    # Slowness alone must fail no task. The deadlines of the values are what the walk judges.
+    "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "240",
+    "AIRFLOW__CORE__DAGBAG_IMPORT_TIMEOUT": "240",
+    "AIRFLOW__DAG_PROCESSOR__DAG_FILE_PROCESSOR_TIMEOUT": "240",
 }
 _UNTIL_A_TASK_COUNTS_AS_DEAD = timedelta(minutes=5)
 
@@ -49,7 +53,9 @@ class Walker:
         start = vienna_time(live_since)
         self.clock = MovedClock(folder / "clock", start)
         self.alerts = AlertListener()
-        self.airflow = LocalAirflow(folder, free_port(), _LESS_LOAD | self.clock.environment)
+        self._database = folder / "airflow.db"
+        database = {"AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": f"sqlite:///{self._database}?timeout=120"}
+        self.airflow = LocalAirflow(folder, free_port(), _FOR_A_BUSY_MACHINE | database | self.clock.environment)
         self.home = folder / "cegh"
         self._inbox = self.home / "inbox"
         self._is_running = False
@@ -122,7 +128,7 @@ class Walker:
 
     def query(self, sql: str, **parameters: str) -> list[Any]:
         """Reads Airflow's own database. Its API would do, but a login does not outlast a jump of the clock."""
-        address = f"file:{self.airflow.folder}/airflow/airflow.db?mode=ro"
+        address = f"file:{self._database}?mode=ro"
         with closing(sqlite3.connect(address, uri=True, timeout=60)) as db:
             return db.execute(sql, parameters).fetchall()
 

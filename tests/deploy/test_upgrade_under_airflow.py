@@ -50,7 +50,10 @@ def test_a_waiting_run_and_an_open_request_go_on_and_nothing_is_told_twice(tmp_p
     save(home / "inbox/day.csv", full_day())
 
     def told():
-        return [(alert["event"], incident["key"]) for alert in web.taken("/alerts") for incident in alert["incidents"]]
+        # What depends on the day and the hour of the test is left out: reminders, and the lack of earlier days.
+        alerts = [alert for alert in web.taken("/alerts") if "Still open" not in alert["subject"]]
+        pairs = [(alert["event"], incident["key"]) for alert in alerts for incident in alert["incidents"]]
+        return [(event, key) for event, key in pairs if not key.startswith("earlier-days")]
 
     def posted():
         return [(body["line"], body["revision"]) for body in web.taken("/website")]

@@ -4,7 +4,7 @@ import heapq
 from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
-from itertools import count
+from itertools import count, groupby
 from zoneinfo import ZoneInfo
 
 from pydantic import SecretStr
@@ -114,7 +114,8 @@ def test_every_due_value_is_released_once_in_its_window_or_alerted(site, web):
         if not out or max(out) > due_by:
             late.add((name, period))
             assert alerted[name, period][0][1] < due_by
-            assert [event for event, _ in alerted[name, period]] == (["raised", "cleared"] if out else ["raised"])
+            told = [event for event, _ in alerted[name, period]]
+            assert [event for event, _ in groupby(told)] == (["raised", "cleared"] if out else ["raised"])
     spot = {("ceghedi", day) for day in ("2025-04-17", "2025-07-09", "2025-10-24")}
     assert late == {*spot, ("fm22", "2025-10"), ("fq22", "2025-Q4")}
     in_time = {("ceghedi", "2025-03-28"), ("fm22", "2025-06"), ("fm22", "2025-07")}

@@ -37,7 +37,8 @@ def test_with_every_message_reworded_nothing_is_reopened_and_nobody_is_alerted(o
     reword()
     numbers = [record["proposal"] for record in old("proposals").json]
     # A change of the rules, however far ahead, has every value calculated again.
-    assert watch("2025-03-14 17:56", warned=["hook"]) == []
+    # What was told more than a day ago gets its daily reminder, and nothing is told as new.
+    assert watch("2025-03-14 17:56", warned=["hook"]) == ["[CEGH] Still open: 4 incidents"]
     old.configure("[[parameters.fq22]]\nfrom = 2025-07-01\nneighbour_warn_percent = 26\n")
     assert watch("2025-03-14 17:57", warned=["hook"]) == []
     backfilled = old("backfill", "all", "--from", "2025-02-22", "--to", "2025-03-13").json

@@ -82,7 +82,8 @@ def test_the_same_bytes_are_stored_again_only_if_they_say_more(site, delivers, s
     assert len(stored(site)) == kept
 
 
-def test_another_feeds_file_does_not_keep_an_unchanged_snapshot_from_counting(site):
+def test_another_feeds_file_does_not_keep_an_unchanged_snapshot_from_counting(either_site):
+    site = either_site
     site.configure(feed() + feed(name="other"))
     site.deliver("ours/a.csv", FIRST, f"{DAY} 17:20")
     site.deliver("other/a.csv", SECOND, f"{DAY} 17:21")

@@ -95,7 +95,8 @@ def test_a_query_on_times_gets_the_whole_of_its_last_day(site, warehouse):
     assert (today, week_before[0], week_before[-1]) == ([DAY], "2025-03-04", "2025-03-10")
 
 
-def test_an_unchanged_result_is_stored_again_once_the_window_is_over(site, sqlite):
+def test_an_unchanged_result_is_stored_again_once_the_window_is_over(either_site, sqlite):
+    site = either_site
     sqlite.add_deals("1 17:05 40 active")
     sqlite.declare("trades", DEALS)
     counts = []

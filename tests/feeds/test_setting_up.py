@@ -72,6 +72,13 @@ def test_what_is_suggested(site, content, expected):
     assert suggested(site, content)[1] == {"files": "export.csv", "delivers": "?", **expected}
 
 
+def test_a_file_in_the_inbox_is_matched_by_its_whole_path_there(site):
+    path = site.deliver("deals/2025/export-0311.csv", trades("1 17:16 40"))
+    assert tomllib.loads(site.text("feed", "suggest", path).out)["feeds"]["trades"]["files"] == "deals/*/export-*.csv"
+    site.configure(feed(files="export-*.csv"))
+    assert "export-*.csv" in site("feed", "try", "ours", path).err
+
+
 def test_odd_headings_and_cells_stay_text_in_a_suggestion(site):
     odd = 'a"]\\\x1b\x7f # = b'
     frame = pd.read_csv(io.StringIO(trades("1 17:16 40"))).assign(**{odd: "x\nurl = 1"})
@@ -91,7 +98,8 @@ def test_try_shows_the_rows_as_understood_and_stores_nothing(site):
     assert site("feed", "try", "theirs", site.file("a.csv", DEALS)).status == 2
 
 
-def test_the_python_api_stores_frames_and_files(site):
+def test_the_python_api_stores_frames_and_files(either_site):
+    site = either_site
     site.configure(feed(more=COMPANY))
     frame = pd.read_csv(io.StringIO(DEALS), sep=";")
     with pytest.raises(cegh.StoreError):

@@ -25,7 +25,7 @@ def suggest(
     """Print a declaration for files like these, to paste into cegh.toml. What it cannot tell is marked "?"."""
     from cegh.sources.feeds.suggesting import suggestion  # It needs pyarrow, which is slow to import.
 
-    print(suggestion(deliveries_in(files), name), end="")
+    print(suggestion(deliveries_in(files), name, load_settings()), end="")
 
 
 @app.command("try")

@@ -4,6 +4,7 @@ import fnmatch
 import os
 import re
 from dataclasses import replace
+from pathlib import Path
 
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.reading.declared.record import DeclaredAs
@@ -61,6 +62,13 @@ class Feeds:
                 "one does."
             )
         return replace(delivery, declared=self.named(names[0])) if names else delivery
+
+
+def path_within_the_inbox(path: str, settings: Settings) -> str | None:
+    """Gives None for a file elsewhere, and whenever the inbox is remote."""
+    place = settings.inbox.get_secret_value().strip().removeprefix("file://") if settings.inbox else "inbox"
+    inbox, file = (settings.home / Path(place).expanduser()).resolve(), Path(path).resolve()
+    return file.relative_to(inbox).as_posix() if file.is_relative_to(inbox) else None
 
 
 def _pattern_of(glob: str) -> re.Pattern[str]:

@@ -10,8 +10,10 @@ from cegh.market.calendars import FuturesCalendar, SpotCalendar
 from cegh.reading.declared.contracts import depends_on_the_day
 from cegh.reading.delivery import Delivery
 from cegh.reading.spellings import SLASHED_DATE, parse_day, parse_futures, parse_spot
+from cegh.settings import Settings
 from cegh.settings.feeds import EPOCH_UNITS_NS, MEANINGS, OPEN_QUESTION, TIMED_TABLES
 from cegh.sources.feeds.guessing import Guess, best_guess, is_epoch
+from cegh.sources.feeds.matching import path_within_the_inbox
 from cegh.sources.feeds.sampling import HUB_HEADING, OUR_HUB, Sample, sample_of
 
 _QUESTION = f'"{OPEN_QUESTION}"'
@@ -21,7 +23,7 @@ _KINDS = {r"day.?ahead": "DA", r"week.?end": "WE", r"saturday": "SAT", r"sunday"
 _FIELDS_WITH_A_DEFAULT = ("contract", *MEANINGS)
 
 
-def suggestion(deliveries: Iterable[Delivery], name: str | None) -> str:
+def suggestion(deliveries: Iterable[Delivery], name: str | None, settings: Settings) -> str:
     sample = sample_of(deliveries)
     if not sample.names:
         raise UsageError("There are no files in that folder.")
@@ -29,7 +31,7 @@ def suggestion(deliveries: Iterable[Delivery], name: str | None) -> str:
     lines = [
         f"# Answer each {_QUESTION}, check the rest, and add it at the end of cegh.toml. Then: cegh feed try NAME FILE",
         f"[feeds.{_key(name or guess.table)}]",
-        _line("files", _text(_pattern(sample.names)), "the path within the inbox; put any subfolder in front"),
+        _files(sample.names, settings),
         _line("table", _text(guess.table)),
         _line("delivers", _QUESTION, '"snapshots" if each file is all there is for its days, or "increments"'),
         *_times(sample, guess),
@@ -40,12 +42,25 @@ def suggestion(deliveries: Iterable[Delivery], name: str | None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _pattern(paths: list[str]) -> str:
+def _files(paths: list[str], settings: Settings) -> str:
+    within = [path_within_the_inbox(path, settings) for path in paths]
+    if not all(within):
+        return _line("files", _text(_pattern(paths)), "the path within the inbox; put any subfolder in front")
+    folders = {_with_stars(path.rpartition("/")[0]) for path in within if path}
+    folder = folders.pop() if len(folders) == 1 else "**"
+    return _line("files", _text(f"{folder}/{_pattern(paths)}".removeprefix("/")), "the path within the inbox")
+
+
+def _with_stars(name: str) -> str:
     """Digits, and what stands between them, are taken to change from file to file."""
+    return re.sub(r"\*+", "*", re.sub(r"\d([\d_.:T -]*\d)?|[][?*]", "*", name))
+
+
+def _pattern(paths: list[str]) -> str:
     names = [PurePosixPath(path).name for path in paths]
-    patterns = {re.sub(r"\d([\d_.:T -]*\d)?|[][?*]", "*", name) for name in names}
+    patterns = set(map(_with_stars, names))
     if len(patterns) == 1:
-        return re.sub(r"\*+", "*", patterns.pop())
+        return patterns.pop()
     suffixes = {PurePosixPath(name).suffix for name in names}
     return "*" + (suffixes.pop() if len(suffixes) == 1 else "")
 
@@ -138,8 +153,8 @@ def _line(key: str, value: str, comment: str = "") -> str:
 
 
 def _some(texts: list[str]) -> str:
-    shown = ", ".join(text[:30] or "(empty)" for text in texts[:_MOST_SHOWN])
-    return (shown or "no rows") + (", ..." if texts[_MOST_SHOWN:] else "")
+    shown = " | ".join(text[:30] or "(empty)" for text in texts[:_MOST_SHOWN])
+    return (shown or "no rows") + (" | ..." if texts[_MOST_SHOWN:] else "")
 
 
 def _table(meanings: dict[str, str]) -> str:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from cegh.market.clock import clock_text, from_ns, spoken, utc_now
 from cegh.market.numbers import fixed_text
 from cegh.market.tables import Slice
-from cegh.reading.delivery import Delivery, Reading
+from cegh.reading.delivery import INBOX_ORIGIN, Delivery, Reading
 from cegh.settings import Settings
 from cegh.settings.feeds import MEANINGS, Feed
-from cegh.sources.feeds.matching import Feeds
+from cegh.sources.feeds.matching import Feeds, path_within_the_inbox
 from cegh.sources.preparing import Preparer
 from cegh.store.packing import ArchivedDelivery
 
@@ -35,9 +35,12 @@ def trial_of(delivery: Delivery, feed: str, settings: Settings, most_rows: int) 
     rows = list(islice((_shown(row, piece.day) for piece in slices for row in piece.rows), most_rows))
     remarks = [*_what_was_read(reading, slices, feed), _what_it_covers(entry, slices, settings.feeds[feed])]
     pattern = settings.feeds[feed].files
-    matching = Feeds(settings).matching(delivery.name, delivery.origin)
+    in_the_inbox = path_within_the_inbox(delivery.name, settings) if pattern else None
+    matching = Feeds(settings).matching(
+        in_the_inbox or delivery.name, INBOX_ORIGIN if in_the_inbox else delivery.origin
+    )
     if pattern and feed not in matching:
-        remarks.append(f"Its path does not end in {pattern}, so under this name it would not be read as this feed.")
+        remarks.append(f"Its path does not match {pattern}, so where it is now it would not be read as this feed.")
     elif len(matching) > 1:
         remarks.append(f"The feeds {' and '.join(matching)} match its name, so it would be refused.")
     return Trial(rows, list(rows[0]) if rows else [], remarks)

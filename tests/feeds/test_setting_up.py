@@ -12,6 +12,7 @@ from cegh.decisions.uploading import Upload
 from cegh.store import housekeeping
 from tests.feeds.made_up import COMPANY, DA, DAY, DEALS, days_covered, feed, look, stored, trades
 from tests.support.docs import blocks
+from tests.support.site import save
 
 
 @pytest.fixture(autouse=True)
@@ -135,6 +136,8 @@ def test_the_example_in_the_docs(site, monkeypatch):
 
 def test_the_samples_fit_the_feeds_that_the_command_prints(site):
     said = site.text("samples", site.home / "inbox", "--from", "2025-03-10").err
+    for path in (site.home / "inbox").iterdir():
+        save(path, path.read_bytes())  # The disk knows nothing of the test's clock.
     site.configure("demo = true\n" + said[said.index("[feeds") :])
     assert look(site).only["state"] == "published"
     assert sorted(entry.feed for entry, _ in stored(site)) == [

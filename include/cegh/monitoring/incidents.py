@@ -40,7 +40,7 @@ class _Wording(NamedTuple):
 
 _FAULTS = {
     FaultKind.SOURCE: _Wording(
-        "The source fails ({})", "Check token, codes and network with cegh source check.", _GRACE
+        "The source fails ({})", "Try it with cegh doctor, and EEX's routes and codes with cegh source check.", _GRACE
     ),
     FaultKind.LOOK_BACK: _Wording("Fetching the {} fails", "Check the API with cegh source check.", _GRACE),
     FaultKind.INBOX: _Wording("The {} cannot be read", "Check its address and credentials with cegh doctor."),

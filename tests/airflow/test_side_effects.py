@@ -11,7 +11,7 @@ from uuid import uuid4
 import pytest
 
 from cegh_airflow import review
-from cegh_airflow.assets import note_announced
+from cegh_airflow.assets import describe_event, note_announced
 from cegh_airflow.review.questions import subjects
 from cegh_airflow.tasks import Publish
 from tests.support.data import RIGHT, february
@@ -77,3 +77,21 @@ def test_after_a_restore_the_same_number_is_another_request(site):
     assert before["trigger_run_id"] != after["trigger_run_id"]
     with site.open() as installation:
         assert [len(subjects(installation, context_of(conf=r["conf"]))) for r in (before, after)] == [0, 1]
+
+
+def test_the_event_of_a_retraction_has_no_value_and_the_days_of_delivery(site):
+    site.deliver("prices.csv", february())
+    site("run", "fm22", "2025-03")
+    site("retract", "fm22", "2025-03", "--notice", "Wrong.", "--reason", "made up")
+    context = context_of()
+    with site.open() as installation:
+        describe_event(installation, context, installation.index("fm22"))
+    (event,) = context["outlet_events"].values()
+    assert event.extra["values"][-1] == {
+        "period": "2025-03",
+        "contract": "2025-03",
+        "value": None,
+        "revision": 2,
+        "delivery_start": "2025-03-01",
+        "delivery_end": "2025-03-31",
+    }

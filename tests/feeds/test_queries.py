@@ -1,7 +1,6 @@
 """Feeds that are a query, on real databases with made-up rows."""
 
 import json
-import socket
 
 import pytest
 from sqlalchemy import NullPool, create_engine, make_url, text
@@ -121,14 +120,13 @@ def test_a_result_that_breaks_the_declaration_holds_the_value(site, sqlite):
 
 def test_an_outage_is_a_wait_and_then_an_incident_that_shows_no_password(site, postgresql):
     postgresql.add_february()
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        down = f"postgresql://reader:{PASSWORD}@127.0.0.1:{closed.getsockname()[1]}/{PASSWORD}"
-        postgresql.declare("settlements", PRICES, url=down)
-        done = site("run", "fm22", "2025-03")
-        assert (done.only["state"], incidents(site)) == ("waiting for data", [])
-        site.at("2025-02-23 08:30")
-        said = [done, site("run", "fm22", "2025-03"), site("status"), site("doctor")]
+    # The server's refusal quotes the name of the database, which stands in here for a driver that quotes a password.
+    down = make_url(postgresql.url).set(password=PASSWORD, database=PASSWORD).render_as_string(hide_password=False)
+    postgresql.declare("settlements", PRICES, url=down)
+    done = site("run", "fm22", "2025-03")
+    assert (done.only["state"], incidents(site)) == ("waiting for data", [])
+    site.at("2025-02-23 08:30")
+    said = [done, site("run", "fm22", "2025-03"), site("status"), site("doctor")]
     assert incidents(site) and PASSWORD not in str(said)
     postgresql.declare(
         "settlements", PRICES, url=make_url(postgresql.url).set(password=PASSWORD).render_as_string(False)

@@ -168,9 +168,10 @@ def test_which_later_files_take_a_price_back(name, again, held):
     [
         ([prices(10, 11, 12, 13, 14)], [10, 11, 12, 13, 14]),
         ([prices(10, 11, 12, 13, 14, d12="40.5")], []),
+        ([prices(10, 11, 13, 14), prices(12)], [12]),
         ([prices(12, d12="40.5"), prices(10, 11, 13, 14)], []),
     ],
-    ids=["all again", "one mended", "one mended on its own"],
+    ids=["all again", "one mended", "one dropped", "one mended on its own"],
 )
 def test_which_rows_of_a_withdrawn_delivery_are_objected_to(later, held):
     week = [10, 11, 12, 13, 14]

@@ -1,10 +1,14 @@
 """A row of a withdrawn delivery stays in doubt, whichever file brings it again."""
 
+from collections import defaultdict
 from collections.abc import Hashable
 from datetime import date
 
 from cegh.market.data import MarketData
 from cegh.market.tables import Row
+
+_Said = tuple[str, date, Hashable]
+"""A row's table, day and substance."""
 
 
 def withdrawn_delivery_of(data: MarketData, table: str, day: date, row: Row) -> int | None:
@@ -17,18 +21,22 @@ def withdrawn_delivery_of(data: MarketData, table: str, day: date, row: Row) -> 
     return None
 
 
-def _rows_in_doubt(data: MarketData, withdrawn: int) -> set[Hashable]:
+def _rows_in_doubt(data: MarketData, withdrawn: int) -> set[_Said]:
     """Gives all that it brought. Once a later delivery has mended some of that, only those rows were the trouble."""
-    brought: set[Hashable] = set()
-    mended: set[Hashable] = set()
-    for own in data.withdrawn[withdrawn]:
-        new_rows = {row.substance: row for row in own.rows}
-        for delivery, piece in data.slices(own.kind, own.day):
-            substances, subjects = {row.substance for row in piece.rows}, {row.subject for row in piece.rows}
-            for substance, row in list(new_rows.items()):
-                if delivery < withdrawn and substance in substances:
-                    del new_rows[substance]
-                elif delivery > withdrawn and substance not in substances and row.subject in subjects:
-                    mended.add((own.kind, own.day, substance))
-        brought.update((own.kind, own.day, substance) for substance in new_rows)
-    return mended or brought
+    rows = {(piece.kind, piece.day, row.substance): row for piece in data.withdrawn[withdrawn] for row in piece.rows}
+    others: dict[int, dict[_Said, Row]] = defaultdict(dict)
+    for table, day in {said[:2] for said in rows}:
+        for delivery, piece in data.slices(table, day):
+            others[delivery] |= {(table, day, row.substance): row for row in piece.rows}
+    brought = set(rows).difference(*(own for delivery, own in others.items() if delivery < withdrawn))
+    mended = set[_Said]().union(*(_mended(rows, own) for delivery, own in others.items() if delivery > withdrawn))
+    return (brought & mended) or brought
+
+
+def _mended(rows: dict[_Said, Row], later: dict[_Said, Row]) -> set[_Said]:
+    """A second export, which repeats the first row and the last, also mends a row by leaving it out."""
+    in_order, lacking = list(rows), rows.keys() - later.keys()
+    if in_order[0] in later and in_order[-1] in later:
+        return lacking
+    subjects = {(*said[:2], row.subject) for said, row in later.items()}
+    return {said for said in lacking if (*said[:2], rows[said].subject) in subjects}

@@ -323,6 +323,11 @@ def test_a_book_depends_on_each_increment_since_its_opening_state(missing, found
     assert judged(NO_TRADES, *files)[1] == found
 
 
+def test_another_feed_does_not_make_up_for_a_missing_increment():
+    files = every_five_minutes("five", TRADES, {"17:20": trades(*THREE)}, "17:25")
+    assert judged(*files, ("inc/a", TRADES, "17:45")) == (None, ["delivery-missing"])
+
+
 def test_increments_may_come_a_little_late():
     files = [(f"five/{clock}", TRADES, clock) for clock in ("17:15:02", "17:22", "17:25:30", "17:31")]
     assert judged(BOOK, *files) == ("38.100", [])

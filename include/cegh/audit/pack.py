@@ -1,6 +1,5 @@
 """An audit pack's record: all that a period's revisions were made from, and making them again from that alone."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -35,6 +34,9 @@ class Seen:
     days: Mapping[str, tuple[date, date]]
     slices: list[tuple[str, date, Span | None]]
 
+    def kept_span(self, day: date) -> Span:
+        return next((kept for _, its_day, kept in self.slices if its_day == day and kept), (0, 0))
+
 
 @dataclass(frozen=True)
 class PackedRevision:
@@ -59,7 +61,7 @@ class Pack(BaseModel):
 
     @property
     def files(self) -> dict[str, ArchivedDelivery]:
-        """The deliveries whose bytes it needs."""
+        """These are the deliveries whose bytes it needs."""
         read = {number for packed in self.revisions for number, seen in packed.seen.items() if seen.slices}
         return {f"deliveries/{entry.file_name}": entry for entry in self.deliveries if entry.id in read}
 
@@ -103,44 +105,35 @@ def differences(pack: Pack, members: Mapping[str, bytes]) -> Iterator[Difference
 
 def _replayed(pack: Pack, packed: PackedRevision, members: Mapping[str, bytes]) -> Iterator[str]:
     value, derivation = packed.published, packed.derivation
-    if packed.approval and packed.approval not in {decision.id for decision in pack.decisions}:
+    behind_it = next((decision for decision in pack.decisions if decision.id == packed.approval), None)
+    if packed.approval and not behind_it:
         yield "The decision behind it is missing."
     if value.value is None:
-        if not any(
-            (d.id, d.action) in ((packed.approval, Action.RETRACT), (packed.approval, Action.RECOVER))
-            for d in pack.decisions
-        ):
+        if not behind_it or behind_it.action not in (Action.RETRACT, Action.RECOVER):
             yield "It is a retraction that nobody decided on."
         return
     if derivation.is_recovered:
         yield "It was taken back after a restore, so the pack cannot prove it."
         return
-    entries, slices = {entry.id: entry for entry in pack.deliveries}, []
-    in_force = [decision for decision in pack.decisions if decision.id in packed.decisions]
-    reread = decisions.reread(in_force)
-    for number, seen in packed.seen.items():
-        if wanted := {(kind, day) for kind, day, _ in seen.slices}:
-            spans, content = (
-                {day: kept for _, day, kept in seen.slices if kept},
-                members[f"deliveries/{entries[number].file_name}"],
-            )
-            pieces = read_as_archived(
-                entries[number], content, defaultdict(lambda: (0, 0), spans).__getitem__, reread.get(number)
-            )
-            slices += [(number, piece) for piece in pieces if (piece.kind, piece.day) in wanted]
-    data = MarketData(
-        slices,
-        {number: provenance_of(entries[number], seen.days, reread.get(number)) for number, seen in packed.seen.items()},
-        in_force,
-        is_replay=True,
-    )
-    calculation = packed.calculation
-    if (value.index, value.period, value.contract) == (
-        calculation.index_name,
-        calculation.period,
-        calculation.contract,
-    ):
-        replay = Replay(calculation, derivation, index_as_recorded(value.index, derivation), data)
+    index, data = index_as_recorded(value.index, derivation), _market_data(pack, packed, members)
+    replay = Replay(packed.calculation, derivation, index, data)
+    if replay.is_of(value.index, value.period, value.contract):
         yield from replay.faults(value.value, value.method)
     else:
         yield f"It was published as {value.value}, but from the calculation of another value."
+
+
+def _market_data(pack: Pack, packed: PackedRevision, members: Mapping[str, bytes]) -> MarketData:
+    """Reads the pack's own files again, as far as the calculation saw them."""
+    entries = {entry.id: entry for entry in pack.deliveries}
+    in_force = [decision for decision in pack.decisions if decision.id in packed.decisions]
+    rereadings = decisions.reread(in_force)
+    slices, provenance = [], {}
+    for number, seen in packed.seen.items():
+        entry, rereading = entries[number], rereadings.get(number)
+        provenance[number] = provenance_of(entry, seen.days, rereading)
+        if seen.slices:
+            pieces = read_as_archived(entry, members[f"deliveries/{entry.file_name}"], seen.kept_span, rereading)
+            wanted = {(table, day) for table, day, _ in seen.slices}
+            slices += [(number, piece) for piece in pieces if (piece.kind, piece.day) in wanted]
+    return MarketData(slices, provenance, in_force, is_replay=True)

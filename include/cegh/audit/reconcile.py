@@ -1,9 +1,11 @@
 """Comparing our published values with official ones."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
+
+from sqlalchemy import Connection
 
 from cegh.audit.replay import replay_of
 from cegh.errors import UsageError, printable
@@ -29,26 +31,35 @@ class Comparison:
 
 
 def reconcile(installation: Installation, path: Path | None) -> Iterator[Comparison]:
-    """Against a file, which is not stored; or against the official values that were loaded."""
+    """Compares with a file, which is not stored; or else with the official values that were loaded."""
     with installation.store.read() as db:
-        if path:
-            delivery = Delivery(str(path), "cegh reconcile", read_file(path))
-            theirs_by_value = official.in_slices(
-                read(delivery, installation.settings.eex_codes, installation.span_of).slices, installation.rules.spot
-            )
-        else:
-            theirs_by_value = official.stored(db, installation.rules.spot)
-        if not theirs_by_value:
+        theirs = _official_values(installation, db, path)
+        if not theirs:
             raise UsageError(f"{printable(str(path or 'The store'))} holds no official values. See docs/inputs.md.")
-        published = {name: values.published(db, name) for name in {name for name, _ in theirs_by_value}}
-        for name, contract, theirs in (
-            (*key, value) for key in theirs_by_value for value in sorted(theirs_by_value[key])
-        ):
-            ours = published[name].get(contract)
-            result, difference, would_match = "match" if ours else "missing", None, []
-            if ours and ours.value != theirs:
-                result, difference = "differs", str(Decimal(ours.value) - Decimal(theirs))
-                readings = replay_of(db, ours.calculation_id).other_readings()
-                would_match = [other.reading for other in readings if other.value == theirs]
-            value = ours.value if ours else None
-            yield Comparison(name, contract, theirs, value, result, difference, would_match, installation.store.is_demo)
+        published = {name: values.published(db, name) for name in {name for name, _ in theirs}}
+        for (name, contract), official_values in theirs.items():
+            for value in sorted(official_values):
+                missing = Comparison(name, contract, value, None, "missing", None, [], installation.store.is_demo)
+                ours = published[name].get(contract)
+                yield _compared(db, missing, ours) if ours else missing
+
+
+def _official_values(installation: Installation, db: Connection, path: Path | None) -> official.OfficialValues:
+    if path is None:
+        return official.stored(db, installation.rules.spot)
+    delivery = Delivery(str(path), "cegh reconcile", read_file(path))
+    reading = read(delivery, installation.settings.eex_codes, installation.span_of)
+    return official.in_slices(reading.slices, installation.rules.spot)
+
+
+def _compared(db: Connection, theirs: Comparison, ours: values.Revision) -> Comparison:
+    if ours.value == theirs.official:
+        return replace(theirs, value=ours.value, result="match")
+    readings = replay_of(db, ours.calculation_id).other_readings()
+    return replace(
+        theirs,
+        value=ours.value,
+        result="differs",
+        difference=str(Decimal(ours.value) - Decimal(theirs.official)),
+        would_match=[other.reading for other in readings if other.value == theirs.official],
+    )

@@ -47,14 +47,13 @@ class Replays:
         index, snapshot = index_as_recorded(calculation.index_name, derivation), _snapshot_of(calculation)
         circumstances = index.name, snapshot, derivation.parameters, derivation.calendar
         if self._read is None or self._read[0] != circumstances:
-            periods = [
-                c.period for c in self._calculations.values() if (c.index_name, _snapshot_of(c)) == circumstances[:2]
+            alike = [
+                c for c in self._calculations.values() if (c.index_name, _snapshot_of(c)) == (index.name, snapshot)
             ]
+            periods = {other.period for other in alike}
             # A few days more, since the others may have been made under other bank holidays.
-            days = (
-                index.value_days(min(periods))[0],
-                index.value_days(max(periods))[1] + (len(set(periods)) > 1) * _MARGIN,
-            )
+            margin = _MARGIN if len(periods) > 1 else timedelta()
+            days = index.value_days(min(periods))[0], index.value_days(max(periods))[1] + margin
             known = {n: pieces for n, pieces in self._instead.items() if n <= snapshot.last_delivery_id}
             self._read = circumstances, market_data(self._db, index, days, snapshot, instead=known, is_replay=True)
         return Replay(calculation, derivation, index, self._read[1])
@@ -82,8 +81,12 @@ class Replay:
         results = (read_as or self._index).calculate(calculation.period, self.data, calculation.seen_at)
         return next((result for result in results if result.contract == calculation.contract), None)
 
+    def is_of(self, index_name: str, period: str, contract: str) -> bool:
+        calculation = self.calculation
+        return (index_name, period, contract) == (calculation.index_name, calculation.period, calculation.contract)
+
     def faults(self, value: str, method: str) -> Iterator[str]:
-        """Why this is not the value that the data gives."""
+        """Gives each reason why this is not the value that the data gives."""
         calculation, derivation = self.calculation, self.derivation
         sealed = derivation.fingerprint(calculation.value, calculation.method, calculation.sealed_findings)
         if sealed != calculation.fingerprint:
@@ -107,14 +110,14 @@ class Replay:
             yield "Its derivation lists other inputs than the archived deliveries give."
 
     def faithful_result(self) -> Result | None:
-        """None if today's rules count other rows than those of its time did."""
+        """Gives None if today's rules count other rows than those of its time did."""
         result = self.result()
         if result and self.derivation.is_under_older_rules and result.inputs != self.derivation.inputs:
             return None
         return result
 
     def other_readings(self) -> Iterator[OtherReading]:
-        """Each other reading of the specification that gives another value from the same data, simplest first."""
+        """Gives the other readings of the specification that make another value of the data, simplest first."""
         if not self.calculation.value or (self.derivation.is_under_older_rules and not self.faithful_result()):
             return
         given: list[tuple[dict[str, str], str]] = [({}, self.calculation.value)]

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import groupby
-from typing import NamedTuple
+from itertools import groupby, zip_longest
+from typing import NamedTuple, Self
 
 from sqlalchemy import Connection, Table
 
@@ -49,6 +49,23 @@ def _derivations(db: Connection) -> Iterator[Difference]:
         yield Difference(f"calculation {number}", "Its derivation was altered after it was recorded, or is gone.")
 
 
+class _Decided(NamedTuple):
+    approved: set[int]
+    """The numbers of proposals."""
+    recoveries: set[int]
+    retractions: dict[tuple[str, str], int]
+    """By the key of the revision that each takes back."""
+
+    @classmethod
+    def read(cls, db: Connection) -> Self:
+        approvals = [decision for decision in decisions.in_force(db) if decision.action == Action.APPROVE]
+        return cls(
+            approved={int(approval.target) for approval in approvals},
+            recoveries={decision.id for decision in decisions.listed(db, [Action.RECOVER])},
+            retractions={(each.target, each.contract): each.id for each in decisions.listed(db, [Action.RETRACT])},
+        )
+
+
 def _half_year(revision: Revision) -> tuple[str, bool]:
     return revision.period[:4], revision.period[5:7] > "06"
 
@@ -89,29 +106,31 @@ class Verification:
                 )
 
     def _revisions(self, db: Connection, index: AnyIndex) -> Iterator[Difference]:
-        approved = {int(decision.target) for decision in decisions.in_force(db) if decision.action == Action.APPROVE}
-        recoveries = {decision.id for decision in decisions.listed(db) if decision.action == Action.RECOVER}
-        retractions = {(d.target, d.contract): d.id for d in decisions.listed(db, [Action.RETRACT])}
-        last: dict[str, Revision] = {}
+        decided, last = _Decided.read(db), dict[str, Revision]()
         for revision, replays in self._with_replays(db, index):
             self.checked["revisions"] += 1
             self._progress(1)
-            what = f"{index.name} {revision.contract} revision {revision.revision}"
-            # A folder without a manifest gives back only each value's last revision.
             before, last[revision.contract] = last.get(revision.contract), revision
-            if revision.revision != (before.revision if before else 0) + 1 and revision.approval_id not in recoveries:
-                yield Difference(what, "The revision before it is gone.")
-            if revision.approval_id in recoveries:
-                self.checked["revisions taken back after a restore, which cannot be recalculated"] += 1
-            elif not revision.value:
-                if not before or retractions.get(before.key) != revision.approval_id:
-                    yield Difference(what, "It is a retraction that nobody decided on.")
-            else:
-                is_correction = bool(before.value) if before else revision.revision > 1
-                yield from named(what, self._revision(replays, revision, approved, is_correction=is_correction))
+            what = f"{index.name} {revision.contract} revision {revision.revision}"
+            yield from named(what, self._place_in_the_record(replays, revision, before, decided))
+
+    def _place_in_the_record(
+        self, replays: Replays, revision: Revision, before: Revision | None, decided: _Decided
+    ) -> Iterator[str]:
+        # A folder without a manifest gives back only each value's last revision.
+        if revision.approval_id in decided.recoveries:
+            self.checked["revisions taken back after a restore, which cannot be recalculated"] += 1
+            return
+        if revision.revision != (before.revision + 1 if before else 1):
+            yield "The revision before it is gone."
+        if revision.value:
+            is_correction = bool(before.value) if before else revision.revision > 1
+            yield from self._revision(replays, revision, decided.approved, is_correction=is_correction)
+        elif not before or decided.retractions.get(before.key) != revision.approval_id:
+            yield "It is a retraction that nobody decided on."
 
     def _with_replays(self, db: Connection, index: AnyIndex) -> Iterator[tuple[Revision, Replays]]:
-        """In the order of the record, in runs of periods that lie close together."""
+        """They come in the order of the record, and periods that lie close together share one reading of the store."""
         for _, run in groupby(values.all_revisions(db, index.name), _half_year):
             revisions = list(run)
             replays = Replays(db, [revision.calculation_id for revision in revisions], self._from_archive)
@@ -126,8 +145,7 @@ class Verification:
             self.checked[f"of the revisions {limit_of_the_proof(replay.derivation)}"] += 1
         if (revision.approval_id or is_correction or calculation.holds) and calculation.id not in approved:
             yield "It needed an approval, and none is on record."
-        key = (revision.index_name, revision.period, revision.contract)
-        if key == (calculation.index_name, calculation.period, calculation.contract):
+        if replay.is_of(revision.index_name, revision.period, revision.contract):
             yield from replay.faults(revision.value, revision.method)
         else:
             yield f"It was published as {revision.value}, but from the calculation of another value."
@@ -151,14 +169,21 @@ class Verification:
             found = {name: folder.read(name) for name in dict.fromkeys([*expected, *destination.own_names()])}
         self.checked["files"] += len(expected)
         for name, content in found.items():
-            if (right := expected.get(name)) is None:
-                if content is not None:
-                    yield Difference(f"file {name}", "The store has no published value for it.")
-            elif content is None:
-                yield Difference(f"file {name}", "It is missing.")
-            elif isinstance(right, bytes) and content != right:
-                pairs = zip([*right.split(b"\n"), None], [*content.split(b"\n"), None], strict=False)
-                line = next(number for number, (ours, theirs) in enumerate(pairs, start=1) if ours != theirs)
-                yield Difference(f"file {name}", f"It differs from the store from line {line} on.")
-            elif part and part.files.get(name) != sha256(content):
-                yield Difference(f"file {name}", "The manifest has another hash for it.")
+            difference = _how_it_differs(content, expected.get(name))
+            if not difference and content is not None and part and part.files.get(name) != sha256(content):
+                difference = "The manifest has another hash for it."
+            if difference:
+                yield Difference(f"file {name}", difference)
+
+
+def _how_it_differs(content: bytes | None, expected: object) -> str | None:
+    """For some files only a hash is expected, which the manifest has."""
+    if expected is None:
+        return None if content is None else "The store has no published value for it."
+    if content is None:
+        return "It is missing."
+    if isinstance(expected, bytes) and content != expected:
+        pairs = zip_longest(expected.split(b"\n"), content.split(b"\n"))
+        line = next(number for number, (ours, theirs) in enumerate(pairs, start=1) if ours != theirs)
+        return f"It differs from the store from line {line} on."
+    return None

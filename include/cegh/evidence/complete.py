@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from operator import attrgetter
 from typing import NamedTuple
 
 from cegh.evidence.current.deliveries import END_OF_DAY, DeliveriesOfDay
@@ -12,6 +13,8 @@ from cegh.findings.collected import undeclared
 from cegh.findings.record import Finding, NamedRow, note
 from cegh.market.clock import SECOND_NS, Span, clock_text, from_ns, spoken
 from cegh.market.data import Declared, MarketData, Vouches
+
+_GRADE, _SAVED = attrgetter("grade"), attrgetter("saved_ns")
 
 
 class Grade(IntEnum):
@@ -69,7 +72,7 @@ class Coverage:
     other_table_goes_on: bool
 
     def completeness(self) -> Completeness:
-        """Gives the best that any feed shows, or the other deliveries."""
+        """One feed, or the other deliveries, may show the day to be complete."""
         by_feed: dict[str, list[Extent]] = defaultdict(list)
         others = []
         for extent in self.extents:
@@ -81,35 +84,40 @@ class Coverage:
         by_rows = self._by_their_rows(others)
         if by_rows.grade == Grade.COMPLETE or not by_feed:
             return by_rows
-        return min(map(self._of_a_feed, by_feed.values()), key=lambda judged: judged.grade)
+        judged = {extents[-1].delivery: self._of_a_feed(extents) for extents in by_feed.values()}
+        # A feed that has promised a delivery every few minutes may have rows that no other has.
+        promised = [found for delivery, found in judged.items() if self._declared(delivery).every_minutes]
+        return max(promised, key=_GRADE) if promised else min(judged.values(), key=_GRADE)
+
+    def _declared(self, delivery: int) -> Declared:
+        declared = self.data.provenance[delivery].declared
+        assert declared is not None
+        return declared
 
     def _of_a_feed(self, extents: list[Extent]) -> Completeness:
-        last = max(extents, key=lambda extent: extent.saved_ns)
-        declared = self.data.provenance[last.delivery].declared
-        assert declared is not None
-        if declared.vouches == Vouches.FOR_ITS_CONTRACTS:
-            with_the_contract = [extent for extent in extents if extent.has_contract]
-            if not with_the_contract and last.saved_ns >= self.window[1]:
-                return self._shown_by(last, Grade.WAIT_THEN_HOLD, Code.CONTRACT_MISSING)
-            last = max(with_the_contract or extents, key=lambda extent: extent.saved_ns)
+        last = max(extents, key=_SAVED)
+        declared = self._declared(last.delivery)
+        vouches_for_all = declared.vouches == Vouches.FOR_ALL_CONTRACTS
+        vouching = [extent for extent in extents if vouches_for_all or extent.has_contract]
+        if not vouching and last.saved_ns >= self.window[1]:
+            return self._shown_by(last, Grade.WAIT_THEN_HOLD, Code.CONTRACT_MISSING)
+        last = max(vouching, key=_SAVED, default=last)
         if last.saved_ns < self.window[1]:
             return self._shown_by(last, Grade.WAIT, Code.SAVED_TOO_EARLY)
         opening = self._start_of_a_late_book()
-        # A feed that speaks of all contracts can show that a book was empty until after the window.
-        if opening and (opening.first_ns < self.window[1] or declared.vouches == Vouches.FOR_ITS_CONTRACTS):
-            return self._shown_by(
-                opening, Grade.HOLD if declared.is_snapshot else Grade.WAIT_THEN_HOLD, Code.STARTS_LATE
-            )
-        return self._missing_increment(extents, declared) or self._shown_by(
-            last, Grade.COMPLETE, Code.FEED_IS_PAST_WINDOW
-        )
+        # Such a feed can show that a book was empty until after the window.
+        if opening and not (vouches_for_all and opening.first_ns >= self.window[1]):
+            grade = Grade.HOLD if declared.is_snapshot else Grade.WAIT_THEN_HOLD
+            return self._shown_by(opening, grade, Code.STARTS_LATE)
+        gap = self._missing_increment(extents, declared)
+        return gap or self._shown_by(last, Grade.COMPLETE, Code.FEED_IS_PAST_WINDOW)
 
     def _missing_increment(self, extents: list[Extent], declared: Declared) -> Completeness | None:
         """One that is missing after the window only warns, since it can have no more than a late row."""
         if not declared.every_minutes:
             return None
         interval_ns = declared.every_minutes * 60 * SECOND_NS
-        in_order = sorted(extents, key=lambda extent: extent.saved_ns)
+        in_order = sorted(extents, key=_SAVED)
         needed_from_ns, previous_ns = self._needed_from_ns(in_order), 0
         for extent in in_order:
             # Deliveries are never quite on time, so a pause counts as the nearest number of intervals.
@@ -133,29 +141,31 @@ class Coverage:
         return min(in_order[0].saved_ns, start_ns)
 
     def _by_their_rows(self, extents: list[Extent]) -> Completeness:
-        start_ns, end_ns = self.window
         if not extents:
             return Completeness(Grade.WAIT, note(Code.NO_DELIVERY, [self.what]))
-        own = [extent for extent in extents if extent.has_contract]
-        in_time = [extent for extent in extents if extent.saved_ns >= end_ns]
-        whole = [extent for extent in own if reaches_past([extent], end_ns)]
+        whole = [extent for extent in extents if reaches_past([extent], self.window[1])]
         if whole:
             best = min(whole, key=lambda extent: extent.first_ns)
             return self._joined(best, self._shown_by(best, Grade.COMPLETE, Code.REACHES_PAST_WINDOW))
-        with_rows = [extent.delivery for extent in self.extents if extent.has_contract]
-        for extent in in_time:
-            if extent.says_none and extent.delivery > max(with_rows, default=0):
+        last_with_rows = max((extent.delivery for extent in self.extents if extent.has_contract), default=0)
+        for extent in extents:
+            if extent.says_none and extent.saved_ns >= self.window[1] and extent.delivery > last_with_rows:
                 return self._shown_by(extent, Grade.COMPLETE, Code.SAYS_NONE)
-        best = max(own or extents, key=lambda e: (e.has_contract and e.reach_ns, e in in_time, e.delivery))
-        if best not in in_time:
+        return self._falling_short(max(extents, key=self._how_far_it_goes))
+
+    def _how_far_it_goes(self, extent: Extent) -> tuple[int, bool, int]:
+        return extent.reach_ns if extent.has_contract else -1, extent.saved_ns >= self.window[1], extent.delivery
+
+    def _falling_short(self, best: Extent) -> Completeness:
+        if best.saved_ns < self.window[1]:
             return self._shown_by(best, Grade.WAIT, Code.SAVED_TOO_EARLY)
-        if not own:
+        if not best.has_contract:
             return self._shown_by(best, Grade.WAIT_THEN_WARN, Code.CONTRACT_MISSING)
-        if best.reach_ns >= start_ns and self.other_table_goes_on:
-            return self._joined(best, self._shown_by(best, Grade.WARN, Code.STOPS_EARLY))
-        if best.reach_ns < start_ns and self.table != "trades":
+        stops_before_the_window = best.reach_ns < self.window[0]
+        if stops_before_the_window and self.table != "trades":
             return self._shown_by(best, Grade.WAIT_THEN_HOLD, Code.STOPS_EARLY)
-        return self._joined(best, self._shown_by(best, Grade.WAIT_THEN_WARN, Code.STOPS_EARLY))
+        grade = Grade.WARN if self.other_table_goes_on and not stops_before_the_window else Grade.WAIT_THEN_WARN
+        return self._joined(best, self._shown_by(best, grade, Code.STOPS_EARLY))
 
     def _joined(self, last_part: Extent, otherwise: Completeness) -> Completeness:
         """The last part of a day may look like the whole, so the parts before it must join up with it."""

@@ -20,12 +20,8 @@ from cegh.market.tables import Indication
 def current_indications(
     data: MarketData, day: date, contract: str, findings: Findings, *, external: bool
 ) -> list[UsedPrice]:
-    """One per source. What an operator entered takes the place of what that source had delivered."""
-    ledger = Ledger[str, Indication](data, "indications", contract)
-    for delivery, piece in data.slices("indications", day):
-        for row in piece.rows:
-            if row.contract == contract and row.external == external:
-                ledger.add(row.source, Position(day), Claim(delivery, row))
+    """Gives one per source. What an operator entered takes the place of what that source had delivered."""
+    ledger = _ledger_of(data, day, contract, external=external)
     entered = {} if external else data.decided(Action.ENTER_INDICATION, day, contract)
     exclusions = data.decided(Action.EXCLUDE_INDICATION, day, contract)
     indications = []
@@ -48,6 +44,15 @@ def current_indications(
         if _spelt_plainly(one.named.name) == _spelt_plainly(other.named.name):
             findings.add(hold(Code.SOURCE_SPELT_TWICE, [one.named, other.named], one.deliveries + other.deliveries))
     return indications
+
+
+def _ledger_of(data: MarketData, day: date, contract: str, *, external: bool) -> Ledger[str, Indication]:
+    ledger = Ledger[str, Indication](data, "indications", contract)
+    for delivery, piece in data.slices("indications", day):
+        for row in piece.rows:
+            if row.contract == contract and row.external == external:
+                ledger.add(row.source, Position(day), Claim(delivery, row))
+    return ledger
 
 
 def _entered(entry: Decision, day: date, findings: Findings) -> UsedPrice:
@@ -81,7 +86,7 @@ def _set_against_entry(
 
 
 def misplaced(data: MarketData, day: date, contract: str, calendar: SpotCalendar) -> list[Finding]:
-    """Warnings of chief traders who may be missing from the value for a mistyped day."""
+    """Warns of chief traders who may be missing from the value for a mistyped day."""
     due = set(map(str, (*calendar.contracts_fixed_on(day), *calendar.weekend_days_fixed_on(day))))
     rows = [
         (its_day, delivery, row)

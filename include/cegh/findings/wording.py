@@ -15,6 +15,15 @@ APPROVED_DESPITE = "Approved despite: "
 """Starts the warning that a hold becomes once its value is approved."""
 
 _MOST_DAYS_NAMED = 4
+_ROWS = {
+    "settlements": "the price {price} of {contract} on {day}",
+    "trades": "trade {name} of {time}{at_price}",
+    "quotes": "the book from {time}{at_price}",
+    "orders": "order {name} from {time}{at_price}",
+    "indications": "the indication from {name}{at_price}",
+    "other_source": "the price from {name}{at_price}",
+    "values": "the value {price}",
+}
 _WHOLE_DAYS = {
     "settlements": "the price",
     "trades": "the trades",
@@ -114,22 +123,10 @@ def exclusion_of(row: NamedRow) -> list[str] | None:
 
 
 def row_text(row: NamedRow) -> str:
+    if not (row.name or row.time or row.price):
+        return f"{_WHOLE_DAYS[row.table]} of {row.contract} on {row.day}"
     at_price = f" at {row.price}" if row.price else ""
-    if row.table == "trades" and row.name:
-        return f"trade {row.name} of {row.time}{at_price}"
-    if row.table == "orders" and row.name:
-        return f"order {row.name} from {row.time}{at_price}"
-    if row.table == "quotes" and row.time:
-        return f"the book from {row.time}{at_price}"
-    if row.table == "indications" and row.name:
-        return f"the indication from {row.name}{at_price}"
-    if row.table == "other_source":
-        return f"the price from {row.name}{at_price}"
-    if row.table == "values":
-        return f"the value {row.price}"
-    if row.price:
-        return f"the price {row.price} of {row.contract} on {row.day}"
-    return f"{_WHOLE_DAYS[row.table]} of {row.contract} on {row.day}"
+    return _ROWS[row.table].format(at_price=at_price, **row._asdict())
 
 
 def delivery_text(delivery: NamedDelivery) -> str:

@@ -76,10 +76,10 @@ class Calendar(ABC):
     def is_holiday(self, day: date) -> bool: ...
 
     def is_open(self, day: date) -> bool:
-        if day not in (known := self._known):
+        if day not in self._known:
             is_usual = day.weekday() < SATURDAY and day not in self.closed
-            known[day] = day in self.opened or (is_usual and not self.is_holiday(day))
-        return known[day]
+            self._known[day] = day in self.opened or (is_usual and not self.is_holiday(day))
+        return self._known[day]
 
     @cached_property
     def _known(self) -> dict[date, bool]:
@@ -89,14 +89,16 @@ class Calendar(ABC):
         return [day for day in each_day(first, last) if self.is_open(day)]
 
     def after(self, day: date) -> date:
-        while not self.is_open(day := day + DAY):
-            pass
+        day += DAY
+        while not self.is_open(day):
+            day += DAY
         return day
 
     def before(self, day: date, exchange_days: int = 1) -> date:
         for _ in range(exchange_days):
-            while not self.is_open(day := day - DAY):
-                pass
+            day -= DAY
+            while not self.is_open(day):
+                day -= DAY
         return day
 
     def delivery_end(self, contract: str) -> date:

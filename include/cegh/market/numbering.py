@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from itertools import groupby
 
 from cegh.errors import UsageError, printable
 
@@ -10,7 +9,7 @@ _MOST_NUMBERS = 20_000
 
 
 def parse_numbers(texts: Iterable[str]) -> list[int]:
-    """`12`, `12,15` and `12-40`."""
+    """Reads `12`, `12,15` and `12-40`."""
     numbers: set[int] = set()
     for part in ",".join(texts).replace(" ", ",").split(","):
         found = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", part)
@@ -24,5 +23,10 @@ def parse_numbers(texts: Iterable[str]) -> list[int]:
 
 
 def spell_numbers(numbers: Iterable[int]) -> str:
-    runs = [[n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])]
+    runs: list[list[int]] = []
+    for number in sorted(numbers):
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
     return ",".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)

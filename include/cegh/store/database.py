@@ -30,17 +30,10 @@ class Store:
         address = self._engine.url
         is_file = address.get_backend_name() == "sqlite"
         self.place = str(address.database if is_file else address.set(query={}, drivername="postgresql"))
-        """Without any password."""
+        """It names the store without any password."""
         self.is_new = False
         try:
-            version = None
-            if create or not is_file or Path(self.place).exists():
-                with self.read() as db:
-                    version = self._version(db)
-            if version is None and not create:
-                raise NoStoreError(f"There is no store at {self.place}. Check CEGH_HOME and the setting database_url.")
-            if version != schema.MIGRATIONS[-1]:
-                self._make_or_migrate(now, demo=bool(demo))
+            self._bring_up_to_date(now, demo=bool(demo), create=create, is_file=is_file)
             with self.read() as db:
                 facts: dict[str, str] = {row.name: row.value for row in db.execute(select(schema.facts))}
             self.id, self.is_demo = facts["id"], facts["kind"] == "demo"
@@ -53,6 +46,17 @@ class Store:
         except BaseException:
             self.close()
             raise
+
+    def _bring_up_to_date(self, now: datetime, *, demo: bool, create: bool, is_file: bool) -> None:
+        version = None
+        # Merely connecting would make an SQLite file.
+        if create or not is_file or Path(self.place).exists():
+            with self.read() as db:
+                version = self._version(db)
+        if version is None and not create:
+            raise NoStoreError(f"There is no store at {self.place}. Check CEGH_HOME and the setting database_url.")
+        if version != schema.MIGRATIONS[-1]:
+            self._make_or_migrate(now, demo=demo)
 
     def close(self) -> None:
         self._engine.dispose()
@@ -87,7 +91,7 @@ class Store:
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
-        """For reading the store as it is at one moment, without holding up writers."""
+        """Reads the store as it is at one moment, without holding up writers."""
         with self.read() as db:
             if not self._rehearsal:
                 is_sqlite = db.dialect.name == "sqlite"
@@ -175,7 +179,7 @@ def _engine(url: str) -> Engine:
 
 
 def _as_json(content: object) -> str:
-    """Several times as fast as the standard library, which alone takes a lone surrogate."""
+    """msgspec is several times as fast as the standard library, but refuses a lone surrogate."""
     try:
         return msgspec.json.encode(content).decode()
     except ValueError:

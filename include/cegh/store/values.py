@@ -136,7 +136,7 @@ def calculations_numbered(db: Connection, numbers: Collection[int]) -> list[Calc
 def held_among(
     db: Connection, numbers: Collection[int], index_name: str, periods: tuple[str, str] | None
 ) -> list[Calculation]:
-    """Those that fail a check, from the first to the last of these periods."""
+    """Gives those that fail a check, from the first to the last of these periods."""
     query = _CALCULATION.where(calculations.c.id.in_(numbers), calculations.c.index_name == index_name, _FAILS_A_CHECK)
     return _calculations(db, query.where(calculations.c.period.between(*periods)) if periods else query)
 
@@ -178,7 +178,7 @@ def last_calculation_with_value(db: Connection, index_name: str, contract: str) 
 
 
 def last_calculations_since_published(db: Connection, index_name: str, first: str, last: str) -> list[Calculation]:
-    """From the last period before `first` that has a published value, or else from the very first."""
+    """They start at the last period before `first` that has a published value, or else at the very first."""
     own = calculations.c.index_name == index_name
     start = db.scalar(
         select(calculations.c.period)
@@ -203,7 +203,7 @@ def calculations_that_gave(db: Connection, index_name: str, contract: str, value
 
 
 def unsettled_calculations(db: Connection) -> list[Calculation]:
-    """The last calculation of every contract that fails a check, or whose published value is another or none."""
+    """Gives the last calculation of every contract that fails a check, or whose published value is another or none."""
     same = [revisions.c[name] == calculations.c[name] for name in ("index_name", "contract", "value")]
     is_published = exists().where(*same, _is_last(revisions)).correlate(calculations)
     return _calculations(db, _CALCULATION.where(_FAILS_A_CHECK | ~is_published, _is_last(calculations)))
@@ -241,14 +241,14 @@ def all_revisions(db: Connection, index_name: str, contracts: Collection[str] | 
 def published(
     db: Connection, index_name: str, contracts: Collection[str] | None = None, as_of: datetime | None = None
 ) -> dict[str, Revision]:
-    """The last revision of each contract, unless that is a retraction."""
+    """Gives the last revision of each contract, unless that is a retraction."""
     every = all_revisions(db, index_name, contracts)
     last = {revision.contract: revision for revision in every if as_of is None or revision.published_at <= as_of}
     return {contract: revision for contract, revision in last.items() if revision.value}
 
 
 def retracted(db: Connection, index_name: str) -> dict[str, list[Revision]]:
-    """All the revisions of each contract that was ever retracted."""
+    """Gives all the revisions of each contract that was ever retracted."""
     wanted = revisions.c.index_name == index_name, revisions.c.value == ""
     contracts = set(db.scalars(select(revisions.c.contract).where(*wanted)))
     every = all_revisions(db, index_name, contracts) if contracts else []
@@ -260,14 +260,14 @@ def retractions(db: Connection) -> list[Revision]:
 
 
 def superseded(db: Connection, index_name: str) -> list[Revision]:
-    """And the retractions."""
+    """Gives each revision that a later one has replaced, and each retraction."""
     corrected = select(revisions.c.contract).where(revisions.c.index_name == index_name, revisions.c.revision > 1)
     query = _REVISION.where(revisions.c.index_name == index_name, revisions.c.contract.in_(corrected.correlate(None)))
     return _revisions(db, query.where(~_is_last(revisions) | (revisions.c.value == "")))
 
 
 def last_revision(db: Connection, index_name: str | None = None) -> tuple[int, str]:
-    """Its row's number and checksum, which stands for all revisions up to it."""
+    """Gives its row's number and checksum, which stands for all revisions up to it."""
     query = select(revisions.c.id, revisions.c.checksum).order_by(revisions.c.id.desc()).limit(1)
     row = db.execute(query.where(revisions.c.index_name == index_name) if index_name else query).first()
     return (row.id, row.checksum) if row else (0, "")

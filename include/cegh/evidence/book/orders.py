@@ -117,30 +117,28 @@ class Orders:
 
     def _doubt(self, key: _Key, current: Current[Order], change: _Key | None, window: Span) -> Finding | None:
         data, order = self._data, _until_changed(current, change)
-        rows, is_in_play = (
-            [named_row(order, self._day)],
-            current.rival or len(current.rows) > 1 or order.stands_in(window),
-        )
+        is_in_play = current.rival or len(current.rows) > 1 or order.stands_in(window)
         if is_in_play and (doubt := self._ledger.doubt(key, current)):
             return doubt
-        is_cut_short = change and change.valid_from_ns < window[1] and order != current.rows[0]
-        if namesake := self._delivery_with_a_namesake(key, order, change if is_cut_short else None):
+        rows, is_cut_short = [named_row(order, self._day)], order != current.rows[0]
+        if namesake := self._delivery_with_a_namesake(key, order, change if is_cut_short else None, window):
             return hold(Code.ID_NOT_UNIQUE, rows, data.named(current.source, namesake))
-        # A feed that is complete would have told of the order's end.
-        having = [data.provenance[claim.delivery] for claim in self._ledger.claims[key]]
-        if is_in_play and not data.loose_files and not any(provenance.feed for provenance in having):
-            last_seen_ns = max(provenance.time_ns for provenance in having)
-            if last_seen_ns < min(order.valid_to_ns or window[1], window[1]):
-                return hold(Code.ORDER_END_UNKNOWN, rows, data.named(current.source), undeclared=True)
+        if is_in_play and self._was_last_seen_before(key, min(order.valid_to_ns or window[1], window[1])):
+            return hold(Code.ORDER_END_UNKNOWN, rows, data.named(current.source), undeclared=True)
         return None
 
-    def _delivery_with_a_namesake(self, key: _Key, order: Order, change: _Key | None) -> int | None:
+    def _was_last_seen_before(self, key: _Key, instant_ns: int) -> bool:
+        """A feed that is complete would have told of the order's end."""
+        having = [self._data.provenance[claim.delivery] for claim in self._ledger.claims[key]]
+        return not self._data.loose_files and all(not seen.feed and seen.time_ns < instant_ns for seen in having)
+
+    def _delivery_with_a_namesake(self, key: _Key, order: Order, change: _Key | None, window: Span) -> int | None:
         """The id is on the other side of the book, or ends the order from a delivery that does not know of it."""
         claims, provenance = self._ledger.claims[key], self._data.provenance
         for claim in claims:
             if claim.row.buy != order.buy:
                 return claim.delivery
-        if change is None:
+        if change is None or change.valid_from_ns >= window[1]:
             return None
         changed = self._ledger.claims[change][-1]
         feed = provenance[changed.delivery].feed

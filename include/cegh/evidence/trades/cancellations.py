@@ -121,12 +121,14 @@ class Cancellations:
         others, has_far_namesake = self._namesakes(cancellation, trade)
         if row.version is not None and trade.is_from_the_exchange and not (others or has_far_namesake):
             return _Means.THIS_TRADE
+        fitting = [other for other in others if fits(row, other)]
         if not fits_ours:
-            return _Means.ANOTHER_TRADE if any(fits(row, other) for other in others) else _Means.EITHER
+            return _Means.ANOTHER_TRADE if fitting else _Means.EITHER
         # A far trade is known by its id alone, so anything fits it, except the very time of ours.
-        if any(is_same_time(row, claim.row) for claim in trade.claims):
-            return _Means.EITHER if any(is_same_time(row, other) for other in others) else _Means.THIS_TRADE
-        return _Means.EITHER if has_far_namesake or any(fits(row, other) for other in others) else _Means.THIS_TRADE
+        is_unique = not (fitting or has_far_namesake)
+        if is_unique or (_has_the_time_of(row, trade.rows) and not _has_the_time_of(row, others)):
+            return _Means.THIS_TRADE
+        return _Means.EITHER
 
     def _namesakes(self, cancellation: _Cancellation, ours: KnownTrade) -> tuple[list[Trade], bool]:
         """Gives the rows of the other trades that have its id, and whether one far from any window has it."""
@@ -187,3 +189,7 @@ class Cancellations:
                         rows, origin = [named_row(row, self._day)], self._data.named(delivery)
                         return hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=other.trade_id)
         return None
+
+
+def _has_the_time_of(cancellation: Trade, rows: Collection[Trade]) -> bool:
+    return any(is_same_time(cancellation, row) for row in rows)

@@ -61,27 +61,34 @@ def best_bid_and_ask(orders: list[Order], start_ns: int) -> Iterator[Quote]:
 
 
 def stretches_of(changes: Iterable[Quote], span: Span, minimum_mw: Fixed, maximum_spread: Fixed) -> list[Stretch]:
-    since, end = span
-    stretches: list[Stretch] = []
-    stood_bid, stood_ask, stood_fault = None, None, _ONE_SIDED
-    for at, _, bid, bid_mw, ask, ask_mw, _ in changes:
-        if at >= end:
+    since_ns, end_ns = span
+    stretches = []
+    standing: tuple[Fixed | None, Fixed | None, str] = None, None, _ONE_SIDED
+    for quote in changes:
+        if quote.time_ns >= end_ns:
             break
-        if bid is None or ask is None:
-            fault = _ONE_SIDED
-        elif bid_mw is None or ask_mw is None:
-            fault = SIZE_UNKNOWN
-        elif bid_mw < minimum_mw or ask_mw < minimum_mw:
-            fault = "best order under the minimum quantity"
-        else:
-            fault = "crossed" if ask < bid else "spread over the maximum" if ask - bid > maximum_spread else ""
-        if bid != stood_bid or ask != stood_ask or fault != stood_fault:
-            if at > since:
-                stretches.append(Stretch(since, at, stood_bid, stood_ask, stood_fault))
-                since = at
-            stood_bid, stood_ask, stood_fault = bid, ask, fault
-    stretches.append(Stretch(since, end, stood_bid, stood_ask, stood_fault))
+        state = quote.bid_eur_mwh, quote.ask_eur_mwh, _fault_of(quote, minimum_mw, maximum_spread)
+        if state != standing and quote.time_ns > since_ns:
+            stretches.append(Stretch(since_ns, quote.time_ns, *standing))
+            since_ns = quote.time_ns
+        standing = state
+    stretches.append(Stretch(since_ns, end_ns, *standing))
     return stretches
+
+
+def _fault_of(quote: Quote, minimum_mw: Fixed, maximum_spread: Fixed) -> str:
+    """Section 3 asks for a minimum quantity per order, and a maximum spread."""
+    if quote.bid_eur_mwh is None or quote.ask_eur_mwh is None:
+        return _ONE_SIDED
+    if quote.bid_mw is None or quote.ask_mw is None:
+        return SIZE_UNKNOWN
+    if quote.bid_mw < minimum_mw or quote.ask_mw < minimum_mw:
+        return "best order under the minimum quantity"
+    if quote.ask_eur_mwh < quote.bid_eur_mwh:
+        return "crossed"
+    if quote.ask_eur_mwh - quote.bid_eur_mwh > maximum_spread:
+        return "spread over the maximum"
+    return ""
 
 
 def within(stretches: list[Stretch], span: Span) -> list[Stretch]:

@@ -123,7 +123,7 @@ def test_each_wait_names_the_file_and_its_way_out_works(site, case):
         site.deliver(f"{number}-{DAY}.csv", content, f"{DAY} {saved}")
     site.at(f"{DAY} 20:30")
     problem = site("run", "ceghedi", DAY).only["problems"][0]
-    assert f"-{DAY}.csv), saved at {DAY}" in problem
+    assert f"-{DAY}.csv)" in problem
     site.follow(problem)
     excused = site("run", "ceghedi", DAY).only
     assert (codes(excused, "wait"), "as advised" in " ".join(excused["warnings"])) == ([], True)

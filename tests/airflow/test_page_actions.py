@@ -247,10 +247,10 @@ def test_of_many_corrections_a_doubtful_one_goes_out_only_if_it_is_ticked(page, 
     filled.cegh("load", save(filled.files / "days.csv", joined(*(full_day(40, *day) for day in days))))
     filled.cegh("backfill", "ceghedi", "--from", days[0][0], "--to", days[-1][0])
     late = [
-        trades(f"17:21:00 {price}", day=day, contract=contract, first_id=9)
+        save(filled.files / f"late-{day}.csv", trades(f"17:21:00 {price}", day=day, contract=contract, first_id=9))
         for (day, contract), price in zip(days, (44, 400, 440), strict=True)
     ]
-    filled.cegh("load", save(filled.files / "late.csv", joined(*late)))
+    filled.cegh("load", *late)
     page.goto("/cegh/")
     page.get_by_role("button", name="the 3 corrections").click()
     expect(page.locator("#by-code [data-code=price-leap] .number")).to_have_text("2")

@@ -101,6 +101,7 @@ def test_the_dry_run_of_an_approval_shows_what_it_overrules_and_the_previous_val
         (Finding.from_sentence(Effect.HOLD, "An old sentence."), True),
         (Finding("a-code-of-another-release", Effect.HOLD), True),
         (hold(Code.STOPS_EARLY), False),
+        (hold(Code.ROW_LEFT_OUT), False),
         (hold(Code.VALUE_CHANGED), False),
         (warn(Code.LARGE_MOVE), False),
     ],

@@ -5,9 +5,13 @@ import pytest
 from cegh.decisions.base import Operator
 from cegh.decisions.inputs import Enter, Entry, Exclude, Exclusion
 from cegh.decisions.preview import confirm, preview, receipt
+from cegh.decisions.verdicts import Approve
+from cegh.errors import UsageError
 from tests.support.data import DA, DAY, QUOTES, RIGHT, WRONG, february, full_day, joined, trades
+from tests.support.site import codes
 
 WHY = ("--reason", "made up")
+STRICTER = {"price_limit_eur_mwh": 300}
 ONE_HIGHER = february("2025-02-12", "2025-02-12", d12="48.12")
 
 
@@ -102,3 +106,13 @@ def test_a_revoked_decision_is_shown_as_revoked(site, operator):
     site("revoke", 1, *WHY)
     assert [record["revoked_by"] for record in site("decisions").json] == [2, None]
     assert site("explain", "ceghedi", DAY, "--revision", 1).only["decisions"][0]["revoked_by"] == 2
+
+
+def test_after_refusing_a_proposal_that_is_out_of_date_the_page_offers_the_new_one(site, operator):
+    """It was made under other limits, as it might have been by an earlier release."""
+    old = site("proposals").only["proposal"]
+    with site.open() as installation:
+        installation.indices = [index.with_parameters(STRICTER) for index in installation.indices]
+        with pytest.raises(UsageError):
+            preview(Approve([str(old)]), Operator(installation, "operator-1", "made up"), allow)
+    assert "price-beyond-limit" in codes(site("proposals").only)

@@ -128,6 +128,10 @@ class Request(ABC):
         """Gives the periods in which `apply` may publish."""
         return []
 
+    def catch_up(self, installation: Installation) -> None:
+        """Records whatever `check` would find out of date. A preview that is refused would undo that with the rest."""
+        return
+
     def rehearse(self, operator: Operator) -> None:
         """Goes as far as `decide` can without asking the API, for a caller that then undoes it."""
         self.apply(operator, reload(operator.installation, self.releases(operator), watched_only=True))

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from cegh.decisions.approving.proposals import PreviousValues, Proposal
 from cegh.decisions.base import Operator, Request, periods_of, reload
 from cegh.destinations.formats import delivery_fields
+from cegh.errors import UsageError
 from cegh.findings import wording
 from cegh.findings.record import Finding
 from cegh.installation import Installation
@@ -96,9 +97,14 @@ def preview_of(installation: Installation, act: Callable[[], object]) -> Preview
 def preview(request: Request, operator: Operator, permit: Permit) -> Preview:
     """This is the page's preview, in which whatever becomes ready is published at once."""
     installation = operator.installation
-    with installation.store.rehearsal():
-        shown = _effects_of(installation, lambda: request.apply(operator), then_release=True)
-        permit(shown)
+    try:
+        with installation.store.rehearsal():
+            shown = _effects_of(installation, lambda: request.apply(operator), then_release=True)
+            permit(shown)
+    except UsageError:
+        # Otherwise the page would go on offering a proposal that is out of date.
+        request.catch_up(installation)
+        raise
     return shown
 
 

@@ -38,6 +38,12 @@ class _Verdict(Request):
         judged = {calculation.key for calculation in named}
         return [validation for validation in found if validation.calculation.key in judged]
 
+    def catch_up(self, installation: Installation) -> None:
+        with installation.store.read() as db:
+            named = values.calculations_numbered(db, parse_numbers(self.proposals))
+        for index, periods in periods_of(installation, named):
+            calculate(installation, index, periods, None)
+
     def _named(self, operator: Operator) -> list[Calculation]:
         with operator.installation.store.read() as db:
             return values.calculations_numbered(db, parse_numbers(self.proposals))
@@ -45,8 +51,7 @@ class _Verdict(Request):
     def _open_proposals(self, operator: Operator) -> list[Validation]:
         """Calculates the named proposals again, and raises a UsageError if any of them is no longer open."""
         installation, named = operator.installation, self._named(operator)
-        for index, periods in periods_of(installation, named):
-            calculate(installation, index, periods, None)
+        self.catch_up(installation)
         current = {found.calculation.key: found for found in open_validations(installation)}
         successors = {old.id: _successor(installation, old, current.get(old.key)) for old in named}
         meant = {}

@@ -22,7 +22,11 @@ def close_moot_requests(installation: Installation) -> None:
     """Each would close by itself, but only at its next look. So a failure here must not hide what was done."""
     with suppress(SQLAlchemyError), create_session() as session:
         asking = select(TaskInstance).where(TaskInstance.dag_id == REVIEW_DAG, TaskInstance.state == "awaiting_input")
+        moot = []
         for task in session.scalars(asking).unique().all():
             conf = task.dag_run.conf or {}
             if conf.get("proposals") and not still_open(installation, conf):
-                task.set_state(TaskInstanceState.SKIPPED, session=session)
+                moot.append(task)
+        # Writing comes last, so that Airflow's database is not locked while our store is read.
+        for task in moot:
+            task.set_state(TaskInstanceState.SKIPPED, session=session)

@@ -25,6 +25,14 @@ _NOT_A_CHECK = (
     Code.NEEDS_A_SECOND_PERSON,
     Code.APPROVED_ONCE,
 )
+# These doubt a whole delivery rather than a price, so one file can raise them on hundreds of values.
+_ABOUT_A_DELIVERY = (
+    Code.ROW_LEFT_OUT,
+    Code.ORDER_IN_DOUBT,
+    Code.UNREADABLE_FILE,
+    Code.FILE_NOT_FETCHED,
+    Code.VOLUME_UNKNOWN,
+)
 
 
 def is_a_failed_check(finding: Finding) -> bool:
@@ -32,12 +40,13 @@ def is_a_failed_check(finding: Finding) -> bool:
 
 
 def must_be_ticked_apart(finding: Finding) -> bool:
-    """Data that is merely missing may be overruled for many values at once. Any other doubt may mean a wrong price.
+    """Missing data, or a doubt about a delivery, may be overruled for many values at once.
 
-    That includes what an earlier release found, and a code that this release does not know.
+    Any other failed check may mean a wrong price. That includes what an earlier release found, and a code that this
+    release does not know.
     """
     is_about_missing_data = "excuse" in wording.actions(finding.code, finding.effect)
-    return is_a_failed_check(finding) and not is_about_missing_data
+    return is_a_failed_check(finding) and not is_about_missing_data and finding.code not in _ABOUT_A_DELIVERY
 
 
 @dataclass(frozen=True)

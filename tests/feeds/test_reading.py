@@ -210,6 +210,29 @@ def test_a_row_in_the_feeds_own_words_is_never_taken_for_a_remark(site, between)
     assert [row.trade_id for row in piece.rows] == ["1", "2", "3"]
 
 
+@pytest.mark.parametrize(
+    ("later", "holds"),
+    [
+        ("3;2025-03-11 16:20:00;TTF;Day Ahead;41,00;20;N;gas\n", ["trade-may-have-moved"]),
+        (
+            "03;2025-03-11 16:20:00;TTF;?;;;;\n7;2025-03-11 16:46:00;CEGH VTP;Day Ahead;42;10;N;gas\n",
+            ["trade-may-have-moved"],
+        ),
+        ("3;2025-03-11 16:46:00;TTF;Day Ahead;38,00;20;N;gas\n", []),
+        ("x;never;TTF;Day Ahead;38,00;20;N;gas\n", []),
+    ],
+    ids=["alone", "among ours", "another hub's own trade with that id", "illegible"],
+)
+def test_a_trade_that_an_increment_books_to_another_hub_holds_the_value(site, later, holds):
+    site.configure(feed(delivers="increments", more=COMPANY))
+    site.at(f"{DAY} 18:00")
+    site.deliver("ours/a.csv", DEALS, f"{DAY} 17:45")
+    site.deliver("ours/b.csv", DEALS.splitlines(keepends=True)[0] + later, f"{DAY} 17:50")
+    record = look(site).only
+    assert (codes(record, "hold"), record["value"] or record["proposed_value"]) == (holds, "41.250")
+    assert site("verify").status == 0
+
+
 def test_only_keeps_a_word_that_differs_in_its_punctuation(site):
     site.configure(feed(more=COMPANY))
     assert loaded(site, DEALS.replace("CEGH VTP", "CEGH-VTP", 2), "a.csv") == loaded(site, DEALS)

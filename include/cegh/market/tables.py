@@ -63,6 +63,11 @@ class Trade(NamedTuple):
         return *self[1:7], self.foreign
 
 
+def id_and_time(trade_id: str, time_ns: int) -> str:
+    """Names a trade whose market is not known. Each hub may have its own run of ids, so the id alone would not do."""
+    return f"{trade_id}@{time_ns}"
+
+
 class Quote(NamedTuple):
     time_ns: int
     contract: str
@@ -174,6 +179,8 @@ class Slice:
     """The columns, titles and footers of its undeclared table that the reader could make nothing of."""
     not_whole: str = ""
     """Quotes where its export says that it is not whole."""
+    skipped_trades: list[str] = field(default_factory=list)
+    """The `id_and_time` of each trade in an increment that its feed's `only` skipped."""
 
     def own_time_ns(self, contract: str) -> int:
         """Zero if it has none apart from its delivery's."""

@@ -14,7 +14,7 @@ from cegh.market.clock import Span
 from cegh.market.decisions import Decision
 from cegh.market.tables import ROW_TYPES, Slice
 
-_RARE = "saved_ns", "zone_decides", "not_understood", "not_whole"
+_RARE = "saved_ns", "zone_decides", "not_understood", "not_whole", "skipped_trades"
 _ENCODED = [own.name for own in fields(Slice) if own.name not in ("kind", "day", "covers_day")]
 _KEPT = re.compile(r'"kept": ?\[(\d+), ?(\d+)\]')
 

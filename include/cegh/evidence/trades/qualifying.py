@@ -17,7 +17,7 @@ from cegh.market.clock import Span, clock_text
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed, fixed_text
-from cegh.market.tables import Trade
+from cegh.market.tables import Slice, Trade, id_and_time
 
 _CANCELLED = "cancelled"
 _DROPPED = "no longer in its feed's snapshot"
@@ -168,11 +168,12 @@ class Trades:
             origins = data.named(current.source, current.delivery)
             return hold(Code.MAY_BE_TWO_TRADES, rows, origins, **undeclared(data, *trade.deliveries))
         for delivery, piece in self._deliveries.standing.items():
-            if delivery not in trade.deliveries and self._deliveries.is_certainly_later(delivery, current.delivery):
-                for other in piece.trades_by_id.get(row.trade_id, ()):
-                    if other._replace(contract=row.contract) == row:
-                        origins = data.named(current.source, delivery)
-                        return hold(Code.TRADE_MAY_HAVE_MOVED, rows, origins, other_contract=other.contract)
+            if delivery in trade.deliveries or not self._deliveries.is_certainly_later(delivery, current.delivery):
+                continue
+            elsewhere = _where_else_it_stands(row, piece)
+            if elsewhere:
+                origins = data.named(current.source, delivery)
+                return hold(Code.TRADE_MAY_HAVE_MOVED, rows, origins, other_contract=elsewhere)
         return self._ledger.doubt(trade, current)
 
     def _delivery_with_a_namesake(self, trade: KnownTrade, current: Current[Trade]) -> int | None:
@@ -199,3 +200,12 @@ def _answers_to(row: Trade, target: str) -> bool:
 def _described(row: Trade) -> str:
     at_price = "" if row.price_eur_mwh is None else f" at {fixed_text(row.price_eur_mwh)}"
     return f"trade {row.trade_id}, {clock_text(row.time_ns)}{at_price}"
+
+
+def _where_else_it_stands(row: Trade, piece: Slice) -> str | None:
+    for other in piece.trades_by_id.get(row.trade_id, ()):
+        if other._replace(contract=row.contract) == row:
+            return other.contract
+    if id_and_time(row.trade_id, row.time_ns) in piece.skipped_trades:
+        return "a market that its feed skips"
+    return None

@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 from datetime import date, datetime
+from itertools import groupby
+from operator import itemgetter
 
 from cegh.market.clock import each_day, vienna_day
 from cegh.market.tables import Slice
@@ -50,6 +52,10 @@ def with_days_covered(
     by_key = {(piece.kind, piece.day): piece for piece in slices}
     for day in covered:
         by_key[table, day] = replace(by_key.get((table, day), Slice(table, day)), covers_day=True)
+    for day, skipped in groupby(sorted(reading.observed.skipped_trades), key=itemgetter(0)):
+        if not declared.asked or day in covered:
+            piece = by_key.get((table, day), Slice(table, day, covers_day=False))
+            by_key[table, day] = replace(piece, skipped_trades=[name for _, name in skipped])
     return [by_key[key] for key in sorted(by_key)]
 
 

@@ -30,6 +30,8 @@ class Observed:
     new_columns: list[str] = field(default_factory=list)
     rows_filtered_out: int = 0
     """By `only`."""
+    skipped_trades: set[tuple[date, str]] = field(default_factory=set)
+    """For an increment: the day and the `id_and_time` of each trade that `only` skipped."""
     used_the_calendar: bool = False
 
 

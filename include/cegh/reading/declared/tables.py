@@ -116,6 +116,8 @@ class DeclaredTableReader(TableReader):
         days = [] if table is None else _ends(days_of(layout.kind, table))
         if len(cells) < rows_before:
             days += self._ends_of_all_rows(columns)
+            if layout.kind == "trades" and not declaration.is_snapshot:
+                self.observed.skipped_trades |= self._skipped_trades(columns)
         self.observed.stretches.append(Stretch((min(days), max(days)) if days else None, day_in_name(grid.name)))
         if self._is_lenient or layout.kind in KINDS_FOR_COMPARISON:
             return ReadTable(grid.name, layout.kind, table)
@@ -194,6 +196,17 @@ class DeclaredTableReader(TableReader):
             translating.translate_formats(cells, self._declaration)
             return _ends(translating.days_of_rows(cells, self._declaration))
         return []
+
+    def _skipped_trades(self, columns: Columns) -> set[tuple[date, str]]:
+        """One of them may be a trade of ours that has been booked anew, for another hub."""
+        with suppress(UnreadableError):
+            cells = self._cells(columns, is_lenient=True)
+            translating.translate_formats(cells, self._declaration)
+            if cells.has("trade_id"):
+                every_trade = translating.named_trades(cells, self._declaration)
+                translating.keep_only(cells, self._declaration)
+                return every_trade - translating.named_trades(cells, self._declaration) if len(cells) else every_trade
+        return set()
 
     def _refuse_another_zone(self, cells: Cells) -> None:
         """A heading that has come to name a zone must not be overruled by a declaration made before it did."""

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from cegh.errors import printable
 from cegh.market.calendars import Calendar
 from cegh.market.clock import SECOND_NS, VIENNA
+from cegh.market.tables import id_and_time
 from cegh.reading.cells import Array, Cells
 from cegh.reading.declared import contracts
 from cegh.reading.declared.columns import filter_field, layout_field
@@ -39,6 +40,14 @@ def keep_only(cells: Cells, declaration: Declaration) -> int:
             is_wanted = cells.read(filter_field(heading), partial(_is_among, keys), pa.bool_())
             cells.keep(is_wanted, printable(f"rows whose {heading} is not {' or '.join(words)}"))
     return before - len(cells)
+
+
+def named_trades(cells: Cells, declaration: Declaration) -> set[tuple[date, str]]:
+    """Gives the day of each trade whose id and time can be read, and its `id_and_time`."""
+    days, ids = days_of_rows(cells, declaration).to_pylist(), cells.identifier("trade_id").to_pylist()
+    times_ns = cells.time("time").to_pylist()
+    trades = zip(days, ids, times_ns, strict=True)
+    return {(day, id_and_time(trade_id, time_ns)) for day, trade_id, time_ns in trades if day and trade_id}
 
 
 def _key_of(word: str, cells: Cells) -> str:

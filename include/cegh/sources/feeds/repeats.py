@@ -111,6 +111,6 @@ def _has_the_same_rows(one: StoredSlice, other: StoredSlice) -> bool:
         piece = decode(stored)
         rows = sorted(piece.rows, key=lambda row: repr(getattr(row, "subject", row)))
         far_ids = {contract: sorted(ids) for contract, ids in piece.far_trade_ids.items()}
-        return rows, far_ids, piece.far_quotes
+        return rows, far_ids, piece.far_quotes, piece.skipped_trades
 
     return by_subject(one) == by_subject(other)

@@ -7,7 +7,7 @@ from cegh.decisions.base import Operator, Request, Shown
 from cegh.errors import UsageError, printable
 from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
-from cegh.settings.doubts import Doubt, doubts
+from cegh.settings.likely_slips import Doubt, doubts
 from cegh.store import decisions
 
 

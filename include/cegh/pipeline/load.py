@@ -176,30 +176,36 @@ class Loader:
         )
 
     def _keep(self, batch: Sequence[Prepared]) -> list[Loaded]:
-        """In one transaction. Those that have nothing to do with any other are stored together."""
-        loaded: list[Loaded] = []
+        """Stores them in one transaction. Those that have nothing to do with any other are stored together."""
+        outcomes: list[tuple[int, bool]] = []
         with self._store.read() if self.dry_run else self._store.write() as db:
-            seen, are_plain = deliveries.known_among(db, batch), []
-            repeats = (
-                Repeats(db, self._installation.span_of) if any(prepared.entry.feed for prepared in batch) else None
-            )
-            for prepared in batch:
-                keys = prepared.identity, prepared.entry.name
-                may_repeat = repeats and prepared.entry.feed and repeats.may_repeat_another_name(prepared)
-                are_plain.append(not self.dry_run and seen.isdisjoint(keys) and not may_repeat)
-                seen.update(keys)
-            for is_plain, pairs in groupby(zip(are_plain, batch, strict=True), itemgetter(0)):
+            repeats = None
+            if any(prepared.entry.feed for prepared in batch):
+                repeats = Repeats(db, self._installation.span_of)
+            are_new = self._which_are_certainly_new(db, batch, repeats)
+            for is_new, pairs in groupby(zip(are_new, batch, strict=True), itemgetter(0)):
                 run = [prepared for _, prepared in pairs]
-                numbered = (
-                    [(n, True) for n in deliveries.add(db, run)]
-                    if is_plain
-                    else [self._keep_one(db, p, repeats) for p in run]
-                )
-                loaded += [
-                    Loaded(*outcome, p.entry.rows_read or 0, p.entry.skipped or {}, p.entry.name)
-                    for outcome, p in zip(numbered, run, strict=True)
-                ]
-        return loaded
+                if is_new:
+                    outcomes += [(number, True) for number in deliveries.add(db, run)]
+                else:
+                    outcomes += [self._keep_one(db, prepared, repeats) for prepared in run]
+        entries = [prepared.entry for prepared in batch]
+        return [
+            Loaded(*outcome, entry.rows_read or 0, entry.skipped or {}, entry.name)
+            for outcome, entry in zip(outcomes, entries, strict=True)
+        ]
+
+    def _which_are_certainly_new(
+        self, db: Connection, batch: Sequence[Prepared], repeats: Repeats | None
+    ) -> list[bool]:
+        """Neither the content nor the name of such a delivery is in the store, or earlier in the batch."""
+        seen, are_new = deliveries.known_among(db, batch), []
+        for prepared in batch:
+            keys = prepared.identity, prepared.entry.name
+            may_repeat = repeats and prepared.entry.feed and repeats.may_repeat_another_name(prepared)
+            are_new.append(not self.dry_run and seen.isdisjoint(keys) and not may_repeat)
+            seen.update(keys)
+        return are_new
 
     def _keep_one(self, db: Connection, prepared: Prepared, repeats: Repeats | None) -> tuple[int, bool]:
         """Gives its number, and whether it is new."""

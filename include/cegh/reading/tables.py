@@ -16,7 +16,7 @@ from cegh.reading.layouts.recognition import Found, Recogniser, positions_of
 from cegh.reading.refused_files import LenientCells
 from cegh.reading.text_columns import BELOW_THE_TABLE
 from cegh.reading.versions import ReaderVersion
-from cegh.reading.words.doubts import why_not_whole, with_doubts
+from cegh.reading.words.against_rows import why_not_whole, with_doubts
 from cegh.reading.words.headers import is_listed
 from cegh.reading.words.markets import skip_other_markets
 from cegh.reading.words.unread import Unread

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from operator import attrgetter
 from typing import TypeVar
 
@@ -78,58 +77,72 @@ class Inbox(Source):
         listed = files.files_in(folder, uploads_too=True)
         with self.installation.store.read() as db:
             known = housekeeping.known_files(db)
-            earlier = {fault.failing for fault in faults.listed(db, *_OWN_FAULTS)}
+            failing_before = {fault.failing for fault in faults.listed(db, *_OWN_FAULTS)}
             refused_before = faults.refusals(db)
-        delivered = [file for file in listed if not files.is_upload(file)]
+        failing = self._load_new_files([file for file in listed if not files.is_upload(file)], known)
+        self._keep_refusals(refused_before, failing)
+        for what, detail in failing.items():
+            self.intake.note(what, detail)
+        uploading = self._note_uploads([file for file in listed if files.is_upload(file)])
+        for mended in failing_before - {*failing, *uploading}:
+            self.intake.clear(mended)
+        if not (self.intake.dry_run or failing):
+            self._forget_those_gone(known, listed)
+
+    def _load_new_files(self, delivered: list[File], known: dict[str, str]) -> dict[Failing, str]:
+        """Gives the files that could not be loaded, each with the reason."""
         self._outstanding = {file for file in delivered if known.get(printable(file.name)) != file.version}
-        ready, unfinished = files.finished(folder, delivered, known)
+        self._refusals, self.warning = [], None
+        ready, unfinished = files.finished(self.installation.inbox, delivered, known)
         failing: dict[Failing, str] = {}
-        lacks_data, self._refusals = False, []
-        moved, batches = MovedFiles(self.installation, known), files.in_batches(ready, attrgetter("size"))
-        for file, outcome in chain.from_iterable(self._take(batch, moved).items() for batch in batches):
-            self._outstanding.discard(file)
-            if outcome is None:
-                unfinished.append(file)
-            elif isinstance(outcome, NotFetchedError):
-                log.warning("%s: %s", printable(file.name), outcome)
-                unfetched.note_unfetched(self.installation, self.intake, file, str(outcome))
-                failing[unfetched.failing_of(file)] = str(outcome)
-                lacks_data = True
-            elif isinstance(error := outcome, UnreadableError):
-                log.warning("%s", error)
-                failing[Failing(FaultKind.UNREADABLE, printable(file.name))] = str(error)
-                lacks_data |= not isinstance(error, NothingOfOursError)
-            else:
-                log.info("%s: %s", printable(file.name), outcome)
+        moved = MovedFiles(self.installation, known)
+        for batch in files.in_batches(ready, attrgetter("size")):
+            for file, outcome in self._take(batch, moved).items():
+                self._outstanding.discard(file)
+                failing |= self._report(file, outcome)
         for file in unfinished:
-            log.warning(
-                "%s, or a file before it, is still being written; it is left for the next look.", printable(file.name)
-            )
-            failing[Failing(FaultKind.UNFINISHED, printable(file.name))] = "It is open for writing, or keeps changing."
+            failing |= self._report(file, None)
+        return failing
+
+    def _report(self, file: File, outcome: _Outcome) -> dict[Failing, str]:
+        """Logs what became of a file, and gives its fault if it has one."""
+        name = printable(file.name)
+        if isinstance(outcome, Loaded):
+            log.info("%s: %s", name, outcome)
+            return {}
+        if not isinstance(outcome, NothingOfOursError):
+            self.warning = _PASSED_OVER
+        if outcome is None:
+            log.warning("%s, or a file before it, is still being written; it is left for the next look.", name)
+            return {Failing(FaultKind.UNFINISHED, name): "It is open for writing, or keeps changing."}
+        if isinstance(outcome, NotFetchedError):
+            log.warning("%s: %s", name, outcome)
+            unfetched.note_unfetched(self.installation, self.intake, file, str(outcome))
+            return {unfetched.failing_of(file): str(outcome)}
+        log.warning("%s", outcome)
+        return {Failing(FaultKind.UNREADABLE, name): str(outcome)}
+
+    def _keep_refusals(self, refused_before: list[Refusal], failing: Iterable[Failing]) -> None:
+        """Stores what the unreadable files speak of, since that holds values."""
         first_refused = {(old.name, old.sha256): old.since for old in refused_before}
-        self._refusals = [
+        refusals = [
             new._replace(since=first_refused.get((new.name, new.sha256)) or self.installation.now())
             for new in self._refusals
         ]
         # While such a file is being mended, its correction is still missing.
         not_read = {what.subject for what in failing if what.kind != FaultKind.UNREADABLE}
-        self._refusals += [old for old in refused_before if old.name in not_read]
-        if self._refusals != refused_before and not self.intake.dry_run:
-            faults.keep_refusals(self.installation.store, self._refusals)
-        self.warning = _PASSED_OVER if lacks_data or unfinished else None
-        for what, detail in failing.items():
-            self.intake.note(what, detail)
-        uploads = {
-            Failing(FaultKind.UNFINISHED, printable(file.name)): file.modified_at
-            for file in listed
-            if files.is_upload(file)
-        }
-        for what, since in uploads.items():
+        refusals += [old for old in refused_before if old.name in not_read]
+        if refusals != refused_before and not self.intake.dry_run:
+            faults.keep_refusals(self.installation.store, refusals)
+
+    def _note_uploads(self, uploads: list[File]) -> list[Failing]:
+        """An upload that keeps its temporary name for long becomes an incident."""
+        noted = []
+        for file in uploads:
+            what, since = Failing(FaultKind.UNFINISHED, printable(file.name)), file.modified_at
             self.intake.note(what, f"It has had this temporary name since {spoken(since)} Vienna time.", since)
-        for mended in earlier - {*failing, *uploads}:
-            self.intake.clear(mended)
-        if not (self.intake.dry_run or failing):
-            self._forget_those_gone(known, listed)
+            noted.append(what)
+        return noted
 
     def _forget_those_gone(self, known: dict[str, str], listed: list[File]) -> None:
         """Each look reads the names of all known files, so those that were moved away must not pile up."""

@@ -33,12 +33,7 @@ class MarketSituation(NamedTuple):
         if external:
             doubled, basis = [2 * price.eur_mwh for price in external], f"{len(external)} external prices"
         else:
-            mids = [sum(stretch.prices) for stretch in self.near_stretches if not stretch.fault]
-            doubled = [2 * trade.price_eur_mwh for trade in self.near_trades] + mids
-            basis = f"{len(self.near_trades)} trades and {len(mids)} valid mids in and around the window"
-            own_trades = [price.named for price in used if price.named.table == "trades"]
-            if len(own_trades) in (1, 2) and len(doubled) == len(own_trades):
-                result.add(warn(Code.TRADES_UNCHECKED, own_trades))
+            doubled, basis = self._doubled_prices_around_the_window(used, result)
         if not doubled:
             return None
         price = Fraction(median_low(doubled) + median_high(doubled), 4 * ONE)
@@ -59,6 +54,15 @@ class MarketSituation(NamedTuple):
                 )
             )
         return market_price
+
+    def _doubled_prices_around_the_window(self, used: Sequence[UsedPrice], result: Result) -> tuple[list[Fixed], str]:
+        """Gives them with their description, and warns if they are only the value's own one or two trades."""
+        mids = [sum(stretch.prices) for stretch in self.near_stretches if not stretch.fault]
+        doubled = [2 * trade.price_eur_mwh for trade in self.near_trades] + mids
+        own_trades = [price.named for price in used if price.named.table == "trades"]
+        if len(own_trades) in (1, 2) and len(doubled) == len(own_trades):
+            result.add(warn(Code.TRADES_UNCHECKED, own_trades))
+        return doubled, f"{len(self.near_trades)} trades and {len(mids)} valid mids in and around the window"
 
     def _usable_external_prices(self, value: Fixed, limits: Limits, result: Result) -> list[UsedPrice]:
         usable = []

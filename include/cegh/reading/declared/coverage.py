@@ -37,26 +37,34 @@ def with_days_covered(
     table = declaration.table
     if table == "official":
         return slices
-    covered: set[date] = set()
+    skipped_trades = sorted(reading.observed.skipped_trades)
     if declared.asked:
         # A query answers for the days that were asked for. Of any other it may have only a part.
         asked = set(each_day(*declared.asked))
         slices = [piece for piece in slices if piece.day in asked]
+        skipped_trades = [(day, name) for day, name in skipped_trades if day in asked]
         covered = asked if declaration.is_snapshot or table in TIMED_TABLES else set()
     else:
-        for stretch in reading.observed.stretches:
-            covered.update(_days_of(stretch, declaration, vienna_day(saved_at or arrived_at)))
-        if not declaration.is_snapshot and table in TIMED_TABLES and saved_at:
-            # An increment shows that nothing else has happened up to the time at which it was saved.
-            covered.add(vienna_day(saved_at))
+        covered = _days_of_a_file(reading.observed.stretches, declaration, saved_at, arrived_at)
     by_key = {(piece.kind, piece.day): piece for piece in slices}
     for day in covered:
         by_key[table, day] = replace(by_key.get((table, day), Slice(table, day)), covers_day=True)
-    for day, skipped in groupby(sorted(reading.observed.skipped_trades), key=itemgetter(0)):
-        if not declared.asked or day in covered:
-            piece = by_key.get((table, day), Slice(table, day, covers_day=False))
-            by_key[table, day] = replace(piece, skipped_trades=[name for _, name in skipped])
+    for day, skipped in groupby(skipped_trades, key=itemgetter(0)):
+        piece = by_key.get((table, day), Slice(table, day, covers_day=False))
+        by_key[table, day] = replace(piece, skipped_trades=[name for _, name in skipped])
     return [by_key[key] for key in sorted(by_key)]
+
+
+def _days_of_a_file(
+    stretches: list[Stretch], declaration: Declaration, saved_at: datetime | None, arrived_at: datetime
+) -> set[date]:
+    covered: set[date] = set()
+    for stretch in stretches:
+        covered.update(_days_of(stretch, declaration, vienna_day(saved_at or arrived_at)))
+    if not declaration.is_snapshot and declaration.table in TIMED_TABLES and saved_at:
+        # An increment shows that nothing else has happened up to the time at which it was saved.
+        covered.add(vienna_day(saved_at))
+    return covered
 
 
 def _days_of(stretch: Stretch, declaration: Declaration, saved_on: date) -> list[date]:

@@ -29,7 +29,7 @@ from cegh.reading.layouts.impossible_rows import refuse_impossible_rows
 from cegh.reading.refused_files import LenientCells
 from cegh.reading.tables import ReadTable, TableReader
 from cegh.reading.versions import ReaderVersion
-from cegh.reading.words.doubts import why_not_whole, with_doubts
+from cegh.reading.words.against_rows import why_not_whole, with_doubts
 from cegh.reading.words.unread import Unread
 from cegh.reading.words.vocabulary import OTHER_MARKET
 from cegh.reading.words.zones import zones_named

@@ -90,8 +90,8 @@ class Recover(Request):
         return open_validations(installation)
 
 
-def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> list[PublishedValue]:
-    """Gives the published values that the store lacks, oldest first, and numbered to follow the store's own."""
+def _in_the_folder(installation: Installation, index: AnyIndex) -> list[PublishedValue]:
+    """Gives each revision that the published folder knows of, the first ones first."""
     folder, name = installation.published, f"{index.name}.json"
     part = read_parts(folder).get(index.name)
     if part and part.files and sha256(folder.read(name) or b"") != part.files.get(name):
@@ -102,14 +102,21 @@ def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> lis
     shown = values_in(folder, index)
     if shown is None and folder.read(f"{index.name}.txt"):
         raise UsageError(f"Neither {name} nor {index.name}.csv in {folder.address} can be read. Put one of them back.")
+    superseded = part.superseded if part else ()
+    return sorted([*superseded, *(shown or ())], key=lambda value: value.revision)
+
+
+def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> list[PublishedValue]:
+    """Gives the published values that the store lacks, oldest first, and numbered to follow the store's own."""
     ours: dict[str, list[Revision]] = defaultdict(list)
     for revision in values.all_revisions(db, index.name):
         ours[revision.contract].append(revision)
     last = {contract: revisions[-1].revision for contract, revisions in ours.items()}
     lacking = []
-    for value in sorted([*(part.superseded if part else ()), *(shown or ())], key=lambda value: value.revision):
+    for value in _in_the_folder(installation, index):
         if value.demo != installation.store.is_demo:
-            raise UsageError(f"Only one of this store and {folder.address} is a demo's, and the two must never mix.")
+            address = installation.published.address
+            raise UsageError(f"Only one of this store and {address} is a demo's, and the two must never mix.")
         if not any(own.value == (value.value or "") and own.revision >= value.revision for own in ours[value.contract]):
             last[value.contract] = max(value.revision, last.get(value.contract, 0) + 1)
             lacking.append(replace(value, revision=last[value.contract]))

@@ -43,12 +43,7 @@ def check_against_neighbour(
 
     `is_alone` says that no other day's price can be expected, as in `cegh calc`.
     """
-    if neighbour is None:
-        base, name = market if market and market > MINIMUM_PRICE else None, "the market price"
-    elif neighbour.day == value.day:
-        base, name = neighbour.eur_mwh, f"that of {neighbour.contract}"
-    else:
-        base, name = neighbour.eur_mwh, f"the Day price of {neighbour.day}"
+    base, name = _yardstick(value, neighbour, market)
     odd = [price for price in used if limits.is_implausible(price.eur_mwh, base)]
     if odd:
         code, facts = limits.fault(odd[0].eur_mwh, base, name)
@@ -77,3 +72,13 @@ def contracts_not_in_calendar(
         for contract, delivery in sorted(traded_in.items())
         if contract not in map(str, calendar.contracts_fixed_on(calendar.before(delivery_start(contract))))
     ]
+
+
+def _yardstick(value: Price, neighbour: Price | None, market: Fixed | None) -> tuple[Fixed | None, str]:
+    """Gives the price that the value's own are held against, and its name in a message."""
+    if neighbour is None:
+        is_usable = market is not None and market > MINIMUM_PRICE
+        return (market if is_usable else None), "the market price"
+    if neighbour.day == value.day:
+        return neighbour.eur_mwh, f"that of {neighbour.contract}"
+    return neighbour.eur_mwh, f"the Day price of {neighbour.day}"

@@ -55,15 +55,8 @@ def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], n
     held = _in_state(validations, State.HELD, State.REJECTED)
     waiting = _in_state(validations, State.WAITING) if now >= times.alert_at else []
     ready = _in_state(validations, State.READY)
-    if held:
-        code = _stage_of_held(held)
-    elif waiting:
-        code = "waiting-for-data"
-    elif ready and now >= _should_be_out_at(times):
-        code = "not-published"
-    elif not validations and now >= times.alert_at:
-        code = "not-calculated"
-    else:
+    code = _stage(validations, held, waiting, times, now)
+    if code is None:
         return None
 
     if validations:
@@ -109,6 +102,25 @@ def in_short(validation: Validation) -> str:
     if len(failed_checks) > 1:
         sentences.append(f"Its page has {wording.counted(len(failed_checks) - 1, 'more finding')}.")
     return " ".join(sentences)
+
+
+def _stage(
+    validations: Sequence[Validation],
+    held: list[Validation],
+    waiting: list[Validation],
+    times: Deadlines,
+    now: datetime,
+) -> str | None:
+    """Gives the incident's code, or None while nobody is needed."""
+    if held:
+        return _stage_of_held(held)
+    if waiting:
+        return "waiting-for-data"
+    if _in_state(validations, State.READY) and now >= _should_be_out_at(times):
+        return "not-published"
+    if not validations and now >= times.alert_at:
+        return "not-calculated"
+    return None
 
 
 def _stage_of_held(held: Sequence[Validation]) -> str:

@@ -77,27 +77,16 @@ class Client:
         status = response.status_code
         if status == 429 or status >= 500:
             return None, f"status {status}", _retry_after(response)
-        if status in (401, 403):
-            raise (NotSubscribedError if status == 403 else SourceRefusedError)(
-                f"The EEX API refused {request} with status {status}. The token is wrong or has expired (tokens last a "
-                "year), or the subscription lacks this data. Renew CEGH_EEX_TOKEN or the Airflow Connection cegh_eex."
-            )
-        if status not in (200, 204, 404):
-            raise SourceRefusedError(
-                f"The EEX API answered {request} with status {status}. Check the settings eex_url and eex_codes."
-            )
+        _raise_if_refused(request, status)
         self.is_authorised = self.is_authorised or status == 200
         content = response.content if status == 200 else b"[]"
         # Elsewhere an empty body is a reply that was cut off, but a book may have no state to give.
         if content.strip() == b"null" or (not content.strip() and request.startswith("/tob/")):
             content = b"[]"
-        try:
-            rows = json.loads(content)
-        except ValueError:
-            rows = None
-        if not isinstance(rows, list | dict):
+        rows = _rows_in(content)
+        if rows is None:
             return None, "a reply that is cut off or not JSON", 0
-        return Reply(request, content, rows if isinstance(rows, list) else [rows] if rows else [], asked_at), "", 0
+        return Reply(request, content, rows, asked_at), "", 0
 
     def _authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         request.headers["Authorization"] = f"Bearer {self._token.get_secret_value()}"
@@ -109,3 +98,27 @@ def _retry_after(response: requests.Response) -> float:
         return min(Retry().parse_retry_after(response.headers.get("Retry-After", "0")), LONGEST_PAUSE_SECONDS)
     except InvalidHeader:
         return 0
+
+
+def _raise_if_refused(request: str, status: int) -> None:
+    if status in (401, 403):
+        message = (
+            f"The EEX API refused {request} with status {status}. The token is wrong or has expired (tokens last a "
+            "year), or the subscription lacks this data. Renew CEGH_EEX_TOKEN or the Airflow Connection cegh_eex."
+        )
+        raise NotSubscribedError(message) if status == 403 else SourceRefusedError(message)
+    if status not in (200, 204, 404):
+        raise SourceRefusedError(
+            f"The EEX API answered {request} with status {status}. Check the settings eex_url and eex_codes."
+        )
+
+
+def _rows_in(content: bytes) -> list[Any] | None:
+    """A reply is a list of rows, or a single one. Gives None for anything else."""
+    try:
+        parsed = json.loads(content)
+    except ValueError:
+        return None
+    if isinstance(parsed, dict):
+        return [parsed] if parsed else []
+    return parsed if isinstance(parsed, list) else None

@@ -90,24 +90,31 @@ class Requests:
         # Before the trades, so that a trade made meanwhile cannot look like a missing one.
         totals = list(self._totals(list(listed)))
         wanted = [day for day in wanted if listed.get(day)]
-        traded_days: set[str] = set()
-        for replies in self._days_of_trades(days[0], days[-1]):
-            traded_days.update(str(row.get("TrdDate")) for reply in replies for row in _records(reply))
-            yield self._filled(replies)
-        refused = [gap for gap in self.gaps if gap.what == "trades"]
-        silent = [d for d in wanted if str(d) not in traded_days and not any(g.first <= d <= g.last for g in refused)]
-        yield from self._while_subscribed(
-            "trades",
-            silent,
-            lambda day: [[self._delivery(r, answers=("trades", day)) for r in self._day_of_trades(day)]],
-        )
-        yield from (batch for day, batch in totals if not any(gap.first <= day <= gap.last for gap in refused))
+        yield from self._trades(days[0], days[-1], wanted)
+        yield from (batch for day, batch in totals if not self._has_refused_trades(day))
 
         def books(day: date) -> Iterator[Batch]:
             for code, contracts in listed[day].items():
                 yield list(self._book(day, code, span_of(day), origins[day], several=len(contracts) > 1))
 
         yield from self._while_subscribed("order books", wanted, books)
+
+    def _trades(self, first: date, last: date, listed_days: list[date]) -> Iterator[Batch]:
+        """A listed day that the range's replies pass over is asked for alone, so that "none" is on record."""
+        traded_days: set[str] = set()
+        for replies in self._days_of_trades(first, last):
+            for reply in replies:
+                traded_days.update(str(row.get("TrdDate")) for row in _records(reply))
+            yield self._filled(replies)
+
+        def of_one_day(day: date) -> list[Batch]:
+            return [[self._delivery(reply, answers=("trades", day)) for reply in self._day_of_trades(day)]]
+
+        silent = [day for day in listed_days if str(day) not in traded_days and not self._has_refused_trades(day)]
+        yield from self._while_subscribed("trades", silent, of_one_day)
+
+    def _has_refused_trades(self, day: date) -> bool:
+        return any(gap.what == "trades" and gap.first <= day <= gap.last for gap in self.gaps)
 
     def _while_subscribed(self, what: str, days: list[date], fetch: Callable[[date], Iterable[T]]) -> Iterator[T]:
         """Newest day first. Subscriptions reach back so far and no further, so a run of refusals ends the asking."""
@@ -193,11 +200,7 @@ class Requests:
             if contract := self.spot_contract(row):
                 listed[row["ShortCode"]].add(contract)
         due = calendar.contracts_fixed_on(day)
-        products = {contract.product for contracts in listed.values() for contract in contracts}
-        # Unless a code is there that we cannot place, the product is just not listed yet.
-        has_strangers = any(row.get("ShortCode") not in listed and not row.get("Product") for row in rows)
-        for product in sorted({contract.product for contract in due} - products) if has_strangers or not listed else ():
-            raise wrong_code(" or ".join(c for c, p in self.codes.spot.items() if p == product) or product, rows)
+        _refuse_a_wrong_code(due, listed, rows, self.codes)
         wanted = {*due, *calendar.weekend_days_fixed_on(day)}
         asked: dict[str, set[Spot]] = {}
         # Two books of one gas day must not be mixed, so the code that the settings name first stands for it.
@@ -276,6 +279,18 @@ class Requests:
 
     def _filled(self, replies: list[Reply]) -> Batch:
         return [self._delivery(reply) for reply in replies if reply.rows]
+
+
+def _refuse_a_wrong_code(
+    due: Iterable[Spot], listed: dict[str, set[Spot]], rows: list[dict[str, Any]], codes: Codes
+) -> None:
+    listed_products = {contract.product for contracts in listed.values() for contract in contracts}
+    lacking = {contract.product for contract in due} - listed_products
+    # Unless a code is there that we cannot place, the product is just not listed yet.
+    has_strangers = any(row.get("ShortCode") not in listed and not row.get("Product") for row in rows)
+    if lacking and (has_strangers or not listed):
+        its_codes = [code for code, product in codes.spot.items() if product == min(lacking)]
+        raise wrong_code(" or ".join(its_codes) or min(lacking), rows)
 
 
 def wrong_code(code: str, rows: list[dict[str, Any]]) -> SourceRefusedError:

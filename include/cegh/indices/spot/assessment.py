@@ -19,7 +19,7 @@ from cegh.indices.spot.market_price import MarketSituation
 from cegh.market.calendars import SpotCalendar
 from cegh.market.clock import Span, clock_text, iso, vienna
 from cegh.market.contracts import kind_of
-from cegh.market.data import MarketData
+from cegh.market.data import MarketData, NamedDelivery
 from cegh.market.decisions import Action
 from cegh.market.numbers import Fixed, exact, fixed_text, round_half_away, to_fixed
 from cegh.market.tables import KINDS_OF_MARKET, Quote
@@ -121,12 +121,7 @@ class Assessment:
             return
         whole_book, origin = whole_day("quotes", self._contract, self._day), self._data.named(*sorted(book.deliveries))
         if self._has_suitable_orders:
-            valid = [stretch for stretch in self._stretches if not stretch.fault]
-            result.inputs["book"] = [stretch.shown() for stretch in valid]
-            for stretch in valid:
-                for price in stretch.prices:
-                    named = whole_book._replace(time=clock_text(stretch.start_ns), price=fixed_text(price))
-                    self._used.append(UsedPrice(price, "", named, origin))
+            self._use_the_valid_stretches(whole_book, origin)
         result.add(*book.findings)
         markets = {quote.foreign for quote in book.quotes} | {order.foreign for order in book.orders}
         check_markets([UsedPrice(0, foreign, whole_book, origin) for foreign in sorted(markets)], result)
@@ -160,6 +155,14 @@ class Assessment:
             orders=[shown_order(order) for order in self._evidence.book.orders if order.stands_in(window)],
         )
 
+    def _use_the_valid_stretches(self, whole_book: NamedRow, origin: list[NamedDelivery]) -> None:
+        valid = [stretch for stretch in self._stretches if not stretch.fault]
+        self.result.inputs["book"] = [stretch.shown() for stretch in valid]
+        for stretch in valid:
+            for price in stretch.prices:
+                named = whole_book._replace(time=clock_text(stretch.start_ns), price=fixed_text(price))
+                self._used.append(UsedPrice(price, "", named, origin))
+
     def _fallback(self) -> TheoreticalPrice | None:
         """No trade or order qualifies, so chief traders' indications count, or else a price from another source."""
         result = self.result
@@ -177,9 +180,8 @@ class Assessment:
         if not kept:
             result.add(hold(Code.ALL_OUTLIERS, rows, origins))
             return None
-        if len(kept) == 2 and exact(abs(kept[0].eur_mwh - kept[1].eur_mwh)) > ceghedi.outlier_limit(
-            prices, self._parameters
-        ):
+        limit = ceghedi.outlier_limit(prices, self._parameters)
+        if len(kept) == 2 and exact(abs(kept[0].eur_mwh - kept[1].eur_mwh)) > limit:
             result.add(hold(Code.INDICATIONS_APART, [indication.named for indication in kept], origins))
         self._use("indications", kept)
         result.add(warn(Code.FROM_INDICATIONS))

@@ -169,7 +169,7 @@ def test_excluding_a_settlement_says_which_price_it_takes_out(site):
 
 @pytest.mark.parametrize(
     ("name", "heading", "status"),
-    [("trades_UTC.csv", "time", 2), ("trades_UTC.csv", "time (Vienna)", 0), ("utc/dutch-1700UTC.csv", "time", 0)],
+    [("trades_UTC.csv", "time", 2), ("trades_UTC.csv", "time (Vienna)", 0), ("utc/outcome-1700UTC.csv", "time", 0)],
 )
 def test_a_zone_that_only_the_files_name_gives_is_asked_about(site, name, heading, status):
     done = site("calc", "ceghedi", DAY, site.file(name, full_day().replace(",time,", f",{heading},")))

@@ -91,7 +91,7 @@ def test_the_files_given_to_calc_have_no_order(site):
 
 def test_prices_on_both_sides_in_different_files_do_not_make_a_hole(site):
     halves = FEBRUARY_2019.split("2019-02-12,2019-03,18.702\n")
-    assert "price-not-arrived" in site.calc("fm22", "2019-03", halves[0], SETTLEMENTS + halves[1]).only["problems"][0]
+    assert codes(site.calc("fm22", "2019-03", halves[0], SETTLEMENTS + halves[1]).only, "wait") == ["price-not-arrived"]
 
 
 def test_a_weekend_price_is_ignored_and_a_holiday_price_holds(site):

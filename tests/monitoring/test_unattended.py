@@ -38,12 +38,12 @@ def test_a_dead_channel_is_an_incident_until_it_takes_a_message(site, watch, web
     watch("2025-02-23 08:00", both)
     assert watch("2025-02-23 08:05", both) == ["[CEGH] Alerts by dead fail"]
     site("run", "fm22", "2025-03")
-    assert [about("Alerts", watch(f"2025-02-{when}", both)) for when in ("23 08:10", "23 08:15", "24 08:00")] == [
+    assert [about("Alerts", watch(f"2025-02-{when}", both)) for when in ("23 08:10", "23 08:15", "24 07:00")] == [
         []
     ] * 3
     web.status_for = lambda *_: 200
     assert (
-        about("Alerts", watch("2025-02-24 08:05", both) + watch("2025-02-24 08:10", both))
+        about("Alerts", watch("2025-02-24 07:05", both) + watch("2025-02-24 07:10", both))
         == ["Cleared: Alerts by dead fail"] * 2
     )
 

@@ -51,7 +51,8 @@ def test_bulk_and_single_runs_in_any_order_give_the_same_values_and_derivations(
 def test_differences_are_listed_by_a_dry_run_and_approved_together(filled):
     months = ("--from", "2024-12", "--to", "2025-02")
     before = filled("backfill", "fm22", *months).values
-    filled.deliver("corrections.csv", SETTLEMENTS + "2024-11-05,2024-12,30\n2025-01-07,2025-02,30\n")
+    filled.deliver("correction-1.csv", SETTLEMENTS + "2024-11-05,2024-12,30\n")
+    filled.deliver("correction-2.csv", SETTLEMENTS + "2025-01-07,2025-02,30\n")
     files, deliveries = filled.published(), filled("deliveries").json
     dry = filled("backfill", "fm22", *months, "--dry-run")
     assert (dry.status, [record["outcome"] for record in dry.json]) == (1, ["differing", "unchanged", "differing"])

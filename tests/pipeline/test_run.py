@@ -124,16 +124,25 @@ def test_a_saturday_that_loses_its_only_trade_before_release_gets_no_value(site)
     assert (done.status, list(done.values)) == (0, ["WE 2025-03-15", "DA 2025-03-17"])
 
 
+SNAPSHOTS = '[feeds.deals]\nfiles = "deals-*"\ntable = "trades"\ndelivers = "snapshots"\n'
+
+
 @pytest.mark.parametrize(
-    "second",
-    [["17:16:00 41"], ["12:00:00 43", "17:17:00 41", "17:40:00 41"]],
-    ids=["price", "time, in a second export"],
+    ("second", "settings", "value"),
+    [
+        (["17:16:00 41"], "", "41.000"),
+        (["12:00:00 43", "17:17:00 41", "17:40:00 41"], "", None),
+        (["12:00:00 43", "17:17:00 41", "17:40:00 41"], SNAPSHOTS, "41.000"),
+    ],
+    ids=["price", "time, in a second export", "time, in a snapshot"],
 )
-def test_a_later_delivery_mends_a_trade(site, second):
-    site.deliver("quotes-2025-03-11.csv", QUOTES)
-    site.deliver("first.csv", trades("17:16:00 43", "17:17:00 41", "17:40:00 41"))
-    site.deliver("second.csv", trades(*second))
-    assert site("run", "ceghedi", DAY).values == {DA: "41.000"}
+def test_a_later_delivery_mends_a_trade_if_it_is_certainly_the_same_one(site, second, settings, value):
+    site.configure(settings)
+    site.at(f"{DAY} 18:00")
+    site.deliver("quotes-2025-03-11.csv", QUOTES, f"{DAY} 17:45")
+    site.deliver("deals-1.csv", trades("17:16:00 43", "17:17:00 41", "17:40:00 41"), f"{DAY} 17:45")
+    site.deliver("deals-2.csv", trades(*second), f"{DAY} 17:50")
+    assert site("run", "ceghedi", DAY).values == {DA: value}
 
 
 def test_a_changed_window_reads_the_archive_again(site):

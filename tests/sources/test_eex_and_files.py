@@ -113,6 +113,9 @@ def test_a_file_and_the_api_show_the_same_trades_and_only_the_file_knows_which_i
     rows = "17:20:00 42", "17:25:00 44", "17:28:00 50", "17:40:00 42"
     eex.serve(trades(*(row.replace(" ", f"{decimals} ") for row in rows), first_id=first_id), BOOK)
     content = trades(*rows[:2], f"{rows[2]} 10 active otc", rows[3])
+    if first_id != 1:
+        # Under other ids they may be other trades, unless the file is declared to be all there is.
+        site.configure('[feeds.ours]\nfiles = "file.csv"\ntable = "trades"\ndelivers = "snapshots"\n')
     deliver(site, "file.csv", content, "17:42") if is_read_first else site.deliver("file.csv", content, f"{DAY} 17:42")
     # The mid is 41.1 for 3 minutes and 42.1 for 12, so 0.75 x 43 + 0.25 x 41.9.
     assert outcome(run(site, "18:00")) == "42.725"

@@ -124,3 +124,16 @@ def test_two_books_of_the_window_are_not_interleaved(name):
     files = ((f"book-{n}", quotes(*book), f"18:{n}0") for n, book in enumerate(books))
     found = spot((f"trades-{DAY}", TRADES, "17:50"), *files)
     assert codes(found.holds) == ["row-left-out"] * is_held
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        [trades("17:20:00 44 10 active otc", first_id=90)],
+        [trades("17:20:00 44", first_id=90), trades("17:45:00 44 10 cancelled", first_id=90)],
+    ],
+    ids=["is OTC", "is cancelled"],
+)
+def test_a_trade_does_not_vanish_because_its_twin_under_another_id_does_not_count(site, later):
+    load(site, joined(trades(*THREE), FOURTH), *later)
+    assert "may-be-two-trades" in codes(site("run", "ceghedi", DAY).only, "hold")

@@ -1,6 +1,7 @@
 """The deliveries that bear on one table, contract and day: their order, and what each would take away."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Hashable
 from datetime import date
 from functools import cached_property
 
@@ -141,7 +142,23 @@ class DeliveriesOfDay:
         if self._only_carries_orders_over(delivery):
             return False
         others = (other for number, other in self.pieces.items() if number != delivery)
-        return piece.says_none or any(not piece.substances.isdisjoint(other.substances) for other in others)
+        repeats_a_row = any(not piece.substances.isdisjoint(other.substances) for other in others)
+        return piece.says_none or (repeats_a_row and not self._only_takes_sides(piece))
+
+    def _only_takes_sides(self, piece: Slice) -> bool:
+        """Whether deliveries disagree on each of its rows. To settle that, an operator sends the right one again."""
+        # Orders differ from export to export as a matter of course, since they get their ends.
+        if self._table == "orders" or piece.far_trade_ids or piece.far_quotes:
+            return False
+        return all(len(self._versions[row.subject]) > 1 for row in piece.rows)
+
+    @cached_property
+    def _versions(self) -> dict[Hashable, set[Hashable]]:
+        versions = defaultdict(set)
+        for piece in self.pieces.values():
+            for row in piece.rows:
+                versions[row.subject].add(row.substance)
+        return versions
 
     def _may_be_a_snapshot_of_its_stretch(self, delivery: int) -> bool:
         provenance = self._data.provenance[delivery]

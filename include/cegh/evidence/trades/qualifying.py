@@ -73,6 +73,7 @@ class Trades:
         for trade, current in self._currents.items():
             row = self._row_of(trade)
             why, doubt = self._judge(trade, findings)
+            findings.add(self._may_be_two_trades(trade))
             if self._could_count(trade):
                 findings.add(doubt)
             if why == _DROPPED:
@@ -158,15 +159,24 @@ class Trades:
             return warn(Code.CHANGE_WITHOUT_ITS_TRADE, [named_row(row, self._day)])
         return None
 
+    def _may_be_two_trades(self, trade: KnownTrade) -> Finding | None:
+        """A snapshot says which trades there are. Elsewhere, another id may be that of a twin."""
+        data, current, row = self._data, self._currents[trade], self._row_of(trade)
+        if current is None or len(trade.ids) == 1 or trade in self._exclusions:
+            return None
+        if any(data.provenance[delivery].is_snapshot for delivery in trade.deliveries):
+            return None
+        # One twin may be OTC or cancelled, while the other counts.
+        if not self._is_in_window(row) or self._why_not(row._replace(otc=False)):
+            return None
+        origins, facts = data.named(current.source, current.delivery), undeclared(data, *trade.deliveries)
+        return hold(Code.MAY_BE_TWO_TRADES, [named_row(row, self._day)], origins, **facts)
+
     def _doubt(self, trade: KnownTrade, current: Current[Trade]) -> Finding | None:
         data, row = self._data, current.rows[0]
         rows = [named_row(row, self._day)]
         if namesake := self._delivery_with_a_namesake(trade, current):
             return hold(Code.ID_NOT_UNIQUE, rows, data.named(current.source, namesake))
-        # A snapshot says which trades there are. Elsewhere, another id may be that of a twin.
-        if len(trade.ids) > 1 and not any(data.provenance[delivery].is_snapshot for delivery in trade.deliveries):
-            origins = data.named(current.source, current.delivery)
-            return hold(Code.MAY_BE_TWO_TRADES, rows, origins, **undeclared(data, *trade.deliveries))
         for delivery, piece in self._deliveries.standing.items():
             if delivery in trade.deliveries or not self._deliveries.is_certainly_later(delivery, current.delivery):
                 continue

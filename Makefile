@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 DEPLOYED := tests/deploy tests/airflow/test_scheduler.py
+UNDER_A_SCHEDULER := tests/airflow/test_scheduler.py tests/deploy/test_upgrade_under_airflow.py
 
-.PHONY: install demo up test test-deploy lint bench walk requirements env clean
+.PHONY: install demo up test test-deploy test-scheduler test-clusters lint bench walk requirements env clean
 
 install: $(READY)
 
@@ -21,8 +22,15 @@ demo up: $(READY)
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(or $(ARGS),$(DEPLOYED:%=--ignore %))
 
+# Each of these files takes minutes, and xdist would queue most of them for one worker. So the halves are named here.
 test-deploy: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(DEPLOYED)
+	$(MAKE) --jobs 2 --keep-going --output-sync test-scheduler test-clusters
+
+test-scheduler: $(READY)
+	$(BIN)/pytest $(UNDER_A_SCHEDULER)
+
+test-clusters: $(READY)
+	$(BIN)/pytest tests/deploy $(UNDER_A_SCHEDULER:%=--ignore %)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -205,8 +205,8 @@ def test_a_backfills_corrections_are_approved_together(live):
     months = ["--from", "2024-02", "--to", "2024-04"]
     live.cegh("backfill", "fm22", *months)
     # The weekend price changes no value, and leaves a gap in the numbers of the proposals.
-    changes = "2024-01-10,2024-02,30\n2024-02-10,2024-03,30\n2024-03-12,2024-04,30\n"
-    live.cegh("load", save(live.home / "corrections.csv", SETTLEMENTS + changes))
+    changes = "2024-01-10,2024-02,30", "2024-02-10,2024-03,30", "2024-03-12,2024-04,30"
+    live.cegh("load", *(save(live.home / f"correction-{row[:10]}.csv", f"{SETTLEMENTS}{row}\n") for row in changes))
     live.api.trigger("cegh_backfill", **{"index": "fm22", "from": "2024-02", "to": "2024-04", "reason": "corrections"})
     assert live.api.answer(live.api.question("2 corrections"), "Approve", reason="confirmed") == "success"
     assert [record["revision"] for record in live.cegh("values", "fm22", *months)] == [2, 1, 2]

@@ -73,9 +73,10 @@ class Trades:
         for trade, current in self._currents.items():
             row = self._row_of(trade)
             why, doubt = self._judge(trade, findings)
-            findings.add(self._may_be_two_trades(trade))
-            if self._could_count(trade):
+            if doubt and self._could_count(trade):
                 findings.add(doubt)
+            else:
+                findings.add(self._may_be_two_trades(trade))
             if why == _DROPPED:
                 dropped.append(trade)
             if not self._near[0] <= row.time_ns < self._near[1]:

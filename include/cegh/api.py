@@ -22,7 +22,7 @@ from cegh.market.clock import VIENNA, utc_now
 from cegh.market.numbers import fixed_text
 from cegh.pipeline import loose_files
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.load import Loader
+from cegh.pipeline.deliveries.intake import StoreIntake
 from cegh.reading.delivery import FRAME_ORIGIN, Delivery
 from cegh.reading.formats.frames import frame_as_csv
 from cegh.reading.periods import period_named
@@ -115,7 +115,7 @@ def load(*inputs: Input, feed: str | None = None) -> pd.DataFrame:
         prepared = Preparer(installation.settings, installation.now, "cegh.load", feed).each_of(given)
         if installation.settings.shared_login:
             prepared = map(without_indications, prepared)
-        outcomes = list(Loader(installation).keep_each(prepared))
+        outcomes = list(StoreIntake(installation).keep_each(prepared))
         propose_corrections(installation)
     if not outcomes:
         raise UsageError("There is nothing to load. Give DataFrames, files or folders with files.")

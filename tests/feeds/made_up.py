@@ -3,7 +3,7 @@
 from datetime import date
 
 from cegh.market.clock import clock_text
-from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.pipeline.market_data import Checkpoint, market_data
 from cegh.store import deliveries
 
 DAY, DA = "2025-03-11", "DA 2025-03-12"
@@ -52,7 +52,7 @@ def stored(site):
 def seen_by_a_calculation(site, day=DAY):
     with site.open() as installation, installation.store.read() as db:
         days = date.fromisoformat(day), date.fromisoformat(day)
-        return market_data(db, installation.index("ceghedi"), days, Snapshot.now(db))
+        return market_data(db, installation.index("ceghedi"), days, Checkpoint.now(db))
 
 
 def loaded(site, content, name="file.csv", saved=None):

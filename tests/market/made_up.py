@@ -12,7 +12,7 @@ from cegh.market.clock import from_ns
 from cegh.market.data import MarketData, Provenance
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Slice
-from cegh.pipeline.load import days_covered, provenance_of
+from cegh.pipeline.deliveries.provenance import days_covered, provenance_of
 from cegh.reading import read
 from cegh.reading.delivery import Delivery
 from cegh.settings import Codes, Settings

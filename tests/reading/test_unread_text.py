@@ -7,7 +7,7 @@ import pytest
 from cegh.errors import NothingOfOursError, UnreadableError
 from cegh.indices import index_named
 from cegh.indices.schedule import Rules
-from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.pipeline.market_data import Checkpoint, market_data
 from tests.market.made_up import market, ns, outcome, result, spot
 from tests.reading.made_up import read_file, rows_of, workbook
 from tests.support.data import DA, DAY, ORDERS, RIGHT, february, full_day, quotes, trades
@@ -236,7 +236,7 @@ def test_the_store_and_an_audit_pack_keep_it(site):
     assert "the column 'Curve'" in site.text("explain", "fm22", "2025-03").out
     index = index_named("fm22", Rules())
     with site.open() as installation, installation.store.read() as db:
-        data = market_data(db, index, index.data_days("2025-03"), Snapshot.now(db))
+        data = market_data(db, index, index.data_days("2025-03"), Checkpoint.now(db))
     assert data.provenance[1].not_understood == ("the column 'Curve'",)
     site.text("audit-pack", "fm22", "2025-03", "--output", site.folder / "pack.zip")
     assert (site("verify").status, site("verify", site.folder / "pack.zip").status) == (0, 0)

@@ -12,7 +12,7 @@ from cegh.errors import CeghError, UnreadableError
 from cegh.market.clock import Span
 from cegh.market.decisions import Action
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import read_as_archived, spans_of
+from cegh.pipeline.deliveries.archived import read_as_archived, spans_of
 from cegh.sources.files import in_batches
 from cegh.store import decisions, deliveries, packing
 from cegh.store.packing import ArchivedDelivery, Rereading, StoredSlice

@@ -19,8 +19,9 @@ from cegh.installation import Installation
 from cegh.market.clock import Span
 from cegh.market.data import MarketData
 from cegh.market.decisions import Action, Decision
-from cegh.pipeline.load import provenance_of
-from cegh.pipeline.market_data import index_as_recorded, read_as_archived
+from cegh.pipeline.deliveries.archived import read_as_archived
+from cegh.pipeline.deliveries.provenance import provenance_of
+from cegh.pipeline.derivations.record import index_as_recorded
 from cegh.store import decisions, deliveries, values
 from cegh.store.packing import ArchivedDelivery
 from cegh.store.values import Calculation, Revision

@@ -12,7 +12,8 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.result import Derivation, Result
 from cegh.market.data import MarketData
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import Snapshot, derivation_to_replay, index_as_recorded, market_data
+from cegh.pipeline.derivations.record import derivation_to_replay, index_as_recorded
+from cegh.pipeline.market_data import Checkpoint, market_data
 from cegh.store import values
 from cegh.store.values import Calculation
 
@@ -44,18 +45,18 @@ class Replays:
     def __getitem__(self, number: int) -> "Replay":
         calculation = self._calculations[number]
         derivation = derivation_to_replay(self._db, calculation, self._derivations.get(number))
-        index, snapshot = index_as_recorded(calculation.index_name, derivation), _snapshot_of(calculation)
-        circumstances = index.name, snapshot, derivation.parameters, derivation.calendar
+        index, checkpoint = index_as_recorded(calculation.index_name, derivation), _checkpoint_of(calculation)
+        circumstances = index.name, checkpoint, derivation.parameters, derivation.calendar
         if self._read is None or self._read[0] != circumstances:
             alike = [
-                c for c in self._calculations.values() if (c.index_name, _snapshot_of(c)) == (index.name, snapshot)
+                c for c in self._calculations.values() if (c.index_name, _checkpoint_of(c)) == (index.name, checkpoint)
             ]
             periods = {other.period for other in alike}
             # A few days more, since the others may have been made under other bank holidays.
             margin = _MARGIN if len(periods) > 1 else timedelta()
             days = index.value_days(min(periods))[0], index.value_days(max(periods))[1] + margin
-            known = {n: pieces for n, pieces in self._instead.items() if n <= snapshot.last_delivery_id}
-            self._read = circumstances, market_data(self._db, index, days, snapshot, instead=known, is_replay=True)
+            known = {n: pieces for n, pieces in self._instead.items() if n <= checkpoint.last_delivery_id}
+            self._read = circumstances, market_data(self._db, index, days, checkpoint, instead=known, is_replay=True)
         return Replay(calculation, derivation, index, self._read[1])
 
 
@@ -63,8 +64,8 @@ def replay_of(db: Connection, number: int) -> "Replay":
     return Replays(db, [number])[number]
 
 
-def _snapshot_of(calculation: Calculation) -> Snapshot:
-    return Snapshot(calculation.last_delivery_id, calculation.last_decision_id)
+def _checkpoint_of(calculation: Calculation) -> Checkpoint:
+    return Checkpoint(calculation.last_delivery_id, calculation.last_decision_id)
 
 
 @dataclass(frozen=True)

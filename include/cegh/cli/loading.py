@@ -10,7 +10,7 @@ from cegh.cli.options import ByOption, DryRunOption, FeedOption, Files, Format, 
 from cegh.decisions.preview import preview_of
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.load import Loader
+from cegh.pipeline.deliveries.intake import StoreIntake
 from cegh.reports import json_fields
 from cegh.sources.preparing import Preparer, without_indications
 
@@ -33,7 +33,7 @@ def load(
         prepared = Preparer(installation.settings, installation.now, printable(who(by)), feed).each_of(files)
         if installation.settings.shared_login and not (by or dry_run):
             prepared = map(without_indications, prepared)
-        for loaded in Loader(installation).keep_each(prepared):
+        for loaded in StoreIntake(installation).keep_each(prepared):
             if isinstance(loaded, UnreadableError):
                 say(f"Error: {loaded}")
                 unreadable.append(loaded)

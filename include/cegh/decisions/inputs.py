@@ -18,7 +18,7 @@ from cegh.market.contracts import delivery_start
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbers import Fixed, fixed_text, to_fixed
 from cegh.market.tables import ORDER_LIFE_DAYS
-from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.pipeline.market_data import Checkpoint, market_data
 from cegh.reading import spellings
 from cegh.store import decisions, deliveries, packing
 
@@ -117,15 +117,15 @@ class Exclude(Request):
         except ValueError as error:
             raise UsageError(f"'{printable(self.contract)}' {error}.") from None
         with installation.store.read() as db:
-            snapshot = Snapshot.now(db)
-            data = market_data(db, installation.index_of("futures"), (day, day), snapshot)
+            checkpoint = Checkpoint.now(db)
+            data = market_data(db, installation.index_of("futures"), (day, day), checkpoint)
         prices = SettlementRows(data, installation.rules.futures, day, day).prices(contract, day)
         if not prices:
             raise UsageError(f"There is no price of {contract} on {day} to exclude.")
         operator.notes.append(
             f"The price {fixed_text(prices[-1])} of {contract} on {day} no longer counts, in any delivery."
         )
-        return operator.sign(Action.EXCLUDE_SETTLEMENT, snapshot.last_delivery_id, day, contract, prices[-1])
+        return operator.sign(Action.EXCLUDE_SETTLEMENT, checkpoint.last_delivery_id, day, contract, prices[-1])
 
     @classmethod
     def offers(cls, market: str) -> Iterator[Offer]:

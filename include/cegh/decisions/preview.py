@@ -19,7 +19,8 @@ from cegh.market.clock import spoken
 from cegh.market.decisions import Action, Decision
 from cegh.pipeline.calculate import chunks
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.publish import release, send
+from cegh.pipeline.publish import send
+from cegh.pipeline.run import release
 from cegh.pipeline.validate import State, Validation, open_validations, validations_of
 from cegh.store import decisions, housekeeping, values
 from cegh.store.values import Revision

@@ -23,10 +23,11 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result
 from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
-from cegh.pipeline.calculate import Draft, calculate, derivation_of
+from cegh.pipeline.calculate import Draft, calculate
 from cegh.pipeline.corrections import propose_corrections
+from cegh.pipeline.derivations.record import derivation_of
 from cegh.pipeline.load import Loader
-from cegh.pipeline.market_data import Snapshot
+from cegh.pipeline.market_data import Checkpoint
 from cegh.pipeline.publish import send
 from cegh.pipeline.run import Outcome
 from cegh.pipeline.validate import Validation, open_validations
@@ -124,7 +125,7 @@ def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> lis
 
 
 def _take_back(db: Connection, index: AnyIndex, lacking: Sequence[PublishedValue], decision: Decision) -> None:
-    drafts, snapshot = [], Snapshot.now(db)
+    drafts, checkpoint = [], Checkpoint.now(db)
     for value in lacking:
         result = Result(value.contract, ("unknown", "unknown"))
         result.add(note(Code.TAKEN_BACK, signed=result.follow(decision)))
@@ -132,8 +133,8 @@ def _take_back(db: Connection, index: AnyIndex, lacking: Sequence[PublishedValue
         calculation = Calculation(
             index.name, value.period, value.contract, derivation.fingerprint(value.value, value.method, []),
             value.value, value.method, awaited=[], holds=[], warnings=[], cause=[], entered_by=[],
-            calculated_at=decision.decided_at, seen_at=datetime.fromisoformat(value.published_at), **snapshot._asdict(),
-            finding_records=[],
+            calculated_at=decision.decided_at, seen_at=datetime.fromisoformat(value.published_at),
+            **checkpoint._asdict(), finding_records=[],
         )  # fmt: skip
         drafts.append(Draft(calculation, derivation))
     revisions = []

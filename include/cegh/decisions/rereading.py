@@ -11,7 +11,7 @@ from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbering import parse_numbers
 from cegh.market.tables import Slice
-from cegh.pipeline.market_data import reading_of, spans_of
+from cegh.pipeline.deliveries.archived import reading_of, spans_of
 from cegh.reading.declared.record import DeclaredAs
 from cegh.reading.versions import READER_VERSION
 from cegh.sources.feeds.matching import Feeds

@@ -10,7 +10,7 @@ from cegh.errors import UsageError, printable
 from cegh.market.clock import from_ns
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import Slice
-from cegh.pipeline.load import Loader
+from cegh.pipeline.deliveries.intake import StoreIntake
 from cegh.reading.delivery import UPLOAD_ORIGIN, Delivery
 from cegh.sources.feeds.matching import Feeds
 from cegh.store import deliveries, housekeeping
@@ -41,7 +41,7 @@ class Upload(Request):
         saved_at = from_ns(int(self.saved_ms) * 10**6) if is_known else None
         delivery = Delivery(self.name, UPLOAD_ORIGIN, content, saved_at=saved_at)
         delivery = Feeds(installation.settings).declare(delivery, self.feed)
-        (loaded,) = Loader(installation, loaded_by=operator.who).take([delivery])
+        (loaded,) = StoreIntake(installation, loaded_by=operator.who).take([delivery])
         if not loaded.is_new:
             raise UsageError(f"{printable(self.name)} is {loaded}.")
         if delivery.declared:

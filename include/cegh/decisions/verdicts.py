@@ -12,7 +12,7 @@ from cegh.installation import Installation
 from cegh.market.decisions import Action, Decision
 from cegh.market.numbering import parse_numbers
 from cegh.pipeline.calculate import Draft, calculate, chunks, raises_no_new_doubt
-from cegh.pipeline.publish import release
+from cegh.pipeline.run import release
 from cegh.pipeline.validate import Validation, open_validations, validate
 from cegh.store import decisions, values
 from cegh.store.values import Calculation

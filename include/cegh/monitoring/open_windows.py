@@ -11,7 +11,7 @@ from cegh.installation import Installation
 from cegh.market.calendars import Calendar
 from cegh.market.clock import DAY, vienna_day
 from cegh.monitoring.incident import Incident
-from cegh.pipeline.market_data import Snapshot, days_of, market_data
+from cegh.pipeline.market_data import Checkpoint, days_of, market_data
 from cegh.store import values
 
 _LONGEST_WINDOW = 100 * DAY
@@ -36,7 +36,7 @@ def windows(installation: Installation, since: date, until: date, *, published_t
                 periods = [period for period in periods if period not in published]
             if not periods:
                 continue
-            data = market_data(db, index, days_of(index, periods), Snapshot.now(db))
+            data = market_data(db, index, days_of(index, periods), Checkpoint.now(db))
         for period in periods:
             yield Window(index, period, index.progress(period, data, until))
 

@@ -13,7 +13,8 @@ from cegh.installation import Installation
 from cegh.pipeline.calculate import calculate
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import Loader
-from cegh.pipeline.publish import release, send_to
+from cegh.pipeline.publish import send_to
+from cegh.pipeline.run import release
 from cegh.pipeline.validate import State, open_validations
 from cegh.store import faults, housekeeping, values
 

@@ -17,7 +17,8 @@ from cegh.installation import Installation
 from cegh.pipeline.calculate import chunks, draft, with_causes
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import SOURCE_DOWN, Loader, Loading
-from cegh.pipeline.publish import release, send, why_not_publish
+from cegh.pipeline.publish import send, why_not_publish
+from cegh.pipeline.run import release
 from cegh.pipeline.validate import State, Validation, validations_of, was_published_with
 from cegh.store.values import Revision
 
@@ -149,7 +150,7 @@ def _add_values(
     report: Report, installation: Installation, index: AnyIndex, periods: list[str], loading: Loading, loader: Loader
 ) -> None:
     try:
-        if loader.dry_run:
+        if loader.intake.dry_run:
             found, new = _preview(installation, index, periods, loading.seen_at, loader), list[Revision]()
         else:
             found, new = release(installation, index, periods, loading.seen_at, loading.warnings, backfill=True)
@@ -181,7 +182,7 @@ def _preview(
     installation: Installation, index: AnyIndex, periods: list[str], seen_at: datetime | None, loader: Loader
 ) -> list[Validation]:
     with installation.store.read() as db:
-        unstored = list(loader.unstored.values())
+        unstored = list(loader.intake.unstored.values())
         _, drafts = draft(db, installation, index, periods, seen_at, unstored=unstored, backfill=True)
         recorded = [calculation for calculation, _ in drafts if calculation.id]
         new = with_causes(db, index, [drafted for drafted in drafts if not drafted.calculation.id])

@@ -3,29 +3,28 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cegh import __version__
 from cegh.findings import wording
 from cegh.findings.record import keys_of
 from cegh.indices.base import AnyIndex
 from cegh.indices.result import FALLBACK_METHODS, Derivation, Result
 from cegh.installation import Installation
-from cegh.market.data import RULES_VERSION, MarketData
+from cegh.market.data import MarketData
 from cegh.market.decisions import Action
-from cegh.pipeline.cause import cause_of_change
-from cegh.pipeline.load import Unstored
-from cegh.pipeline.market_data import Snapshot, days_of, market_data
+from cegh.pipeline.deliveries.provenance import Unstored
+from cegh.pipeline.derivations.cause import cause_of_change
+from cegh.pipeline.derivations.record import derivation_of
+from cegh.pipeline.market_data import Checkpoint, days_of, market_data
 from cegh.pipeline.upgrade import OldValues
 from cegh.store import decisions, deliveries, values
 from cegh.store.values import Calculation
 
 _SPECIAL_CASES = (Action.START_WINDOW, Action.WIDEN_SPREAD)
 _CHUNK_DAYS = 731
-_CALENDAR_MARGIN = timedelta(days=14)
 
 
 class Draft(NamedTuple):
@@ -54,16 +53,16 @@ def draft(
     *,
     unstored: Sequence[Unstored] = (),
     backfill: bool = False,
-) -> tuple[Snapshot, list[Draft]]:
+) -> tuple[Checkpoint, list[Draft]]:
     """Gives each contract's current calculation. One that is on record already has its number; a new one has none.
 
     Without `seen_at`, the source was not asked again, so time has not moved on for data that may be incomplete.
     """
-    snapshot, now = Snapshot.now(db), installation.now()
+    checkpoint, now = Checkpoint.now(db), installation.now()
     last = {calculation.contract: calculation for calculation in values.last_calculations(db, index.name, periods)}
     judged = {decisions.proposal_of(decision) for decision in decisions.in_force(db)}
     old_values = OldValues(db, recheck=backfill)
-    data = market_data(db, index, days_of(index, periods), snapshot, unstored=unstored)
+    data = market_data(db, index, days_of(index, periods), checkpoint, unstored=unstored)
     before: dict[str, list[Calculation]] = {period: [] for period in periods}
     for calculation in last.values():
         before[calculation.period].append(calculation)
@@ -81,12 +80,12 @@ def draft(
     for period in periods:
         seen = seen_at or max((old.seen_at for old in before[period]), default=index.deadlines(period).runs_at)
         for result in _results(index, period, data, seen, before[period]):
-            new, old = _draft_of(index, period, result, now, seen, snapshot), last.get(result.contract)
+            new, old = _draft_of(index, period, result, now, seen, checkpoint), last.get(result.contract)
             if old and still_stands(old, new, result):
                 drafts.append(Draft(old, new.derivation))
             else:
                 drafts.append(Draft(replace(new.calculation, entered_by=_entered_by(db, result)), new.derivation))
-    return snapshot, drafts
+    return checkpoint, drafts
 
 
 def _results(
@@ -100,7 +99,7 @@ def _results(
 
 
 def _draft_of(
-    index: AnyIndex, period: str, result: Result, now: datetime, seen_at: datetime, snapshot: Snapshot
+    index: AnyIndex, period: str, result: Result, now: datetime, seen_at: datetime, checkpoint: Checkpoint
 ) -> Draft:
     value, derivation = None if result.value is None else str(result.value), derivation_of(index, period, result)
     calculation = Calculation(
@@ -117,8 +116,8 @@ def _draft_of(
         entered_by=[],
         calculated_at=now,
         seen_at=seen_at,
-        last_delivery_id=snapshot.last_delivery_id,
-        last_decision_id=snapshot.last_decision_id,
+        last_delivery_id=checkpoint.last_delivery_id,
+        last_decision_id=checkpoint.last_decision_id,
         finding_records=wording.as_stored(result.shown),
     )
     fingerprint = derivation.fingerprint(value, result.method, calculation.sealed_findings)
@@ -147,9 +146,9 @@ def calculated(
     """Records the periods' calculations, and keeps the store locked so that nothing arrives while the caller acts."""
     with installation.store.read() as db:
         recorded = values.last_calculation_id(db)
-        snapshot, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
+        checkpoint, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
     with installation.store.write() as db:
-        if Snapshot.now(db) != snapshot or values.has_calculation_after(db, recorded, index.name, periods):
+        if Checkpoint.now(db) != checkpoint or values.has_calculation_after(db, recorded, index.name, periods):
             _, drafts = draft(db, installation, index, periods, seen_at, backfill=backfill)
         unrecorded = [drafted for drafted in drafts if not drafted.calculation.id]
         new = values.add_calculations(db, with_causes(db, index, unrecorded))
@@ -173,26 +172,6 @@ def with_causes(db: Connection, index: AnyIndex, drafts: list[Draft]) -> list[Dr
             calculation = replace(calculation, cause=cause_of_change(db, revision.calculation_id, derivation))
         explained.append(Draft(calculation, derivation))
     return explained
-
-
-def derivation_of(index: AnyIndex, period: str, result: Result) -> Derivation:
-    first, last = index.data_days(period)
-    return Derivation(
-        *result.window,
-        inputs=result.inputs,
-        left_out=result.left_out,
-        far_rows=result.far_rows,
-        steps=result.steps,
-        notes=wording.messages(result.notes),
-        parameters=index.parameters(period).model_dump(mode="json"),
-        calendar={"opened": sorted(map(str, index.calendar.opened)), "closed": sorted(map(str, index.calendar.closed))},
-        code_version=__version__,
-        deliveries=sorted(result.deliveries),
-        decisions=sorted(result.decisions),
-        completeness=wording.messages(result.completeness),
-        rules_version=RULES_VERSION,
-        bank_holidays=index.calendar.bank_holidays(first - _CALENDAR_MARGIN, last + _CALENDAR_MARGIN).as_json(),
-    )
 
 
 def _entered_by(db: Connection, result: Result) -> list[str]:

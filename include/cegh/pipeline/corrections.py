@@ -15,7 +15,7 @@ from cegh.market.clock import DAY, vienna_day
 from cegh.market.decisions import Action, Decision
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.pipeline.calculate import calculate
-from cegh.pipeline.market_data import Snapshot
+from cegh.pipeline.market_data import Checkpoint
 from cegh.pipeline.validate import Validation, validate
 from cegh.store import decisions, deliveries, housekeeping, values
 
@@ -28,17 +28,17 @@ _MOST_LOGGED = 5
 def propose_corrections(installation: Installation) -> list[Validation]:
     """Calculates again whatever may have changed since the last look. It publishes nothing."""
     with installation.store.read() as db:
-        swept, snapshot = _swept(db), Snapshot.now(db)
+        swept, checkpoint = _swept(db), Checkpoint.now(db)
         rules = _described(installation.rules) if values.last_calculation_id(db) else {}
         known = {name: housekeeping.fact(db, name) for name in rules}
-        if swept == snapshot and known == rules:
+        if swept == checkpoint and known == rules:
             return []
         if any(known[name] not in (None, rules[name]) for name in rules):
             log.warning("Calendars or parameters have changed, so every value is calculated again.")
             affected = [(index, _all_periods(db, index, installation.now())) for index in installation.indices]
         else:
-            touched = _touched(db, installation.rules, swept, snapshot) if rules else set()
-            affected = [(index, _affected(db, index, touched, snapshot)) for index in installation.indices]
+            touched = _touched(db, installation.rules, swept, checkpoint) if rules else set()
+            affected = [(index, _affected(db, index, touched, checkpoint)) for index in installation.indices]
     validations = []
     for index, periods in affected:
         if periods:
@@ -46,7 +46,7 @@ def propose_corrections(installation: Installation) -> list[Validation]:
             validations += validate(installation, index, periods)
     # Moved on last, so that a crash repeats the work rather than skips it.
     with installation.store.write() as db:
-        housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(snapshot, _swept(db)))))
+        housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(checkpoint, _swept(db)))))
         for name, described in rules.items():
             housekeeping.set_fact(db, name, described)
     if not installation.store.is_rehearsing:
@@ -87,16 +87,16 @@ def _calculated(db: Connection, index: AnyIndex, first: date, last: date) -> lis
     return sorted(set(periods).intersection(known))
 
 
-def _swept(db: Connection) -> Snapshot:
-    return Snapshot(*map(int, (housekeeping.fact(db, _SWEPT) or "0 0").split()))
+def _swept(db: Connection) -> Checkpoint:
+    return Checkpoint(*map(int, (housekeeping.fact(db, _SWEPT) or "0 0").split()))
 
 
-def _touched(db: Connection, rules: Rules, swept: Snapshot, snapshot: Snapshot) -> set[tuple[str, date]]:
+def _touched(db: Connection, rules: Rules, swept: Checkpoint, checkpoint: Checkpoint) -> set[tuple[str, date]]:
     """Gives each table and day that a delivery or decision since the last look bears on."""
-    touched = deliveries.days_touched(db, swept.last_delivery_id, snapshot.last_delivery_id)
+    touched = deliveries.days_touched(db, swept.last_delivery_id, checkpoint.last_delivery_id)
     made = {decision.id: decision for decision in decisions.listed(db)}
     for decision in made.values():
-        if swept.last_decision_id < decision.id <= snapshot.last_decision_id:
+        if swept.last_decision_id < decision.id <= checkpoint.last_decision_id:
             is_revocation = decision.action == Action.REVOKE
             touched |= _touched_by(db, rules, made[int(decision.target)] if is_revocation else decision)
     return touched
@@ -116,7 +116,7 @@ def _touched_by(db: Connection, rules: Rules, decision: Decision) -> set[tuple[s
     return touched
 
 
-def _affected(db: Connection, index: AnyIndex, touched: set[tuple[str, date]], snapshot: Snapshot) -> list[str]:
+def _affected(db: Connection, index: AnyIndex, touched: set[tuple[str, date]], checkpoint: Checkpoint) -> list[str]:
     days = sorted({day for kind, day in touched if kind in KINDS_OF_MARKET[index.market]})
     if not days:
         return []
@@ -130,6 +130,6 @@ def _affected(db: Connection, index: AnyIndex, touched: set[tuple[str, date]], s
         {
             calculation.period
             for calculation in calculations
-            if (calculation.last_delivery_id, calculation.last_decision_id) != snapshot
+            if (calculation.last_delivery_id, calculation.last_decision_id) != checkpoint
         }
     )

@@ -13,7 +13,7 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.result import Result
 from cegh.market.clock import utc_now
 from cegh.market.data import MarketData, Provenance
-from cegh.pipeline.load import days_covered, provenance_of
+from cegh.pipeline.deliveries.provenance import days_covered, provenance_of
 from cegh.reading.archives import read_file
 from cegh.reading.delivery import Delivery
 from cegh.settings import Settings

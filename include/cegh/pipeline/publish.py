@@ -15,8 +15,7 @@ from cegh.findings import wording
 from cegh.findings.record import Effect, Finding, having
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
-from cegh.pipeline.calculate import calculated
-from cegh.pipeline.validate import Validation, validations_of
+from cegh.pipeline.validate import Validation
 from cegh.store import faults, values
 from cegh.store.values import Revision
 
@@ -28,24 +27,22 @@ class Unsent(NamedTuple):
     why: str
 
 
-def release(
+def record_revisions(
+    db: Connection,
     installation: Installation,
-    index: AnyIndex,
-    periods: Sequence[str],
-    seen_at: datetime | None,
-    warnings: Sequence[Finding] = (),
+    validations: Sequence[Validation],
+    warnings: Sequence[Finding],
     *,
-    backfill: bool = False,
-) -> tuple[list[Validation], list[Revision]]:
-    """Calculates and validates once more, and records what may go out. Gives where all stand, and what is new."""
-    with calculated(installation, index, periods, seen_at, backfill=backfill) as (db, calculations):
-        now, validations = installation.now(), validations_of(db, installation, calculations)
-        due = [validation for validation in validations if validation.is_due(now)]
-        if not due or why_not_publish(installation, db):
-            return validations, []
-        new = [_revision(validation, now, warnings, backfill=backfill) for validation in due]
-        values.add_revisions(db, new)
-        return validations_of(db, installation, calculations), new
+    backfill: bool,
+) -> list[Revision]:
+    """Records each value that is ready and whose time has come. From then on, it counts as published."""
+    now = installation.now()
+    due = [validation for validation in validations if validation.is_due(now)]
+    if not due or why_not_publish(installation, db):
+        return []
+    revisions = [_revision(validation, now, warnings, backfill=backfill) for validation in due]
+    values.add_revisions(db, revisions)
+    return revisions
 
 
 def why_not_publish(installation: Installation, db: Connection) -> str | None:

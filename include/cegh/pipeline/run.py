@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from cegh.errors import SourceError
+from cegh.findings.record import Finding
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
+from cegh.pipeline.calculate import calculated
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.load import Loader
-from cegh.pipeline.publish import Unsent, release, send
-from cegh.pipeline.validate import State, Validation
+from cegh.pipeline.publish import Unsent, record_revisions, send
+from cegh.pipeline.validate import State, Validation, validations_of
+from cegh.store.values import Revision
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,9 @@ class Outcome:
 
     @property
     def is_done(self) -> bool:
-        """Whether nothing is left to do but, perhaps, wait for the release time."""
-        return not self.unsent and all(v.state in (State.PUBLISHED, State.READY) for v in self.validations)
+        """Nothing is left to do but, perhaps, wait for the release time."""
+        states = {validation.state for validation in self.validations}
+        return not self.unsent and states <= {State.PUBLISHED, State.READY}
 
 
 def run(installation: Installation, index: AnyIndex, period: str, *, backfill: bool = False) -> Outcome:
@@ -35,3 +40,24 @@ def run(installation: Installation, index: AnyIndex, period: str, *, backfill: b
         loader.look_back(index, [period])
     propose_corrections(installation)
     return Outcome(validations, loading.error, unsent)
+
+
+def release(
+    installation: Installation,
+    index: AnyIndex,
+    periods: Sequence[str],
+    seen_at: datetime | None,
+    warnings: Sequence[Finding] = (),
+    *,
+    backfill: bool = False,
+) -> tuple[list[Validation], list[Revision]]:
+    """Calculates, validates and publishes under one lock, so that nothing can arrive between the steps.
+
+    Gives where each value stands, and the revisions that are new.
+    """
+    with calculated(installation, index, periods, seen_at, backfill=backfill) as (db, calculations):
+        validations = validations_of(db, installation, calculations)
+        revisions = record_revisions(db, installation, validations, warnings, backfill=backfill)
+        if revisions:
+            validations = validations_of(db, installation, calculations)
+    return validations, revisions

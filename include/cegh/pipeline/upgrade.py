@@ -11,7 +11,8 @@ from sqlalchemy import Connection
 from cegh.findings.record import keys_of
 from cegh.indices.result import Derivation, Result
 from cegh.market.decisions import Action
-from cegh.pipeline.market_data import Snapshot, derivation_to_replay, index_as_recorded, market_data
+from cegh.pipeline.derivations.record import derivation_to_replay, index_as_recorded
+from cegh.pipeline.market_data import Checkpoint, market_data
 from cegh.store import decisions, housekeeping, values
 from cegh.store.values import Calculation
 
@@ -26,7 +27,7 @@ class OldValues:
 
     def __init__(self, db: Connection, *, recheck: bool) -> None:
         self._db, self._recheck = db, recheck
-        self._upgraded_at = Snapshot(*map(int, (housekeeping.fact(db, "swept_under_older_rules") or "0 0").split()))
+        self._upgraded_at = Checkpoint(*map(int, (housekeeping.fact(db, "swept_under_older_rules") or "0 0").split()))
         self._verdicts = decisions.verdicts(decisions.in_force(db))
 
     def still_stands(self, old: Calculation, result: Result, seen_at: datetime) -> bool:
@@ -57,8 +58,8 @@ class OldValues:
 
     def _at_the_upgrade(self, old: Calculation, derivation: Derivation, seen_at: datetime) -> Result | None:
         index = index_as_recorded(old.index_name, derivation)
-        snapshot = Snapshot(*map(max, self._upgraded_at, (old.last_delivery_id, old.last_decision_id)))
-        data = market_data(self._db, index, index.data_days(old.period), snapshot)
+        checkpoint = Checkpoint(*map(max, self._upgraded_at, (old.last_delivery_id, old.last_decision_id)))
+        data = market_data(self._db, index, index.data_days(old.period), checkpoint)
         results = index.calculate(old.period, data, seen_at)
         return next((result for result in results if result.contract == old.contract), None)
 

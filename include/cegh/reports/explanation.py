@@ -16,7 +16,7 @@ from cegh.installation import Installation
 from cegh.market.clock import vienna_day
 from cegh.market.contracts import contract_order
 from cegh.market.decisions import Decision
-from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.pipeline.market_data import Checkpoint, market_data
 from cegh.pipeline.validate import State, Validation, validate
 from cegh.reading.periods import period_named
 from cegh.store import decisions, deliveries, values
@@ -108,6 +108,6 @@ def days_to_excuse(installation: Installation, index: AnyIndex, period: str) -> 
     if not isinstance(index, FuturesIndex):
         return []
     with installation.store.read() as db:
-        data = market_data(db, index, index.data_days(period), Snapshot.now(db))
+        data = market_data(db, index, index.data_days(period), Checkpoint.now(db))
     progress = index.progress(period, data, vienna_day(installation.now()))
     return sorted((day, series.contract) for series in progress.series for day in series.not_arrived + series.holes)

@@ -12,7 +12,7 @@ from cegh.indices.base import AnyIndex
 from cegh.indices.ranges import first_and_last_gas_day, within_range
 from cegh.installation import Installation
 from cegh.market.clock import DAY, SECOND_NS, VIENNA, from_ns, vienna
-from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.pipeline.market_data import Checkpoint, market_data
 from cegh.reading.spellings import parse_day, parse_time
 
 
@@ -39,7 +39,7 @@ def settlement_prices(installation: Installation, first: date, last: date) -> li
     if first > last:
         raise UsageError(f"The range starts ({first}) after it ends ({last}): swap the two.")
     with installation.store.read() as db:
-        data = market_data(db, installation.index_of("futures"), (first, last), Snapshot.now(db))
+        data = market_data(db, installation.index_of("futures"), (first, last), Checkpoint.now(db))
     return SettlementRows(data, installation.rules.futures, first, last).standing()
 
 

@@ -12,7 +12,7 @@ from cegh.installation import Installation
 from cegh.market.clock import each_day
 from cegh.market.data import Refusal
 from cegh.market.decisions import Decision
-from cegh.pipeline.market_data import Snapshot, market_data
+from cegh.pipeline.market_data import Checkpoint, market_data
 from cegh.sources import unfetched
 from cegh.store import faults
 from cegh.store.values import Calculation
@@ -39,7 +39,7 @@ class FilesNotLoaded:
         first, last = map(_day_of, index.window(period))
         tables = index.kinds_used(period, self._verdicts.inputs_of(calculation))
         contracts = [calculation.contract] if index.market == "spot" else index.input_contracts(period)
-        data = cache(lambda: market_data(self._db, index, (first, last), Snapshot.now(self._db)))
+        data = cache(lambda: market_data(self._db, index, (first, last), Checkpoint.now(self._db)))
         return refused_file(refusals, tables, contracts, list(each_day(first, last)), data)
 
     def not_fetched(self, index: AnyIndex, calculation: Calculation, verdict: Decision | None) -> Finding | None:

@@ -1,0 +1,1 @@
+"""Deliveries on their way into the store, and out of it again for a calculation."""

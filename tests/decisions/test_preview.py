@@ -3,8 +3,9 @@
 import pytest
 
 from cegh.decisions.base import Operator
-from cegh.decisions.inputs import Enter, Entry, Exclude, Exclusion
-from cegh.decisions.preview import confirm, preview, receipt
+from cegh.decisions.inputs.entering import Enter, Entry
+from cegh.decisions.inputs.excluding import Exclude, Exclusion
+from cegh.decisions.previewing.confirmation import confirm, preview, receipt
 from cegh.decisions.verdicts import Approve
 from cegh.errors import UsageError
 from tests.support.data import DA, DAY, QUOTES, RIGHT, WRONG, february, full_day, joined, trades

@@ -13,7 +13,7 @@ from cegh.cli.options import ByOption, DryRunOption, Format, FormatOption, who
 from cegh.decisions.approving.proposals import Proposal, proposals_numbered, to_be_ticked
 from cegh.decisions.base import Field, Operator, Request
 from cegh.decisions.kinds import KINDS_OF_REQUEST
-from cegh.decisions.preview import Effect, Preview, preview_of
+from cegh.decisions.previewing.effects import Effect, Preview, preview_of
 from cegh.decisions.verdicts import Approve
 from cegh.destinations.formats import DELIVERY_COLUMNS
 from cegh.errors import UsageError

@@ -7,7 +7,7 @@ import typer
 from cegh.cli.common import opened, say, show
 from cegh.cli.decisions import show_preview
 from cegh.cli.options import ByOption, DryRunOption, FeedOption, Files, Format, FormatOption, who
-from cegh.decisions.preview import preview_of
+from cegh.decisions.previewing.effects import preview_of
 from cegh.errors import UnreadableError, UsageError, printable
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.deliveries.intake import StoreIntake

@@ -21,25 +21,39 @@ from cegh.pipeline.validate import Validation
 from cegh.store import decisions
 from cegh.store.values import Calculation
 
-_MOST_RELOADED = 3
+_MOST_PERIODS_RELOADED = 3
 
-Work = list[tuple[AnyIndex, list[str]]]
-"""Periods, by index."""
+PeriodsByIndex = list[tuple[AnyIndex, list[str]]]
 
 
 @dataclass(frozen=True)
 class Shown:
-    """How a field is asked for. One with a default is an option."""
+    """How the command line shows a field of a request: its placeholder, and its line of help."""
 
     metavar: str | None = None
     help: str | None = None
 
 
 class Field(NamedTuple):
+    """A field of a request. One that has a default is an option, and any other is an argument."""
+
     name: str
     type: Any
     shown: Shown
     is_option: bool
+
+    def value_from(self, texts: list[str]) -> Any:
+        """Turns what was typed into a form into this field's type."""
+        if self.type == list[str]:
+            return texts
+        if self.type is bool:
+            return bool(texts)
+        if isinstance(self.type, EnumType):
+            try:
+                return self.type("".join(texts))
+            except ValueError:
+                raise UsageError(f"'{printable(' '.join(texts))}' is no choice for {self.name}.") from None
+        return ";".join(texts)
 
 
 Numbers = Annotated[list[str], Shown("NUMBER...", "12, or a range like 12-40.")]
@@ -52,12 +66,15 @@ class Operator:
 
     def __init__(self, installation: Installation, who: str, reason: str) -> None:
         self.installation = installation
-        self.who, self.reason = printable(" ".join(who.split())), printable(" ".join(reason.split()))
-        if not self.who or not self.reason:
-            raise UsageError(f"A decision needs {'a reason (--reason)' if self.who else 'its author (--by)'}.")
+        self.who = _on_one_line(who)
+        self.reason = _on_one_line(reason)
+        if not self.who:
+            raise UsageError("A decision needs its author (--by).")
+        if not self.reason:
+            raise UsageError("A decision needs a reason (--reason).")
         self._decided_at = installation.now()
         self.notes: list[str] = []
-        """What they are told besides the effect on values."""
+        """These sentences are shown to the operator, beside the effect on the values."""
 
     def sign(
         self,
@@ -68,17 +85,22 @@ class Operator:
         price: Fixed | None = None,
         notice: str | None = None,
     ) -> Decision:
+        """Makes a decision in this person's name. It is not recorded yet."""
         return Decision(
-            action,
-            self.who,
-            self.reason,
-            self._decided_at,
-            day,
-            contract,
-            str(target),
-            price,
-            printable(" ".join((notice or "").split())) or None,
+            action=action,
+            who=self.who,
+            reason=self.reason,
+            decided_at=self._decided_at,
+            day=day,
+            contract=contract,
+            target=str(target),
+            price_eur_mwh=price,
+            notice=_on_one_line(notice or "") or None,
         )
+
+
+def _on_one_line(text: str) -> str:
+    return printable(" ".join(text.split()))
 
 
 @dataclass(frozen=True)
@@ -91,16 +113,22 @@ class Subject:
 
 
 class Offer(NamedTuple):
-    """An answer to a question that has one box for its details."""
+    """An option that a request under Airflow's Required Actions offers, besides approving and rejecting."""
 
     label: str
     hint: str
+    """It says what to type into the form's one box, Details."""
     request: Callable[[Subject, list[str]], "Request"]
+    """It makes the request from the value in question and the details that were typed."""
 
 
 @dataclass(frozen=True)
 class Request(ABC):
-    """What an operator asks for, as typed. The docstring of a subclass is the help of its command."""
+    """What an operator asks for, as typed. The docstring of a subclass is the help of its command.
+
+    Most kinds only write `check`. The other steps build on it: `record` stores the decisions, `apply` also works them
+    into the values, and `decide` also asks the source before and sends to the destinations after.
+    """
 
     command: ClassVar[str]
     publishes: ClassVar[bool] = False
@@ -120,11 +148,11 @@ class Request(ABC):
             decisions.add(db, checked)
 
     def apply(self, operator: Operator, warnings: Sequence[Finding] = ()) -> list[Validation]:
-        """Record it, and work it into the values that it bears on. Only the store changes, so it can be undone."""
+        """Records the decisions, and works them into the values. Only the store changes, so it can be undone."""
         self.record(operator)
         return propose_corrections(operator.installation)
 
-    def releases(self, operator: Operator) -> Work:
+    def periods_to_release(self, operator: Operator) -> PeriodsByIndex:
         """Gives the periods in which `apply` may publish."""
         return []
 
@@ -134,33 +162,31 @@ class Request(ABC):
 
     def rehearse(self, operator: Operator) -> None:
         """Goes as far as `decide` can without asking the API, for a caller that then undoes it."""
-        self.apply(operator, reload(operator.installation, self.releases(operator), watched_only=True))
+        warnings = reload(operator.installation, self.periods_to_release(operator), watched_only=True)
+        self.apply(operator, warnings)
 
     def decide(self, operator: Operator) -> Outcome:
+        """Carries the request out, and sends what it has published to the destinations."""
         installation = operator.installation
-        validations = self.apply(operator, reload(installation, self.releases(operator)))
-        return Outcome(validations, None, send(installation, installation.indices) if self.publishes else [])
+        warnings = reload(installation, self.periods_to_release(operator))
+        validations = self.apply(operator, warnings)
+        if not self.publishes:
+            return Outcome(validations)
+        return Outcome(validations, unsent=send(installation, installation.indices))
 
     @classmethod
     def from_form(cls, form: Mapping[str, list[str]]) -> Self:
+        """Makes the request from a form of the Indices page. An option that is left empty keeps its default."""
         given: dict[str, Any] = {}
         for field in cls.fields():
             texts = [text for text in form.get(field.name, ()) if text.strip()]
-            if field.type == list[str]:
-                given[field.name] = texts
-            elif isinstance(field.type, EnumType):
-                try:
-                    given[field.name] = field.type("".join(texts))
-                except ValueError:
-                    raise UsageError(f"'{printable(' '.join(texts))}' is no choice for {field.name}.") from None
-            elif field.type is bool:
-                given[field.name] = bool(texts)
-            elif texts or not field.is_option:
-                given[field.name] = ";".join(texts)
+            if texts or not field.is_option:
+                given[field.name] = field.value_from(texts)
         return cls(**given)
 
     @classmethod
     def offers(cls, market: str) -> Iterator[Offer]:
+        """Gives the options that this kind adds to a request under Required Actions about a value of this market."""
         return iter(())
 
     @classmethod
@@ -173,22 +199,26 @@ class Request(ABC):
         return found
 
 
-def periods_of(installation: Installation, calculations: Sequence[Calculation]) -> Work:
-    """Gives their periods by index. A day that has been closed in the calendar since is left out."""
-    work = []
+def periods_of(installation: Installation, calculations: Sequence[Calculation]) -> PeriodsByIndex:
+    """Gives the periods of these calculations. A day that has been closed in the calendar since is left out."""
+    periods_by_index = []
     for index in installation.indices:
-        own = [calculation for calculation in calculations if calculation.index_name == index.name]
-        periods = sorted({each.period for each in own if index.belongs_to(each.contract, each.period)})
+        periods = set()
+        for calculation in calculations:
+            if calculation.index_name == index.name and index.belongs_to(calculation.contract, calculation.period):
+                periods.add(calculation.period)
         if periods:
-            work.append((index, periods))
-    return work
+            periods_by_index.append((index, sorted(periods)))
+    return periods_by_index
 
 
-def reload(installation: Installation, work: Work, *, watched_only: bool = False) -> Sequence[Finding]:
-    """Before a release the source is asked once more, though not for a whole history. Gives the release's warnings."""
+def reload(
+    installation: Installation, periods_by_index: PeriodsByIndex, *, watched_only: bool = False
+) -> Sequence[Finding]:
+    """Asks the source once more before a release, for the latest periods only. Gives the release's warnings."""
     loader = Loader(installation, watched_only=watched_only)
     warnings: Sequence[Finding] = ()
-    for index, periods in work:
-        for period in periods[-_MOST_RELOADED:]:
+    for index, periods in periods_by_index:
+        for period in periods[-_MOST_PERIODS_RELOADED:]:
             warnings = loader.try_load(index, [period]).warnings or warnings
     return warnings

@@ -12,6 +12,7 @@ from cegh.store import decisions
 
 
 def unconfirmed(installation: Installation) -> list[Doubt]:
+    """Gives the settings that look like slips, and that nobody has confirmed."""
     found = doubts(installation.settings, installation.now())
     if not found:
         return []

@@ -2,7 +2,10 @@
 
 from cegh.decisions.base import Request
 from cegh.decisions.confirming import Confirm
-from cegh.decisions.inputs import Enter, Exclude, Excuse, Widen
+from cegh.decisions.inputs.entering import Enter
+from cegh.decisions.inputs.excluding import Exclude
+from cegh.decisions.inputs.excusing import Excuse
+from cegh.decisions.inputs.widening import Widen
 from cegh.decisions.notices import Retract, Review
 from cegh.decisions.recovering import Recover
 from cegh.decisions.rereading import Reread

@@ -20,19 +20,21 @@ from cegh.store.values import Revision
 
 def open_requests(db: Connection) -> list[tuple[Decision, Revision]]:
     """Gives the requests to review or retract that no second person has followed, each with its revision."""
+    # A request's target is the action that it asks for, followed by that action's own target.
     waiting: dict[tuple[str, str], Decision] = {}
     for decision in decisions.in_force(db):
         if decision.action != Action.REQUEST:
             waiting.pop((f"{decision.action} {decision.target}", decision.contract), None)
         elif decisions.proposal_of(decision) is None:
             waiting[decision.target, decision.contract] = decision
-    found = []
-    for (target, contract), decision in waiting.items():
-        revision = values.published(db, target.split()[1], [contract]).get(contract)
+    still_open = []
+    for request in waiting.values():
+        index_name = request.target.split()[1]
+        revision = values.published(db, index_name, [request.contract]).get(request.contract)
         # A request lapses when the value gets another revision.
-        if revision and target.endswith(f" {revision.key[0]}"):
-            found.append((decision, revision))
-    return found
+        if revision and request.target.endswith(f" {revision.key[0]}"):
+            still_open.append((request, revision))
+    return still_open
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class _OnAPublishedValue(Request):
 
     @abstractmethod
     def _take_effect(self, db: Connection, revision: Revision, decision: Decision) -> str:
-        """Gives what has become of the value."""
+        """Carries the decision out, and says what has become of the value, such as "is retracted"."""
 
     def check(self, operator: Operator) -> list[Decision]:
         with operator.installation.store.read() as db:
@@ -65,8 +67,9 @@ class _OnAPublishedValue(Request):
             revision = self._revision(operator, db)
             decision = self._checked(operator, db, revision)
             decisions.add(db, [decision])
-            outcome = "stays as it is until a second person does the same"
-            if decision.action != Action.REQUEST:
+            if decision.action == Action.REQUEST:
+                outcome = "stays as it is until a second person does the same"
+            else:
                 outcome = self._take_effect(db, revision, replace(decision, id=decisions.last_id(db)))
         operator.notes.append(f"{revision.index_name} {revision.contract}, {revision.value}, {outcome}.")
         if decision.notice:
@@ -74,27 +77,40 @@ class _OnAPublishedValue(Request):
         return []
 
     def _revision(self, operator: Operator, db: Connection) -> Revision:
+        """Gives the one published value that the operator has named, by its contract or its period."""
         index = operator.installation.index(self.index)
         contract = contract_named(self.period)
-        contracts = (
-            [contract] if contract else values.published_contracts(db, index.name, period_named(index, self.period))
-        )
-        found = values.published(db, index.name, contracts)
-        if len(found) != 1:
-            several = f"has several values; name one of {', '.join(sorted(found))}"
-            raise UsageError(f"{index.name} {printable(self.period)} {several if found else 'has no published value'}.")
-        return found.popitem()[1]
+        if contract:
+            contracts = {contract}
+        else:
+            contracts = values.published_contracts(db, index.name, period_named(index, self.period))
+        published = values.published(db, index.name, contracts)
+        named = f"{index.name} {printable(self.period)}"
+        if not published:
+            raise UsageError(f"{named} has no published value.")
+        if len(published) > 1:
+            raise UsageError(f"{named} has several values; name one of {', '.join(sorted(published))}.")
+        (revision,) = published.values()
+        return revision
 
     def _checked(self, operator: Operator, db: Connection, revision: Revision) -> Decision:
-        action, (target, contract) = self._action(db, revision), revision.key
+        action = self._action(db, revision)
+        target, contract = revision.key
         if operator.installation.settings.four_eyes:
-            asked = (request for request, _ in open_requests(db) if request.contract == contract)
-            first = next((request for request in asked if request.target == f"{action} {target}"), None)
-            if first is None:
-                action, target = Action.REQUEST, f"{action} {target}"
-            elif first.who.casefold() == operator.who.casefold():
+            requested = f"{action} {target}"
+            first_request = _open_request_for(db, requested, contract)
+            if first_request is None:
+                return operator.sign(Action.REQUEST, requested, contract=contract, notice=self.notice)
+            if first_request.who.casefold() == operator.who.casefold():
                 raise UsageError(f"{operator.who} has asked for this already, so someone else must do it.")
         return operator.sign(action, target, contract=contract, notice=self.notice)
+
+
+def _open_request_for(db: Connection, target: str, contract: str) -> Decision | None:
+    for request, _ in open_requests(db):
+        if (request.target, request.contract) == (target, contract):
+            return request
+    return None
 
 
 @dataclass(frozen=True)
@@ -106,9 +122,14 @@ class Review(_OnAPublishedValue):
     lift: Annotated[bool, Shown(help="Take the mark away.")] = False
 
     def _action(self, db: Connection, revision: Revision) -> Action:
-        if (revision.key in decisions.reviews(db)) != self.lift:
-            raise UsageError(f"{revision.contract} is {'not under review' if self.lift else 'under review already'}.")
-        return Action.LIFT_REVIEW if self.lift else Action.START_REVIEW
+        is_under_review = revision.key in decisions.reviews(db)
+        if self.lift:
+            if not is_under_review:
+                raise UsageError(f"{revision.contract} is not under review.")
+            return Action.LIFT_REVIEW
+        if is_under_review:
+            raise UsageError(f"{revision.contract} is under review already.")
+        return Action.START_REVIEW
 
     def _take_effect(self, db: Connection, revision: Revision, decision: Decision) -> str:
         return "is no longer under review" if self.lift else "is under review"
@@ -127,9 +148,15 @@ class Retract(_OnAPublishedValue):
 
     def _take_effect(self, db: Connection, revision: Revision, decision: Decision) -> str:
         retraction = revision._replace(
-            revision=revision.revision + 1, value="", method="retracted", warnings=[], finding_records=[],
+            revision=revision.revision + 1,
+            value="",
+            method="retracted",
+            warnings=[],
+            finding_records=[],
             published_at=decision.decided_at,
-            approval_id=decision.id, by_backfill=False, notice=decision.notice,
-        )  # fmt: skip
+            approval_id=decision.id,
+            by_backfill=False,
+            notice=decision.notice,
+        )
         values.add_revisions(db, [retraction])
         return "is retracted"

@@ -27,7 +27,6 @@ from cegh.pipeline.calculate import Draft, calculate
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.derivations.record import derivation_of
 from cegh.pipeline.load import Loader
-from cegh.pipeline.market_data import Checkpoint
 from cegh.pipeline.publish import send
 from cegh.pipeline.run import Outcome
 from cegh.pipeline.validate import Validation, open_validations
@@ -63,32 +62,42 @@ class Recover(Request):
 
     def apply(self, operator: Operator, warnings: Sequence[Finding] = ()) -> list[Validation]:
         installation = operator.installation
+        taken_back = self._take_back_what_is_lacking(operator)
+        if not installation.store.is_rehearsing:
+            with turn_at_the_folder(installation), installation.store.read() as db:
+                _claim_the_folder(installation, db)
+        count = sum(map(len, taken_back.values()))
+        operator.notes.append(f"Took back {wording.counted(count, 'revision')} from the published folder.")
+        _calculate_again(installation, taken_back)
+        propose_corrections(installation)
+        return open_validations(installation)
+
+    def _take_back_what_is_lacking(self, operator: Operator) -> dict[AnyIndex, list[PublishedValue]]:
+        installation = operator.installation
         with installation.store.write() as db:
             decision = self._checked(operator, db)
             lacking = {index: _lacking(installation, db, index) for index in installation.indices}
             decisions.add(db, [decision])
-            number = decisions.last_id(db)
-            for index, found in lacking.items():
-                _take_back(db, index, found, replace(decision, id=number))
+            decision = replace(decision, id=decisions.last_id(db))
+            for index, published in lacking.items():
+                _take_back(db, index, published, decision)
                 decisions.add(db, list(_reviews(operator, db, index)))
-        is_preview = installation.store.is_rehearsing
-        if not is_preview:
-            with turn_at_the_folder(installation), installation.store.read() as db:
-                _claim_the_folder(installation, db)
-        taken = wording.counted(sum(map(len, lacking.values())), "revision")
-        operator.notes.append(f"Took back {taken} from the published folder.")
-        loader = Loader(installation, watched_only=is_preview)
-        for index, found in lacking.items():
-            periods = sorted({value.period for value in found if index.belongs_to(value.contract, value.period)})
-            if periods:
-                try:
-                    seen_at: datetime | None = loader.load(index, periods)
-                except SourceError as error:
-                    log.warning("%s", error)
-                    seen_at = None
-                calculate(installation, index, periods, seen_at)
-        propose_corrections(installation)
-        return open_validations(installation)
+        return lacking
+
+
+def _calculate_again(installation: Installation, taken_back: dict[AnyIndex, list[PublishedValue]]) -> None:
+    """Calculating the recovered periods from the source's data shows which of their values differ."""
+    loader = Loader(installation, watched_only=installation.store.is_rehearsing)
+    for index, published in taken_back.items():
+        periods = sorted({value.period for value in published if index.belongs_to(value.contract, value.period)})
+        if not periods:
+            continue
+        try:
+            seen_at: datetime | None = loader.load(index, periods)
+        except SourceError as error:
+            log.warning("%s", error)
+            seen_at = None
+        calculate(installation, index, periods, seen_at)
 
 
 def _in_the_folder(installation: Installation, index: AnyIndex) -> list[PublishedValue]:
@@ -118,57 +127,82 @@ def _lacking(installation: Installation, db: Connection, index: AnyIndex) -> lis
         if value.demo != installation.store.is_demo:
             address = installation.published.address
             raise UsageError(f"Only one of this store and {address} is a demo's, and the two must never mix.")
-        if not any(own.value == (value.value or "") and own.revision >= value.revision for own in ours[value.contract]):
+        if not _is_among(value, ours[value.contract]):
             last[value.contract] = max(value.revision, last.get(value.contract, 0) + 1)
             lacking.append(replace(value, revision=last[value.contract]))
     return sorted(lacking, key=lambda value: (value.revision, value.period))
 
 
+def _is_among(value: PublishedValue, revisions: Sequence[Revision]) -> bool:
+    """An earlier recovery may have given the same value a higher revision number."""
+    return any(revision.value == (value.value or "") and revision.revision >= value.revision for revision in revisions)
+
+
 def _take_back(db: Connection, index: AnyIndex, lacking: Sequence[PublishedValue], decision: Decision) -> None:
-    drafts, checkpoint = [], Checkpoint.now(db)
-    for value in lacking:
-        result = Result(value.contract, ("unknown", "unknown"))
-        result.add(note(Code.TAKEN_BACK, signed=result.follow(decision)))
-        derivation = replace(derivation_of(index, value.period, result), is_recovered=True)
-        calculation = Calculation(
-            index.name, value.period, value.contract, derivation.fingerprint(value.value, value.method, []),
-            value.value, value.method, awaited=[], holds=[], warnings=[], cause=[], entered_by=[],
-            calculated_at=decision.decided_at, seen_at=datetime.fromisoformat(value.published_at),
-            **checkpoint._asdict(), finding_records=[],
-        )  # fmt: skip
-        drafts.append(Draft(calculation, derivation))
+    checkpoint = Checkpoint.now(db)
+    drafts = [_stand_in_calculation(index, value, decision, checkpoint) for value in lacking]
     revisions = []
     for value, calculation in zip(lacking, values.add_calculations(db, drafts), strict=True):
-        findings = _findings_of(value)
-        revisions.append(
-            Revision(
-                index_name=index.name,
-                period=value.period,
-                contract=value.contract,
-                revision=value.revision,
-                value=value.value or "",
-                method=value.method,
-                warnings=wording.messages(map(wording.as_published, findings)),
-                published_at=datetime.fromisoformat(value.published_at),
-                calculation_id=calculation.id,
-                approval_id=decision.id,
-                by_backfill=True,
-                notice=value.notice,
-                finding_records=wording.as_stored(findings),
-            )
-        )
+        revisions.append(_revision_of(value, calculation, decision))
     values.add_revisions(db, revisions)
 
 
+def _stand_in_calculation(index: AnyIndex, value: PublishedValue, decision: Decision, checkpoint: Checkpoint) -> Draft:
+    """Every revision needs a calculation. The real one is lost, so this one only says that the value was taken back."""
+    result = Result(value.contract, ("unknown", "unknown"))
+    result.add(note(Code.TAKEN_BACK, signed=result.follow(decision)))
+    derivation = replace(derivation_of(index, value.period, result), is_recovered=True)
+    calculation = Calculation(
+        index_name=index.name,
+        period=value.period,
+        contract=value.contract,
+        fingerprint=derivation.fingerprint(value.value, value.method, []),
+        value=value.value,
+        method=value.method,
+        awaited=[],
+        holds=[],
+        warnings=[],
+        cause=[],
+        entered_by=[],
+        calculated_at=decision.decided_at,
+        seen_at=datetime.fromisoformat(value.published_at),
+        last_delivery_id=checkpoint.last_delivery_id,
+        last_decision_id=checkpoint.last_decision_id,
+        finding_records=[],
+    )
+    return Draft(calculation, derivation)
+
+
+def _revision_of(value: PublishedValue, calculation: Calculation, decision: Decision) -> Revision:
+    findings = _findings_of(value)
+    return Revision(
+        index_name=calculation.index_name,
+        period=value.period,
+        contract=value.contract,
+        revision=value.revision,
+        value=value.value or "",
+        method=value.method,
+        warnings=wording.messages(map(wording.as_published, findings)),
+        published_at=datetime.fromisoformat(value.published_at),
+        calculation_id=calculation.id,
+        approval_id=decision.id,
+        by_backfill=True,
+        notice=value.notice,
+        finding_records=wording.as_stored(findings),
+    )
+
+
 def _findings_of(value: PublishedValue) -> list[Finding]:
-    """The mark of a review is no part of the revision. A CSV file has it in one cell with the warnings."""
-    under_review = wording.message(warn(Code.UNDER_REVIEW))
+    """Turns the published warnings back into findings."""
+    # The mark of a review is no part of the revision, but a CSV file has it in one cell with the warnings.
+    review_mark = wording.message(warn(Code.UNDER_REVIEW))
     codes = {finding["message"]: finding["code"] for finding in value.findings}
-    return [
-        wording.from_published(codes.get(warning, Code.FROM_EARLIER_RELEASE), warning.replace(under_review, ""))
-        for warning in value.warnings
-        if warning != under_review
-    ]
+    findings = []
+    for warning in value.warnings:
+        if warning != review_mark:
+            code = codes.get(warning, Code.FROM_EARLIER_RELEASE)
+            findings.append(wording.from_published(code, warning.replace(review_mark, "")))
+    return findings
 
 
 def _reviews(operator: Operator, db: Connection, index: AnyIndex) -> Iterator[Decision]:
@@ -182,7 +216,10 @@ def _reviews(operator: Operator, db: Connection, index: AnyIndex) -> Iterator[De
 
 
 def _claim_the_folder(installation: Installation, db: Connection) -> None:
-    """Call it only once the revisions are committed. If it fails, recovering again comes straight here."""
+    """Makes the folder's manifest name this store.
+
+    Call it only once the revisions are committed. If it fails, recovering again comes straight here.
+    """
     folder = installation.published
     parts = {name: part.model_copy(update={"made_from": ""}) for name, part in read_parts(folder).items()}
     folder.write({MANIFEST: manifest_of(installation, db, parts).as_bytes()})

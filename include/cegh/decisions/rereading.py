@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 
 class _Change(NamedTuple):
+    """A delivery that reads differently now, with its new slices."""
+
     delivery: int
     rereading: Rereading
     slices: list[Slice]
@@ -53,12 +55,15 @@ class Reread(Request):
     def _changes(self, operator: Operator) -> Iterator[_Change]:
         numbers = None if self.deliveries == ["all"] else parse_numbers(self.deliveries)
         with operator.installation.store.read() as db:
-            entries, done = deliveries.listed(db, numbers), decisions.reread(decisions.in_force(db))
-        if unknown := set(numbers or ()) - {entry.id for entry in entries}:
+            entries = deliveries.listed(db, numbers)
+            rereadings = decisions.reread(decisions.in_force(db))
+        unknown = set(numbers or ()) - {entry.id for entry in entries}
+        if unknown:
             raise UsageError(f"Delivery {min(unknown)} does not exist. See cegh deliveries.")
         rereader = _Rereader(operator.installation)
         for entry in entries:
-            if change := rereader.change_of(entry, done.get(entry.id)):
+            change = rereader.change_of(entry, rereadings.get(entry.id))
+            if change:
                 yield change
         if rereader.misfits:
             operator.notes.append(
@@ -75,40 +80,39 @@ class _Rereader:
     def change_of(self, entry: ArchivedDelivery, last: Rereading | None) -> _Change | None:
         """Gives None if the delivery reads as it did."""
         recorded = feed_in_force(entry, last)
-        then = DeclaredAs.from_json(recorded) if recorded else None
-        today = self._feeds.for_archived(entry, then)
-        is_by_todays_reader = (last or entry).reader_version >= READER_VERSION
-        if is_by_todays_reader and not (today and today.differs_from(recorded)):
+        declared_then = DeclaredAs.from_json(recorded) if recorded else None
+        declared_today = self._feeds.for_archived(entry, declared_then)
+        has_a_new_declaration = declared_today is not None and declared_today.differs_from(recorded)
+        has_a_new_reader = (last or entry).reader_version < READER_VERSION
+        if not (has_a_new_declaration or has_a_new_reader):
             return None
         with self._installation.store.read() as db:
-            content, old = deliveries.content(db, entry), deliveries.slices_of(db, entry.id, last)
+            content = deliveries.content(db, entry)
+            old = deliveries.slices_of(db, entry.id, last)
         try:
-            change = self._read(entry, content, old, today)
+            return _unless_the_same(self._read(entry, content, old, declared_today), recorded, old)
         except UnreadableError as error:
-            if today and today.differs_from(recorded):
-                # After a vendor has renamed a column, the older files are still right by the older declaration.
+            if has_a_new_declaration:
                 self.misfits.append(str(error))
-            if is_by_todays_reader:
-                return None
-            change = self._read_or_drop(entry, content, old, then) or _Change(
-                entry.id, Rereading(READER_VERSION, recorded), []
-            )
-        is_the_same = change.rereading.feed == recorded and _comparable(change.slices) == _comparable(old)
-        return None if is_the_same else change
+        if not has_a_new_reader:
+            return None
+        # After a vendor has renamed a column, the older files are still right by the older declaration.
+        try:
+            change = self._read(entry, content, old, declared_then)
+        except UnreadableError as error:
+            log.warning("Delivery %s is refused now, so its rows no longer count: %s", entry.id, error)
+            change = _Change(entry.id, Rereading(READER_VERSION, recorded), slices=[])
+        return _unless_the_same(change, recorded, old)
 
     def _read(self, entry: ArchivedDelivery, content: bytes, old: list[Slice], declared: DeclaredAs | None) -> _Change:
         reading = reading_of(entry, content, spans_of(old, self._installation.span_of), READER_VERSION, declared)
         recorded = declared.as_json(reading.observed, reading.rows_read) if declared else None
         return _Change(entry.id, Rereading(READER_VERSION, recorded), reading.slices)
 
-    def _read_or_drop(
-        self, entry: ArchivedDelivery, content: bytes, old: list[Slice], declared: DeclaredAs | None
-    ) -> _Change | None:
-        try:
-            return self._read(entry, content, old, declared)
-        except UnreadableError as error:
-            log.warning("Delivery %s is refused now, so its rows no longer count: %s", entry.id, error)
-            return None
+
+def _unless_the_same(change: _Change, old_feed: object, old_slices: list[Slice]) -> _Change | None:
+    is_the_same = change.rereading.feed == old_feed and _comparable(change.slices) == _comparable(old_slices)
+    return None if is_the_same else change
 
 
 def _comparable(slices: list[Slice]) -> list[Slice]:

@@ -20,9 +20,8 @@ class Withdraw(Request):
     def check(self, operator: Operator) -> list[Decision]:
         numbers = parse_numbers(self.deliveries)
         with operator.installation.store.read() as db:
-            in_use = {entry.id for entry in deliveries.listed(db, numbers)} - decisions.withdrawn(
-                decisions.in_force(db)
-            )
+            stored = {entry.id for entry in deliveries.listed(db, numbers)}
+            in_use = stored - decisions.withdrawn(decisions.in_force(db))
         unknown = set(numbers) - in_use
         if unknown:
             raise UsageError(f"Delivery {min(unknown)} does not exist or is withdrawn already. See cegh deliveries.")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Annotated
 
 from cegh.decisions.base import Operator, Request, Shown
@@ -16,6 +17,7 @@ from cegh.sources.feeds.matching import Feeds
 from cegh.store import deliveries, housekeeping
 
 _MOST_CONTRACTS_NAMED = 6
+_MOST_DIGITS_OF_MILLISECONDS = 13
 
 
 @dataclass(frozen=True)
@@ -31,15 +33,13 @@ class Upload(Request):
     feed: Annotated[str, Shown(help="The feed that it belongs to, where its name does not show that.")] = ""
 
     def check(self, operator: Operator) -> list[Decision]:
-        """The decision names the delivery, so this loads it."""
+        """Checking an upload loads it, because the decision must name the delivery's number."""
         installation = operator.installation
         with installation.store.read() as db:
             content = housekeeping.upload(db, printable(self.key))
         if content is None:
             raise UsageError("The upload has expired. Choose the file again.")
-        is_known = self.saved_ms.isdecimal() and len(self.saved_ms) <= 13
-        saved_at = from_ns(int(self.saved_ms) * 10**6) if is_known else None
-        delivery = Delivery(self.name, UPLOAD_ORIGIN, content, saved_at=saved_at)
+        delivery = Delivery(self.name, UPLOAD_ORIGIN, content, saved_at=self._saved_at())
         delivery = Feeds(installation.settings).declare(delivery, self.feed)
         (loaded,) = StoreIntake(installation, loaded_by=operator.who).take([delivery])
         if not loaded.is_new:
@@ -48,22 +48,37 @@ class Upload(Request):
             operator.notes.append(
                 f"It is of the feed {delivery.declared.feed}, which delivers {delivery.declared.declaration.delivers}."
             )
+        operator.notes.append(f"{printable(self.name)}: {loaded}.")
         with installation.store.read() as db:
-            operator.notes += [
-                f"{printable(self.name)}: {loaded}.",
-                *_described(deliveries.slices_of(db, loaded.number)),
-            ]
+            operator.notes += _what_was_read(deliveries.slices_of(db, loaded.number))
         return [operator.sign(Action.LOAD, loaded.number)]
 
+    def _saved_at(self) -> datetime | None:
+        if not self.saved_ms.isdecimal() or len(self.saved_ms) > _MOST_DIGITS_OF_MILLISECONDS:
+            return None
+        return from_ns(int(self.saved_ms) * 10**6)
 
-def _described(slices: Sequence[Slice]) -> Iterator[str]:
+
+def _what_was_read(slices: Sequence[Slice]) -> Iterator[str]:
+    """Gives one sentence for each table."""
     tables: dict[str, list[Slice]] = defaultdict(list)
     for piece in slices:
         tables[piece.kind].append(piece)
     for kind, pieces in tables.items():
-        contracts = sorted(filter(None, set().union(*(piece.contracts for piece in pieces))))
-        more = f" and {len(contracts) - _MOST_CONTRACTS_NAMED} more" if contracts[_MOST_CONTRACTS_NAMED:] else ""
-        days = (
-            str(pieces[0].day) if len(pieces) == 1 else f"{len(pieces)} days from {pieces[0].day} to {pieces[-1].day}"
-        )
-        yield f"Read as {kind} of {days}, for {', '.join(contracts[:_MOST_CONTRACTS_NAMED]) or 'no contract'}{more}."
+        yield f"Read as {kind} of {_days_text(pieces)}, for {_contracts_text(pieces)}."
+
+
+def _days_text(slices: Sequence[Slice]) -> str:
+    if len(slices) == 1:
+        return str(slices[0].day)
+    return f"{len(slices)} days from {slices[0].day} to {slices[-1].day}"
+
+
+def _contracts_text(slices: Sequence[Slice]) -> str:
+    contracts: set[str] = set()
+    for piece in slices:
+        contracts.update(filter(None, piece.contracts))
+    text = ", ".join(sorted(contracts)[:_MOST_CONTRACTS_NAMED]) or "no contract"
+    if len(contracts) > _MOST_CONTRACTS_NAMED:
+        text += f" and {len(contracts) - _MOST_CONTRACTS_NAMED} more"
+    return text

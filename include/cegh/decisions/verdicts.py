@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cegh.decisions.approving import four_eyes
-from cegh.decisions.base import Notice, Numbers, Operator, Request, Work, periods_of
+from cegh.decisions.base import Notice, Numbers, Operator, PeriodsByIndex, Request, periods_of
 from cegh.errors import UsageError
 from cegh.findings import wording
 from cegh.findings.record import Finding
@@ -22,12 +22,12 @@ from cegh.store.values import Calculation
 class _Verdict(Request):
     proposals: Numbers
 
-    def releases(self, operator: Operator) -> Work:
-        return periods_of(operator.installation, self._named(operator)) if self.publishes else []
+    def periods_to_release(self, operator: Operator) -> PeriodsByIndex:
+        return periods_of(operator.installation, self._named_calculations(operator)) if self.publishes else []
 
     def apply(self, operator: Operator, warnings: Sequence[Finding] = ()) -> list[Validation]:
         self.record(operator)
-        installation, named = operator.installation, self._named(operator)
+        installation, named = operator.installation, self._named_calculations(operator)
         found: list[Validation] = []
         for index, periods in periods_of(installation, named):
             for chunk in chunks(index, periods):
@@ -44,13 +44,13 @@ class _Verdict(Request):
         for index, periods in periods_of(installation, named):
             calculate(installation, index, periods, None)
 
-    def _named(self, operator: Operator) -> list[Calculation]:
+    def _named_calculations(self, operator: Operator) -> list[Calculation]:
         with operator.installation.store.read() as db:
             return values.calculations_numbered(db, parse_numbers(self.proposals))
 
     def _open_proposals(self, operator: Operator) -> list[Validation]:
         """Calculates the named proposals again, and raises a UsageError if any of them is no longer open."""
-        installation, named = operator.installation, self._named(operator)
+        installation, named = operator.installation, self._named_calculations(operator)
         self.catch_up(installation)
         current = {found.calculation.key: found for found in open_validations(installation)}
         successors = {old.id: _successor(installation, old, current.get(old.key)) for old in named}
@@ -79,7 +79,10 @@ class Approve(_Verdict):
         proposals = self._open_proposals(operator)
         with operator.installation.store.read() as db:
             first_approvals = decisions.first_approvals(decisions.in_force(db))
-        signed = [self._signed(operator, each, first_approvals.get(each.calculation.id, [])) for each in proposals]
+        signed = []
+        for proposal in proposals:
+            earlier = first_approvals.get(proposal.calculation.id, [])
+            signed.append(self._signed(operator, proposal, earlier))
         if any(decision.action == Action.REQUEST for decision in signed):
             operator.notes.append("Yours is the first of two approvals. A second person must approve too.")
         return signed
@@ -93,7 +96,9 @@ class Approve(_Verdict):
             target = decisions.first_approval_target(calculation.index_name, calculation.id)
             return operator.sign(Action.REQUEST, target, contract=calculation.contract, notice=self.notice)
         # The first person's notice stands, unless the second gives another.
-        notice = self.notice or (earlier[-1].notice if earlier else None)
+        notice = self.notice
+        if earlier and not notice:
+            notice = earlier[-1].notice
         return operator.sign(Action.APPROVE, calculation.id, notice=notice)
 
 
@@ -108,7 +113,10 @@ class Reject(_Verdict):
 
 
 def _successor(installation: Installation, shown: Calculation, current: Validation | None) -> Validation | None:
-    """Gives the proposal itself; or the same value from the same inputs, if only doubts about it have gone since."""
+    """Gives the open proposal that a verdict on `shown` applies to, if there is one.
+
+    That is `shown` itself, or a newer calculation of the same value from the same inputs that raises no new doubt.
+    """
     if current is None or current.calculation.id == shown.id:
         return current
     if shown.fingerprint == current.calculation.fingerprint or current.calculation.value is None:

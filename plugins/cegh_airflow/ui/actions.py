@@ -16,7 +16,8 @@ from starlette.datastructures import UploadFile
 from cegh.decisions.approving.proposals import Proposal, proposals_numbered, to_be_ticked
 from cegh.decisions.base import Operator, Request
 from cegh.decisions.kinds import KINDS_OF_REQUEST
-from cegh.decisions.preview import Preview, confirm, preview, receipt
+from cegh.decisions.previewing.confirmation import confirm, preview, receipt
+from cegh.decisions.previewing.effects import Preview
 from cegh.decisions.verdicts import Approve
 from cegh.errors import UsageError, printable
 from cegh.market.numbering import parse_numbers, spell_numbers

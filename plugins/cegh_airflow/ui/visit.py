@@ -12,7 +12,7 @@ from airflow.api_fastapi.core_api.security import GetUserDep, requires_access_da
 from airflow.configuration import conf
 from fastapi import Depends, HTTPException, Request, Response
 
-from cegh.decisions.preview import receipt
+from cegh.decisions.previewing.confirmation import receipt
 from cegh.errors import printable
 from cegh.indices.base import AnyIndex
 from cegh.installation import Installation

@@ -10,20 +10,24 @@ from cegh.settings import Settings
 
 
 def takes_effect(settings: Settings, who: str, validation: Validation, earlier: Sequence[Decision]) -> bool:
-    """`earlier` are the first approvals that the proposal has. Raises a UsageError if this person's adds nothing."""
+    """Says whether this person's approval is the last one that the proposal needs.
+
+    `earlier` are the first approvals that it has. Raises a UsageError if this person's adds nothing to them.
+    """
     if not settings.four_eyes:
         return True
     number = validation.calculation.id
-    authors = {author.casefold() for author in validation.calculation.entered_by}
-    approvers = {decision.who.casefold() for decision in earlier}
-    needs_two = settings.four_eyes == "all" and _needs_two_approvals(validation)
-    if needs_two and not approvers:
-        return False
-    if needs_two and who.casefold() in approvers:
-        raise UsageError(f"{who} has approved proposal {number} already, so someone else must approve it too.")
+    approvers = {who.casefold()}
+    if settings.four_eyes == "all" and _needs_two_approvals(validation):
+        first_approvers = {decision.who.casefold() for decision in earlier}
+        if not first_approvers:
+            return False
+        if who.casefold() in first_approvers:
+            raise UsageError(f"{who} has approved proposal {number} already, so someone else must approve it too.")
+        approvers |= first_approvers
     # At least one of those who approve must not have entered the data.
-    everyone = {who.casefold(), *approvers} if needs_two else {who.casefold()}
-    if everyone <= authors:
+    authors = {author.casefold() for author in validation.calculation.entered_by}
+    if approvers <= authors:
         raise UsageError(f"{who} entered the data of proposal {number}, so someone else must approve it.")
     return True
 

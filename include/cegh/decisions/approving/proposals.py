@@ -39,6 +39,10 @@ def is_a_failed_check(finding: Finding) -> bool:
     return finding.is_problem and finding.code not in _NOT_A_CHECK
 
 
+def failed_checks_in(validation: Validation) -> list[Finding]:
+    return [finding for finding in validation.problems if is_a_failed_check(finding)]
+
+
 def must_be_ticked_apart(finding: Finding) -> bool:
     """Missing data, or a doubt about a delivery, may be overruled for many values at once.
 
@@ -65,8 +69,8 @@ class Proposal:
 
     @property
     def failed_checks(self) -> list[Finding]:
-        """An approval overrules these."""
-        return [finding for finding in self.validation.problems if is_a_failed_check(finding)]
+        """These are the findings that an approval overrules."""
+        return failed_checks_in(self.validation)
 
     @property
     def must_be_ticked_apart(self) -> bool:
@@ -94,13 +98,13 @@ class PreviousValues:
     def before(self, calculation: Calculation) -> Revision | None:
         name = calculation.index_name
         if name not in self._histories:
-            self._histories[name] = sorted(values.published(self._db, name).values(), key=_place)
+            self._histories[name] = sorted(values.published(self._db, name).values(), key=_in_delivery_order)
         history = self._histories[name]
-        position = bisect_left(history, _place(calculation), key=_place)
+        position = bisect_left(history, _in_delivery_order(calculation), key=_in_delivery_order)
         return history[position - 1] if position else None
 
 
-def _place(value: Calculation | Revision) -> tuple[str, ...]:
+def _in_delivery_order(value: Calculation | Revision) -> tuple[str, ...]:
     return contract_order(value.period, value.contract)
 
 
@@ -110,12 +114,18 @@ def as_proposals(db: Connection, validations: Iterable[Validation]) -> list[Prop
 
 
 def proposals_numbered(installation: Installation, numbers: Sequence[int]) -> dict[int, Proposal]:
-    """Gives those that are still open. One can be approved under an earlier number, so each is found by its key."""
-    current = {found.calculation.key: found for found in open_validations(installation)}
+    """Gives those of the proposals that are still open, by the number that was asked for.
+
+    A value that was calculated again since has a new number, so it is looked up by its index and contract.
+    """
+    open_by_key = {validation.calculation.key: validation for validation in open_validations(installation)}
+    proposals = {}
     with installation.store.read() as db:
         previous = PreviousValues(db)
-        named = [found for found in values.calculations_numbered(db, numbers) if found.key in current]
-        return {found.id: Proposal(current[found.key], previous.before(found)) for found in named}
+        for calculation in values.calculations_numbered(db, numbers):
+            if calculation.key in open_by_key:
+                proposals[calculation.id] = Proposal(open_by_key[calculation.key], previous.before(calculation))
+    return proposals
 
 
 def to_be_ticked(proposals: Mapping[int, Proposal]) -> dict[int, Proposal]:
@@ -130,20 +140,19 @@ class CodeGroup(NamedTuple):
 
     code: str
     is_overruled: bool
-    """Otherwise it only warns."""
+    """It is true for a failed check, and false for a warning."""
     meaning: str
     proposals: list[Proposal]
 
 
 def by_code(proposals: Iterable[Proposal]) -> list[CodeGroup]:
-    """Gives the failed checks first, and then the warnings."""
-    groups: dict[tuple[bool, str], dict[int, Proposal]] = defaultdict(dict)
+    """Groups the proposals by the codes of their findings. The failed checks come first, and then the warnings."""
+    members: dict[tuple[bool, str], dict[int, Proposal]] = defaultdict(dict)
     for proposal in proposals:
         for finding in proposal.validation.findings:
             if finding.code not in _NOT_A_CHECK:
-                groups[finding.is_problem, str(finding.code)][proposal.calculation.id] = proposal
-    found = [
-        CodeGroup(code, is_overruled, wording.meaning(code), list(own.values()))
-        for (is_overruled, code), own in groups.items()
-    ]
-    return sorted(found, key=lambda group: (not group.is_overruled, group.code))
+                members[finding.is_problem, str(finding.code)][proposal.calculation.id] = proposal
+    groups = []
+    for (is_overruled, code), by_number in members.items():
+        groups.append(CodeGroup(code, is_overruled, wording.meaning(code), list(by_number.values())))
+    return sorted(groups, key=lambda group: (not group.is_overruled, group.code))

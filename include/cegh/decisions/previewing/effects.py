@@ -9,9 +9,8 @@ from typing import Any
 from sqlalchemy import Connection
 
 from cegh.decisions.approving.proposals import PreviousValues, Proposal
-from cegh.decisions.base import Operator, Request, periods_of, reload
+from cegh.decisions.base import periods_of
 from cegh.destinations.formats import delivery_fields
-from cegh.errors import UsageError
 from cegh.findings import wording
 from cegh.findings.record import Finding
 from cegh.installation import Installation
@@ -19,13 +18,10 @@ from cegh.market.clock import spoken
 from cegh.market.decisions import Action, Decision
 from cegh.pipeline.calculate import chunks
 from cegh.pipeline.corrections import propose_corrections
-from cegh.pipeline.publish import send
 from cegh.pipeline.run import release
 from cegh.pipeline.validate import State, Validation, open_validations, validations_of
-from cegh.store import decisions, housekeeping, values
+from cegh.store import decisions, values
 from cegh.store.values import Revision
-
-_MOST_LINES_IN_A_RECEIPT = 10
 
 
 @dataclass(frozen=True)
@@ -35,10 +31,11 @@ class Effect:
     validation: Validation
     """Where the value stands afterwards."""
     old_value: str | None
-    """The published one; or, if there is none, the last that was calculated."""
+    """This is the published value or, if there is none, the last that was calculated."""
     new_value: str | None
     goes_out_at_once: bool
     effect: str
+    """It says what happens to the value, such as "needs approval"."""
     previous: Revision | None
     """The published value that comes before it in its index."""
     approved: Proposal | None
@@ -54,8 +51,9 @@ class Effect:
 
     def as_json(self) -> dict[str, Any]:
         calculation = self.validation.calculation
-        overruled = wording.as_json(self.overruled)
-        rows = [[row._asdict() for row in finding.rows] for finding in self.overruled]
+        overruled = []
+        for finding, as_json in zip(self.overruled, wording.as_json(self.overruled), strict=True):
+            overruled.append(as_json | {"rows": [row._asdict() for row in finding.rows]})
         return {
             "index": calculation.index_name,
             "period": calculation.period,
@@ -70,7 +68,7 @@ class Effect:
             **delivery_fields(self.validation.index, calculation.contract),
             "previous_contract": self.previous.contract if self.previous else None,
             "previous_value": self.previous.value if self.previous else None,
-            "overruled": [finding | {"rows": own} for finding, own in zip(overruled, rows, strict=True)],
+            "overruled": overruled,
         }
 
 
@@ -79,70 +77,17 @@ class Preview:
     decisions: list[Decision]
     effects: list[Effect]
     seal: str
-    """It changes with all that was shown, and with the inputs behind it; but not with the reason."""
+    """This hash changes with all that was shown and with the inputs behind it, but not with the reason."""
 
     @property
     def approved(self) -> list[Proposal]:
         return [effect.approved for effect in self.effects if effect.approved]
 
 
-Permit = Callable[[Preview], None]
-"""Raises if the operator may not. It sees the store as the decision would leave it."""
-
-
 def preview_of(installation: Installation, act: Callable[[], object]) -> Preview:
+    """Shows what `act` would do. This is the command line's dry run, after which ready values wait for a run."""
     with installation.store.rehearsal():
-        return _effects_of(installation, act, then_release=False)
-
-
-def preview(request: Request, operator: Operator, permit: Permit) -> Preview:
-    """This is the page's preview, in which whatever becomes ready is published at once."""
-    installation = operator.installation
-    try:
-        with installation.store.rehearsal():
-            shown = _effects_of(installation, lambda: request.apply(operator), then_release=True)
-            permit(shown)
-    except UsageError:
-        # Otherwise the page would go on offering a proposal that is out of date.
-        request.catch_up(installation)
-        raise
-    return shown
-
-
-def receipt(installation: Installation, ticket: str) -> list[str] | None:
-    """Gives what came of the confirmation with this ticket, if it has been carried out."""
-    with installation.store.read() as db:
-        found: list[str] | None = json.loads(housekeeping.fact(db, f"confirmed:{ticket}") or "null")
-    return found
-
-
-def confirm(request: Request, operator: Operator, shown: Preview, ticket: str) -> bool:
-    """Carry it out, once per ticket, if it still does what was shown. False if it would now do something else."""
-    installation = operator.installation
-    going_out = [effect.validation.calculation for effect in shown.effects if effect.goes_out_at_once]
-    warnings = reload(installation, periods_of(installation, going_out))
-    with installation.store.rehearsal() as keep:
-        if receipt(installation, ticket) is not None:
-            return True
-        operator.notes.clear()
-        done = _effects_of(
-            installation, lambda: request.apply(operator, warnings), then_release=True, warnings=warnings
-        )
-        if done.seal != shown.seal:
-            return False
-        with installation.store.write() as db:
-            housekeeping.set_fact(db, f"confirmed:{ticket}", json.dumps(_receipt_lines(operator, done)))
-        keep()
-    send(installation, installation.indices)
-    return True
-
-
-def _receipt_lines(operator: Operator, done: Preview) -> list[str]:
-    lines = operator.notes[:_MOST_LINES_IN_A_RECEIPT]
-    if len(done.effects) <= _MOST_LINES_IN_A_RECEIPT:
-        return lines + [f"{each.name}, {each.new_value or 'no value'}: {each.effect}." for each in done.effects]
-    out = sum(effect.goes_out_at_once for effect in done.effects)
-    return [*lines, f"It touched {len(done.effects)} values, and {out} of them went out."]
+        return act_and_compare(installation, act, then_release=False)
 
 
 class _Before:
@@ -150,7 +95,7 @@ class _Before:
 
     def __init__(self, installation: Installation) -> None:
         self._installation = installation
-        self.open = {found.calculation.key: found for found in open_validations(installation)}
+        self.open = _open_by_key(installation)
         with installation.store.read() as db:
             self.last_decision = decisions.last_id(db)
             self.last_calculation = values.last_calculation_id(db)
@@ -158,7 +103,7 @@ class _Before:
 
     def touched_since(self) -> list[Validation]:
         """Gives each value that was calculated anew, or that stands differently."""
-        after = {found.calculation.key: found for found in open_validations(self._installation)}
+        after = _open_by_key(self._installation)
         touched = {}
         for key, validation in (self.open | after).items():
             if _standing(self.open.get(key)) != _standing(after.get(key)):
@@ -169,6 +114,7 @@ class _Before:
             return validations_of(db, self._installation, list(touched.values()))
 
     def value_of(self, db: Connection, key: tuple[str, str]) -> str | None:
+        """Gives the value that was published before the decision, or else the one that was open then."""
         index_name, contract = key
         revisions = values.all_revisions(db, index_name, [contract])
         earlier = [revision for revision in revisions if revision.id <= self.last_revision]
@@ -177,13 +123,20 @@ class _Before:
         return self.open[key].calculation.value if key in self.open else None
 
 
-def _standing(validation: Validation | None) -> object:
-    return validation and (validation.calculation.id, validation.state, validation.problems)
+def _open_by_key(installation: Installation) -> dict[tuple[str, str], Validation]:
+    return {validation.calculation.key: validation for validation in open_validations(installation)}
 
 
-def _effects_of(
+def _standing(validation: Validation | None) -> tuple[int, State, Sequence[Finding]] | None:
+    if validation is None:
+        return None
+    return validation.calculation.id, validation.state, validation.problems
+
+
+def act_and_compare(
     installation: Installation, act: Callable[[], object], *, then_release: bool, warnings: Sequence[Finding] = ()
 ) -> Preview:
+    """Calls `act`, and compares every value with how it stood before. The caller undoes or keeps what was done."""
     propose_corrections(installation)
     before = _Before(installation)
     act()
@@ -205,23 +158,37 @@ def _effects_of(
 def _compared(
     db: Connection, installation: Installation, before: _Before, touched: list[Validation], made: list[Decision]
 ) -> list[Effect]:
-    out = {(revision.index_name, revision.contract) for revision in values.revisions_after(db, before.last_revision)}
-    approvals = [decisions.proposal_of(decision) for decision in made if decision.action != Action.REJECT]
-    approved = {found.key for found in values.calculations_numbered(db, [number for number in approvals if number])}
-    previous_values, effects = PreviousValues(db), []
+    new_revisions = values.revisions_after(db, before.last_revision)
+    gone_out = {(revision.index_name, revision.contract) for revision in new_revisions}
+    approved_keys = _keys_approved_by(db, made)
+    previous_values = PreviousValues(db)
+    effects = []
     for validation in touched:
-        key, previous = validation.calculation.key, previous_values.before(validation.calculation)
+        key = validation.calculation.key
+        is_out = key in gone_out
+        previous = previous_values.before(validation.calculation)
+        is_approved = key in approved_keys and key in before.open
         effect = Effect(
             validation=validation,
             old_value=before.value_of(db, key),
-            new_value=_new_value(validation, is_out=key in out),
-            goes_out_at_once=key in out,
-            effect=_what_happens(installation, validation, is_out=key in out),
+            new_value=_new_value(validation, is_out=is_out),
+            goes_out_at_once=is_out,
+            effect=_what_happens(installation, validation, is_out=is_out),
             previous=previous,
-            approved=Proposal(before.open[key], previous) if key in approved and key in before.open else None,
+            approved=Proposal(before.open[key], previous) if is_approved else None,
         )
         effects.append(effect)
     return effects
+
+
+def _keys_approved_by(db: Connection, made: Sequence[Decision]) -> set[tuple[str, str]]:
+    """The first of two approvals counts too."""
+    numbers = []
+    for decision in made:
+        number = decisions.proposal_of(decision)
+        if number and decision.action != Action.REJECT:
+            numbers.append(number)
+    return {calculation.key for calculation in values.calculations_numbered(db, numbers)}
 
 
 def _new_value(validation: Validation, *, is_out: bool) -> str | None:

@@ -1,0 +1,1 @@
+"""Decisions on what a value is made from."""

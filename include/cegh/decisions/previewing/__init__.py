@@ -1,0 +1,1 @@
+"""Seeing what a decision would do, before it is made."""

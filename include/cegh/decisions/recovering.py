@@ -27,6 +27,7 @@ from cegh.pipeline.calculate import Draft, calculate
 from cegh.pipeline.corrections import propose_corrections
 from cegh.pipeline.derivations.record import derivation_of
 from cegh.pipeline.load import Loader
+from cegh.pipeline.market_data import Checkpoint
 from cegh.pipeline.publish import send
 from cegh.pipeline.run import Outcome
 from cegh.pipeline.validate import Validation, open_validations

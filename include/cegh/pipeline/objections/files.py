@@ -26,7 +26,7 @@ class FilesNotLoaded:
         self._not_fetched: list[faults.Fault] = []
         if "inbox" in installation.settings.source:
             self._refusals += faults.refusals(db)
-            self._not_fetched += faults.listed(db, faults.FaultKind.UNFETCHED)
+            self._not_fetched += unfetched.listed(db, installation.settings)
         for feed in installation.settings.query_feeds:
             self._refusals += faults.refusals(db, feed)
 

@@ -1,7 +1,7 @@
-"""Bytes in, market tables out.
+"""Reading turns a delivery's bytes into slices of market data.
 
-The work is done in `reader.py`. That is imported only when there is something to read, since pyarrow is slow to
-import and most runs have nothing new.
+Start at `reader.py`, which lists the steps. It is imported only when there is something to read, since pyarrow is slow
+to import and most runs have nothing new.
 """
 
 from collections.abc import Callable
@@ -29,6 +29,6 @@ def read(delivery: Delivery, codes: Codes, span_of: Callable[[date], Span], vers
 
 def mentions(delivery: Delivery, codes: Codes) -> set[Mention]:
     """Gives the contracts and days that can be made out of a delivery that was refused."""
-    from cegh.reading import reader
+    from cegh.reading import refused_files
 
-    return reader.mentions(delivery, codes, VERSIONS[READER_VERSION])
+    return refused_files.mentions(delivery, codes, VERSIONS[READER_VERSION])

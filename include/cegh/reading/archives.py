@@ -3,18 +3,15 @@
 import gzip
 import io
 import re
-import struct
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from cegh.errors import UnreadableError, printable
-from cegh.market.clock import SECOND_NS, VIENNA
+from cegh.reading.archive_times import saved_by_ns, zip_times
 
 MB = 10**6
 MOST_FILE_BYTES = 900 * MB
@@ -24,31 +21,45 @@ MOST_NESTING = 3
 _NOT_DATA = re.compile(
     r"(^|/)(\.[^./]|__MACOSX/|readme[^/]*$|thumbs\.db$|_success$)|\.(pdf|md5|sha256)$", re.IGNORECASE
 )
-_UNIX = 3
-_INFO_ZIP_TIMES, _OLD_INFO_ZIP_TIMES, _NTFS_TIMES = 0x5455, 0x5855, 0x000A
-_SECONDS_FROM_1601 = 11_644_473_600
-_BROKEN = (OSError, EOFError, zlib.error, zipfile.BadZipFile, tarfile.TarError, RuntimeError, ValueError)
+_GZIP_START = b"\x1f\x8b"
+_ZIP_START = b"PK\x03\x04"
+_EMPTY_ZIP_START = b"PK\x05\x06"
+_XLS_START = b"\xd0\xcf\x11\xe0"
+_ERRORS_OF_A_DAMAGED_ARCHIVE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    RuntimeError,
+    ValueError,
+)
 
 
 class Member(NamedTuple):
+    """One file of a delivery."""
+
     name: str
     content: bytes
     saved_ns: int = 0
-    """Its archive says that it was saved by then. It is zero for a plain file."""
-    or_saved_ns: int = 0
-    """Where the archive's time zone is a guess, this is the time in the other zone."""
+    """The archive says that the file was saved by this time. It is zero for a plain file."""
+    other_zone_ns: int = 0
+    """Where the archive's time zone is a guess, this is the saved time in the other zone."""
 
 
 def read_file(path: Path) -> bytes:
+    """Gives the bytes of a file or a pipe, or raises an UnreadableError if they cannot be had or are too many."""
     try:
-        if path.stat().st_size <= MOST_FILE_BYTES:
-            with path.open("rb") as file:
-                content = file.read() if path.is_file() else file.read(MOST_FILE_BYTES + 1)
-            if len(content) <= MOST_FILE_BYTES:
-                return content
+        if path.stat().st_size > MOST_FILE_BYTES:
+            raise too_large(str(path))
+        with path.open("rb") as file:
+            # A pipe has no size, so it is read only until it is known to be too large.
+            content = file.read() if path.is_file() else file.read(MOST_FILE_BYTES + 1)
     except OSError as error:
         raise UnreadableError(f"{printable(str(path))} cannot be read: {error.strerror}.") from None
-    raise too_large(str(path))
+    if len(content) > MOST_FILE_BYTES:
+        raise too_large(str(path))
+    return content
 
 
 def too_large(name: str) -> UnreadableError:
@@ -56,23 +67,25 @@ def too_large(name: str) -> UnreadableError:
 
 
 def is_workbook(content: bytes) -> bool:
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_ZIP_START):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             return "xl/workbook.xml" in archive.namelist()
-    return content.startswith(b"\xd0\xcf\x11\xe0")
+    return content.startswith(_XLS_START)
 
 
 def unpack(name: str, content: bytes) -> Iterator[Member]:
     """Gives the files in a delivery, one at a time. A plain file is its own only member."""
     try:
-        yield from _Unpacker(name).members(Member(name, content), 0)
-    except _BROKEN as error:
+        yield from _Unpacker(name).members(Member(name, content), depth=0)
+    except _ERRORS_OF_A_DAMAGED_ARCHIVE as error:
         raise UnreadableError(
             f"{name} is a damaged, cut-off or encrypted archive ({printable(str(error))}). Deliver it again."
         ) from None
 
 
 class _Unpacker:
+    """Unpacks one delivery, and counts the bytes and files of all its archives against the limits."""
+
     def __init__(self, name: str) -> None:
         self._name = name
         self._bytes = self._members = 0
@@ -80,9 +93,9 @@ class _Unpacker:
     def members(self, file: Member, depth: int) -> Iterator[Member]:
         if depth > MOST_NESTING:
             raise UnreadableError(f"{file.name} lies more than {MOST_NESTING} archives deep. Unpack it.")
-        if file.content.startswith(b"\x1f\x8b"):
+        if file.content.startswith(_GZIP_START):
             inner_files = self._in_gzip(file)
-        elif file.content.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_workbook(file.content):
+        elif file.content.startswith((_ZIP_START, _EMPTY_ZIP_START)) and not is_workbook(file.content):
             inner_files = self._in_zip(file)
         elif file.content[257:262] == b"ustar":
             inner_files = self._in_tar(file)
@@ -96,20 +109,20 @@ class _Unpacker:
         # A gzip's stated size cannot be trusted, so it is measured before anything is kept.
         with gzip.open(io.BytesIO(file.content)) as stream:
             for chunk in iter(lambda: stream.read(100_000), b""):
-                self._count(len(chunk), 0)
+                self._count(size=len(chunk))
         yield file._replace(content=gzip.decompress(file.content))
 
     def _in_zip(self, file: Member) -> Iterator[Member]:
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
-            self._count(sum(entry.file_size for entry in entries), len(entries))
+            self._count(size=sum(entry.file_size for entry in entries), members=len(entries))
             for entry in entries:
                 if _NOT_DATA.search(entry.filename):
                     continue
                 with archive.open(entry) as stream:
                     # The stated size was counted, so read no more than that.
                     content = stream.read(entry.file_size + 1)
-                yield Member(_inside(file.name, entry.filename), content, *_zipped_ns(entry))
+                yield Member(_member_name(file.name, entry.filename), content, *zip_times(entry))
 
     def _in_tar(self, file: Member) -> Iterator[Member]:
         if len(file.content) % tarfile.BLOCKSIZE or not file.content.endswith(bytes(tarfile.BLOCKSIZE)):
@@ -117,12 +130,14 @@ class _Unpacker:
         with tarfile.open(fileobj=io.BytesIO(file.content), mode="r:") as tar:
             for entry in tar:
                 # Only a sparse file can be larger than the tar that holds it.
-                self._count(entry.size if entry.issparse() else 0, 1)
-                stream = tar.extractfile(entry) if entry.isfile() and not _NOT_DATA.search(entry.name) else None
+                self._count(size=entry.size if entry.issparse() else 0, members=1)
+                if not entry.isfile() or _NOT_DATA.search(entry.name):
+                    continue
+                stream = tar.extractfile(entry)
                 if stream:
-                    yield Member(_inside(file.name, entry.name), stream.read(), _saved_ns(entry.mtime))
+                    yield Member(_member_name(file.name, entry.name), stream.read(), saved_by_ns(entry.mtime))
 
-    def _count(self, size: int, members: int) -> None:
+    def _count(self, *, size: int, members: int = 0) -> None:
         self._bytes += size
         self._members += members
         if self._bytes > MOST_UNPACKED_BYTES:
@@ -133,42 +148,8 @@ class _Unpacker:
             raise UnreadableError(f"{self._name} holds more than the limit of {MOST_MEMBERS} files. Split it.")
 
 
-def _inside(archive: str, member: str) -> str:
+def _member_name(archive: str, member: str) -> str:
     return f"{archive}:{printable(str(PurePosixPath(member)))}"
-
-
-def _zipped_ns(entry: zipfile.ZipInfo) -> tuple[int, int]:
-    """Gives when the file was saved; and, where the zone is a guess, when that would be in the other zone."""
-    seconds = _exact_seconds(entry.extra)
-    if seconds:
-        return _saved_ns(seconds), 0
-    # A zip's own clock names no zone, and goes in steps of two seconds. Windows suggests a desktop, Unix a server.
-    with suppress(ValueError):
-        in_vienna, in_utc = (datetime(*entry.date_time, tzinfo=zone).timestamp() + 1 for zone in (VIENNA, UTC))
-        likely, other = (in_utc, in_vienna) if entry.create_system == _UNIX else (in_vienna, in_utc)
-        return _saved_ns(likely), _saved_ns(other)
-    return 0, 0
-
-
-def _exact_seconds(extra: bytes) -> int:
-    """Reads the time from a zip's extra fields. It gives zero if they have none."""
-    with suppress(struct.error):
-        while extra:
-            tag, size = struct.unpack_from("<HH", extra)
-            field, extra = extra[4 : 4 + size], extra[4 + size :]
-            if tag == _INFO_ZIP_TIMES and struct.unpack_from("<B", field)[0] & 1:
-                return int(struct.unpack_from("<I", field, 1)[0])
-            if tag == _OLD_INFO_ZIP_TIMES:
-                return int(struct.unpack_from("<I", field, 4)[0])
-            ticks = struct.unpack_from("<Q", field, 8)[0] if tag == _NTFS_TIMES else 0
-            if ticks:
-                return int(ticks // 10**7 - _SECONDS_FROM_1601)
-    return 0
-
-
-def _saved_ns(seconds: float) -> int:
-    """A fraction of a second may have been cut off."""
-    return (int(seconds) + 1) * SECOND_NS if 0 < seconds < 2**32 else 0
 
 
 def base_name(name: str) -> str:

@@ -13,43 +13,47 @@ INBOX_ORIGIN = "inbox"
 UPLOAD_ORIGIN = "upload"
 FRAME_ORIGIN = "DataFrame"
 QUERY_ORIGIN = "query"
-"""The name of the feed follows it."""
+"""In the origin of a query's result, the name of the feed follows this word."""
 API_ORIGIN = "EEX API"
 OPENING_STATE_ORIGIN = f"{API_ORIGIN}, opening state"
-"""The state of a book at one instant, which says nothing about the changes after it."""
+"""Such a delivery is the state of a book at one instant, and says nothing about the changes after it."""
 MADE_UP_MARK = "# made-up data"
-"""How the sample generator starts each file."""
+"""The sample generator starts each file with this."""
 
 
 @dataclass(frozen=True)
 class Delivery:
+    """One file, query result or API reply, as it came."""
+
     name: str
     origin: str
     content: bytes
     answers: tuple[str, date] | None = None
-    """The table and day that were asked for, so that an empty reply can mean "none"."""
+    """These are the kind of table and the day that were asked for, so that an empty reply can mean "none"."""
     saved_at: datetime | None = None
     codes: Codes | None = None
-    """Where the source knows more of them than the settings."""
+    """It is set where the source knows more of EEX's product codes than the settings do."""
     given: str | None = None
-    """For `cegh load`: a name for the call, and the file's place among its arguments."""
+    """For a file given to `cegh load`, this names the call and the file's place among its arguments."""
     declared: DeclaredAs | None = None
 
 
 @dataclass(frozen=True)
 class Reading:
+    """All that was read from one delivery."""
+
     slices: list[Slice]
     identity: str
-    """The same for two deliveries exactly if loading the second would add nothing."""
+    """It is the same for two deliveries exactly if loading the second would add nothing."""
     sha256: str
-    """Of the bytes as they came."""
+    """This is the checksum of the bytes as they came."""
     made_up: bool
     rows_read: int
     skipped: dict[str, int]
-    """Rows, by the reason."""
+    """It counts the skipped rows by the reason for skipping them."""
     latest_event_ns: int = 0
     last_saved_ns: int = 0
-    """For an archive: when the newest of its files was saved."""
+    """For an archive, this is when the newest of its files was saved."""
     is_in_eex_layouts: bool = False
     observed: Observed = field(default_factory=Observed)
 
@@ -58,14 +62,11 @@ class Reading:
         return skipped_text(self.skipped)
 
     def refuse_the_future(self, name: str, today: date) -> None:
-        """A mistyped year would leave its row where no window looks for it."""
-        ahead = {
-            (row.contract, piece.day)
-            for piece in self.slices
-            if piece.day > today and piece.kind in ("settlements", "indications", "trades", "quotes")
-            for row in piece.rows
-            if getattr(row, "price_eur_mwh", True) is not None
-        }
+        """Refuses prices of days after today, since a mistyped year would leave a row where no window looks for it."""
+        ahead: set[tuple[str, date]] = set()
+        for day_slice in self.slices:
+            if day_slice.day > today:
+                ahead |= {(contract, day_slice.day) for contract in _priced_contracts(day_slice)}
         if ahead:
             contract, day = min(ahead)
             raise ImpossibleRowError(
@@ -73,5 +74,13 @@ class Reading:
             )
 
 
+def _priced_contracts(day_slice: Slice) -> set[str]:
+    if day_slice.kind == "quotes":
+        return {quote.contract for quote in day_slice.rows}
+    if day_slice.kind in ("settlements", "indications", "trades"):
+        return {row.contract for row in day_slice.rows if row.price_eur_mwh is not None}
+    return set()
+
+
 def skipped_text(skipped: Mapping[str, int]) -> str:
-    return "; ".join(f"{why} ({count})" for why, count in sorted(skipped.items()))
+    return "; ".join(f"{reason} ({count})" for reason, count in sorted(skipped.items()))

@@ -1,4 +1,4 @@
-"""Which period someone means."""
+"""Reading the name of a period as a person types it in a command or a form."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -34,7 +34,7 @@ def _in_our_spelling(job: Job, text: str) -> str:
 
 
 def contract_named(text: str) -> str | None:
-    """Gives None unless the text names a spot contract."""
+    """Gives the spot contract that the text names, or None if it names none."""
     try:
         return spellings.parse_spot(spellings.tidy(text), None)
     except ValueError:
@@ -42,6 +42,7 @@ def contract_named(text: str) -> str | None:
 
 
 def doubt_about(job: Job, period: str, now: datetime) -> str | None:
+    """Gives a question to the user if the period is so far ahead that its year may be mistyped."""
     runs_at = job.deadlines(period).runs_at
     if runs_at > now + _FURTHEST_AHEAD:
         return f"{job.title} {period} is not calculated until {spoken(runs_at)}. Is its year mistyped?"

@@ -1,89 +1,61 @@
-"""Which contracts and days a table speaks of, as far as that can be made out when it cannot be read."""
+"""Which contracts and days a refused delivery speaks of, as far as that can be made out."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cegh.errors import UnreadableError
 from cegh.market.data import Mention
-from cegh.reading.cells import Array, Cells, Proof
-from cegh.reading.formats.grids import Grid
-from cegh.reading.layouts.base import Table, days_of
+from cegh.reading.archives import unpack
+from cegh.reading.delivery import Delivery
+from cegh.reading.files import FileReader
+from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Table, days_of
 from cegh.reading.layouts.foreign import MARKET_AREA
-from cegh.reading.words.headers import Header
+from cegh.reading.reader import table_reader_for, version_for
+from cegh.reading.tables import ParsedTable
+from cegh.reading.versions import ReaderVersion
+from cegh.settings import Codes
 
-_NAMES = {"trades": "trade_id", "orders": "order_id", "indications": "source", "quotes": "time_ns"}
-
-
-class LenientCells(Cells):
-    """Refuses nothing. An illegible contract is empty, an illegible day is null, and figures are not looked at."""
-
-    def __init__(
-        self,
-        grid: Grid,
-        header: Header,
-        first_row: int,
-        positions: dict[str, int],
-        *,
-        short_rows: bool = False,
-        other_positions: Sequence[int] = (),
-    ) -> None:
-        ragged = replace(grid, body=lambda wanted: grid.body(wanted._replace(may_be_long=True)))
-        super().__init__(ragged, header, first_row, positions, short_rows=True, other_positions=other_positions)
-
-    def read(self, field: str, parse: Callable[[str], object], kind: Any) -> Array:
-        return super().read(field, _forgiving(parse, kind), kind)
-
-    def read_together(self, fields: Sequence[str], parse: Callable[..., object], kind: Any) -> Array:
-        return super().read_together(fields, _forgiving(parse, kind), kind)
-
-    def require(self, field: str, holds: Array, what: str) -> None:
-        return
-
-    def number(self, field: str, *, optional: bool = False, times: int = 1) -> Array:
-        return pa.repeat(0, len(self))
-
-    def choice(self, field: str, meanings: Mapping[str, bool]) -> Array:
-        return super().choice(field, meanings).fill_null(False)
-
-    def time(self, field: str, *, optional: bool = False, utc: bool = False) -> Array:
-        try:
-            return super().time(field, optional=optional, utc=utc)
-        except UnreadableError:  # The zone is unclear, which hardly changes the day.
-            return super().time(field, optional=optional, utc=True)
-
-    def _one_convention(self, proofs: Iterator[Proof], differs: str) -> Any:
-        conventions = {proof.convention for proof in proofs}
-        return conventions.pop() if len(conventions) == 1 else None
+_MOST_NAMED_ROWS = 5000
+"""A refused file with more rows is an export, which any later one of its days answers."""
+_FIELD_THAT_NAMES_A_ROW = {"trades": "trade_id", "orders": "order_id", "indications": "source", "quotes": "time_ns"}
 
 
-def mentions_in(kind: str, table: Table, *, by_row: bool) -> set[Mention]:
+def mentions(delivery: Delivery, codes: Codes, version: ReaderVersion) -> set[Mention]:
+    """Gives the contracts and days of all legible rows. It never raises, since the delivery is refused already."""
+    tables = _legible_tables(delivery, codes, version_for(delivery, version))
+    row_count = sum(len(parsed.table["contract"]) for parsed in tables if parsed.table)
+    found: set[Mention] = set()
+    for parsed in tables:
+        if parsed.table and parsed.kind not in KINDS_FOR_COMPARISON:
+            with suppress(Exception):
+                found |= _mentions_in(parsed.kind, parsed.table, by_row=row_count <= _MOST_NAMED_ROWS)
+    return found
+
+
+def _legible_tables(delivery: Delivery, codes: Codes, version: ReaderVersion) -> list[ParsedTable]:
+    tables: list[ParsedTable] = []
+    files = FileReader(table_reader_for(delivery, codes, version, is_lenient=True), tables.append, version)
+    with suppress(Exception):
+        for file in unpack(delivery.name, delivery.content):
+            with suppress(Exception):
+                files.read(file)
+    return tables
+
+
+def _mentions_in(kind: str, table: Table, *, by_row: bool) -> set[Mention]:
     """With `by_row`, each mention also names its row, so that a later file with that row can answer it."""
-    contracts, days = table["contract"].cast(pa.string()), days_of(kind, table)
+    contracts = table["contract"].cast(pa.string())
+    days = days_of(kind, table)
     if "cancelled" in table:
-        # A cancellation may come days after its trade.
-        days = pc.if_else(pc.and_(table["cancelled"], pc.not_equal(contracts, "")), None, days)
-    is_named = by_row and kind in _NAMES
-    rows = pa.table(
-        {
-            "contract": contracts,
-            "day": days,
-            "row": table[_NAMES[kind]] if is_named else pa.nulls(len(days), pa.string()),
-        }
-    )
-    rows = rows.filter(pc.invert(pc.starts_with(table["foreign"], MARKET_AREA)))
+        # A cancellation may come days after its trade, so its own day says nothing.
+        cancels_a_named_contract = pc.and_(table["cancelled"], pc.not_equal(contracts, ""))
+        days = pc.if_else(cancels_a_named_contract, None, days)
+    if by_row and kind in _FIELD_THAT_NAMES_A_ROW:
+        row_names = table[_FIELD_THAT_NAMES_A_ROW[kind]]
+    else:
+        row_names = pa.nulls(len(days), pa.string())
+    is_of_another_area = pc.starts_with(table["foreign"], MARKET_AREA)
+    rows = pa.table({"contract": contracts, "day": days, "row": row_names}).filter(pc.invert(is_of_another_area))
     distinct = rows.group_by(rows.column_names, use_threads=False).aggregate([]).to_pylist()
     return {Mention(kind, **row) for row in distinct if row["contract"] or row["day"]}
-
-
-def _forgiving(parse: Callable[..., object], kind: Any) -> Callable[..., object]:
-    def forgiving(*texts: str) -> object:
-        try:
-            return parse(*texts)
-        except ValueError:
-            return "" if pa.types.is_string(kind) or pa.types.is_dictionary(kind) else None
-
-    return forgiving

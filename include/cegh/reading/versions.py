@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class ReaderVersion:
-    """The defaults are how version 1 reads."""
+    """The rules of one version of the reader. The defaults are how version 1 reads."""
 
     number: int
 
@@ -29,7 +29,6 @@ class ReaderVersion:
 
     # Headers, and what is written around a table.
     joins_headings_of_several_words: bool = False
-    knows_further_column_names: bool = False
     knows_further_units_in_headings: bool = False
     reads_confirming_columns: bool = False
     allows_remarks_below_a_table: bool = False
@@ -95,7 +94,6 @@ VERSION_2 = replace(
     records_when_archive_members_were_saved=True,
     drops_intraday_prices_beside_settled_ones=True,
     joins_headings_of_several_words=True,
-    knows_further_column_names=True,
     knows_further_units_in_headings=True,
     reads_confirming_columns=True,
     allows_remarks_below_a_table=True,

@@ -28,8 +28,8 @@ from cegh.market.data import Mention, Refusal
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.reading import mentions
 from cegh.reading.archives import MOST_FILE_BYTES, too_large
-from cegh.reading.declared.coverage import day_in_name
 from cegh.reading.delivery import INBOX_ORIGIN, Delivery
+from cegh.reading.file_names import day_in_name
 from cegh.settings import Settings
 from cegh.sources import files, unfetched
 from cegh.sources.base import Loaded, Source

@@ -16,11 +16,13 @@ from cegh.reading.layouts.base import Table
 from cegh.reading.versions import ReaderVersion
 
 SpanOfDay = Callable[[date], Span]
+"""It gives the part of a day whose trades and quotes a slice keeps in full."""
 
 
 def cut(
     kind: str, tables: list[Table], span_of: SpanOfDay, version: ReaderVersion, *, in_file_order: bool = False
 ) -> list[Slice]:
+    """Cuts all of a delivery's tables of one kind into one slice per day."""
     table = _joined(tables)
     if not table.num_rows:
         return []
@@ -28,7 +30,9 @@ def cut(
         return _order_slices(rows_of(kind, table))
     if kind not in ("trades", "quotes"):
         return _daily_slices(kind, table)
-    slices = TimedRows(kind, table if in_file_order else oldest_first(table), span_of, version).slices()
+    if not in_file_order:
+        table = oldest_first(table)
+    slices = TimedRows(kind, table, span_of, version).slices()
     if kind == "trades" and version.files_cancellations_without_a_contract_apart:
         slices += _cancellations_without_a_contract(slices)
     return slices
@@ -54,16 +58,17 @@ def _daily_slices(kind: str, table: Any) -> list[Slice]:
 
 
 def _cancellations_without_a_contract(trade_slices: list[Slice]) -> list[Slice]:
-    """They get slices of their own, so that the trade that they mean finds them, however long before it was."""
+    """Gives such cancellations slices of their own, so that their trade finds them, however long before it was."""
     slices = []
-    for piece in trade_slices:
-        rows = [row for row in piece.cancellations if not row.contract]
+    for day_slice in trade_slices:
+        rows = [row for row in day_slice.cancellations if not row.contract]
         if rows:
-            slices.append(Slice("cancellations", piece.day, rows, covers_day=False))
+            slices.append(Slice("cancellations", day_slice.day, rows, covers_day=False))
     return slices
 
 
 def _order_slices(orders: list[Order]) -> list[Slice]:
+    """Files each order under the day on which it was entered, but no earlier than a calculation looks for it."""
     orders_by_day: dict[date, list[Order]] = defaultdict(list)
     last_stamps_ns: dict[date, int] = defaultdict(int)
     covered_days = set()

@@ -1,7 +1,7 @@
 """Cutting trades and quotes into days, and setting aside the rows that are too far from any window to matter.
 
 A file may have millions of rows, so this works on arrays. Those with names like `is_near` or `day_of` have one entry
-per row.
+per row. Days and contracts are numbered by their position in `_days` and `_contracts`.
 """
 
 from collections import defaultdict
@@ -36,7 +36,9 @@ def oldest_first(table: Any) -> Any:
 
 class TimedRows:
     def __init__(self, kind: str, table: Any, span_of: Callable[[date], Span], version: ReaderVersion) -> None:
-        self._kind, self._table, self._version = kind, table, version
+        self._kind = kind
+        self._table = table
+        self._version = version
         self._times_ns: Ints = table["time_ns"].to_numpy()
         encoded = table["contract"].combine_chunks().dictionary_encode()
         self._contracts: list[str] = encoded.dictionary.to_pylist()
@@ -63,37 +65,40 @@ class TimedRows:
         far_by_day = self._far_rows(self._is_ours & ~is_near)
         # A cancellation or a late change does not show that its day's data has come.
         is_regular = self._is_of_its_day & ~self._is_cancelled
-        last_regular_ns = _greatest(self._day_of, np.where(is_regular, self._times_ns, 0))
-        first_regular_ns = _least(self._day_of, np.where(is_regular, self._times_ns, _LATEST_NS))
-        last_stamps_ns = _greatest(self._day_of, np.where(self._is_of_its_day, self._times_ns, 0))
+        last_regular_ns = _max_by_group(self._day_of, np.where(is_regular, self._times_ns, 0))
+        first_regular_ns = _min_by_group(self._day_of, np.where(is_regular, self._times_ns, _LATEST_NS))
+        last_stamps_ns = _max_by_group(self._day_of, np.where(self._is_of_its_day, self._times_ns, 0))
         slices = []
-        for at, day in enumerate(self._days):
-            has_a_first_stamp = self._version.records_the_first_stamp_of_a_day and first_regular_ns[at] < _LATEST_NS
-            piece = Slice(
+        for day_number, day in enumerate(self._days):
+            has_a_first_stamp = (
+                self._version.records_the_first_stamp_of_a_day and first_regular_ns[day_number] < _LATEST_NS
+            )
+            day_slice = Slice(
                 self._kind,
                 day,
-                near_rows.get(at, []),
-                covers_day=int(last_regular_ns[at]) >= to_ns(vienna(day, GAS_DAY_START)),
-                last_stamp_ns=int(last_stamps_ns[at]),
-                first_stamp_ns=int(first_regular_ns[at]) if has_a_first_stamp else 0,
-                kept=self._spans[at],
-                far_trade_ids=far_by_day[at] if self._kind == "trades" else {},
-                far_quotes=far_by_day[at] if self._kind == "quotes" else {},
+                near_rows.get(day_number, []),
+                covers_day=int(last_regular_ns[day_number]) >= to_ns(vienna(day, GAS_DAY_START)),
+                last_stamp_ns=int(last_stamps_ns[day_number]),
+                first_stamp_ns=int(first_regular_ns[day_number]) if has_a_first_stamp else 0,
+                kept=self._spans[day_number],
+                far_trade_ids=far_by_day[day_number] if self._kind == "trades" else {},
+                far_quotes=far_by_day[day_number] if self._kind == "quotes" else {},
             )
-            slices.append(piece)
+            slices.append(day_slice)
         return slices
 
     def _days_filed_under(self, stamped_on: Ints) -> Ints:
-        """A cancellation that comes after the delivery has begun is filed under the first gas day, to be found."""
+        """Gives the day whose slice holds each row, which is usually the day of its stamp.
+
+        A cancellation or change that comes after the delivery has begun is filed under the first gas day, where the
+        calculation of its contract looks for it.
+        """
         if self._kind != "trades":
             return stamped_on
         may_be_late = self._is_cancelled
         if self._version.files_a_late_change_under_its_delivery_day:
             may_be_late = may_be_late | self._is_changed
-        starts = [
-            date.max if contract in ("", OTHER_PRODUCT) else delivery_start(contract) for contract in self._contracts
-        ]
-        start_of = np.array([start.toordinal() for start in starts])[self._contract_of]
+        start_of = np.array([_first_gas_day(contract).toordinal() for contract in self._contracts])[self._contract_of]
         return np.where(may_be_late, np.minimum(stamped_on, start_of), stamped_on)
 
     def _is_near(self) -> Mask:
@@ -107,7 +112,7 @@ class TimedRows:
             is_near |= self._is_changed & ~self._is_cancelled
         if self._kind == "quotes":
             # The last quote before the span is the state in which the span finds the book.
-            last_before_ns = _greatest(self._group_of, np.where(times_ns < starts_ns, times_ns, 0))
+            last_before_ns = _max_by_group(self._group_of, np.where(times_ns < starts_ns, times_ns, 0))
             is_near |= self._is_ours & (times_ns == last_before_ns[self._group_of])
         return is_near
 
@@ -122,9 +127,15 @@ class TimedRows:
             by_group = {group: int(counts[group]) for group in counts.nonzero()[0].tolist()}
         by_day: dict[int, dict[str, Any]] = defaultdict(dict)
         for group in sorted(by_group):
-            day_at, contract_at = divmod(group, len(self._contracts))
-            by_day[day_at][self._contracts[contract_at]] = by_group[group]
+            day_number, contract_number = divmod(group, len(self._contracts))
+            by_day[day_number][self._contracts[contract_number]] = by_group[group]
         return by_day
+
+
+def _first_gas_day(contract: str) -> date:
+    if contract in ("", OTHER_PRODUCT):
+        return date.max
+    return delivery_start(contract)
 
 
 def _vienna_days(times_ns: Ints) -> Ints:
@@ -143,20 +154,20 @@ def _distinct_days(ordinals: Ints) -> tuple[list[date], Ints]:
     return days, (has_rows.cumsum() - 1)[days_since_first]
 
 
-def _greatest(groups: Ints, values: Ints) -> Ints:
+def _max_by_group(groups: Ints, values: Ints) -> Ints:
     greatest = np.zeros(groups.max() + 1, np.int64)
     np.maximum.at(greatest, groups, values)
     return greatest
 
 
-def _least(groups: Ints, values: Ints) -> Ints:
+def _min_by_group(groups: Ints, values: Ints) -> Ints:
     least = np.full(groups.max() + 1, _LATEST_NS, np.int64)
     np.minimum.at(least, groups, values)
     return least
 
 
 def _grouped(groups: Ints, items: list[Any]) -> dict[int, list[Any]]:
-    """It takes whole runs of one group at a time, since most tables are in order."""
+    """Sorts the items into their groups. It takes a whole run of one group at a time, as most tables are in order."""
     grouped: dict[int, list[Any]] = defaultdict(list)
     run_starts = np.diff(groups, prepend=-1).nonzero()[0].tolist()
     for start, end in pairwise([*run_starts, len(items)]):

@@ -1,17 +1,17 @@
 """Finding the header of a declared table, and which of its columns is which."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from cegh.errors import UnreadableError, printable
-from cegh.reading.formats.grids import HEAD_ROWS, Body, Grid, Wanted
+from cegh.reading.formats.grids import Body, Candidates, Wanted, possible_headers
 from cegh.reading.layouts.base import Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS
 from cegh.reading.layouts.plain import PLAIN_LAYOUTS
-from cegh.reading.layouts.recognition import Found, with_a_row_of_units
+from cegh.reading.layouts.recognition import FoundTable, with_a_row_of_units
 from cegh.reading.spellings import tidy
 from cegh.reading.versions import ReaderVersion
 from cegh.reading.words.headers import Header, is_listed
@@ -24,7 +24,7 @@ _MARKET_FIELDS = ("area", "hub")
 class Columns:
     """A row of a grid taken as the header of a declared table."""
 
-    found: Found
+    found: FoundTable
     positions: dict[str, int]
     """By the layout's name of the field. A column of `only` goes by `filter_field` of its heading."""
     missing: list[str]
@@ -46,13 +46,13 @@ def layout_field(field: str, declaration: Declaration) -> str:
     return "settlement_price" if (declaration.table, field) == ("settlements", "price") else field
 
 
-def best_header(ways: list[Grid], declaration: Declaration, version: ReaderVersion) -> Columns | None:
+def best_header(candidates: Candidates, declaration: Declaration, version: ReaderVersion) -> Columns | None:
     """Gives the first row that has all the columns; failing that, the row that comes closest."""
     layouts = [layout for layout in (*FUTURES_LAYOUTS, *PLAIN_LAYOUTS[::-1]) if layout.kind == declaration.table]
     closest = None
-    for grid, at in _rows(ways):
+    for grid, at in possible_headers(candidates):
         for layout in layouts:
-            columns = columns_of(Found(grid, at + 1, Header(grid.head[at], version), layout), declaration)
+            columns = columns_of(FoundTable(grid, at + 1, Header(grid.head[at], version), layout), declaration)
             if not columns.missing:
                 return replace(columns, found=with_a_row_of_units(columns.found))
             if len(columns.positions) > (len(closest.positions) if closest else 0):
@@ -60,31 +60,29 @@ def best_header(ways: list[Grid], declaration: Declaration, version: ReaderVersi
     return closest
 
 
-def _rows(ways: list[Grid]) -> Iterator[tuple[Grid, int]]:
-    for at in range(HEAD_ROWS):
-        for grid in ways:
-            if at < len(grid.head) and len(grid.head[at]) > 1:
-                yield grid, at
-
-
-def columns_of(found: Found, declaration: Declaration) -> Columns:
+def columns_of(found: FoundTable, declaration: Declaration) -> Columns:
     headings = found.header.headings
-    stated = _stated_columns(declaration)
-    candidates = {field: _positions_of(heading, headings) for field, heading in stated.items()}
-    missing = [f"'{printable(heading)}'" for field, heading in stated.items() if not candidates[field]]
-    usual = _usual_columns(found, declaration)
-    with_a_default = {layout_field(field, declaration) for field in declaration.defaults}
-    for field in found.layout.required.split():
-        if field not in stated and not usual[field] and field not in with_a_default:
-            missing.append(f"one for {field.removeprefix('settlement_')}")
-    candidates = {field: positions for field, positions in (usual | candidates).items() if positions}
+    matching = _usual_columns(found, declaration)
+    for field, heading in _stated_columns(declaration).items():
+        matching[field] = _positions_of(heading, headings)
+    positions = {field: columns[0] for field, columns in matching.items() if columns}
     return Columns(
         found,
-        positions={field: positions[0] for field, positions in candidates.items()},
-        missing=missing,
-        doubled=[printable(headings[positions[0]]) for positions in candidates.values() if len(positions) > 1],
-        new=_new_columns(found, declaration, used=[positions[0] for positions in candidates.values()]),
+        positions=positions,
+        missing=_missing_columns(found.layout, declaration, positions),
+        doubled=[printable(headings[columns[0]]) for columns in matching.values() if len(columns) > 1],
+        new=_new_columns(found, declaration, used=list(positions.values())),
     )
+
+
+def _missing_columns(layout: Layout, declaration: Declaration, positions: dict[str, int]) -> list[str]:
+    stated = _stated_columns(declaration)
+    missing = [f"'{printable(heading)}'" for field, heading in stated.items() if field not in positions]
+    with_a_default = {layout_field(field, declaration) for field in declaration.defaults}
+    for field in layout.required.split():
+        if field not in stated and field not in positions and field not in with_a_default:
+            missing.append(f"one for {field.removeprefix('settlement_')}")
+    return missing
 
 
 def _stated_columns(declaration: Declaration) -> dict[str, str]:
@@ -93,7 +91,7 @@ def _stated_columns(declaration: Declaration) -> dict[str, str]:
     return named | {filter_field(heading): heading for heading in declaration.only}
 
 
-def _usual_columns(found: Found, declaration: Declaration) -> dict[str, list[int]]:
+def _usual_columns(found: FoundTable, declaration: Declaration) -> dict[str, list[int]]:
     """Looks for each field under its usual headings, among the columns that the declaration has left free."""
     taken = [*declaration.columns.values(), *declaration.ignore]
     free = _without(found.header, taken)
@@ -117,7 +115,7 @@ def _fields_of(layout: Layout, declaration: Declaration) -> list[str]:
     return fields
 
 
-def _new_columns(found: Found, declaration: Declaration, used: list[int]) -> dict[int, str]:
+def _new_columns(found: FoundTable, declaration: Declaration, used: list[int]) -> dict[int, str]:
     new = {}
     for position, heading in enumerate(_without(found.header, declaration.ignore).headings):
         is_the_exchanges = found.layout in EEX_LAYOUTS and is_listed(heading, "eex_headings", found.header.version)
@@ -161,7 +159,7 @@ def with_empty_columns(columns: Columns, fields: list[str]) -> Columns:
 
     # The header's own row must stay as wide as the headings, or it would be taken for a title.
     head = [[*row, *[""] * len(absent)] if len(row) == width else row for row in grid.head]
-    found = Found(
+    found = FoundTable(
         replace(grid, head=head, body=body), first_row, Header([*header.headings, *absent], header.version), layout
     )
     added = {field: position for position, field in enumerate(absent, start=width)}

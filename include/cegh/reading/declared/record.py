@@ -13,7 +13,7 @@ from cegh.settings.feeds import Declaration
 _CALENDAR_MARGIN = 31 * DAY
 
 
-class Stretch(NamedTuple):
+class TableDays(NamedTuple):
     """The days that one table of a delivery speaks of."""
 
     rows: tuple[date, date] | None
@@ -26,10 +26,10 @@ class Stretch(NamedTuple):
 class Observed:
     """What reading a declared delivery shows besides its rows."""
 
-    stretches: list[Stretch] = field(default_factory=list)
+    table_days: list[TableDays] = field(default_factory=list)
     new_columns: list[str] = field(default_factory=list)
     rows_filtered_out: int = 0
-    """By `only`."""
+    """These are the rows that the declaration's `only` skipped."""
     skipped_trades: set[tuple[date, str]] = field(default_factory=set)
     """For an increment: the day and the `id_and_time` of each trade that `only` skipped."""
     used_the_calendar: bool = False
@@ -49,7 +49,7 @@ class DeclaredAs:
         recorded: dict[str, Any] = {"name": self.feed, "declaration": self.declaration.as_json()}
         if self.asked:
             recorded["asked"] = list(map(str, self.asked))
-        days = [day for stretch in observed.stretches for day in stretch.rows or ()]
+        days = [day for table in observed.table_days for day in table.rows or ()]
         if observed.used_the_calendar and days:
             holidays = self.calendar.bank_holidays(min(days) - _CALENDAR_MARGIN, max(days) + _CALENDAR_MARGIN)
             recorded["calendar"] = {

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from cegh.errors import NothingOfOursError, UnreadableError, printable
 from cegh.market.contracts import SPOT_PRODUCTS, kind_of
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.reading.declared import translating
 from cegh.reading.declared.columns import (
     Columns,
@@ -19,18 +20,15 @@ from cegh.reading.declared.columns import (
     layout_field,
     with_empty_columns,
 )
-from cegh.reading.declared.coverage import day_in_name
-from cegh.reading.declared.record import DeclaredAs, Observed, Stretch
-from cegh.reading.delivery import MADE_UP_MARK
-from cegh.reading.formats.grids import HEAD_ROWS, Grid, grid_of_rows
+from cegh.reading.declared.record import DeclaredAs, TableDays
+from cegh.reading.file_names import day_in_name
+from cegh.reading.formats.grids import HEAD_ROWS, Candidates, Grid, grid_of_rows
 from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Layout, Table, days_of
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.impossible_rows import refuse_impossible_rows
-from cegh.reading.refused_files import LenientCells
-from cegh.reading.tables import ReadTable, TableReader
+from cegh.reading.tables import ParsedTable, TableReader, cells_of_table, checked_against_unread_text
 from cegh.reading.versions import ReaderVersion
-from cegh.reading.words.against_rows import why_not_whole, with_doubts
-from cegh.reading.words.unread import Unread
+from cegh.reading.words.unread_text import UnreadText
 from cegh.reading.words.vocabulary import OTHER_MARKET
 from cegh.reading.words.zones import zones_named
 from cegh.settings import Codes
@@ -48,12 +46,13 @@ class DeclaredTableReader(TableReader):
 
     def __init__(self, declared: DeclaredAs, codes: Codes, version: ReaderVersion, *, is_lenient: bool = False) -> None:
         super().__init__(codes, version, is_lenient=is_lenient)
-        self._feed, self._declaration, self._calendar = declared.feed, declared.declaration, declared.calendar
-        self.observed = Observed()
+        self._feed = declared.feed
+        self._declaration = declared.declaration
+        self._calendar = declared.calendar
         self._snapshot_parts: list[tuple[str, list[date], Array]] = []
 
-    def read(self, ways: list[Grid]) -> ReadTable | None:
-        columns = self._columns_in(ways)
+    def read(self, candidates: Candidates) -> ParsedTable | None:
+        columns = self._columns_in(candidates)
         if columns is None:
             return None
         if columns.missing and not self._is_lenient:
@@ -75,8 +74,8 @@ class DeclaredTableReader(TableReader):
     def has_a_table(self, grid: Grid) -> bool:
         return self._columns_in([grid]) is not None
 
-    def refusal(self, name: str, ways: list[Grid]) -> UnreadableError:
-        closest = best_header(ways, self._declaration, self._version)
+    def refusal(self, name: str, candidates: Candidates) -> UnreadableError:
+        closest = best_header(candidates, self._declaration, self._version)
         if closest and closest.missing:
             return lacking_columns(closest, self._feed)
         return UnreadableError(
@@ -84,44 +83,56 @@ class DeclaredTableReader(TableReader):
             f"declared as {self._declaration.table}. Mend the file, or files and columns in [feeds.{self._feed}]."
         )
 
-    def accept(self, read: ReadTable) -> ReadTable:
-        table = self._declaration.table
-        if read.table is None:
-            self.observed.stretches.append(Stretch(None, day_in_name(read.name)))
-            return read._replace(kind=table)
-        if read.kind != table:
-            raise UnreadableError(f"{read.name} holds {read.kind}, but the feed {self._feed} is declared as {table}.")
-        return read
+    def accept(self, parsed: ParsedTable) -> ParsedTable:
+        declared_kind = self._declaration.table
+        if parsed.table is None:
+            self.observed.table_days.append(TableDays(None, day_in_name(parsed.name)))
+            return parsed._replace(kind=declared_kind)
+        if parsed.kind != declared_kind:
+            raise UnreadableError(
+                f"{parsed.name} holds {parsed.kind}, but the feed {self._feed} is declared as {declared_kind}."
+            )
+        return parsed
 
-    def _columns_in(self, ways: list[Grid]) -> Columns | None:
-        columns = best_header(ways, self._declaration, self._version)
+    def _columns_in(self, candidates: Candidates) -> Columns | None:
+        columns = best_header(candidates, self._declaration, self._version)
         if (columns is None or columns.missing) and not self._declaration.columns:
             # The exchange's own layouts, and a table without a header, need no names of columns.
-            found = self._recogniser.find(ways)
+            found = self._recogniser.find(candidates)
             if found and found.layout.kind == self._declaration.table:
                 return columns_of(found, self._declaration)
         # A sheet of notes may have a heading or two of ours. With most of them, it is a table that lacks the rest.
         return columns if columns and len(columns.positions) >= max(2, len(columns.missing)) else None
 
-    def _read_columns(self, columns: Columns) -> ReadTable:
-        declaration, (grid, first_row, _, layout) = self._declaration, columns.found
-        self.made_up |= any(row and row[0].startswith(MADE_UP_MARK) for row in grid.head[:first_row])
-        self.used_codes |= layout in EEX_LAYOUTS
-        self.observed.new_columns += [name for name in columns.new.values() if name not in self.observed.new_columns]
+    def _read_columns(self, columns: Columns) -> ParsedTable:
+        layout = columns.found.layout
+        self._note_header(columns)
         cells = self._cells(columns, is_lenient=self._is_lenient)
         rows_before = len(cells)
-        self.observed.rows_filtered_out += translating.keep_only(cells, declaration)
+        self.observed.rows_filtered_out += translating.keep_only(cells, self._declaration)
         table = self._table_of(cells, layout) if len(cells) else None
         self.skipped += cells.skipped
-        days = [] if table is None else _ends(days_of(layout.kind, table))
-        if len(cells) < rows_before:
-            days += self._ends_of_all_rows(columns)
-            if layout.kind == "trades" and not declaration.is_snapshot:
-                self.observed.skipped_trades |= self._skipped_trades(columns)
-        self.observed.stretches.append(Stretch((min(days), max(days)) if days else None, day_in_name(grid.name)))
+        self._note_days(columns, table, has_skipped_rows=len(cells) < rows_before)
+        parsed = ParsedTable(columns.found.grid.name, layout.kind, table)
         if self._is_lenient or layout.kind in KINDS_FOR_COMPARISON:
-            return ReadTable(grid.name, layout.kind, table)
-        return self._with_what_the_rest_says(ReadTable(grid.name, layout.kind, table), cells)
+            return parsed
+        return self._with_what_the_rest_says(parsed, cells)
+
+    def _note_header(self, columns: Columns) -> None:
+        self._note_if_made_up(columns.found)
+        if columns.found.layout in EEX_LAYOUTS:
+            self.used_codes = True
+        self.observed.new_columns += [name for name in columns.new.values() if name not in self.observed.new_columns]
+
+    def _note_days(self, columns: Columns, table: Table | None, *, has_skipped_rows: bool) -> None:
+        kind = columns.found.layout.kind
+        days = [] if table is None else _ends(days_of(kind, table))
+        if has_skipped_rows:
+            days += self._ends_of_all_rows(columns)
+            if kind == "trades" and not self._declaration.is_snapshot:
+                self.observed.skipped_trades |= self._skipped_trades(columns)
+        first_and_last = (min(days), max(days)) if days else None
+        self.observed.table_days.append(TableDays(first_and_last, day_in_name(columns.found.grid.name)))
 
     def _table_of(self, cells: Cells, layout: Layout) -> Table:
         self._refuse_another_zone(cells)
@@ -155,9 +166,9 @@ class DeclaredTableReader(TableReader):
                 )
         self._snapshot_parts.append((cells.name, days, rows))
 
-    def _with_what_the_rest_says(self, read: ReadTable, cells: Cells) -> ReadTable:
+    def _with_what_the_rest_says(self, parsed: ParsedTable, cells: Cells) -> ParsedTable:
         """A new column or a footer may say that a row does not stand, or that the export was cut off."""
-        unread = Unread(cells, cells.other_fields, self._vocabulary, is_ours_by_code=False)
+        unread = UnreadText(cells, cells.other_fields, self._vocabulary, is_ours_by_code=False)
         # Which market the file is of has been declared, whatever its name or title mention.
         unread.market_fields = [field for field in unread.market_fields if field in cells.other_fields]
         unread.remarks = {
@@ -165,13 +176,8 @@ class DeclaredTableReader(TableReader):
             for remark, meanings in unread.remarks.items()
             if not self._is_ignored(remark.text)
         }
-        not_whole = why_not_whole(cells, unread.remarks)
-        if read.table is None:
-            if not_whole:
-                raise UnreadableError(f"{cells.name} has no rows of ours, and says {not_whole}. Export it again.")
-            return read
         cells.zone_taken = cells.stated_zone or cells.zone_taken
-        return read._replace(table=with_doubts(read.kind, read.table, cells, unread), not_whole=not_whole)
+        return checked_against_unread_text(parsed, cells, unread)
 
     def _is_ignored(self, remark: str) -> bool:
         starts = [f"{folded(start)} " for start in self._declaration.ignore]
@@ -180,12 +186,9 @@ class DeclaredTableReader(TableReader):
     def _cells(self, columns: Columns, *, is_lenient: bool) -> Cells:
         needed = [layout_field(field, self._declaration) for field in self._declaration.defaults]
         columns = with_empty_columns(columns, [*needed, *columns.found.layout.required.split()])
-        grid, first_row, header, layout = columns.found
-        cells_type = LenientCells if is_lenient else Cells
-        cells = cells_type(
-            grid, header, first_row, columns.positions, short_rows=layout.short_rows, other_positions=list(columns.new)
-        )
-        if zone := self._declaration.time_zone:
+        cells = cells_of_table(columns.found, columns.positions, list(columns.new), is_lenient=is_lenient)
+        zone = self._declaration.time_zone
+        if zone:
             cells.stated_zone = UTC if zone == "UTC" else ZoneInfo(zone)
         return cells
 
@@ -216,7 +219,7 @@ class DeclaredTableReader(TableReader):
         for field in translating.TIME_FIELDS:
             named = zones_named(cells.unit(field)) - {declared.lower()}
             if named and field not in self._declaration.columns:
-                raise cells.fault(
+                raise cells.error_at(
                     field,
                     0,
                     f"is headed with the zone {printable(min(named))}, but the feed {self._feed} says {declared}; "

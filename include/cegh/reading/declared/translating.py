@@ -13,7 +13,8 @@ from cegh.errors import printable
 from cegh.market.calendars import Calendar
 from cegh.market.clock import SECOND_NS, VIENNA
 from cegh.market.tables import id_and_time
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.reading.declared import contracts
 from cegh.reading.declared.columns import filter_field, layout_field
 from cegh.reading.layouts.base import Table

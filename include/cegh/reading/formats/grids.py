@@ -61,6 +61,18 @@ class Grid:
     """Its columns and its count of rows are not the file's own."""
 
 
+Candidates = list[Grid]
+"""These are the same lines, split by different delimiters. The header will show which one is right."""
+
+
+def possible_headers(candidates: Candidates) -> Iterator[tuple[Grid, int]]:
+    """Gives each row that has several cells, from the top down, as its grid and its position there."""
+    for at in range(HEAD_ROWS):
+        for grid in candidates:
+            if at < len(grid.head) and len(grid.head[at]) > 1:
+                yield grid, at
+
+
 def grid_of_rows(name: str, rows: list[NumberedRow], row_word: str = LINE, sheet: str = "") -> Grid:
     def body(wanted: Wanted) -> Body:
         below_header, footer = rows[wanted.first_row :], list[str]()

@@ -24,7 +24,7 @@ _NO_TABLE = {
     rb"\x89PNG|\xff\xd8": "a picture",
 }
 
-Ways = list[Grid]
+Candidates = list[Grid]
 """The same lines, split by each delimiter that they have."""
 
 
@@ -75,7 +75,7 @@ class Opener:
         grid = sftp_grid(name, text, self._version)
         return Records(grid, content) if grid else Text(text)
 
-    def delimited_tables(self, name: str, text: bytes) -> list[Ways]:
+    def delimited_tables(self, name: str, text: bytes) -> list[Candidates]:
         """Gives each table of the text, as split by commas, semicolons and the like."""
         text, delimiters = printed.with_headings_joined(text, self._version), ",;\t"
         if self._version.reads_what_database_clients_print:
@@ -83,19 +83,19 @@ class Opener:
         present = [delimiter for delimiter in delimiters if text.find(delimiter.encode(), 0, MB) >= 0]
         return self._tables(name, text, present)
 
-    def spaced_tables(self, name: str, text: bytes) -> Iterator[list[Ways]]:
+    def spaced_tables(self, name: str, text: bytes) -> Iterator[list[Candidates]]:
         """Gives the tables of the text once for each way in which spaces may set its columns apart."""
         for tabbed in printed.with_tabs_for_spaces(text, self._version):
             yield self._tables(name, tabbed, ["\t"])
 
-    def _tables(self, name: str, text: bytes, delimiters: list[str]) -> list[Ways]:
+    def _tables(self, name: str, text: bytes, delimiters: list[str]) -> list[Candidates]:
         if not self._version.reads_several_tables_in_a_file:
             return [[self._grid(name, text, delimiter, 0) for delimiter in delimiters]]
         parts, remarks = tables_in_text(text, delimiters, self._is_header, self._version)
         tables = []
         for lines_before, part in parts:
-            ways = [self._grid(name, part, delimiter, lines_before) for delimiter in delimiters]
-            tables.append([replace(grid, elsewhere=remarks) for grid in ways])
+            candidates = [self._grid(name, part, delimiter, lines_before) for delimiter in delimiters]
+            tables.append([replace(grid, elsewhere=remarks) for grid in candidates])
         return tables
 
     def _grid(self, name: str, text: bytes, delimiter: str, lines_before: int) -> Grid:

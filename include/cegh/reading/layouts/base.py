@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from cegh.errors import NothingOfOursError
 from cegh.market.clock import VIENNA, to_ns, vienna
 from cegh.market.contracts import delivery_start
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.settings import Codes
 
 Table = dict[str, Array]
@@ -41,6 +42,10 @@ class Layout:
     until: int | None = None
     """This is the last one, if a later one reads such tables in another way."""
 
+    @property
+    def is_input_to_an_index(self) -> bool:
+        return bool(self.kind) and self.kind not in KINDS_FOR_COMPARISON
+
 
 def not_ours(what: str, required: str, any_of: str, until: int | None = None) -> Layout:
     """Declares a table that shares columns with one of ours, and must not be taken for it."""
@@ -55,13 +60,13 @@ def days_of(kind: str, table: Table) -> Array:
     """Gives each row's day in Vienna."""
     if "trading_day" in table:
         return table["trading_day"]
-    return _instants(kind, table).cast(pa.timestamp("ns", VIENNA.key)).cast(pa.date32())
+    return instants_of(kind, table).cast(pa.timestamp("ns", VIENNA.key)).cast(pa.date32())
 
 
 def latest_event_ns(kind: str, table: Table) -> int:
     """Gives zero if there is none. An order's planned end is no event, and nor is a row without a price."""
     if "trading_day" not in table:
-        return int(pc.max(_instants(kind, table)).as_py() or 0)
+        return int(pc.max(instants_of(kind, table)).as_py() or 0)
     day = pc.max(table["trading_day"].filter(table["price_eur_mwh"].is_valid())).as_py()
     return to_ns(vienna(day)) if day else 0
 
@@ -75,7 +80,7 @@ def without_prices(settlements: Table, day: date, contracts: list[str]) -> Table
     return {field: column.filter(pc.invert(drop)) for field, column in settlements.items()}
 
 
-def _instants(kind: str, table: Table) -> Array:
+def instants_of(kind: str, table: Table) -> Array:
     return table["valid_from_ns" if kind == "orders" else "time_ns"]
 
 

@@ -11,7 +11,8 @@ from cegh.errors import NothingOfOursError, UnreadableError, printable
 from cegh.indices import INDICES
 from cegh.market.clock import from_ns
 from cegh.market.contracts import MONTH, QUARTER, Futures, Spot, delivery_start
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.reading.layouts.base import OTHER_PRODUCT, Layout, Table, not_ours, official_table
 from cegh.reading.layouts.foreign import foreign
 from cegh.reading.spellings import is_blank, parse_day, parse_futures, parse_time

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.errors import printable
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.settings import Codes
 
 MARKET_AREA = "the market area"
@@ -55,7 +56,7 @@ def _other_hub(our_areas: tuple[str, ...], unknown_is_foreign: bool, text: str) 
 
 def _other_unit_of_table(cells: Cells, price_fields: tuple[str, ...]) -> str | None:
     in_headings = list(filter(None, map(cells.unit, price_fields)))
-    for unit in in_headings or _PRICE_UNIT.findall(cells.prose):
+    for unit in in_headings or _PRICE_UNIT.findall(cells.text_around):
         other = _unless_ours("the unit", _OUR_UNITS, unit)
         if other:
             return other
@@ -66,7 +67,7 @@ def _other_hub_of_table(cells: Cells) -> str | None:
     if not cells.version.takes_the_hub_from_prose or cells.has("hub") or cells.has("area"):
         return None
     # A sheet's own name outranks a title that all sheets share.
-    for text in (cells.sheet, cells.prose):
+    for text in (cells.sheet, cells.text_around):
         if _OUR_HUB.search(text):
             return None
         found = _OTHER_HUB_IN_PROSE.search(text)

@@ -6,7 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.errors import NothingOfOursError, printable
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.reading.layouts.base import Layout, Table
 from cegh.reading.layouts.foreign import foreign
 from cegh.reading.layouts.futures_contracts import read_contracts
@@ -37,7 +38,7 @@ def _settlements(cells: Cells, codes: Codes) -> Table:
 
 def _confirm_settlements(cells: Cells) -> None:
     """A column headed just Price is a settlement price only if nothing says otherwise."""
-    if re.search(r"(?i)settle|abrechnung", f"{cells.heading('settlement_price')} {cells.prose}"):
+    if re.search(r"(?i)settle|abrechnung", f"{cells.heading('settlement_price')} {cells.text_around}"):
         return
     sign = _sign_of_trades(cells)
     if sign:
@@ -55,7 +56,7 @@ def _sign_of_trades(cells: Cells) -> str | None:
             return f"the column {cells.heading(field)}"
     # The title above a file's first table may be that of all its tables.
     shared = [remark.text for remark in cells.remarks if remark.place == Place.OTHER_TABLE]
-    found = re.search(rf"(?i)\b(?:{_NO_SETTLEMENT})\b(?! (?:date|day|upd|mod))", " ".join([cells.prose, *shared]))
+    found = re.search(rf"(?i)\b(?:{_NO_SETTLEMENT})\b(?! (?:date|day|upd|mod))", " ".join([cells.text_around, *shared]))
     return f"'{found[0]}'" if found else None
 
 

@@ -13,7 +13,8 @@ import pyarrow as pa
 from cegh.errors import printable
 from cegh.market.clock import DAY
 from cegh.market.contracts import MONTH, QUARTER, Futures
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.reading.spellings import BLANKS, parse_day, parse_futures
 from cegh.reading.words.remarks import Place
 from cegh.settings import Codes
@@ -35,6 +36,9 @@ _NAME_OF_A_PRODUCT = re.compile(r"(?i)\w+[- ]?(?:futures?|contracts?|kontrakte?)
 class _Period(NamedTuple):
     first_day: date
     length: int
+
+    def fits(self, contract: Futures) -> bool:
+        return self.first_day == contract.delivery_start and self.length >= contract.months
 
 
 def read_contracts(cells: Cells, codes: Codes) -> Array:
@@ -78,7 +82,7 @@ class _ContractParser:
         if name is None:
             return None
         contract = Futures.parse(name)
-        if period and (period.first_day != contract.delivery_start or period.length < contract.months):
+        if period and not period.fits(contract):
             raise ValueError(f"is not the contract that delivers from {printable(start)} to {printable(end)}")
         return str(_quarter_named_by(contract)) if length == QUARTER else name
 
@@ -100,14 +104,19 @@ class _ContractParser:
         spelt_out = [parse_futures(name, cells.day_first) for name in names if not _BY_NUMBER.fullmatch(name)]
         lengths = {Futures.parse(name).months for name in spelt_out if name}
         if len(lengths) == 1:
+            # The table spells out one kind, so the bare numbers are the other.
             return QUARTER if MONTH in lengths else MONTH
+        return QUARTER if self._has_a_row_too_late_for_a_month() else None
+
+    def _has_a_row_too_late_for_a_month(self) -> bool:
+        cells = self._cells
 
         def would_have_begun_as_a_month(name: str, day: str) -> bool:
             month = parse_futures(name, None) if _BY_NUMBER.fullmatch(name) else None
             return month is not None and cells.parse_day(day) >= Futures.parse(month).delivery_start
 
         begun = cells.read_together(("contract", "trading_day"), would_have_begun_as_a_month, pa.bool_())
-        return QUARTER if begun.true_count else None
+        return bool(begun.true_count)
 
 
 def _first_known(*lengths: int | None) -> int | None:
@@ -169,9 +178,9 @@ def _lengths_by_word(text: str) -> set[int]:
 
 def _length_of_table(cells: Cells, codes: Codes) -> int | None:
     """A title may call a report quarterly, so there only the name of a product counts."""
-    names = _SHORT_CODE.findall(cells.prose)
-    if not names and len(_lengths_by_word(cells.prose)) < 2:
-        names = _NAME_OF_A_PRODUCT.findall(cells.prose)
+    names = _SHORT_CODE.findall(cells.text_around)
+    if not names and len(_lengths_by_word(cells.text_around)) < 2:
+        names = _NAME_OF_A_PRODUCT.findall(cells.text_around)
     lengths = _length_in(cells.sheet, codes), _length_in(" ".join(names), codes)
     return _first_known(_length_by_caption(cells, codes), *lengths)
 

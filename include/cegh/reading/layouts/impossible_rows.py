@@ -6,7 +6,8 @@ import pyarrow.compute as pc
 from cegh.errors import ImpossibleRowError
 from cegh.market.clock import DAY, GAS_DAY_START, SECOND_NS, from_ns, to_ns, vienna
 from cegh.market.contracts import SPOT_PRODUCTS, Futures, delivery_start
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Table
 
 _LONGEST_SPOT_LEAD_NS = 31 * 86_400 * SECOND_NS

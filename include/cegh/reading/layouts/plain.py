@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.indices import INDICES
-from cegh.reading.cells import Cells
+from cegh.reading.cells.typed import Cells
 from cegh.reading.layouts.base import Layout, Table, official_table
 from cegh.reading.layouts.foreign import foreign
 from cegh.reading.spellings import BLANKS, parse_futures, parse_spot

@@ -6,13 +6,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from cegh.errors import UnreadableError, printable
-from cegh.reading.formats.grids import HEAD_ROWS, Grid
+from cegh.reading.cells.text import IN_ANOTHER_ZONE
+from cegh.reading.formats.grids import HEAD_ROWS, Candidates, Grid, possible_headers
 from cegh.reading.layouts import contract_columns
 from cegh.reading.layouts.base import FIELDS_OF_ANY_TABLE, Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS, SETTLEMENTS
 from cegh.reading.layouts.plain import PLAIN_LAYOUTS
-from cegh.reading.text_columns import IN_ANOTHER_ZONE
 from cegh.reading.versions import ReaderVersion
 from cegh.reading.words.headers import Header
 from cegh.reading.words.remarks import role
@@ -22,7 +22,7 @@ LAYOUTS = (*EEX_LAYOUTS, *PLAIN_LAYOUTS, *FUTURES_LAYOUTS)
 _TIME_FIELDS = ("time", "valid_from", "valid_to")
 
 
-class Found(NamedTuple):
+class FoundTable(NamedTuple):
     grid: Grid
     first_row: int
     header: Header
@@ -30,20 +30,24 @@ class Found(NamedTuple):
 
 
 class Recogniser:
-    """In its methods, `ways` are the same rows, split by different delimiters."""
+    """Finds the header of an undeclared table, and the layout that it fits."""
 
     def __init__(self, version: ReaderVersion) -> None:
         self._version = version
 
-    def find(self, ways: list[Grid]) -> Found | None:
-        return self._find_header(ways) or self._find_bare_settlements(ways) or self._find_contract_columns(ways)
+    def find(self, candidates: Candidates) -> FoundTable | None:
+        return (
+            self._find_header(candidates)
+            or self._find_bare_settlements(candidates)
+            or self._find_contract_columns(candidates)
+        )
 
     def is_header(self, row: list[str]) -> bool:
         return bool(_layout_of(tuple(row), self._version) or contract_columns.contracts_in(row, self._version))
 
-    def refusal(self, name: str, ways: list[Grid]) -> UnreadableError:
+    def refusal(self, name: str, candidates: Candidates) -> UnreadableError:
         """Says what the header lacks for the layout that it comes closest to."""
-        near_misses = list(self._near_misses(ways))
+        near_misses = list(self._near_misses(candidates))
         if not near_misses:
             return UnreadableError(
                 f"{name} is no table of market data: none of its first {HEAD_ROWS} rows names the columns of "
@@ -56,46 +60,42 @@ class Recogniser:
             "Add or rename that as in docs/inputs.md."
         )
 
-    def _find_header(self, ways: list[Grid]) -> Found | None:
-        for grid, at in _rows_of_several_cells(ways):
+    def _find_header(self, candidates: Candidates) -> FoundTable | None:
+        for grid, at in possible_headers(candidates):
             layout = _layout_of(tuple(grid.head[at]), self._version)
             if layout:
-                return with_a_row_of_units(Found(grid, at + 1, Header(grid.head[at], self._version), layout))
+                return with_a_row_of_units(FoundTable(grid, at + 1, Header(grid.head[at], self._version), layout))
         return None
 
-    def _find_bare_settlements(self, ways: list[Grid]) -> Found | None:
+    def _find_bare_settlements(self, candidates: Candidates) -> FoundTable | None:
         """Finds day, contract and price with no header, as in the FM 22 specification. No heading is guessed at."""
-        for grid in ways:
+        for grid in candidates:
             filled_rows = [at for at, row in enumerate(grid.head) if sum(map(bool, row)) > 1]
             roles = list(map(role, grid.head[filled_rows[0]])) if filled_rows else []
             if sorted(filter(None, roles)) == ["contract", "price", "trading_day"]:
-                return Found(grid, filled_rows[0], Header(roles, self._version), SETTLEMENTS)
+                return FoundTable(grid, filled_rows[0], Header(roles, self._version), SETTLEMENTS)
         return None
 
-    def _find_contract_columns(self, ways: list[Grid]) -> Found | None:
+    def _find_contract_columns(self, candidates: Candidates) -> FoundTable | None:
         if not self._version.reads_one_column_per_contract:
             return None
-        rearranged = [contract_columns.rearranged(grid, self._version) for grid in ways]
+        rearranged = [contract_columns.rearranged(grid, self._version) for grid in candidates]
         return self._find_header([grid for grid in rearranged if grid])
 
-    def _near_misses(self, ways: list[Grid]) -> Iterator[tuple[Header, Layout]]:
+    def _near_misses(self, candidates: Candidates) -> Iterator[tuple[Header, Layout]]:
         """Gives each row that has two or more columns of a layout, if the table's rows could be of that layout."""
-        first_rows = [row for grid in ways for row in grid.head[:20]]
-        is_spot = any(role(cell) == "spot contract" for row in first_rows for cell in row[:30])
-        unlikely_kinds = ("", "settlements") if is_spot else ("",)
+        unlikely_kinds = ("", "settlements") if _names_a_spot_contract(candidates) else ("",)
         layouts = [layout for layout in _layouts(self._version)[::-1] if layout.kind not in unlikely_kinds]
-        for grid, at in _rows_of_several_cells(ways):
+        for grid, at in possible_headers(candidates):
             header = Header(grid.head[at], self._version)
             for layout in layouts:
                 if len(layout.required.split()) - len(_missing(header, layout)) > 1:
                     yield header, layout
 
 
-def _rows_of_several_cells(ways: list[Grid]) -> Iterator[tuple[Grid, int]]:
-    for at in range(HEAD_ROWS):
-        for grid in ways:
-            if at < len(grid.head) and len(grid.head[at]) > 1:
-                yield grid, at
+def _names_a_spot_contract(candidates: Candidates) -> bool:
+    first_rows = [row for grid in candidates for row in grid.head[:20]]
+    return any(role(cell) == "spot contract" for row in first_rows for cell in row[:30])
 
 
 def _layouts(version: ReaderVersion) -> list[Layout]:
@@ -122,7 +122,7 @@ def _closeness(header: Header, layout: Layout) -> int:
     return 2 * (len(layout.required.split()) - missing) - missing
 
 
-def with_a_row_of_units(found: Found) -> Found:
+def with_a_row_of_units(found: FoundTable) -> FoundTable:
     """A row below the header that has no digit at all gives the units."""
     grid, first_row, header, layout = found
     units = [cell.strip(" []()") for cell in grid.head[first_row]] if first_row < len(grid.head) else []
@@ -132,7 +132,7 @@ def with_a_row_of_units(found: Found) -> Found:
     for heading, unit in zip(header.headings, units, strict=True):
         is_merged_with_its_heading = header.version.fills_in_merged_cells and unit == heading.strip(" []()")
         headings.append(f"{heading} ({unit})" if unit.strip("-") and not is_merged_with_its_heading else heading)
-    return Found(grid, first_row + 1, Header(headings, header.version), layout)
+    return FoundTable(grid, first_row + 1, Header(headings, header.version), layout)
 
 
 def looks_like_data(row: list[str]) -> bool:
@@ -140,7 +140,7 @@ def looks_like_data(row: list[str]) -> bool:
     return len(roles) > 2 and ("contract" in roles or "spot contract" in roles)
 
 
-def positions_of(found: Found) -> dict[str, int]:
+def positions_of(found: FoundTable) -> dict[str, int]:
     """Gives the column of each of the layout's fields that the table has."""
     grid, first_row, header, layout = found
     confirming = layout.confirming.split() if header.version.reads_confirming_columns else []

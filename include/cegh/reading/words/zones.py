@@ -60,6 +60,11 @@ def _in_doubt(name: str, version: ReaderVersion) -> str:
     return name if zone_called(name, version) is VIENNA else f"maybe {name}"
 
 
+def as_one_name(names: set[str]) -> str:
+    """Joins the names in the way that `zone_called` takes several."""
+    return " and ".join(sorted(names))
+
+
 def zone_called(name: str, version: ReaderVersion) -> tzinfo | None:
     """Gives None for a zone that we do not know. Several names are joined by "and", and an empty name is Vienna."""
     if name in ("utc", "gmt"):

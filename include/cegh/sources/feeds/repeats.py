@@ -21,7 +21,7 @@ _SAVED = "@"
 
 def identity_of(entry: ArchivedDelivery, reading: Reading) -> str:
     """It leaves the declaration out, since only `cegh reread` applies a changed one to what is stored."""
-    named_days = [str(stretch.named) for stretch in reading.observed.stretches]
+    named_days = [str(days.named) for days in reading.observed.table_days]
     content = sha256(f"{reading.identity} {entry.feed} {named_days}".encode())
     return f"{content}{_SAVED}{to_ns(entry.saved_at) if entry.saved_at else ''}"
 
@@ -48,14 +48,24 @@ class Repeats:
 
     def known_as(self, prepared: Prepared) -> int | None:
         """Gives the number of a stored delivery that says all that this one does."""
-        if withdrawn := self._withdrawn_as(prepared):
+        withdrawn = self._withdrawn_as(prepared)
+        if withdrawn:
             return withdrawn
-        last_number, last_identity = deliveries.last_version(self._db, prepared.entry)
         if prepared.entry.origin.startswith(QUERY_ORIGIN):
-            # A slice leaves out the prices far from the window, so only the bytes show that those have changed.
-            has_other_bytes = last_identity and _content_of(last_identity) != _content_of(prepared.identity)
-            has_far_rows = any(piece.kept for piece in prepared.slices)
-            return None if has_other_bytes and has_far_rows else self._answered_the_same(prepared)
+            return self._result_known_as(prepared)
+        return self._file_known_as(prepared)
+
+    def _result_known_as(self, prepared: Prepared) -> int | None:
+        _, last_identity = deliveries.last_version(self._db, prepared.entry)
+        # A slice leaves out the prices far from the window, so only the bytes show that those have changed.
+        has_other_bytes = last_identity and _content_of(last_identity) != _content_of(prepared.identity)
+        has_far_rows = any(piece.kept for piece in prepared.slices)
+        if has_other_bytes and has_far_rows:
+            return None
+        return self._answered_the_same(prepared)
+
+    def _file_known_as(self, prepared: Prepared) -> int | None:
+        last_number, last_identity = deliveries.last_version(self._db, prepared.entry)
         if last_number is None or last_identity is None:
             # With the same content and saved time under another name, it is a file that was moved.
             same = deliveries.find(self._db, prepared.identity)

@@ -9,18 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.market.tables import OWN_WORDS
-from cegh.reading.cells import Array, Cells
+from cegh.reading.cells import Array
+from cegh.reading.cells.typed import Cells
 from cegh.reading.layouts.base import Table
 from cegh.reading.spellings import is_blank, is_in_the_year_9999
 from cegh.reading.words import zones
 from cegh.reading.words.remarks import Place, Remark, stated_row_count
-from cegh.reading.words.unread import Unread, quoted
+from cegh.reading.words.unread_text import UnreadText, quoted
 from cegh.reading.words.vocabulary import AGAINST_A_ROW, OTHER_MARKET, Meaning, Meanings, whole_cells
 
 _OFFSET = r"\s*[+-]\d\d:\d\d\s*"
 
 
-def with_doubts(kind: str, table: Table, cells: Cells, unread: Unread) -> Table:
+def with_doubts(kind: str, table: Table, cells: Cells, unread: UnreadText) -> Table:
     doubtful = (AGAINST_A_ROW | {Meaning.OTHER_UNIT}) - ({Meaning.ESTIMATED} if kind == "indications" else set())
     found = _doubts(cells, unread, doubtful)
     if found is None:
@@ -45,7 +46,7 @@ def why_not_whole(cells: Cells, remarks: dict[Remark, Meanings]) -> str:
     return ""
 
 
-def _doubts(cells: Cells, unread: Unread, doubtful: Meanings, flags: Meanings | None = None) -> Array | None:
+def _doubts(cells: Cells, unread: UnreadText, doubtful: Meanings, flags: Meanings | None = None) -> Array | None:
     """Gives each row's first doubt, or None if no row has one. `flags` are the meanings that count in a heading."""
     columns = []
     for field in dict.fromkeys([*unread.fields, *unread.market_fields]):
@@ -60,7 +61,7 @@ def _doubts(cells: Cells, unread: Unread, doubtful: Meanings, flags: Meanings | 
     return pc.coalesce(*columns) if columns else None
 
 
-def _doubtful_texts(cells: Cells, unread: Unread, field: str, doubtful: Meanings, flags: Meanings) -> list[str]:
+def _doubtful_texts(cells: Cells, unread: UnreadText, field: str, doubtful: Meanings, flags: Meanings) -> list[str]:
     is_unread = field in unread.fields
     counting = (doubtful if is_unread else frozenset()) | (OTHER_MARKET if field in unread.market_fields else set())
     texts = [text for text, meant in unread.meanings_in(field).items() if meant & counting]
@@ -81,7 +82,7 @@ def _raised_flags(cells: Cells, field: str, heading: Meanings, doubtful: Meaning
     return []
 
 
-def _other_zones(cells: Cells, unread: Unread, field: str) -> list[str]:
+def _other_zones(cells: Cells, unread: UnreadText, field: str) -> list[str]:
     """Gives the texts that name another zone than the one that times without an offset were read in."""
     if cells.zone_taken is None:
         return []
@@ -95,7 +96,7 @@ def _other_zones(cells: Cells, unread: Unread, field: str) -> list[str]:
     return texts
 
 
-def _doubtful_remark(cells: Cells, unread: Unread, doubtful: Meanings) -> Remark | None:
+def _doubtful_remark(cells: Cells, unread: UnreadText, doubtful: Meanings) -> Remark | None:
     # A table that is not whole holds its days, and not single rows.
     doubtful -= {Meaning.NOT_WHOLE}
     if cells.has("status") or cells.has("UpdtAct"):
@@ -109,7 +110,7 @@ def _doubtful_remark(cells: Cells, unread: Unread, doubtful: Meanings) -> Remark
     return None
 
 
-def _outranking(remark: Remark, unread: Unread) -> list[Meanings]:
+def _outranking(remark: Remark, unread: UnreadText) -> list[Meanings]:
     """A sheet's own name outranks a title that all sheets share, and a table's own title outranks the rest."""
     places = {Place.SHEET_NAME: [], Place.TITLE: [Place.SHEET_NAME]}.get(remark.place, [Place.SHEET_NAME, Place.TITLE])
     return [meant for other, meant in unread.remarks.items() if other.place in places and not meant & OTHER_MARKET]

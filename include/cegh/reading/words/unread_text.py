@@ -4,7 +4,7 @@ import re
 
 from cegh.errors import printable
 from cegh.reading.archives import base_name
-from cegh.reading.cells import Cells
+from cegh.reading.cells.typed import Cells
 from cegh.reading.delivery import MADE_UP_MARK
 from cegh.reading.spellings import is_blank
 from cegh.reading.words.headers import is_listed
@@ -19,7 +19,7 @@ _FLAG = r"\s*[-01A-Za-z]?\s*|\\N"
 _LONGEST_LABEL = 80
 
 
-class Unread:
+class UnreadText:
     def __init__(self, cells: Cells, fields: list[str], vocabulary: Vocabulary, *, is_ours_by_code: bool) -> None:
         """`fields` are the columns that the layout does not read."""
         self._cells, self._vocabulary, self._is_ours_by_code = cells, vocabulary, is_ours_by_code

@@ -4,15 +4,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cegh.errors import NothingOfOursError, printable
-from cegh.reading.cells import Cells
+from cegh.reading.cells.typed import Cells
 from cegh.reading.words.remarks import Place
-from cegh.reading.words.unread import Unread
+from cegh.reading.words.unread_text import UnreadText
 from cegh.reading.words.vocabulary import OTHER_MARKET, Meaning, Meanings
 
 OTHER_MARKETS = "rows of other hubs or commodities"
 
 
-def skip_other_markets(cells: Cells, unread: Unread) -> None:
+def skip_other_markets(cells: Cells, unread: UnreadText) -> None:
     """What may be another market, but is not certainly one, stays and holds its value."""
     for field in unread.market_fields:
         meanings = unread.meanings_in(field)
@@ -38,7 +38,7 @@ def _lists_hubs(meanings: dict[str, Meanings], others: list[str]) -> bool:
     return bool(rest) and rest_is_ours and all(Meaning.OTHER_HUB in meanings[text] for text in others)
 
 
-def _refuse_a_table_of_another_market(cells: Cells, unread: Unread) -> None:
+def _refuse_a_table_of_another_market(cells: Cells, unread: UnreadText) -> None:
     names = {
         remark: meant for remark, meant in unread.remarks.items() if remark.place in (Place.TITLE, Place.SHEET_NAME)
     }

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, date, tzinfo
 from functools import cache, cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,44 +13,41 @@ from cegh.errors import printable
 from cegh.market.clock import SECOND_NS, VIENNA
 from cegh.market.numbers import Fixed
 from cegh.reading import spellings
+from cegh.reading.cells import Array
+from cegh.reading.cells.conventions import AMOUNT_FIELDS, Proof, proofs_of_a_decimal_mark, proofs_of_day_first
+from cegh.reading.cells.text import IN_ANOTHER_ZONE, TextColumns
 from cegh.reading.formats.grids import RECORD, SHEET_ROW
 from cegh.reading.spellings import is_blank
-from cegh.reading.text_columns import IN_ANOTHER_ZONE, TextColumns
 from cegh.reading.words import zones
 
-Array = Any
-_PRICES = ("price", "settlement_price", "bid", "ask", "value", "CEGHEDI", "Px", "BidPx", "AskPx", "settlPx")
-_AMOUNTS = ("quantity_mw", "bid_mw", "ask_mw", "volume_mwh", "Sz", "BidSz", "AskSz")
-_DATED = ("trading_day", "contract", "time", "valid_from", "valid_to", "TrdDate", "delivery_start", "delivery_end")
 _UTC_IN_NAME = re.compile(r"(?i)(?<![a-z\d])(utc|gmt)(?![a-z])[^/]*$")
-_FEW_TEXTS = pa.dictionary(pa.int32(), pa.string())
-
-
-class Proof(NamedTuple):
-    """A cell that shows which way its table writes dates or numbers."""
-
-    convention: Any
-    field: str
-    text: str
+_TEXT_AS_DICTIONARY = pa.dictionary(pa.int32(), pa.string())
 
 
 class Cells(TextColumns):
+    """What a layout reads its columns with. Each method refuses the first cell that it cannot read."""
+
     stated_zone: tzinfo | None = None
-    """The zone of times without an offset, where a feed declares it."""
+    """This is the zone of times without an offset, where a feed declares it."""
     zone_taken: tzinfo | None = None
-    """The zone that times without an offset were read in, where neither their heading nor their row names one."""
+    """Times without an offset were read in this zone, where neither their heading nor their row names one."""
 
     def is_in_another_unit(self, field: str) -> bool:
         """Says whether an amount is headed with another unit than the one in its name."""
-        return field in _AMOUNTS and self.unit(field) not in ("", field.rpartition("_")[2], "lots")
+        own_unit = field.rpartition("_")[2]
+        return field in AMOUNT_FIELDS and self.unit(field) not in ("", own_unit, "lots")
 
     def identifier(self, field: str) -> Array:
         column = pc.utf8_trim_whitespace(self._columns[field])
-        if pc.ascii_is_alnum(column).false_count or pc.starts_with(column, "0").true_count:
-            column = self.read(field, _identifier, pa.string())
-        return column
+        # Ids are all different, so parsing each is slow. Those of only letters and digits need none.
+        are_all_plain = not pc.ascii_is_alnum(column).false_count and not pc.starts_with(column, "0").true_count
+        if are_all_plain:
+            return column
+        return self.read(field, _identifier, pa.string())
 
     def choice(self, field: str, meanings: Mapping[str, bool]) -> Array:
+        """Reads a column of words that each mean yes or no. An error offers the first two of them."""
+
         def parse(text: str) -> bool:
             word = text.lower().rstrip(".")
             if word not in meanings:
@@ -66,15 +63,20 @@ class Cells(TextColumns):
         return self.read(field, self.parse_day, pa.date32())
 
     def contract(self, parse: Callable[[str, bool | None], str | None]) -> Array:
-        """Drops the rows of contracts that no index uses, so call it first."""
-        contracts = self.read("contract", lambda text: parse(self.without_midnight(text), self.day_first), _FEW_TEXTS)
+        """Reads the contracts, and drops the rows of those that no index uses. So call it before reading any other."""
+
+        def parse_cell(text: str) -> str | None:
+            return parse(self.without_midnight(text), self.day_first)
+
+        contracts = self.read("contract", parse_cell, _TEXT_AS_DICTIONARY)
         self.keep(contracts.is_valid(), "contracts of other markets, or that no index uses")
         return contracts.drop_null()
 
     def number(self, field: str, *, optional: bool = False, times: int = 1) -> Array:
+        """Gives exact numbers, each multiplied by `times`. With `optional`, a blank cell gives null."""
         mark = self._decimal_mark
         if self.is_in_another_unit(field) and len(self):
-            raise self.fault(field, 0, f"is in {printable(self.unit(field))}; give quantities in MW")
+            raise self.error_at(field, 0, f"is in {printable(self.unit(field))}; give quantities in MW")
         if field.endswith("_mw") and "mw" not in self.heading(field).lower():
             is_power = self.read("unit", lambda text: text.lower() != "mwh", pa.bool_())
             self.require(field, is_power, "has the unit MWh; give quantities in MW, and say so in the heading")
@@ -83,7 +85,7 @@ class Cells(TextColumns):
 
     def time(self, field: str, *, optional: bool = False, utc: bool = False) -> Array:
         """Gives nanoseconds since 1970. With `utc`, times without an offset are in UTC whatever the table says."""
-        instants = self._iso(field) if self.has(field) else None
+        instants = self.iso_instants(field) if self.has(field) else None
         if instants is None:
             instants = self._parsed_times(field, optional=optional, utc=utc)
         if self.has(field + IN_ANOTHER_ZONE):
@@ -93,14 +95,7 @@ class Cells(TextColumns):
     # Times and their zones.
 
     def _parsed_times(self, field: str, *, optional: bool, utc: bool) -> Array:
-        # A workbook hands over midnight as a bare date. A whole column of those has lost its times.
-        has_bare_midnights = self._grid.row_word == SHEET_ROW and any(":" in text for text in self.distinct(field))
-
-        def parse(text: str, zone: tzinfo) -> int | None:
-            if optional and self._is_no_time(text):
-                return None
-            is_bare_midnight = has_bare_midnights and ":" not in text
-            return spellings.parse_time(f"{text} 00:00" if is_bare_midnight else text, self.day_first, zone)
+        parse = self._time_parser(field, optional=optional)
 
         def parse_in_the_zone_of_its_row(text: str, zone_name: str) -> int | None:
             zone = zones.zone_of_a_row(zone_name, self.version)
@@ -108,45 +103,74 @@ class Cells(TextColumns):
                 raise ValueError(_in_an_unknown_zone(zone_name))
             return parse(text, zone or VIENNA)
 
-        zone = UTC if utc else self.stated_zone or self._zone_of(field)
+        if utc:
+            return self.read(field, lambda text: parse(text, UTC), pa.int64())
+        zone = self.stated_zone or self._zone_of(field)
         if zone is None:
             return self.read_together((field, "time_zone"), parse_in_the_zone_of_its_row, pa.int64())
         return self.read(field, lambda text: parse(text, zone), pa.int64())
+
+    def _time_parser(self, field: str, *, optional: bool) -> Callable[[str, tzinfo], int | None]:
+        # A workbook hands over midnight as a bare date. But a whole column of bare dates has lost its times.
+        has_bare_midnights = self._grid.row_word == SHEET_ROW and any(":" in text for text in self.distinct(field))
+
+        def parse(text: str, zone: tzinfo) -> int | None:
+            if optional and self._is_no_time(text):
+                return None
+            if has_bare_midnights and ":" not in text:
+                text = f"{text} 00:00"
+            return spellings.parse_time(text, self.day_first, zone)
+
+        return parse
 
     def _is_no_time(self, text: str) -> bool:
         return is_blank(text) or (self.version.takes_the_year_9999_as_no_end and spellings.is_in_the_year_9999(text))
 
     def _zone_of(self, field: str) -> tzinfo | None:
-        """Asks the heading, then a column of zones, then the remarks. It gives None if each row has its own."""
-        in_column = " and ".join(sorted({text.lower() for text in self.distinct("time_zone")}))
-        name = self.unit(field) or in_column or self._zone_in_remarks()
+        """Gives the zone of the column's times without an offset, or None if each row names its own.
+
+        The heading decides first, then a column of zones, then the remarks. If none of them names one, it is Vienna.
+        """
+        name_in_column = self._zone_in_column()
+        name = self.unit(field) or name_in_column or self._zone_in_remarks()
         zone = zones.zone_called(name, self.version)
         if not self._needs_a_zone(field):
             return zone or VIENNA
-        if not name and self.version.refuses_utc_that_only_the_file_name_gives and _UTC_IN_NAME.search(self.name):
-            advice = "add (UTC) or (Vienna) to the heading of each column of times"
-            raise self.fault(field, 0, f"has no offset, and only the file's name speaks of UTC; {advice}")
-        if zone is None and not (name == in_column and self.version.applies_other_zones_and_offsets):
-            raise self.fault(field, 0, _in_an_unknown_zone(name))
+        if not name:
+            self._refuse_utc_in_the_file_name(field)
+        may_go_row_by_row = name == name_in_column and self.version.applies_other_zones_and_offsets
+        if zone is None and not may_go_row_by_row:
+            raise self.error_at(field, 0, _in_an_unknown_zone(name))
         if not self.unit(field):
             self.zone_taken = zone
         return zone
+
+    def _refuse_utc_in_the_file_name(self, field: str) -> None:
+        if self.version.refuses_utc_that_only_the_file_name_gives and _UTC_IN_NAME.search(self.name):
+            advice = "add (UTC) or (Vienna) to the heading of each column of times"
+            raise self.error_at(field, 0, f"has no offset, and only the file's name speaks of UTC; {advice}")
 
     def _needs_a_zone(self, field: str) -> bool:
         if not self.version.needs_no_zone_if_every_time_has_an_offset:
             return len(self) > 0
         return any(_lacks_an_offset(text) and not self._is_no_time(text) for text in self.distinct(field))
 
+    def _zone_in_column(self) -> str:
+        return zones.as_one_name({text.lower() for text in self.distinct("time_zone")})
+
     def _zone_in_remarks(self) -> str:
         if not self.version.takes_the_zone_from_prose:
             return ""
-        names = zones.zones_named(self.unit("trading_day"))
-        if not names and self.version.applies_other_zones_and_offsets:
-            for remark in self.remarks:
-                names |= zones.zones_stated(remark.text, self.version)
-        elif not names:
-            names = zones.zones_named(self.prose)
-        return " and ".join(sorted({"utc" if name in ("gmt", "zulu") else name for name in names}))
+        names = zones.zones_named(self.unit("trading_day")) or self._zones_around_the_table()
+        return zones.as_one_name({"utc" if name in ("gmt", "zulu") else name for name in names})
+
+    def _zones_around_the_table(self) -> set[str]:
+        if not self.version.applies_other_zones_and_offsets:
+            return zones.zones_named(self.text_around)
+        names = set()
+        for remark in self.remarks:
+            names |= zones.zones_stated(remark.text, self.version)
+        return names
 
     def _require_the_same_times(self, field: str, instants: Array) -> None:
         zone = zones.zone_called(self.unit(field), self.version)
@@ -158,61 +182,36 @@ class Cells(TextColumns):
                 return None  # In the night when the clocks go back, only the other column can tell the hour.
 
         apart_ns = pc.abs(pc.subtract(self.read(field, parse, pa.int64()), instants))
-        self.require(
-            field, pc.less(apart_ns, SECOND_NS).fill_null(True), "is not the time that its row has in another zone"
-        )
+        is_the_same = pc.less(apart_ns, SECOND_NS).fill_null(True)
+        self.require(field, is_the_same, "is not the time that its row has in another zone")
 
     # The conventions of the whole table.
 
     @cached_property
     def day_first(self) -> bool | None:
-        """It says whether 03/04/2024 is in April, or is None if no date of the table shows it."""
+        """Says whether 03/04/2024 is in April, or gives None if no date of the table shows it."""
         proven: bool | None = self._one_convention(
-            self._proofs_of_day_first(), "has day and month the other way round than"
+            proofs_of_day_first(self), "has day and month the other way round than"
         )
         return proven
 
-    def _proofs_of_day_first(self) -> Iterator[Proof]:
-        for field in filter(self.has, _DATED):
-            if self._iso(field) is not None:
-                continue
-            for text in self.distinct(field):
-                found = spellings.SLASHED_DATE.search(text)
-                if found and max(int(found[1]), int(found[2])) > 12:
-                    yield Proof(int(found[1]) > 12, field, text)
-
     @cached_property
     def _decimal_mark(self) -> str | None:
-        mark: str | None = self._one_convention(self._proofs_of_a_decimal_mark(), "has another decimal mark than")
-        return mark or ("." if self._grid.row_word == RECORD else None)
+        mark: str | None = self._one_convention(proofs_of_a_decimal_mark(self), "has another decimal mark than")
+        if mark is None and self._grid.row_word == RECORD:
+            return "."  # JSON and Parquet write their numbers with a point.
+        return mark
 
-    def _proofs_of_a_decimal_mark(self) -> Iterator[Proof]:
-        """Once a mark is proven, only the cells that have the other one need a closer look."""
-        unproven = {".", ","}
-        for field in filter(self.has, _PRICES + _AMOUNTS):
-            all_texts = "".join(self.distinct(field))
-            if not any(mark in all_texts for mark in unproven):
-                continue
-            for text in self.distinct(field):
-                if unproven.isdisjoint(text) or (
-                    self.version.takes_no_decimal_mark_from_blank_words and is_blank(text)
-                ):
-                    continue
-                mark = spellings.decimal_mark(text, is_price=field in _PRICES)
-                if mark:
-                    unproven.discard(mark)
-                    yield Proof(mark, field, text)
-
-    def _one_convention(self, proofs: Iterator[Proof], differs: str) -> Any:
+    def _one_convention(self, proofs: Iterator[Proof], complaint: str) -> Any:
+        """Gives the convention that all proofs share, or None without any. It refuses a cell that breaks with it."""
         first = next(proofs, None)
         if first is None:
             return None
         for proof in proofs:
             if proof.convention != first.convention:
-                texts, indices = self._encode(proof.field)
-                row = pc.index(indices, texts.index(proof.text)).as_py()
-                complaint = f"{differs} '{printable(first.text[:60])}' in the same file; use one way"
-                raise self.fault(proof.field, row, complaint)
+                row = self.first_row_with(proof.field, proof.text)
+                shown = printable(first.text[:60])
+                raise self.error_at(proof.field, row, f"{complaint} '{shown}' in the same file; use one way")
         return first.convention
 
 
@@ -220,7 +219,7 @@ class Cells(TextColumns):
 def _number_parser(
     field: str, mark: str | None, optional: bool, times: int, may_be_single_precision: bool
 ) -> Callable[[str], Fixed | None]:
-    """The parser is kept from file to file, since daily files have mostly the same prices."""
+    """Gives a parser that is kept from file to file, since daily files have mostly the same prices."""
 
     @lru_cache(maxsize=20_000)
     def parse(text: str) -> Fixed | None:
@@ -230,7 +229,7 @@ def _number_parser(
             raise ValueError("is in MWh; give quantities in MW")
         figure = text.rstrip(" %") if field == "value" else text
         number = spellings.parse_number(figure, mark, may_be_single_precision=may_be_single_precision) * times
-        if number < 0 and field in _AMOUNTS:
+        if number < 0 and field in AMOUNT_FIELDS:
             raise ValueError("is negative")
         return number
 
@@ -242,7 +241,9 @@ def _in_an_unknown_zone(name: str) -> str:
 
 
 def _lacks_an_offset(time: str) -> bool:
-    return bool(re.search(r"(?i):\d\d([.,]\d+)?( ?[ap]m)?$", time)) and not re.search(r":.*[+-]\d\d:\d\d$", time)
+    ends_like_a_clock = re.search(r"(?i):\d\d([.,]\d+)?( ?[ap]m)?$", time)
+    # An offset such as +01:00 ends like a clock too.
+    return bool(ends_like_a_clock) and not re.search(r":.*[+-]\d\d:\d\d$", time)
 
 
 def _identifier(text: str) -> str:

@@ -17,10 +17,13 @@ from cegh.evidence.plausible import (
 )
 from cegh.findings.record import whole_day
 from cegh.findings.wording import days_text
+from cegh.indices import index_named
+from cegh.indices.schedule import Rules
 from cegh.market.calendars import FuturesCalendar
 from cegh.market.clock import settled_at_ns
 from cegh.market.data import Declared, Given, MarketData, Provenance, Vouches
 from cegh.pipeline.objections.wrong_scale import Link, continuing_a_hold
+from tests.evidence.random_markets import random_market
 from tests.market.made_up import fixed, ns
 from tests.support.data import weekdays
 
@@ -171,3 +174,10 @@ def test_when_the_order_of_two_deliveries_is_certain(first, second, is_certain):
     data = MarketData([], {1: Provenance(**{"name": "a"} | first), 2: Provenance(**{"name": "b"} | second)})
     day = DeliveriesOfDay(data, "trades", "DA 2025-03-12", date(2025, 3, 11))
     assert (day.is_certainly_later(2, 1), day.is_certainly_later(1, 2)) == (is_certain, False)
+
+
+def test_whatever_was_delivered_the_result_is_a_value_or_says_why_there_is_none():
+    for seed in range(600):
+        name, period, data, seen_at = random_market(seed)
+        for found in index_named(name, Rules()).calculate(period, data, seen_at):
+            assert found.value is not None or found.problems, seed

@@ -97,6 +97,16 @@ def test_a_price_that_is_taken_back_is_named_with_both_deliveries(again):
     assert (str(found.value), list(map(about, found.holds))) == (WRONG, [("row-left-out", ["2025-02-12"], ["a", "b"])])
 
 
+def test_a_price_that_is_taken_back_is_held_beside_a_finding_that_names_no_delivery():
+    excuse = decision("excuse", day="2025-02-11", contract="2025-03")
+    files = ("a", february(d11=None, d12="48.12"), SAVED), ("b", february(d11=None, d12=None), LATER)
+    found = fm22(*files, decisions=[excuse])
+    assert list(map(about, found.shown)) == [
+        ("row-left-out", ["2025-02-12"], ["a", "b"]),
+        ("day-excused", ["2025-02-11"], []),
+    ]
+
+
 def test_a_weekend_price_is_left_out():
     found = fm22(("a", february() + "2025-02-08,2025-03,99\n2025-02-09,2025-03,\n", SAVED))
     assert (outcome(found), left_out(found)) == ((RIGHT, ""), {"2025-03 on 2025-02-08": "not an exchange day"})

@@ -36,7 +36,7 @@ class Findings:
         """One file can take away hundreds of rows, which is still one thing to decide on."""
         if finding.code in _ONE_FINDING_FOR_ALL_ROWS:
             for position, other in enumerate(self.found):
-                if (other.code, other.deliveries[-1]) == (finding.code, finding.deliveries[-1]):
+                if other.code == finding.code and other.deliveries[-1] == finding.deliveries[-1]:
                     self.found[position] = replace(other, rows=tuple(dict.fromkeys(other.rows + finding.rows)))
                     return True
         return False

@@ -31,7 +31,7 @@ class Grade(IntEnum):
 class Completeness(NamedTuple):
     grade: Grade
     why: Finding
-    """A note. It takes its effect once the time of day and any excuse are known."""
+    """This is a note, which gets its effect once the time of day and any excuse are known."""
 
 
 class Extent(NamedTuple):
@@ -73,14 +73,7 @@ class Coverage:
 
     def completeness(self) -> Completeness:
         """One feed, or the other deliveries, may show the day to be complete."""
-        by_feed: dict[str, list[Extent]] = defaultdict(list)
-        others = []
-        for extent in self.extents:
-            provenance = self.data.provenance[extent.delivery]
-            if not (provenance.feed and provenance.declared):
-                others.append(extent)
-            elif provenance.declared.speaks_of(self.what.contract):
-                by_feed[provenance.feed].append(extent)
+        by_feed, others = self._by_feed_and_others()
         by_rows = self._by_their_rows(others)
         if by_rows.grade == Grade.COMPLETE or not by_feed:
             return by_rows
@@ -88,6 +81,18 @@ class Coverage:
         # A feed that has promised a delivery every few minutes may have rows that no other has.
         promised = [found for delivery, found in judged.items() if self._declared(delivery).every_minutes]
         return max(promised, key=_GRADE) if promised else min(judged.values(), key=_GRADE)
+
+    def _by_feed_and_others(self) -> tuple[dict[str, list[Extent]], list[Extent]]:
+        """A feed that is declared for other kinds of contract is in neither."""
+        by_feed: dict[str, list[Extent]] = defaultdict(list)
+        others = []
+        for extent in self.extents:
+            feed = self.data.provenance[extent.delivery].feed
+            if not feed:
+                others.append(extent)
+            elif self._declared(extent.delivery).speaks_of(self.what.contract):
+                by_feed[feed].append(extent)
+        return by_feed, others
 
     def _declared(self, delivery: int) -> Declared:
         declared = self.data.provenance[delivery].declared
@@ -104,13 +109,17 @@ class Coverage:
         last = max(vouching, key=_SAVED, default=last)
         if last.saved_ns < self.window[1]:
             return self._shown_by(last, Grade.WAIT, Code.SAVED_TOO_EARLY)
-        opening = self._start_of_a_late_book()
-        # Such a feed can show that a book was empty until after the window.
-        if opening and not (vouches_for_all and opening.first_ns >= self.window[1]):
-            grade = Grade.HOLD if declared.is_snapshot else Grade.WAIT_THEN_HOLD
-            return self._shown_by(opening, grade, Code.STARTS_LATE)
-        gap = self._missing_increment(extents, declared)
+        gap = self._missing_opening(declared) or self._missing_increment(extents, declared)
         return gap or self._shown_by(last, Grade.COMPLETE, Code.FEED_IS_PAST_WINDOW)
+
+    def _missing_opening(self, declared: Declared) -> Completeness | None:
+        opening = self._start_of_a_late_book()
+        if opening is None:
+            return None
+        if declared.vouches == Vouches.FOR_ALL_CONTRACTS and opening.first_ns >= self.window[1]:
+            return None  # Such a feed can show that a book was empty until after the window.
+        grade = Grade.HOLD if declared.is_snapshot else Grade.WAIT_THEN_HOLD
+        return self._shown_by(opening, grade, Code.STARTS_LATE)
 
     def _missing_increment(self, extents: list[Extent], declared: Declared) -> Completeness | None:
         """One that is missing after the window only warns, since it can have no more than a late row."""
@@ -147,11 +156,15 @@ class Coverage:
         if whole:
             best = min(whole, key=lambda extent: extent.first_ns)
             return self._joined(best, self._shown_by(best, Grade.COMPLETE, Code.REACHES_PAST_WINDOW))
-        last_with_rows = max((extent.delivery for extent in self.extents if extent.has_contract), default=0)
         for extent in extents:
-            if extent.says_none and extent.saved_ns >= self.window[1] and extent.delivery > last_with_rows:
+            if self._shows_that_there_were_none(extent):
                 return self._shown_by(extent, Grade.COMPLETE, Code.SAYS_NONE)
         return self._falling_short(max(extents, key=self._how_far_it_goes))
+
+    def _shows_that_there_were_none(self, extent: Extent) -> bool:
+        if not extent.says_none or extent.saved_ns < self.window[1]:
+            return False
+        return all(other.delivery < extent.delivery for other in self.extents if other.has_contract)
 
     def _how_far_it_goes(self, extent: Extent) -> tuple[int, bool, int]:
         return extent.reach_ns if extent.has_contract else -1, extent.saved_ns >= self.window[1], extent.delivery
@@ -180,7 +193,8 @@ class Coverage:
             gap = {"since": clock_text(joined.first_ns), "until": clock_text(apart.reach_ns)}
             deliveries = self.data.named(joined.delivery, apart.delivery)
             return Completeness(Grade.HOLD, note(Code.PART_MISSING, [self.what], deliveries, undeclared=True, **gap))
-        if opening := self._start_of_a_late_book():
+        opening = self._start_of_a_late_book()
+        if opening:
             return self._shown_by(opening, Grade.WAIT_THEN_HOLD, Code.STARTS_LATE)
         return otherwise
 

@@ -1,5 +1,6 @@
 """Chief traders' indications and external prices, from deliveries and from operators."""
 
+from collections.abc import Iterator
 from datetime import date
 from itertools import combinations
 
@@ -40,10 +41,14 @@ def current_indications(
         else:
             findings.add(*ledger.about_dropped([source], [source]))
     findings.add(*ledger.warnings)
+    _hold_sources_spelt_twice(indications, findings)
+    return indications
+
+
+def _hold_sources_spelt_twice(indications: list[UsedPrice], findings: Findings) -> None:
     for one, other in combinations(indications, 2):
         if _spelt_plainly(one.named.name) == _spelt_plainly(other.named.name):
             findings.add(hold(Code.SOURCE_SPELT_TWICE, [one.named, other.named], one.deliveries + other.deliveries))
-    return indications
 
 
 def _ledger_of(data: MarketData, day: date, contract: str, *, external: bool) -> Ledger[str, Indication]:
@@ -66,7 +71,7 @@ def _delivered(ledger: Ledger[str, Indication], current: Current[Indication], fi
     data, row = ledger.data, min(current.rows)
     day = ledger.positions[row.source].day
     findings.deliveries.add(current.delivery)
-    findings.add(ledger.doubt(row.source, current))
+    findings.add(ledger.hold_for(row.source, current))
     return UsedPrice(row.price_eur_mwh, row.foreign, named_row(row, day), data.named(current.source))
 
 
@@ -77,7 +82,8 @@ def _set_against_entry(
     if row.price_eur_mwh == entered:
         return
     named = named_row(row, ledger.positions[row.source].day)
-    if delivery := brought_since(data, entry, ledger.claims[row.source], row):
+    delivery = brought_since(data, entry, ledger.claims[row.source], row)
+    if delivery:
         findings.deliveries.add(current.delivery)
         facts = {"entered": fixed_text(entered), "decision": entry.id}
         findings.add(hold(Code.DELIVERED_AFTER_ENTRY, [named], data.named(delivery), **facts))
@@ -88,21 +94,25 @@ def _set_against_entry(
 def misplaced(data: MarketData, day: date, contract: str, calendar: SpotCalendar) -> list[Finding]:
     """Warns of chief traders who may be missing from the value for a mistyped day."""
     due = set(map(str, (*calendar.contracts_fixed_on(day), *calendar.weekend_days_fixed_on(day))))
-    rows = [
-        (its_day, delivery, row)
-        for its_day in each_day(calendar.before(day), day)
-        for delivery, piece in data.slices("indications", its_day)
-        for row in piece.rows
-        if not row.external
-    ]
-    heard = {row.source for its_day, _, row in rows if (its_day, row.contract) == (day, contract)}
-    heard.update(data.decided(Action.ENTER_INDICATION, day, contract))
-    found = {
-        row.source: warn(Code.INDICATION_MISPLACED, [named_row(row, its_day)], data.named(delivery))
-        for its_day, delivery, row in reversed(rows)
-        if row.source not in heard and (row.contract not in due if its_day == day else row.contract == contract)
-    }
-    return [found[source] for source in sorted(found)]
+    heard_from = set(data.decided(Action.ENTER_INDICATION, day, contract))
+    warnings: dict[str, Finding] = {}
+    for its_day, delivery, row in _chief_traders_rows(data, calendar.before(day), day):
+        has_a_wrong_contract = its_day == day and row.contract not in due
+        has_a_wrong_day = its_day != day and row.contract == contract
+        if (its_day, row.contract) == (day, contract):
+            heard_from.add(row.source)
+        elif has_a_wrong_contract or has_a_wrong_day:
+            warning = warn(Code.INDICATION_MISPLACED, [named_row(row, its_day)], data.named(delivery))
+            warnings.setdefault(row.source, warning)
+    return [warnings[source] for source in sorted(warnings.keys() - heard_from)]
+
+
+def _chief_traders_rows(data: MarketData, first: date, last: date) -> Iterator[tuple[date, int, Indication]]:
+    for day in each_day(first, last):
+        for delivery, piece in data.slices("indications", day):
+            for row in piece.rows:
+                if not row.external:
+                    yield day, delivery, row
 
 
 def _spelt_plainly(source: str) -> str:

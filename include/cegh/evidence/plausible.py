@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from itertools import pairwise
 from statistics import median_high, median_low
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ from cegh.market.numbers import ONE, Fixed, exact, fixed_text, round_half_away
 
 NEIGHBOUR_EXCHANGE_DAYS = 10
 HISTORY_EXCHANGE_DAYS = 2 * NEIGHBOUR_EXCHANGE_DAYS + 1
-"""Enough to know whether each possible neighbour was itself in doubt."""
+"""This is enough to know whether each possible neighbour was itself in doubt."""
 STALE_EXCHANGE_DAYS = 5
 MINIMUM_PRICE = ONE // 100
-"""What EEX gives a contract without open interest."""
+"""EEX gives this price to a contract without open interest."""
 _STANDS_FOR_NONE = frozenset({MINIMUM_PRICE, 0, -ONE, -99 * ONE, -999 * ONE})
 
 
@@ -38,7 +39,7 @@ class Price(NamedTuple):
     day: date
     eur_mwh: Fixed
     in_doubt: bool = False
-    """For a reason that its neighbours have nothing to do with."""
+    """It is doubted for a reason that its neighbours have nothing to do with."""
     trusted: bool = False
     """A value made from it was approved."""
 
@@ -74,7 +75,7 @@ class Limits:
         return self.is_over(self._warn_percent, price, neighbour)
 
     def fault(self, price: Fixed, neighbour: Fixed | None, neighbour_name: str) -> tuple[Code, dict[str, str]]:
-        """What is wrong with an implausible price, and the facts that show it."""
+        """Gives what is wrong with an implausible price, and the facts that show it."""
         if self.is_beyond(price):
             return Code.PRICE_BEYOND_LIMIT, {"limit": fixed_text(self._limit, 0)}
         if neighbour is None:
@@ -84,7 +85,7 @@ class Limits:
 
 
 def compared_with(price: Fixed, neighbour: Fixed, neighbour_name: str) -> dict[str, str]:
-    """The facts of a finding about a price and its neighbour."""
+    """Gives the facts of a finding about a price and its neighbour."""
     neighbour_price = str(round_half_away(exact(neighbour)))
     return {"distance": distance(price, neighbour), "neighbour": neighbour_name, "neighbour_price": neighbour_price}
 
@@ -95,7 +96,7 @@ def distance(price: Fixed, base: Fixed) -> str:
 
 
 def middle_price(price: Fixed, others: Sequence[Fixed]) -> Fixed | None:
-    """Of the two middle prices the nearer, so that one wrong price among two or three accuses nobody."""
+    """Gives the nearer of the two middle prices, so that one wrong price among two or three accuses nobody."""
     usable = [other for other in others if other > MINIMUM_PRICE]
     return min(median_low(usable), median_high(usable), key=lambda other: abs(other - price)) if usable else None
 
@@ -103,25 +104,35 @@ def middle_price(price: Fixed, others: Sequence[Fixed]) -> Fixed | None:
 def with_neighbours(
     series: Sequence[Price], limits: Limits, calendar: Calendar, stand_in: Callable[[Price], Price | None]
 ) -> Iterator[tuple[Price, Price | None, bool]]:
-    """Each price, its neighbour, and whether it may be a neighbour itself.
+    """Gives each price, its neighbour, and whether it may be a neighbour itself.
 
     The neighbour is the last price that is not in doubt; else what `stand_in` gives; else the next price.
     """
     last: Price | None = None
     for position, price in enumerate(series):
-        is_recent = last is not None and is_within_reach(last.day, price.day, calendar)
-        neighbour = last if is_recent else stand_in(price)
-        if neighbour is None and price.eur_mwh <= MINIMUM_PRICE:
-            # Placeholders must not come to vouch for each other just by lasting.
-            neighbour = last
-        is_first = neighbour is None
-        neighbour = neighbour or _next_price(series, position, limits)
-        is_sound = not price.in_doubt and not limits.is_implausible(price.eur_mwh, neighbour and neighbour.eur_mwh)
+        known = _earlier_price_or_stand_in(price, last, calendar, stand_in)
+        neighbour = known or _next_price(series, position, limits)
+        is_sound = price.trusted or _passes(price, neighbour, limits)
         # Of a first price and a leap after it, either may be the wrong one. So both are held.
-        accuses_the_next = is_first and not price.in_doubt and not limits.is_implausible(price.eur_mwh, price.eur_mwh)
-        if price.trusted or is_sound or (accuses_the_next and price.eur_mwh > MINIMUM_PRICE):
+        accuses_the_next = known is None and price.eur_mwh > MINIMUM_PRICE and _passes(price, price, limits)
+        if is_sound or accuses_the_next:
             last = price
-        yield price, neighbour, price.trusted or is_sound
+        yield price, neighbour, is_sound
+
+
+def _earlier_price_or_stand_in(
+    price: Price, last: Price | None, calendar: Calendar, stand_in: Callable[[Price], Price | None]
+) -> Price | None:
+    if last is not None and is_within_reach(last.day, price.day, calendar):
+        return last
+    other = stand_in(price)
+    if other is None and price.eur_mwh <= MINIMUM_PRICE:
+        return last  # Placeholders must not come to vouch for each other just by lasting.
+    return other
+
+
+def _passes(price: Price, neighbour: Price | None, limits: Limits) -> bool:
+    return not price.in_doubt and not limits.is_implausible(price.eur_mwh, neighbour.eur_mwh if neighbour else None)
 
 
 def is_within_reach(earlier: date, day: date, calendar: Calendar) -> bool:
@@ -133,20 +144,25 @@ def _next_price(series: Sequence[Price], position: int, limits: Limits) -> Price
     later = [other for other in series[position + 1 :] if not other.in_doubt and not limits.is_beyond(other.eur_mwh)]
     if price.eur_mwh > MINIMUM_PRICE:
         return next((other for other in later[:NEIGHBOUR_EXCHANGE_DAYS] if other.eur_mwh > MINIMUM_PRICE), None)
-    # A market may slide through zero, but it does not jump out of a run of placeholders.
-    for before, other in zip([price, *later], later, strict=False):
-        if not limits.are_close(before.eur_mwh, other.eur_mwh) and other.eur_mwh > MINIMUM_PRICE:
-            return other
+    return _next_price_after_a_low_one(price, later, limits)
+
+
+def _next_price_after_a_low_one(price: Price, later: list[Price], limits: Limits) -> Price | None:
+    """A market may slide through zero, but it does not jump out of a run of placeholders."""
+    for before, other in pairwise([price, *later]):
         if other.eur_mwh > MINIMUM_PRICE:
+            if not limits.are_close(before.eur_mwh, other.eur_mwh):
+                return other
             break
     return next((other for other in later if other.eur_mwh != price.eur_mwh), None)
 
 
-def stale_runs(series: Sequence[Price], calendar: Calendar) -> Iterator[list[Price]]:
-    run: list[Price] = []
-    for price in [*series, None]:
-        if run and not (price and price.eur_mwh == run[-1].eur_mwh and calendar.after(run[-1].day) == price.day):
-            if len(run) >= STALE_EXCHANGE_DAYS:
-                yield run
-            run = []
-        run += [price] if price else []
+def stale_runs(series: Sequence[Price], calendar: Calendar) -> list[list[Price]]:
+    """Gives each long run of exchange days that have the very same price."""
+    runs = [[price] for price in series[:1]]
+    for before, price in pairwise(series):
+        if price.eur_mwh == before.eur_mwh and calendar.after(before.day) == price.day:
+            runs[-1].append(price)
+        else:
+            runs.append([price])
+    return [run for run in runs if len(run) >= STALE_EXCHANGE_DAYS]

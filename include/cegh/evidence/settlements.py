@@ -100,13 +100,22 @@ def _add_priced_day(
         findings.add(hold(Code.CONTRADICTION, named, rows.data.named(current.delivery)))
         return
     series.prices_eur_mwh[day] = prices[0]
-    with_volume = [claim for claim in rows.claims[contract][day] if claim.row.volume_mwh is not None]
-    for claim in sorted(with_volume, key=lambda claim: (claim.stamp or 0, ledger.on(day).saved_ns(claim.delivery))):
-        series.volumes_mwh[day] = claim.row.volume_mwh or 0
+    volume_mwh = _latest_volume_mwh(rows, contract, day)
+    if volume_mwh is not None:
+        series.volumes_mwh[day] = volume_mwh
     earlier_prices = {claim.row.price_eur_mwh for claim in ledger.claims[day]} - {prices[0]}
     for price in sorted(price for price in earlier_prices if price is not None):
         findings.leave_out(f"{contract} on {day} at {fixed_text(price)}", "superseded by a later price")
-    findings.add(ledger.doubt(day, current))
+    findings.add(ledger.hold_for(day, current))
+
+
+def _latest_volume_mwh(rows: SettlementRows, contract: str, day: date) -> Fixed | None:
+    with_volume = [claim for claim in rows.claims[contract][day] if claim.row.volume_mwh is not None]
+    if not with_volume:
+        return None
+    deliveries = rows.ledger(contract).on(day)
+    with_volume.sort(key=lambda claim: (claim.stamp or 0, deliveries.saved_ns(claim.delivery)))
+    return with_volume[-1].row.volume_mwh
 
 
 def _add_day_without_a_price(
@@ -129,19 +138,24 @@ def _add_day_without_a_price(
 
 def _delivery_with_a_hole(rows: SettlementRows, contract: str, day: date) -> int | None:
     """Gives one whose row is empty, or that has the contract's prices on both sides of a short gap around the day."""
-    if blanks := rows.ledger(contract).blanks.get(day):
+    blanks = rows.ledger(contract).blanks.get(day)
+    if blanks:
         return blanks[0]
-    priced: dict[int, list[date]] = defaultdict(list)
-    for other_day, claims in rows.claims.get(contract, {}).items():
-        for claim in claims:
-            if claim.row.price_eur_mwh is not None:
-                priced[claim.delivery].append(other_day)
-    for delivery, days in priced.items():
+    for delivery, days in _priced_days_by_delivery(rows, contract).items():
         if days[0] < day < days[-1] and day not in days:
             before, after = max(other for other in days if other < day), min(other for other in days if other > day)
             if len(rows.calendar.days(before + DAY, after - DAY)) <= LONGEST_HOLE_EXCHANGE_DAYS:
                 return delivery
     return None
+
+
+def _priced_days_by_delivery(rows: SettlementRows, contract: str) -> dict[int, list[date]]:
+    priced: dict[int, list[date]] = defaultdict(list)
+    for day, claims in rows.claims.get(contract, {}).items():
+        for claim in claims:
+            if claim.row.price_eur_mwh is not None:
+                priced[claim.delivery].append(day)
+    return priced
 
 
 def _warn_if_the_zone_decides(rows: SettlementRows, series: Series, findings: Findings) -> None:

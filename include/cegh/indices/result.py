@@ -96,18 +96,18 @@ class Derivation:
 
 def inputs_of(contract: str, day: str, tables: Mapping[str, Iterable[Mapping[str, str]]]) -> frozenset[Input]:
     """`contract` and `day` are for the rows that do not have their own."""
-    inputs = set()
-    for table, rows in tables.items():
-        for row in rows:
-            prices = [row[name] for name in ("price_eur_mwh", "bid_eur_mwh", "ask_eur_mwh") if name in row]
-            named = NamedRow(
-                table="quotes" if table == "book" else table,
-                contract=row.get("contract", contract),
-                day=row.get("trading_day", day),
-                name=row.get("trade_id") or row.get("source", ""),
-                time=row.get("time") or row.get("from", ""),
-                price=" / ".join(prices),
-            )
-            figures = ", ".join([*prices, row["quantity_mw"]] if "quantity_mw" in row else prices)
-            inputs.add(Input(table, named.contract, named.time or named.name or named.day, figures, named))
-    return frozenset(inputs)
+    return frozenset(_input_of(table, row, contract, day) for table, rows in tables.items() for row in rows)
+
+
+def _input_of(table: str, row: Mapping[str, str], contract: str, day: str) -> Input:
+    prices = [row[name] for name in ("price_eur_mwh", "bid_eur_mwh", "ask_eur_mwh") if name in row]
+    named = NamedRow(
+        table="quotes" if table == "book" else table,
+        contract=row.get("contract", contract),
+        day=row.get("trading_day", day),
+        name=row.get("trade_id") or row.get("source", ""),
+        time=row.get("time") or row.get("from", ""),
+        price=" / ".join(prices),
+    )
+    figures = ", ".join([*prices, row["quantity_mw"]] if "quantity_mw" in row else prices)
+    return Input(table, named.contract, named.time or named.name or named.day, figures, named)

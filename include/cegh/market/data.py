@@ -14,10 +14,10 @@ from cegh.market.numbers import Fixed
 from cegh.market.tables import Row, Settlement, Slice
 
 RULES_VERSION = 3
-"""Of the rules for which rows count. What was made under older ones is proved from its recorded rows."""
+"""It numbers the rules for which rows count. What was made under older ones is proved from its recorded rows."""
 
 _MOST_UNPACKED = 48
-"""Days of a table. More than one value looks at, the history of its neighbours apart."""
+"""So many days of a table stay unpacked, which is more than one value needs for its own rows."""
 
 PriceKey = tuple[str, date, Fixed]
 """A contract, a trading day and a price."""
@@ -118,7 +118,12 @@ class Mention(NamedTuple):
     contract: str
     day: date | None
     row: str | int | None = None
-    """As `Slice.has` takes it."""
+    """It names the row as `Slice.has` takes it."""
+
+    def may_be_about(self, kinds: Collection[str], contracts: Collection[str], days: Collection[date]) -> bool:
+        may_be_of_the_contracts = not self.contract or self.contract in contracts
+        may_be_of_the_days = not self.day or self.day in days
+        return self.kind in kinds and may_be_of_the_contracts and may_be_of_the_days
 
 
 class Refusal(NamedTuple):
@@ -134,12 +139,7 @@ class Refusal(NamedTuple):
     """When these bytes were first refused."""
 
     def about(self, kinds: Collection[str], contracts: Collection[str], days: Collection[date]) -> list[Mention]:
-        return [
-            mention
-            for mention in self.mentions
-            if mention.kind in kinds and (not mention.contract or mention.contract in contracts)
-            if not mention.day or mention.day in days
-        ]
+        return [mention for mention in self.mentions if mention.may_be_about(kinds, contracts, days)]
 
 
 class Packed(NamedTuple):
@@ -166,11 +166,34 @@ def _with_not_understood(
     return {**provenance, **{own: replace(provenance[own], not_understood=tuple(labels[own])) for own in labels}}
 
 
+def _successors(provenance: Mapping[int, Provenance], withdrawn: set[int]) -> dict[int | None, list[int]]:
+    successors: dict[int | None, list[int]] = defaultdict(list)
+    for delivery in sorted(provenance.keys() - withdrawn):
+        successors[provenance[delivery].replaces].append(delivery)
+    return successors
+
+
+def _slices_of(deliveries: set[int], pairs: Iterable[tuple[int, Slice | Packed]]) -> dict[int, list[Slice]]:
+    by_delivery: dict[int, list[Slice]] = {}
+    for delivery, piece in _unpacked(pair for pair in pairs if pair[0] in deliveries):
+        by_delivery.setdefault(delivery, []).append(piece)
+    return by_delivery
+
+
+def _by_table_and_day(
+    pairs: Iterable[tuple[int, Slice | Packed]],
+) -> dict[tuple[str, date], list[tuple[int, Slice | Packed]]]:
+    grouped: dict[tuple[str, date], list[tuple[int, Slice | Packed]]] = {}
+    for delivery, piece in pairs:
+        grouped.setdefault((piece.kind, piece.day), []).append((delivery, piece))
+    return grouped
+
+
 class MarketData:
     """Slices by the number of their delivery, and the decisions in force.
 
     `loose_files` is for `cegh calc`: no file is later than another, and nothing more will arrive.
-    `is_replay`: only the value is asked for, and not its checks.
+    With `is_replay`, only the value is asked for, and not its checks.
     """
 
     def __init__(
@@ -184,43 +207,43 @@ class MarketData:
         loose_files: bool = False,
         is_replay: bool = False,
     ) -> None:
-        self.trusted, self.rejected = trusted, rejected
-        self.loose_files, self.is_replay = loose_files, is_replay
+        self.trusted = trusted
+        self.rejected = rejected
+        self.loose_files = loose_files
+        self.is_replay = is_replay
         self.remembered: dict[Hashable, Any] = {}
-        """For what was worked out from this data for one period, and is needed again for the next."""
+        """This keeps what was worked out from this data for one period, and is needed again for the next."""
+
+        self.decisions = list(decisions)
         self._decisions: dict[tuple[Action, date | None], list[Decision]] = defaultdict(list)
-        self.decisions, self._all = list(decisions), sorted(slices, key=lambda pair: pair[0])
-        self.provenance = _with_not_understood(provenance, self._all)
         for decision in self.decisions:
             self._decisions[decision.action, decision.day].append(decision)
         withdrawn = {int(decision.target) for decision in self._decisions.get((Action.WITHDRAW, None), ())}
-        self.withdrawn: dict[int, list[Slice]] = {}
-        for delivery, piece in _unpacked(pair for pair in self._all if pair[0] in withdrawn):
-            self.withdrawn.setdefault(delivery, []).append(piece)
-        in_force: dict[tuple[str, date], list[tuple[int, Slice | Packed]]] = defaultdict(list)
-        for delivery, given in self._all:
-            if delivery not in withdrawn:
-                in_force[given.kind, given.day].append((delivery, given))
-        self._in_force = dict(in_force)
+
+        self._all = sorted(slices, key=lambda pair: pair[0])
+        self.provenance = _with_not_understood(provenance, self._all)
+        self._successors = _successors(provenance, withdrawn)
+        self.withdrawn = _slices_of(withdrawn, self._all)
+        in_force = _by_table_and_day(pair for pair in self._all if pair[0] not in withdrawn)
+        self._in_force = in_force
         self._slices = lru_cache(_MOST_UNPACKED)(lambda key: _unpacked(in_force[key]))
-        self._successors: dict[int | None, list[int]] = defaultdict(list)
-        for delivery in sorted(provenance.keys() - withdrawn):
-            self._successors[provenance[delivery].replaces].append(delivery)
 
     def deliveries_with(self, kind: str, day: date) -> list[int]:
         return [delivery for delivery, _ in self._in_force.get((kind, day), ())]
 
     def slices(self, kind: str, day: date) -> Sequence[tuple[int, Slice]]:
-        """Oldest delivery first."""
-        return self._slices(key) if (key := (kind, day)) in self._in_force else ()
+        """Gives the slices in force with their deliveries' numbers, oldest delivery first."""
+        if (kind, day) not in self._in_force:
+            return ()
+        return self._slices((kind, day))
 
     def all_slices(self) -> list[tuple[int, Slice]]:
-        """The withdrawn ones too."""
+        """Gives the withdrawn ones too."""
         return _unpacked(self._all)
 
     @cached_property
     def unnamed_cancellations(self) -> list[tuple[int, Slice]]:
-        """Of any day."""
+        """Gives the cancellations that name no contract, of any day."""
         return [pair for kind, day in self._in_force if kind == "cancellations" for pair in self.slices(kind, day)]
 
     def last_stamp_ns(self, kind: str, day: date) -> int:
@@ -234,7 +257,7 @@ class MarketData:
         return self._successors.get(delivery, [])
 
     def decided(self, action: Action, day: date, contract: str) -> dict[str, Decision]:
-        """The latest such decision on each target, oldest first."""
+        """Gives the latest such decision on each target, oldest first."""
         latest: dict[str, Decision] = {}
         for decision in self._decisions.get((action, day), ()):
             if decision.contract == contract:

@@ -32,6 +32,24 @@ class Draft(NamedTuple):
     derivation: Derivation
 
 
+class _Record:
+    """Says whether a calculation that is on record can stand for a new one, which then need not be recorded."""
+
+    def __init__(self, db: Connection, *, recheck: bool) -> None:
+        self._db = db
+        self._judged = {decisions.proposal_of(decision) for decision in decisions.in_force(db)}
+        self._old_values = OldValues(db, recheck=recheck)
+
+    def still_stands(self, old: Calculation, new: Draft, result: Result) -> bool:
+        if old.period != new.calculation.period:
+            return False
+        if old.fingerprint == new.calculation.fingerprint:
+            return True
+        if old.id in self._judged and raises_no_new_doubt(self._db, old, new):
+            return True
+        return self._old_values.still_stands(old, result, new.calculation.seen_at)
+
+
 def chunks(index: AnyIndex, periods: Sequence[str]) -> Iterator[list[str]]:
     """Each run of periods is close enough to share one read of the store, and holds its lock only briefly."""
     chunk: list[str] = []
@@ -60,28 +78,18 @@ def draft(
     """
     checkpoint, now = Checkpoint.now(db), installation.now()
     last = {calculation.contract: calculation for calculation in values.last_calculations(db, index.name, periods)}
-    judged = {decisions.proposal_of(decision) for decision in decisions.in_force(db)}
-    old_values = OldValues(db, recheck=backfill)
+    record = _Record(db, recheck=backfill)
     data = market_data(db, index, days_of(index, periods), checkpoint, unstored=unstored)
     before: dict[str, list[Calculation]] = {period: [] for period in periods}
     for calculation in last.values():
         before[calculation.period].append(calculation)
-
-    def still_stands(old: Calculation, new: Draft, result: Result) -> bool:
-        if old.period != new.calculation.period:
-            return False
-        if old.fingerprint == new.calculation.fingerprint:
-            return True
-        if old.id in judged and raises_no_new_doubt(db, old, new):
-            return True
-        return old_values.still_stands(old, result, new.calculation.seen_at)
 
     drafts = []
     for period in periods:
         seen = seen_at or max((old.seen_at for old in before[period]), default=index.deadlines(period).runs_at)
         for result in _results(index, period, data, seen, before[period]):
             new, old = _draft_of(index, period, result, now, seen, checkpoint), last.get(result.contract)
-            if old and still_stands(old, new, result):
+            if old and record.still_stands(old, new, result):
                 drafts.append(Draft(old, new.derivation))
             else:
                 drafts.append(Draft(replace(new.calculation, entered_by=_entered_by(db, result)), new.derivation))
@@ -181,9 +189,14 @@ def _entered_by(db: Connection, result: Result) -> list[str]:
         followed = [decision for decision in decisions.listed(db) if decision.id in result.decisions]
     if result.method not in FALLBACK_METHODS and not any(decision.action in _SPECIAL_CASES for decision in followed):
         return []
-    people = {decision.who for decision in followed}
-    loaded = [delivery for delivery in deliveries.listed(db, result.deliveries) if delivery.loaded_by]
-    for delivery in loaded:
-        if any(kind == "indications" for kind, _ in deliveries.days_touched(db, delivery.id - 1, delivery.id)):
-            people.add(delivery.loaded_by)
-    return sorted(people)
+    return sorted({decision.who for decision in followed} | _who_loaded_indications(db, result.deliveries))
+
+
+def _who_loaded_indications(db: Connection, numbers: set[int]) -> set[str]:
+    people = set()
+    for delivery in deliveries.listed(db, numbers):
+        if delivery.loaded_by:
+            kinds = {kind for kind, _ in deliveries.days_touched(db, delivery.id - 1, delivery.id)}
+            if "indications" in kinds:
+                people.add(delivery.loaded_by)
+    return people

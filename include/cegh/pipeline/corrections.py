@@ -30,31 +30,52 @@ def propose_corrections(installation: Installation) -> list[Validation]:
     with installation.store.read() as db:
         swept, checkpoint = _swept(db), Checkpoint.now(db)
         rules = _described(installation.rules) if values.last_calculation_id(db) else {}
-        known = {name: housekeeping.fact(db, name) for name in rules}
-        if swept == checkpoint and known == rules:
+        rules_then = {name: housekeeping.fact(db, name) for name in rules}
+        if swept == checkpoint and rules_then == rules:
             return []
-        if any(known[name] not in (None, rules[name]) for name in rules):
+        if not rules:
+            outdated = []  # Nothing has been calculated yet.
+        elif _have_changed(rules_then, rules):
             log.warning("Calendars or parameters have changed, so every value is calculated again.")
-            affected = [(index, _all_periods(db, index, installation.now())) for index in installation.indices]
+            outdated = _every_period(db, installation)
         else:
-            touched = _touched(db, installation.rules, swept, checkpoint) if rules else set()
-            affected = [(index, _affected(db, index, touched, checkpoint)) for index in installation.indices]
+            outdated = _periods_with_news(db, installation, swept, checkpoint)
     validations = []
-    for index, periods in affected:
+    for index, periods in outdated:
         if periods:
             calculate(installation, index, periods, None)
             validations += validate(installation, index, periods)
-    # Moved on last, so that a crash repeats the work rather than skips it.
+    # The mark is moved last, so that a crash repeats the work rather than skips it.
+    _mark_as_swept(installation, checkpoint, rules)
+    if not installation.store.is_rehearsing:
+        _log_corrections(validations)
+    return validations
+
+
+def _have_changed(rules_then: dict[str, str | None], rules: dict[str, str]) -> bool:
+    return any(rules_then[name] not in (None, rules[name]) for name in rules)
+
+
+def _every_period(db: Connection, installation: Installation) -> list[tuple[AnyIndex, list[str]]]:
+    return [(index, _all_periods(db, index, installation.now())) for index in installation.indices]
+
+
+def _periods_with_news(
+    db: Connection, installation: Installation, swept: Checkpoint, checkpoint: Checkpoint
+) -> list[tuple[AnyIndex, list[str]]]:
+    touched = _touched(db, installation.rules, swept, checkpoint)
+    return [(index, _affected(db, index, touched, checkpoint)) for index in installation.indices]
+
+
+def _mark_as_swept(installation: Installation, checkpoint: Checkpoint, rules: dict[str, str]) -> None:
     with installation.store.write() as db:
         housekeeping.set_fact(db, _SWEPT, " ".join(map(str, max(checkpoint, _swept(db)))))
         for name, described in rules.items():
             housekeeping.set_fact(db, name, described)
-    if not installation.store.is_rehearsing:
-        _log_corrections([validation for validation in validations if validation.is_correction])
-    return validations
 
 
-def _log_corrections(corrections: list[Validation]) -> None:
+def _log_corrections(validations: list[Validation]) -> None:
+    corrections = [validation for validation in validations if validation.is_correction]
     if len(corrections) > _MOST_LOGGED:
         log.warning("%s published values have a proposed correction. See cegh proposals.", len(corrections))
         return

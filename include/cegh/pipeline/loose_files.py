@@ -15,7 +15,7 @@ from cegh.market.clock import utc_now
 from cegh.market.data import MarketData, Provenance
 from cegh.pipeline.deliveries.provenance import days_covered, provenance_of
 from cegh.reading.archives import read_file
-from cegh.reading.delivery import Delivery
+from cegh.reading.delivery import Delivery, Reading
 from cegh.settings import Settings
 from cegh.sources import files
 from cegh.sources.preparing import Preparer
@@ -54,20 +54,26 @@ def calculate(
     for number, delivery in enumerate(deliveries, start=1):
         entry, reading = preparer.read(delivery)
         slices += [(number, piece) for piece in reading.slices]
-        if reading.skipped:
-            log.info("%s: skipped %s", entry.name, reading.what_was_skipped)
-        not_understood = dict.fromkeys(label for piece in reading.slices for label in piece.not_understood)
-        if not_understood:
-            log.info("%s: did not understand %s", entry.name, ", ".join(not_understood))
-        provenance[number] = (
-            provenance_of(entry, days_covered(reading.slices)) if entry.feed else Provenance(entry.name)
-        )
-        made_up |= {number} if reading.made_up else set()
+        _log_what_was_not_read(entry.name, reading)
+        if entry.feed:
+            provenance[number] = provenance_of(entry, days_covered(reading.slices))
+        else:
+            provenance[number] = Provenance(entry.name)
+        if reading.made_up:
+            made_up.add(number)
     results = index.calculate(period, MarketData(slices, provenance, loose_files=True))
     for result in results:
         if made_up & result.deliveries:
             result.add(warn(Code.MADE_UP_DATA))
     return [_checked(index, period, result) for result in results]
+
+
+def _log_what_was_not_read(name: str, reading: Reading) -> None:
+    if reading.skipped:
+        log.info("%s: skipped %s", name, reading.what_was_skipped)
+    not_understood = dict.fromkeys(label for piece in reading.slices for label in piece.not_understood)
+    if not_understood:
+        log.info("%s: did not understand %s", name, ", ".join(not_understood))
 
 
 def _checked(index: AnyIndex, period: str, result: Result) -> CheckedValue:

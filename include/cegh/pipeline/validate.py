@@ -127,13 +127,7 @@ class _Validator:
         )
         for calculation in own:
             contract, revision = calculation.contract, published.get(calculation.contract)
-            # A contract that is not due shows only once there is something to publish or decide.
-            if (
-                revision
-                or calculation.value
-                or calculation.holds
-                or contract in index.due_contracts(calculation.period)
-            ):
+            if revision or _is_worth_showing(index, calculation):
                 history = [] if revision else once_retracted.get(contract, [])
                 yield self._validation(index, calculation, revision, history, wrong_scales.get(contract))
 
@@ -149,9 +143,8 @@ class _Validator:
         retraction = history[-1] if history else None
         verdict = self._verdict_on(calculation, retraction)
         state, problems = _judge(calculation, published, verdict, self._four_eyes)
-        is_a_new_value = calculation.value is not None and not (published and published.value == calculation.value)
         objections = []
-        if is_a_new_value and state in (State.READY, State.HELD):
+        if _is_a_new_value(calculation, published) and state in (State.READY, State.HELD):
             objections = self._objections(index, calculation, verdict, history, wrong_scale)
         if objections:
             problems = [*problems, *objections]
@@ -192,6 +185,19 @@ class _Validator:
         return [finding for finding in found if finding]
 
 
+def _is_worth_showing(index: AnyIndex, calculation: Calculation) -> bool:
+    """A contract that is not due shows only once there is something to publish or decide."""
+    if calculation.value or calculation.holds:
+        return True
+    return calculation.contract in index.due_contracts(calculation.period)
+
+
+def _is_a_new_value(calculation: Calculation, published: Revision | None) -> bool:
+    if calculation.value is None:
+        return False
+    return published is None or published.value != calculation.value
+
+
 def _order(calculation: Calculation) -> tuple[str, str, str, str]:
     return calculation.index_name, *contract_order(calculation.period, calculation.contract)
 
@@ -206,11 +212,15 @@ def _judge(
         return State.READY, []
     if verdict:
         return State.REJECTED, [hold(Code.REJECTED, signed=verdict.signed), *problems]
-    if four_eyes and calculation.value and (calculation.method in FALLBACK_METHODS or calculation.entered_by):
+    if four_eyes and _was_made_by_hand(calculation):
         problems.append(hold(Code.NEEDS_A_SECOND_PERSON))
     if calculation.awaited and not calculation.holds:
         return State.WAITING, problems
     return (State.HELD if problems else State.READY), problems
+
+
+def _was_made_by_hand(calculation: Calculation) -> bool:
+    return bool(calculation.value and (calculation.method in FALLBACK_METHODS or calculation.entered_by))
 
 
 def _judge_against(

@@ -1,6 +1,7 @@
 """A book from order-level data. Orders under the minimum quantity are dropped before the best is found."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
@@ -34,7 +35,7 @@ class Orders:
         self._deliveries = self._ledger.on(day)
         self._exclusions = data.decided(Action.EXCLUDE_ORDER, day, contract)
         self._reach_ns: dict[int, int] = defaultdict(int)
-        """Each delivery's last event of the day."""
+        """This has each delivery's last event of the day."""
         self._first_ns: dict[int, int] = {}
         self._read_the_orders()
         self.extents = self._extents()
@@ -45,14 +46,11 @@ class Orders:
     def book(self, window: Span, near: Span, minimum_mw: Fixed, findings: Findings) -> Book:
         ledger, book = self._ledger, Book("order-level")
         currents = {key: _with_its_end(current) for key, current in ledger.currents().items()}
+        changes = _changes(currents)
         could_count = [key for key in sorted(ledger.claims) if self._could_count(key, window, minimum_mw)]
+        book.findings += self._first_hold(could_count, currents, changes, window)
+
         findings.far_rows["orders"] = 0
-        changes = {key: later for key, later in pairwise(sorted(currents)) if key.order_id == later.order_id}
-        for key in could_count:
-            if key in currents and (doubt := self._doubt(key, currents[key], changes.get(key), window)):
-                # The first doubt is enough to hold the value, and a book may have thousands.
-                book.findings.append(doubt)
-                break
         for key, current in sorted(currents.items()):
             book.deliveries.add(current.delivery)
             order = _until_changed(current, changes.get(key))
@@ -60,10 +58,22 @@ class Orders:
                 findings.far_rows["orders"] += 1
             elif self._counts(key, current, order, minimum_mw, book, findings):
                 book.orders.append(order)
+
         dropped = ledger.claims.keys() - currents.keys()
         book.findings += ledger.about_dropped(dropped, [key for key in could_count if key in dropped])
         findings.add(*ledger.warnings)
         return book
+
+    def _first_hold(
+        self, keys: list[_Key], currents: dict[_Key, Current[Order]], changes: dict[_Key, _Key], window: Span
+    ) -> list[Finding]:
+        """One hold is enough to stop the value, and a book may have thousands."""
+        for key in keys:
+            if key in currents:
+                found = self._hold_for(key, currents[key], changes.get(key), window)
+                if found:
+                    return [found]
+        return []
 
     def _read_the_orders(self) -> None:
         start_ns, end_ns = to_ns(vienna(self._day, GAS_DAY_START)), to_ns(vienna(self._day + DAY))
@@ -103,7 +113,7 @@ class Orders:
     def _counts(
         self, key: _Key, current: Current[Order], order: Order, minimum_mw: Fixed, book: Book, findings: Findings
     ) -> bool:
-        """Says so in the derivation or the book's findings, if it does not."""
+        """Says whether the order counts. If it does not, the derivation gets the reason."""
         exclusion = self._exclusions.get(key.order_id)
         if exclusion:
             findings.leave_out(_described_order(order), f"excluded {findings.follow(exclusion)}")
@@ -115,13 +125,15 @@ class Orders:
             return True
         return False
 
-    def _doubt(self, key: _Key, current: Current[Order], change: _Key | None, window: Span) -> Finding | None:
+    def _hold_for(self, key: _Key, current: Current[Order], change: _Key | None, window: Span) -> Finding | None:
         data, order = self._data, _until_changed(current, change)
         is_in_play = current.rival or len(current.rows) > 1 or order.stands_in(window)
-        if is_in_play and (doubt := self._ledger.doubt(key, current)):
-            return doubt
+        found = self._ledger.hold_for(key, current) if is_in_play else None
+        if found:
+            return found
         rows, is_cut_short = [named_row(order, self._day)], order != current.rows[0]
-        if namesake := self._delivery_with_a_namesake(key, order, change if is_cut_short else None, window):
+        namesake = self._delivery_with_a_namesake(key, order, change if is_cut_short else None, window)
+        if namesake:
             return hold(Code.ID_NOT_UNIQUE, rows, data.named(current.source, namesake))
         if is_in_play and self._was_last_seen_before(key, min(order.valid_to_ns or window[1], window[1])):
             return hold(Code.ORDER_END_UNKNOWN, rows, data.named(current.source), undeclared=True)
@@ -144,6 +156,11 @@ class Orders:
         feed = provenance[changed.delivery].feed
         knows_it = any(c.delivery == changed.delivery or (feed and provenance[c.delivery].feed == feed) for c in claims)
         return None if knows_it and changed.row.buy == order.buy else changed.delivery
+
+
+def _changes(keys: Iterable[_Key]) -> dict[_Key, _Key]:
+    """Gives, for each version of an order that was changed, the version that follows it."""
+    return {key: later for key, later in pairwise(sorted(keys)) if key.order_id == later.order_id}
 
 
 def _with_its_end(current: Current[Order]) -> Current[Order]:

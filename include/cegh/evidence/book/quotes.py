@@ -38,41 +38,50 @@ class TopOfBook:
         far_rows = [piece.far_quotes.get(self._contract, 0) for piece in standing.values()]
         findings.far_rows["book changes"] = max(far_rows, default=0)
         book = Book("top-of-book", deliveries={delivery for delivery in standing if self._rows[delivery]})
-        if len(self._rows) == 1 and self._deliveries.is_alone(*self._rows) and not self._data.withdrawn:
-            counting = self._rows[min(self._rows)]
-        else:
-            counting = self._merged(book, window)
+        counting = self._rows[min(self._rows)] if self._has_nothing_to_merge() else self._merged(book, window)
         findings.add(*self._ledger.warnings)
-        last = {row.time_ns: row for row in counting}
-        first = {row.time_ns: row for row in reversed(counting)}
-        book.quotes = [last[instant_ns] for instant_ns in sorted(last)]
-        book.contested = {instant_ns: row for instant_ns, row in first.items() if row != last[instant_ns]}
+        book.quotes, book.contested = _last_and_first_of_each_instant(counting)
         return book
+
+    def _has_nothing_to_merge(self) -> bool:
+        return len(self._rows) == 1 and self._deliveries.is_alone(*self._rows) and not self._data.withdrawn
 
     def _merged(self, book: Book, window: Span) -> list[Quote]:
         """Gives each instant's rows from the delivery that counts for it, and adds to the book what is in doubt."""
-        ledger = self._ledger
         for delivery, rows in self._rows.items():
-            for instant_ns, last_row in {row.time_ns: row for row in rows}.items():
-                ledger.add(instant_ns, Position(self._day, instant_ns), Claim(delivery, last_row))
-        currents = ledger.currents()
+            last_rows = {row.time_ns: row for row in rows}
+            for instant_ns, row in last_rows.items():
+                self._ledger.add(instant_ns, Position(self._day, instant_ns), Claim(delivery, row))
+        currents = self._ledger.currents()
+        book.findings += self._findings_in_the_window(currents, window)
+        counting = {(current.delivery, instant_ns) for instant_ns, current in currents.items()}
+        return [row for delivery, rows in self._rows.items() for row in rows if (delivery, row.time_ns) in counting]
+
+    def _findings_in_the_window(self, currents: dict[int, Current[Quote]], window: Span) -> list[Finding]:
+        ledger = self._ledger
         opening_ns = max((instant_ns for instant_ns in currents if instant_ns <= window[0]), default=0)
         in_window = [instant_ns for instant_ns in sorted(ledger.claims) if opening_ns <= instant_ns < window[1]]
         states = {instant_ns: currents[instant_ns] for instant_ns in in_window if instant_ns in currents}
-        # The first doubt is enough to hold the value, and a book may have thousands.
-        doubt = next(filter(None, map(ledger.doubt, states, states.values())), None)
-        book.findings += filter(None, [doubt or self._feeds_disagree(list(states.values()))])
+        first_hold = self._first_hold(states)
         dropped = ledger.claims.keys() - currents.keys()
-        book.findings += ledger.about_dropped(dropped, sorted(dropped.intersection(in_window)))
-        counting = {(current.delivery, instant_ns) for instant_ns, current in currents.items()}
-        return [row for delivery, rows in self._rows.items() for row in rows if (delivery, row.time_ns) in counting]
+        about_dropped = ledger.about_dropped(dropped, sorted(dropped.intersection(in_window)))
+        return [first_hold, *about_dropped] if first_hold else about_dropped
+
+    def _first_hold(self, states: dict[int, Current[Quote]]) -> Finding | None:
+        """One hold is enough to stop the value, and a book may have thousands."""
+        for instant_ns, current in states.items():
+            found = self._ledger.hold_for(instant_ns, current)
+            if found:
+                return found
+        return self._feeds_disagree(list(states.values()))
 
     def _feeds_disagree(self, states: list[Current[Quote]]) -> Finding | None:
         """Two feeds' books must not be interleaved, even if they have no instant in common."""
         provenance = self._data.provenance
         books: dict[str, dict[int, Claim[Quote]]] = defaultdict(dict)
         for delivery in sorted(self._deliveries.standing, key=self._deliveries.saved_ns):
-            if feed := provenance[delivery].feed:
+            feed = provenance[delivery].feed
+            if feed:
                 books[feed] |= {row.time_ns: Claim(delivery, row) for row in self._rows[delivery]}
         for feed, book in books.items():
             instants = sorted(book)
@@ -84,3 +93,11 @@ class TopOfBook:
                         origins = self._data.named(current.source, other.delivery)
                         return hold(Code.BOOKS_DISAGREE, [named_row(row, self._day)], origins)
         return None
+
+
+def _last_and_first_of_each_instant(rows: list[Quote]) -> tuple[list[Quote], dict[int, Quote]]:
+    """Gives each instant's last row in order of time, and by their instant the first rows that differ from it."""
+    last = {row.time_ns: row for row in rows}
+    first = {row.time_ns: row for row in reversed(rows)}
+    differing = {instant_ns: row for instant_ns, row in first.items() if row != last[instant_ns]}
+    return [last[instant_ns] for instant_ns in sorted(last)], differing

@@ -25,33 +25,39 @@ class Position(NamedTuple):
 
 
 class Claim(NamedTuple, Generic[R]):
+    """One delivery's version of a row."""
+
     delivery: int
     row: R
     stamp: int | None = None
-    """The exchange's own timestamp or version."""
+    """This is the exchange's own timestamp or version."""
 
 
 class Current(NamedTuple, Generic[R]):
+    """The version of a row that counts."""
+
     rows: list[R]
     """Several are a contradiction that nothing puts in order."""
     delivery: int
     source: int
-    """The first delivery that had it. Messages name this one, so that they stay the same as the row is repeated."""
+    """This delivery had it first. Messages name this one, so that they stay the same as the row is repeated."""
     rival: Claim[R] | None = None
-    """A row that disagrees, and may be the right one."""
+    """This row disagrees, and may be the right one."""
 
 
 class Ledger(Generic[Key, R]):
     """What the deliveries say about one contract in one table, by the thing that each row is about."""
 
     def __init__(self, data: MarketData, table: str, contract: str) -> None:
-        self.data, self._table, self._contract = data, table, contract
+        self.data = data
+        self._table = table
+        self._contract = contract
         self.claims: dict[Key, list[Claim[R]]] = {}
         self.positions: dict[Key, Position] = {}
         self.blanks: dict[Key, list[int]] = {}
-        """The undeclared deliveries whose row for it is empty."""
+        """These are the undeclared deliveries whose row is empty."""
         self.warnings: list[Finding] = []
-        """About the rows that `doubt` was asked about."""
+        """These are about the rows that `hold_for` was asked about."""
         self._having_the_contract: set[int] = set()
         self._days: dict[date, DeliveriesOfDay] = {}
 
@@ -66,46 +72,39 @@ class Ledger(Generic[Key, R]):
         return self._days[day]
 
     def current(self, key: Key) -> Current[R] | None:
-        """Gives None if only snapshots had it that have been superseded."""
-        day, claims = self.on(self.positions[key].day), self.claims[key]
-        standing = [claim for claim in claims if claim.delivery not in day.superseded]
+        """Gives the row that counts, or None if only superseded snapshots had it."""
+        claims, standing = self.claims[key], self._standing(key)
         if not standing:
             return None
         if len(claims) == 1:
             return Current([claims[0].row], claims[0].delivery, claims[0].delivery)
-        words = self._last_words(key, standing)
-        latest = _not_certainly_earlier(words, day)
-        best = max(latest, key=lambda claim: (day.saved_ns(claim.delivery), claim.delivery))
-        together = [claim for claim in latest if self.data.loose_files or claim.delivery == best.delivery]
-        rows = {claim.row.substance: claim.row for claim in together}
-        rivals = [claim for claim in latest if claim.row.substance not in rows]
-        rival = rivals[0] if rivals else self._overridden(key, words, best)
-        source = next(claim.delivery for claim in claims if claim.row.substance in rows)
+        rows, rival = self._latest_rows_and_rival(key, standing)
+        first_to_say_it = next(claim.delivery for claim in claims if claim.row.substance in rows)
         last_to_say_it = max(claim.delivery for claim in standing if claim.row.substance in rows)
-        return Current(list(rows.values()), last_to_say_it, source, rival)
+        return Current(list(rows.values()), last_to_say_it, first_to_say_it, rival)
 
     def currents(self) -> dict[Key, Current[R]]:
         found = {key: self.current(key) for key in self.claims}
         return {key: current for key, current in found.items() if current}
 
-    def doubt(self, key: Key, current: Current[R]) -> Finding | None:
+    def hold_for(self, key: Key, current: Current[R]) -> Finding | None:
         """Gives the reason why a value that uses this row must be held, if there is one."""
-        data, row, day = self.data, current.rows[0], self.positions[key].day
         if len(current.rows) > 1:
-            having = [claim.delivery for claim in self.claims[key]] if data.loose_files else [current.delivery]
-            return hold(Code.CONTRADICTION, [named_row(own, day) for own in current.rows], data.named(*having))
+            return self._hold_for_a_contradiction(key, current)
         if current.rival:
-            rows = [named_row(row, day), named_row(current.rival.row, day)]
-            deliveries = current.delivery, current.rival.delivery
-            code = Code.NOT_UNDERSTOOD_OVERRIDES if data.provenance[current.delivery].not_understood else None
-            return hold(code or Code.ORDER_IN_DOUBT, rows, data.named(*deliveries), **undeclared(data, *deliveries))
+            return self._hold_for_a_rival(key, current, current.rival)
         self._warn_of_a_shells_order(key, current)
-        if later := self._taken_away_by(key, row):
+
+        data, row, day = self.data, current.rows[0], self.positions[key].day
+        later = self._taken_away_by(key, row)
+        if later:
             origins = data.named(current.source, later)
             return hold(Code.ROW_LEFT_OUT, [named_row(row, day)], origins, **undeclared(data, later))
-        if later := self._moved_to_another_day_by(key, current):
+        later = self._moved_to_another_day_by(key, current)
+        if later:
             return hold(Code.DAY_MAY_BE_MISTYPED, [named_row(row, day)], data.named(current.delivery, later))
-        if withdrawn := withdrawn_delivery_of(data, self._table, day, row):
+        withdrawn = withdrawn_delivery_of(data, self._table, day, row)
+        if withdrawn:
             return hold(Code.ROW_WAS_WITHDRAWN, [named_row(row, day)], data.named(current.source, withdrawn))
         return None
 
@@ -119,6 +118,36 @@ class Ledger(Generic[Key, R]):
             findings.append(hold(Code.CUT_SHORT, map(self._named, last_two), self._dropped_from_and_by(last_two[-1])))
         return findings
 
+    def _standing(self, key: Key) -> list[Claim[R]]:
+        superseded = self.on(self.positions[key].day).superseded
+        return [claim for claim in self.claims[key] if claim.delivery not in superseded]
+
+    def _latest_rows_and_rival(self, key: Key, standing: list[Claim[R]]) -> tuple[dict[Hashable, R], Claim[R] | None]:
+        """Gives the latest delivery's rows by their substance, and a row that they do not certainly replace."""
+        day = self.on(self.positions[key].day)
+        contenders = self._last_of_each_sender(key, standing)
+        latest = _not_certainly_earlier(contenders, day)
+        best = max(latest, key=lambda claim: (day.saved_ns(claim.delivery), claim.delivery))
+        together = [claim for claim in latest if self.data.loose_files or claim.delivery == best.delivery]
+        rows = {claim.row.substance: claim.row for claim in together}
+        for claim in latest:
+            if claim.row.substance not in rows:
+                return rows, claim
+        return rows, self._overridden(key, contenders, best)
+
+    def _hold_for_a_contradiction(self, key: Key, current: Current[R]) -> Finding:
+        rows = [named_row(row, self.positions[key].day) for row in current.rows]
+        having = [claim.delivery for claim in self.claims[key]] if self.data.loose_files else [current.delivery]
+        return hold(Code.CONTRADICTION, rows, self.data.named(*having))
+
+    def _hold_for_a_rival(self, key: Key, current: Current[R], rival: Claim[R]) -> Finding:
+        data, day = self.data, self.positions[key].day
+        rows = [named_row(current.rows[0], day), named_row(rival.row, day)]
+        deliveries = current.delivery, rival.delivery
+        is_understood = not data.provenance[current.delivery].not_understood
+        code = Code.ORDER_IN_DOUBT if is_understood else Code.NOT_UNDERSTOOD_OVERRIDES
+        return hold(code, rows, data.named(*deliveries), **undeclared(data, *deliveries))
+
     def _named(self, key: Key) -> NamedRow:
         return named_row(self.claims[key][-1].row, self.positions[key].day)
 
@@ -126,22 +155,24 @@ class Ledger(Generic[Key, R]):
         earlier = self.claims[key][-1].delivery
         return self.data.named(earlier, self.on(self.positions[key].day).superseded[earlier])
 
-    def _last_words(self, key: Key, standing: list[Claim[R]]) -> list[Claim[R]]:
-        """The exchange and each feed speak with one voice, of which only the last word counts."""
-        words, voices = [], defaultdict(list)
+    def _last_of_each_sender(self, key: Key, standing: list[Claim[R]]) -> list[Claim[R]]:
+        """Of the exchange and of each feed, only the last claim counts. An undeclared file stands for itself."""
+        contenders = []
+        by_sender = defaultdict(list)
         for claim in standing:
-            if voice := self._voice(claim):
-                voices[voice].append(claim)
+            sender = self._sender(claim)
+            if sender:
+                by_sender[sender].append(claim)
             else:
-                words.append(claim)
-        for claims in voices.values():
-            words += [self._as_first_said(key, claim) for claim in self._last_of_one_voice(key, claims)]
-        return sorted(words, key=lambda claim: claim.delivery)
+                contenders.append(claim)
+        for claims in by_sender.values():
+            contenders += [self._as_first_said(key, claim) for claim in self._last_of_one_sender(key, claims)]
+        return sorted(contenders, key=lambda claim: claim.delivery)
 
-    def _voice(self, claim: Claim[R]) -> str | None:
+    def _sender(self, claim: Claim[R]) -> str | None:
         return _THE_EXCHANGE if claim.stamp is not None else self.data.provenance[claim.delivery].feed
 
-    def _last_of_one_voice(self, key: Key, claims: list[Claim[R]]) -> list[Claim[R]]:
+    def _last_of_one_sender(self, key: Key, claims: list[Claim[R]]) -> list[Claim[R]]:
         newest_stamp = max(claim.stamp or 0 for claim in claims)
         newest = [claim for claim in claims if (claim.stamp or 0) == newest_stamp]
         last = _not_certainly_earlier(newest, self.on(self.positions[key].day))
@@ -150,24 +181,24 @@ class Ledger(Generic[Key, R]):
             return list({claim.delivery: claim for claim in last}.values())
         return last
 
-    def _as_first_said(self, key: Key, word: Claim[R]) -> Claim[R]:
-        """Repeating a row is no new word, so it must not undo a correction that came in between."""
-        day, first = self.on(self.positions[key].day), word
+    def _as_first_said(self, key: Key, last: Claim[R]) -> Claim[R]:
+        """Repeating a row says nothing new, so it must not undo a correction that came in between."""
+        day, first = self.on(self.positions[key].day), last
         earlier = [
             claim
             for claim in self.claims[key]
-            if self._voice(claim) == self._voice(word) and day.is_certainly_later(word.delivery, claim.delivery)
+            if self._sender(claim) == self._sender(last) and day.is_certainly_later(last.delivery, claim.delivery)
         ]
         for claim in sorted(earlier, key=lambda claim: (day.saved_ns(claim.delivery), claim.delivery), reverse=True):
-            if claim.stamp == word.stamp:
-                if claim.row.substance != word.row.substance:
+            if claim.stamp == last.stamp:
+                if claim.row.substance != last.row.substance:
                     break
                 first = claim
-        return word._replace(delivery=first.delivery)
+        return last._replace(delivery=first.delivery)
 
-    def _overridden(self, key: Key, words: list[Claim[R]], best: Claim[R]) -> Claim[R] | None:
+    def _overridden(self, key: Key, contenders: list[Claim[R]], best: Claim[R]) -> Claim[R] | None:
         """Gives an earlier row that the later one may not simply override."""
-        others = [claim for claim in words if claim.row.substance != best.row.substance]
+        others = [claim for claim in contenders if claim.row.substance != best.row.substance]
         if not others or self.data.is_rejected(others[-1].row, self.positions[key].day):
             return None
         provenance = self.data.provenance[best.delivery]
@@ -187,7 +218,7 @@ class Ledger(Generic[Key, R]):
         if (best.stamp or 0) > provenance[correction.delivery].time_ns:
             return False
         for claim in self.claims[key]:
-            if self._voice(claim) == self._voice(best):
+            if self._sender(claim) == self._sender(best):
                 has_changed_since = claim.delivery < correction.delivery and claim.row.substance != best.row.substance
                 if has_changed_since or claim.row.substance == correction.row.substance:
                     return False
@@ -202,13 +233,16 @@ class Ledger(Generic[Key, R]):
         is_older = provenance[first.delivery].time_ns < provenance[correction.delivery].time_ns
         if not (first.delivery < correction.delivery or is_older or first.stamp is not None):
             return False
-        # A file of nothing but disputed rows, picked from one of the two, was made to settle the matter.
+        return not self._was_settled_since(key, first, correction)
+
+    def _was_settled_since(self, key: Key, first: Claim[R], correction: Claim[R]) -> bool:
+        """A file of nothing but disputed rows, picked from one of the two, was made to settle the matter."""
         for claim in self.claims[key]:
             own = self._keys_of[claim.delivery]
             is_a_pick = own < self._keys_of[first.delivery] or own < self._keys_of[correction.delivery]
             if claim.delivery > correction.delivery and is_a_pick and all(map(self._is_disputed, own)):
-                return False
-        return True
+                return True
+        return False
 
     def _is_disputed(self, key: Key) -> bool:
         return len({claim.row.substance for claim in self.claims[key]}) > 1
@@ -223,8 +257,7 @@ class Ledger(Generic[Key, R]):
 
     def _taken_away_by(self, key: Key, row: R) -> int | None:
         day, instant_ns = self.on(self.positions[key].day), self.positions[key].instant_ns
-        claims = [claim for claim in self.claims[key] if claim.delivery not in day.superseded]
-        backers = [claim.delivery for claim in claims if claim.row.substance == row.substance]
+        backers = [claim.delivery for claim in self._standing(key) if claim.row.substance == row.substance]
         for blank in self.blanks.get(key, ()):
             is_older = any(day.is_certainly_older(blank, backer) for backer in backers)
             if not (is_older or blank in backers or self.data.loose_files):

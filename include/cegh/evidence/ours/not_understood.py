@@ -28,7 +28,11 @@ def check_tables(
     for (delivery, text), rows in in_parts.items():
         if rows:
             findings.add(hold(Code.EXPORT_NOT_WHOLE, rows, data.named(delivery), text=text))
-    for delivery in sorted(looked_at):
+    _note_what_was_not_understood(data, looked_at, findings)
+
+
+def _note_what_was_not_understood(data: MarketData, deliveries: set[int], findings: Findings) -> None:
+    for delivery in sorted(deliveries):
         labels = data.provenance[delivery].not_understood
         if labels:
             findings.add(note(Code.NOT_UNDERSTOOD, deliveries=data.named(delivery), text=", ".join(labels)))

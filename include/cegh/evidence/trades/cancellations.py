@@ -14,7 +14,7 @@ from cegh.findings.record import Finding, hold, named_row
 from cegh.market.clock import DAY, Span, each_day
 from cegh.market.contracts import delivery_start
 from cegh.market.data import MarketData
-from cegh.market.tables import Trade
+from cegh.market.tables import Slice, Trade
 
 UNNAMED_CANCELLATION_DAYS = 5 * DAY
 """How far apart a cancellation and the trades that share its id are compared."""
@@ -29,6 +29,14 @@ class _Cancellation(NamedTuple):
     delivery: int
     day: date
     row: Trade
+
+
+class _Namesakes(NamedTuple):
+    """The other trades that have a cancellation's id."""
+
+    rows: list[Trade]
+    has_a_far_one: bool
+    """Of a trade far from any window, nothing but the id is known."""
 
 
 class _Means(Enum):
@@ -103,6 +111,12 @@ class Cancellations:
             return Verdict()
         if means == _Means.EITHER:
             return Verdict(doubt=hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=cancellation.row.trade_id))
+        return self._verdict_of_its_own(cancellation, trade, row)
+
+    def _verdict_of_its_own(self, cancellation: _Cancellation, trade: KnownTrade, row: Trade) -> Verdict:
+        """The cancellation means this trade. It cancels it, unless there is a reason to distrust it."""
+        data, rows = self._data, [named_row(row, self._day)]
+        origin = data.named(cancellation.delivery)
         if data.provenance[cancellation.delivery].not_understood and cancellation.delivery not in trade.deliveries:
             origins = origin + data.named(trade.claims[0].delivery)
             facts = {"row": "a cancellation", "undeclared": True}
@@ -115,35 +129,33 @@ class Cancellations:
 
     def _meaning(self, cancellation: _Cancellation, trade: KnownTrade) -> _Means:
         row = cancellation.row
-        fits_ours = any(fits(row, claim.row) for claim in trade.claims)
         if cancellation.day > self._last_compared:
-            return _Means.THIS_TRADE if fits_ours else _Means.ANOTHER_TRADE
-        others, has_far_namesake = self._namesakes(cancellation, trade)
-        if row.version is not None and trade.is_from_the_exchange and not (others or has_far_namesake):
+            return _Means.THIS_TRADE if _fits_any(row, trade.rows) else _Means.ANOTHER_TRADE
+        namesakes = self._namesakes(cancellation, trade)
+        is_by_the_exchanges_id = row.version is not None and trade.is_from_the_exchange
+        if is_by_the_exchanges_id and not (namesakes.rows or namesakes.has_a_far_one):
             return _Means.THIS_TRADE
-        fitting = [other for other in others if fits(row, other)]
-        if not fits_ours:
-            return _Means.ANOTHER_TRADE if fitting else _Means.EITHER
-        # A far trade is known by its id alone, so anything fits it, except the very time of ours.
-        is_unique = not (fitting or has_far_namesake)
-        if is_unique or (_has_the_time_of(row, trade.rows) and not _has_the_time_of(row, others)):
-            return _Means.THIS_TRADE
-        return _Means.EITHER
+        return _meaning_by_its_figures(row, trade.rows, namesakes)
 
-    def _namesakes(self, cancellation: _Cancellation, ours: KnownTrade) -> tuple[list[Trade], bool]:
-        """Gives the rows of the other trades that have its id, and whether one far from any window has it."""
-        trade_id, named_contract = cancellation.row.trade_id, cancellation.row.contract
+    def _namesakes(self, cancellation: _Cancellation, ours: KnownTrade) -> _Namesakes:
+        trade_id = cancellation.row.trade_id
         rows = [row for trade in self._trades if trade is not ours for row in trade.rows if row.trade_id == trade_id]
-        has_far_namesake = trade_id in self._far_ids and cancellation.row.version is None
+        has_a_far_one = trade_id in self._far_ids and cancellation.row.version is None
+        for piece, contracts in self._other_places(cancellation):
+            rows += _active_rows(piece, trade_id, contracts)
+            if any(trade_id in piece.far_trade_ids.get(contract, ()) for contract in contracts):
+                has_a_far_one = True
+        return _Namesakes(rows, has_a_far_one)
+
+    def _other_places(self, cancellation: _Cancellation) -> Iterator[tuple[Slice, set[str]]]:
+        """Gives each slice that the cancellation may refer to, with those of its contracts that it may mean."""
+        named_contract = cancellation.row.contract
         for day in each_day(self._day - UNNAMED_CANCELLATION_DAYS, cancellation.day):
             for _, piece in self._data.slices("trades", day):
                 contracts = {named_contract} if named_contract else set(piece.contracts)
                 if day == self._day:
                     contracts.discard(self._contract)
-                namesakes = piece.trades_by_id.get(trade_id, ())
-                rows += [row for row in namesakes if row.contract in contracts and not row.cancelled]
-                has_far_namesake |= any(trade_id in piece.far_trade_ids.get(contract, ()) for contract in contracts)
-        return rows, has_far_namesake
+                yield piece, contracts
 
     def _is_taken_back_by_its_feed(self, cancellation: _Cancellation, trade: KnownTrade) -> bool:
         """In a feed of increments, the later delivery or the later line wins."""
@@ -156,8 +168,8 @@ class Cancellations:
             if self._today.is_certainly_later(claim.delivery, cancellation.delivery):
                 return True
             if claim.delivery == cancellation.delivery and cancellation.day == self._day:
-                lines = self._today.pieces[claim.delivery].trades_by_id.get(cancellation.row.trade_id, [])
-                if [line for line in lines if line in (cancellation.row, claim.row)][-1] == claim.row:
+                piece = self._today.pieces[claim.delivery]
+                if _is_the_later_line(claim.row, cancellation.row, piece):
                     return True
         return False
 
@@ -178,17 +190,50 @@ class Cancellations:
 
     def _misdirected(self, trade: KnownTrade, row: Trade) -> Finding | None:
         """A cancellation has the trade's very time and figures, but an id or contract that no trade has."""
-        pieces = self._today.pieces
-        for delivery, piece in pieces.items():
-            if row.version is not None or delivery in trade.deliveries or delivery in self._today.superseded:
+        if row.version is not None:
+            return None
+        for delivery, piece in self._today.pieces.items():
+            if delivery in trade.deliveries or delivery in self._today.superseded:
                 continue
-            for other in piece.cancellations:
-                if is_same_time(other, row) and other.price_eur_mwh == row.price_eur_mwh and fits(other, row):
-                    namesakes = [own for each in pieces.values() for own in each.trades_by_id.get(other.trade_id, ())]
-                    if not any(own.contract == other.contract and not own.cancelled for own in namesakes):
-                        rows, origin = [named_row(row, self._day)], self._data.named(delivery)
-                        return hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=other.trade_id)
+            for cancellation in piece.cancellations:
+                if _repeats_the_figures(cancellation, row) and not self._has_a_trade_of_its_own(cancellation):
+                    rows, origin = [named_row(row, self._day)], self._data.named(delivery)
+                    return hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=cancellation.trade_id)
         return None
+
+    def _has_a_trade_of_its_own(self, cancellation: Trade) -> bool:
+        pieces = self._today.pieces.values()
+        return any(_active_rows(piece, cancellation.trade_id, [cancellation.contract]) for piece in pieces)
+
+
+def _meaning_by_its_figures(cancellation: Trade, ours: Collection[Trade], namesakes: _Namesakes) -> _Means:
+    fits_another = _fits_any(cancellation, namesakes.rows)
+    if not _fits_any(cancellation, ours):
+        return _Means.ANOTHER_TRADE if fits_another else _Means.EITHER
+    if not fits_another and not namesakes.has_a_far_one:
+        return _Means.THIS_TRADE
+    # A far trade is known by its id alone, so anything fits it, except the very time of ours.
+    if _has_the_time_of(cancellation, ours) and not _has_the_time_of(cancellation, namesakes.rows):
+        return _Means.THIS_TRADE
+    return _Means.EITHER
+
+
+def _active_rows(piece: Slice, trade_id: str, contracts: Collection[str]) -> list[Trade]:
+    return [row for row in piece.trades_by_id.get(trade_id, ()) if row.contract in contracts and not row.cancelled]
+
+
+def _is_the_later_line(row: Trade, cancellation: Trade, piece: Slice) -> bool:
+    lines = [line for line in piece.trades_by_id.get(cancellation.trade_id, []) if line in (cancellation, row)]
+    return lines[-1] == row
+
+
+def _repeats_the_figures(cancellation: Trade, row: Trade) -> bool:
+    has_its_price = cancellation.price_eur_mwh == row.price_eur_mwh
+    return is_same_time(cancellation, row) and has_its_price and fits(cancellation, row)
+
+
+def _fits_any(cancellation: Trade, rows: Collection[Trade]) -> bool:
+    return any(fits(cancellation, row) for row in rows)
 
 
 def _has_the_time_of(cancellation: Trade, rows: Collection[Trade]) -> bool:

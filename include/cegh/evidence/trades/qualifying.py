@@ -69,33 +69,50 @@ class Trades:
 
     def qualifying(self, findings: Findings) -> list[QualifyingTrade]:
         """Gives those near the window that qualify in everything but their time."""
-        qualifying, left_out, dropped, far_ids = [], [], [], set(self._all_far_ids)
-        for trade, current in self._currents.items():
+        why_left_out = {trade: self._why_left_out(trade, findings) for trade in self._currents}
+        dropped = [trade for trade, why in why_left_out.items() if why == _DROPPED]
+        findings.add(*self._ledger.warnings)
+        findings.add(*self._ledger.about_dropped(dropped, list(filter(self._could_count, dropped))))
+
+        near = {trade: why for trade, why in why_left_out.items() if self._is_near(self._row_of(trade))}
+        self._record_those_left_out(near, findings)
+        self._cancellations.note_those_of_no_known_trade(list(self._currents), self._window, findings)
+        findings.far_rows["trades"] = self._count_of_far_trades()
+        return sorted(self._as_qualifying(trade) for trade, why in near.items() if not why)
+
+    def _why_left_out(self, trade: KnownTrade, findings: Findings) -> str:
+        """Gives an empty text if the trade stands. Any doubt about it is added to the findings."""
+        why, doubt = self._judge(trade, findings)
+        if doubt and self._could_count(trade):
+            findings.add(doubt)
+        else:
+            findings.add(self._may_be_two_trades(trade))
+        return why
+
+    def _as_qualifying(self, trade: KnownTrade) -> QualifyingTrade:
+        row, current = self._row_of(trade), self._currents[trade]
+        assert current and row.price_eur_mwh is not None and row.quantity_mw is not None
+        return QualifyingTrade(
+            row.time_ns, row.trade_id, row.price_eur_mwh, row.quantity_mw, row.foreign, current.source
+        )
+
+    def _record_those_left_out(self, why_left_out: dict[KnownTrade, str], findings: Findings) -> None:
+        left_out = []
+        for trade, why in why_left_out.items():
             row = self._row_of(trade)
-            why, doubt = self._judge(trade, findings)
-            if doubt and self._could_count(trade):
-                findings.add(doubt)
-            else:
-                findings.add(self._may_be_two_trades(trade))
-            if why == _DROPPED:
-                dropped.append(trade)
-            if not self._near[0] <= row.time_ns < self._near[1]:
-                far_ids.add(row.trade_id)
-                continue
-            far_ids.discard(row.trade_id)
-            if current and not why and row.price_eur_mwh is not None and row.quantity_mw is not None:
-                figures = row.price_eur_mwh, row.quantity_mw
-                qualifying.append(QualifyingTrade(row.time_ns, row.trade_id, *figures, row.foreign, current.source))
             if why or not self._is_in_window(row):
                 left_out.append((row.time_ns, _described(row), why or "outside the window"))
-        findings.add(
-            *self._ledger.warnings, *self._ledger.about_dropped(dropped, list(filter(self._could_count, dropped)))
-        )
         for _, what, why in sorted(left_out):
             findings.leave_out(what, why)
-        self._cancellations.note_those_of_no_known_trade(list(self._currents), self._window, findings)
-        findings.far_rows["trades"] = len(far_ids)
-        return sorted(qualifying)
+
+    def _count_of_far_trades(self) -> int:
+        far_ids = set(self._all_far_ids)
+        for row in map(self._row_of, self._currents):
+            if self._is_near(row):
+                far_ids.discard(row.trade_id)
+            else:
+                far_ids.add(row.trade_id)
+        return len(far_ids)
 
     def _judge(self, trade: KnownTrade, findings: Findings) -> _Judged:
         row, current = self._row_of(trade), self._currents[trade]
@@ -109,11 +126,17 @@ class Trades:
             return self._follow_exclusion(trade, findings)
         if current is None:
             return _Judged(_DROPPED)
+        return self._judge_one_that_stands(trade, current, cancellation_in_doubt, findings)
+
+    def _judge_one_that_stands(
+        self, trade: KnownTrade, current: Current[Trade], cancellation_in_doubt: Finding | None, findings: Findings
+    ) -> _Judged:
+        row = self._row_of(trade)
         if row.version is not None:
             findings.add(self._about_its_changes(trade, row))
         why = self._why_not(row)
         if len(current.rows) > 1:
-            return _Judged("stands twice with different details", self._ledger.doubt(trade, current))
+            return _Judged("stands twice with different details", self._ledger.hold_for(trade, current))
         if not why and (row.price_eur_mwh is None or row.quantity_mw is None):
             rows, origin = [named_row(row, self._day)], self._data.named(current.delivery)
             return _Judged("has no price or no quantity", hold(Code.TRADE_LACKS_A_FIGURE, rows, origin))
@@ -132,6 +155,9 @@ class Trades:
 
     def _is_in_window(self, row: Trade) -> bool:
         return self._window[0] <= row.time_ns < self._window[1]
+
+    def _is_near(self, row: Trade) -> bool:
+        return self._near[0] <= row.time_ns < self._near[1]
 
     def _excluded_trades(self) -> dict[KnownTrade, Decision]:
         excluded: dict[KnownTrade, Decision] = {}
@@ -176,7 +202,8 @@ class Trades:
     def _doubt(self, trade: KnownTrade, current: Current[Trade]) -> Finding | None:
         data, row = self._data, current.rows[0]
         rows = [named_row(row, self._day)]
-        if namesake := self._delivery_with_a_namesake(trade, current):
+        namesake = self._other_trade_with_its_id(trade, row) or self._far_trade_with_its_id(trade, current)
+        if namesake:
             return hold(Code.ID_NOT_UNIQUE, rows, data.named(current.source, namesake))
         for delivery, piece in self._deliveries.standing.items():
             if delivery in trade.deliveries or not self._deliveries.is_certainly_later(delivery, current.delivery):
@@ -185,22 +212,28 @@ class Trades:
             if elsewhere:
                 origins = data.named(current.source, delivery)
                 return hold(Code.TRADE_MAY_HAVE_MOVED, rows, origins, other_contract=elsewhere)
-        return self._ledger.doubt(trade, current)
+        return self._ledger.hold_for(trade, current)
 
-    def _delivery_with_a_namesake(self, trade: KnownTrade, current: Current[Trade]) -> int | None:
-        """It may be another trade with the same id, or this one with its time mended."""
+    def _other_trade_with_its_id(self, trade: KnownTrade, row: Trade) -> int | None:
+        """Gives the delivery of what may be another trade, or this one with its time mended."""
+        if self._standing_ids[row.trade_id] < 2:
+            return None
+        for other, current in self._currents.items():
+            is_another = other is not trade and other not in self._exclusions
+            if current and is_another and self._row_of(other).trade_id == row.trade_id:
+                return current.source
+        return None
+
+    def _far_trade_with_its_id(self, trade: KnownTrade, current: Current[Trade]) -> int | None:
+        """Gives a delivery that has the id far from the window, unless this trade has certainly replaced that one."""
         row = current.rows[0]
-        if self._standing_ids[row.trade_id] > 1:
-            for other, its_current in self._currents.items():
-                is_another = other is not trade and other not in self._exclusions
-                if its_current and is_another and self._row_of(other).trade_id == row.trade_id:
-                    return its_current.source
-        if row.version is None:
-            for delivery, ids in self._far_ids.items():
-                is_an_earlier_export = delivery in trade.deliveries and delivery != current.delivery
-                is_mended_since = self._deliveries.is_certainly_later(current.delivery, delivery)
-                if row.trade_id in ids and not (is_an_earlier_export or is_mended_since):
-                    return delivery
+        if row.version is not None:
+            return None
+        for delivery, ids in self._far_ids.items():
+            is_an_earlier_export = delivery in trade.deliveries and delivery != current.delivery
+            is_mended_since = self._deliveries.is_certainly_later(current.delivery, delivery)
+            if row.trade_id in ids and not (is_an_earlier_export or is_mended_since):
+                return delivery
         return None
 
 

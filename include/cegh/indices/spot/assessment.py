@@ -10,7 +10,7 @@ from cegh.evidence.plausible import Limits, Price
 from cegh.evidence.spot import Criteria, SpotEvidence
 from cegh.evidence.spot_checks import UsedPrice, check_against_neighbour, check_markets, contracts_not_in_calendar
 from cegh.findings.codes import Code
-from cegh.findings.record import NamedRow, hold, note, warn, whole_day
+from cegh.findings.record import Finding, NamedRow, hold, note, warn, whole_day
 from cegh.indices import ceghedi
 from cegh.indices.ceghedi import CeghediParameters, TheoreticalPrice, Traded
 from cegh.indices.result import Drawing, Result
@@ -169,23 +169,33 @@ class Assessment:
         given = current_indications(self._data, self._day, self._contract, result, external=False)
         if not given:
             return self._entered_price()
-        prices = [indication.eur_mwh for indication in given]
-        outliers = ceghedi.outliers(prices, self._parameters, result)
-        for indication in given:
-            if indication.eur_mwh in outliers:
-                result.leave_out(f"indication from {indication.named.name} at {indication.named.price}", "outlier")
-        kept = [indication for indication in given if indication.eur_mwh not in outliers]
-        rows = [indication.named for indication in given]
-        origins = [delivery for indication in given for delivery in indication.deliveries]
+        kept = self._without_outliers(given)
+        result.add(self._hold_for_disagreement(given, kept))
         if not kept:
-            result.add(hold(Code.ALL_OUTLIERS, rows, origins))
             return None
-        limit = ceghedi.outlier_limit(prices, self._parameters)
-        if len(kept) == 2 and exact(abs(kept[0].eur_mwh - kept[1].eur_mwh)) > limit:
-            result.add(hold(Code.INDICATIONS_APART, [indication.named for indication in kept], origins))
         self._use("indications", kept)
         result.add(warn(Code.FROM_INDICATIONS))
         return ceghedi.chief_trader_price([indication.eur_mwh for indication in kept], result)
+
+    def _without_outliers(self, given: list[UsedPrice]) -> list[UsedPrice]:
+        outliers = ceghedi.outliers([indication.eur_mwh for indication in given], self._parameters, self.result)
+        kept = []
+        for indication in given:
+            if indication.eur_mwh in outliers:
+                self.result.leave_out(f"indication from {indication.named.name} at {indication.named.price}", "outlier")
+            else:
+                kept.append(indication)
+        return kept
+
+    def _hold_for_disagreement(self, given: list[UsedPrice], kept: list[UsedPrice]) -> Finding | None:
+        origins = [delivery for indication in given for delivery in indication.deliveries]
+        if not kept:
+            return hold(Code.ALL_OUTLIERS, [indication.named for indication in given], origins)
+        # Of two indications, neither can be shown to be the outlier.
+        limit = ceghedi.outlier_limit([indication.eur_mwh for indication in given], self._parameters)
+        if len(kept) == 2 and exact(abs(kept[0].eur_mwh - kept[1].eur_mwh)) > limit:
+            return hold(Code.INDICATIONS_APART, [indication.named for indication in kept], origins)
+        return None
 
     def _entered_price(self) -> TheoreticalPrice | None:
         entries = list(self._data.decided(Action.ENTER_PRICE, self._day, self._contract).values())

@@ -42,22 +42,38 @@ class Stretch(NamedTuple):
         }
 
 
+class _Side:
+    """The buy or the sell orders, in a heap whose top is the best."""
+
+    def __init__(self, *, highest_is_best: bool) -> None:
+        self._sign = -1 if highest_is_best else 1
+        self._heap: list[tuple[Fixed, Fixed, int]] = []
+
+    def add(self, order: Order) -> None:
+        heapq.heappush(self._heap, (self._sign * order.price_eur_mwh, order.quantity_mw, order.valid_to_ns or _NEVER))
+
+    def best_at(self, instant_ns: int) -> tuple[Fixed | None, Fixed | None]:
+        """Gives the best price and its quantity. An order that has ended leaves only once it comes to the top."""
+        while self._heap:
+            signed_price, quantity_mw, valid_to_ns = self._heap[0]
+            if valid_to_ns > instant_ns:
+                return self._sign * signed_price, quantity_mw
+            heapq.heappop(self._heap)
+        return None, None
+
+
 def best_bid_and_ask(orders: list[Order], start_ns: int) -> Iterator[Quote]:
-    """An order that has ended leaves its heap only once it comes to the top."""
+    """Gives the top of the book at each instant at which an order begins or ends."""
     entering: dict[int, list[Order]] = defaultdict(list)
     for order in orders:
         entering[max(order.valid_from_ns, start_ns)].append(order)
-    bids: list[tuple[Fixed, Fixed, int]] = []
-    asks: list[tuple[Fixed, Fixed, int]] = []
-    for at in sorted({*entering, *(order.valid_to_ns for order in orders if order.valid_to_ns)}):
-        for order in entering.get(at, ()):
-            sign, side = (-1, bids) if order.buy else (1, asks)
-            heapq.heappush(side, (sign * order.price_eur_mwh, order.quantity_mw, order.valid_to_ns or _NEVER))
-        for side in (bids, asks):
-            while side and side[0][2] <= at:
-                heapq.heappop(side)
-        bid = (-bids[0][0], bids[0][1]) if bids else (None, None)
-        yield Quote(at, "", *bid, *(asks[0][:2] if asks else (None, None)))
+    ends_ns = {order.valid_to_ns for order in orders if order.valid_to_ns}
+    bids, asks = _Side(highest_is_best=True), _Side(highest_is_best=False)
+    for instant_ns in sorted(entering.keys() | ends_ns):
+        for order in entering.get(instant_ns, ()):
+            side = bids if order.buy else asks
+            side.add(order)
+        yield Quote(instant_ns, "", *bids.best_at(instant_ns), *asks.best_at(instant_ns))
 
 
 def stretches_of(changes: Iterable[Quote], span: Span, minimum_mw: Fixed, maximum_spread: Fixed) -> list[Stretch]:

@@ -38,16 +38,11 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
         assessments = [self._assess(data, day, contract) for contract in self.due_contracts(period)]
         # The last contract that is due is the next exchange day's, with which later values are compared.
         data.remembered[self, day] = assessments[-1].price
-        # Saturday and Sunday get a value only from trades or orders of their own.
-        for contract in map(str, self.rules.spot.weekend_days_fixed_on(day)):
-            if _has_rows(data, day, contract):
-                assessment = self._assess(data, day, contract)
-                if assessment.has_trades_or_suitable_orders:
-                    assessments.append(assessment)
-        prices = [assessment.price for assessment in assessments if assessment.price]
+        assessments += self._assess_weekend_days(data, day)
+        sound_prices = [each.price for each in assessments if each.price and not each.price.in_doubt]
         for assessment in assessments:
             if assessment.price and not data.is_replay:
-                same_day = [other for other in prices if other is not assessment.price and not other.in_doubt]
+                same_day = [other for other in sound_prices if other is not assessment.price]
                 assessment.compare_with(self._neighbour(data, assessment.price, same_day))
             assessment.finish(self.rules.spot, seen_at)
         return [assessment.result for assessment in assessments]
@@ -71,6 +66,12 @@ class Ceghedi(Index[CeghediParameters], DailyJob):
 
     def _assess(self, data: MarketData, day: date, contract: str) -> Assessment:
         return Assessment(data, day, contract, self.parameters_on(day))
+
+    def _assess_weekend_days(self, data: MarketData, day: date) -> list[Assessment]:
+        """Saturday and Sunday get a value only from trades or orders of their own."""
+        contracts = map(str, self.rules.spot.weekend_days_fixed_on(day))
+        assessments = [self._assess(data, day, contract) for contract in contracts if _has_rows(data, day, contract)]
+        return [assessment for assessment in assessments if assessment.has_trades_or_suitable_orders]
 
     def _neighbour(self, data: MarketData, price: Price, same_day: list[Price]) -> Price | None:
         """Gives the last Day price that is not in doubt; or else another contract of the day, or the next day's."""

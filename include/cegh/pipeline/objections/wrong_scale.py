@@ -44,14 +44,18 @@ def holds_for_a_wrong_scale(db: Connection, index: AnyIndex, unpublished: Sequen
 
 
 def continuing_a_hold(history: Iterable[Link], limits: Limits) -> dict[str, Finding]:
+    """Holds each value that is a leap away from the last sound one, if an earlier such value is held."""
     holds: dict[str, Finding] = {}
     base: Link | None = None
     first_held: Link | None = None
     for link in history:
-        is_on_another_scale = base is not None and not link.is_published and limits.is_leap(link.value, base.value)
-        if is_on_another_scale and link.is_held:
-            first_held = first_held or link
-        elif is_on_another_scale and base and first_held:
+        if base is None or link.is_published:
+            # A first value is held by the leap after it, and may be the right one all the same.
+            base, first_held = link, None
+        elif link.is_held:
+            if first_held is None and limits.is_leap(link.value, base.value):
+                first_held = link
+        elif first_held and limits.is_leap(link.value, base.value):
             holds[link.contract] = hold(
                 Code.SCALE_STILL_HELD,
                 distance=distance(link.value, base.value),
@@ -59,7 +63,6 @@ def continuing_a_hold(history: Iterable[Link], limits: Limits) -> dict[str, Find
                 base_value=fixed_text(base.value),
                 first_held=first_held.contract,
             )
-        # A first value is held by the leap after it, and may be the right one all the same.
-        elif link.is_published or not link.is_held or base is None:
+        else:
             base, first_held = link, None
     return holds

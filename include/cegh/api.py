@@ -119,7 +119,8 @@ def load(*inputs: Input, feed: str | None = None) -> pd.DataFrame:
         propose_corrections(installation)
     if not outcomes:
         raise UsageError("There is nothing to load. Give DataFrames, files or folders with files.")
-    if errors := [str(outcome) for outcome in outcomes if isinstance(outcome, UnreadableError)]:
+    errors = [str(outcome) for outcome in outcomes if isinstance(outcome, UnreadableError)]
+    if errors:
         raise UnreadableError(" ".join(errors))
     records = [json_fields.of_loaded(outcome) for outcome in outcomes if isinstance(outcome, Loaded)]
     return pd.DataFrame(records, columns=list(json_fields.LOADED_COLUMNS))

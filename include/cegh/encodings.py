@@ -5,17 +5,27 @@ import hashlib
 
 
 def as_utf8(content: bytes) -> bytes:
-    """From UTF-8, UTF-16 or Windows-1252; with plain line ends and no byte-order mark. Raises a UnicodeError."""
+    """Converts UTF-8, UTF-16 or Windows-1252, and gives plain line ends. It may raise a UnicodeError."""
+    content = _without_mark_in_utf8(content)
+    if b"\r" not in content:
+        return content  # This spares two passes over a large file.
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _without_mark_in_utf8(content: bytes) -> bytes:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16").encode()
-    elif content[:200].count(0) > len(content[:200]) // 3 and any(content[:200]):
-        content = content.decode("utf-16-be" if content[0] == 0 else "utf-16-le").encode()
-    elif not (content := content.removeprefix(codecs.BOM_UTF8)).isascii():
+        return content.decode("utf-16").encode()
+    start = content[:200]
+    if any(start) and start.count(0) > len(start) // 3:
+        # In UTF-16 without a byte-order mark, every other byte of plain text is zero.
+        return content.decode("utf-16-be" if start[0] == 0 else "utf-16-le").encode()
+    content = content.removeprefix(codecs.BOM_UTF8)
+    if not content.isascii():
         try:
             content.decode()
         except UnicodeDecodeError:
-            content = content.decode("cp1252").encode()
-    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content
+            return content.decode("cp1252").encode()
+    return content
 
 
 def sha256(content: bytes) -> str:

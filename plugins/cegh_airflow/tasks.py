@@ -202,13 +202,9 @@ class Publish(_IndexSensor):
             outcome = run(installation, index, period, backfill=is_backfill(context))
             why = _log(outcome.validations)
             _label(context, outcome.validations)
-            out = {
-                validation.calculation.contract: validation.published.value
-                for validation in outcome.validations
-                if validation.published and validation.state == State.PUBLISHED
-            }
+            out = _published_values(outcome.validations)
             behind = {unsent.destination.name for unsent in outcome.unsent}
-            sent = [d.name for d in destinations_of(installation, [index]) if d.name not in behind]
+            sent = [each.name for each in destinations_of(installation, [index]) if each.name not in behind]
             log.info("Up to date: %s.", ", ".join(sent) or "no destination")
             unsent_why = [unsent.why for unsent in outcome.unsent if unsent.destination.holds_up_runs]
             if unsent_why or not set(index.due_contracts(period)) <= set(out):
@@ -219,6 +215,14 @@ class Publish(_IndexSensor):
             describe_event(installation, context, index)
         context["ti"].xcom_push("result", "; ".join(index.line(*pair) for pair in out.items()))
         return PokeReturnValue(True, out)
+
+
+def _published_values(validations: Sequence[Validation]) -> dict[str, str]:
+    return {
+        validation.calculation.contract: validation.published.value
+        for validation in validations
+        if validation.published and validation.state == State.PUBLISHED
+    }
 
 
 class LoadSettlements(BaseSensorOperator):

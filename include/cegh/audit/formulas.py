@@ -35,7 +35,8 @@ def workbook_of(value: PublishedValue, derivation: Derivation) -> bytes:
         rows = iter(range(3, 10**6))
 
         def step(label: str, formula: str) -> str:
-            sheet.write_string(row := next(rows), 0, label)
+            row = next(rows)
+            sheet.write_string(row, 0, label)
             # No result is stored, so whatever shows was calculated by the reader's own program.
             sheet.write_formula(row, 1, f"={formula}", figures, "")
             return f"B{row + 1}"

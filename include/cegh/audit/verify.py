@@ -153,7 +153,8 @@ class Verification:
     def _folder(self) -> Iterator[Difference | str]:
         installation = self._installation
         with installation.store.read() as db:
-            if found := mismatch(installation, db):
+            found = mismatch(installation, db)
+            if found:
                 yield f"{found.detail} {found.advice}"
         for destination in destinations_of(installation, installation.indices):
             if isinstance(destination, Files):

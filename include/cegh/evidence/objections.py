@@ -47,7 +47,8 @@ def rejected_input(
 ) -> Finding | None:
     """The hold for a value that uses what caused a rejection. `approved_since` is by the rejection's number."""
     for decision, value_name, cause in rejections:
-        if used := sorted((cause & inputs).difference(approved_since.get(decision.id, ()))):
+        used = sorted((cause & inputs).difference(approved_since.get(decision.id, ())))
+        if used:
             code = Code.ROW_WAS_REJECTED if decision.action == Action.REJECT else Code.ROW_WAS_RETRACTED
             rows = [row.named for row in used]
             return hold(code, rows, proposal=decision.target, value_name=value_name, signed=decision.signed.rstrip("."))

@@ -95,7 +95,8 @@ def _month(day: date) -> str:
 
 def _leave_out_untraded_days(series: list[Series], result: Result) -> None:
     front = series[0]
-    if unknown := [day for day in front.prices_eur_mwh if day not in front.volumes_mwh]:
+    unknown = [day for day in front.prices_eur_mwh if day not in front.volumes_mwh]
+    if unknown:
         result.add(hold(Code.VOLUME_UNKNOWN, front.rows_on(unknown)))
     untraded = [day for day, volume in front.volumes_mwh.items() if volume == 0]
     for day in untraded:

@@ -125,7 +125,8 @@ class FuturesIndex(Index[P], Generic[P]):
         reference = parameters.reference_price_eur_mwh
         percent = self.average_price(series, parameters, result) / Fraction(reference) * 100
         result.step(f"Divided by the reference price of {reference}, times 100", percent)
-        result.step("Rounded to 3 decimals", value := round_half_away(percent))
+        value = round_half_away(percent)
+        result.step("Rounded to 3 decimals", value)
         return value
 
     def _gather(self, period: str, data: MarketData, until: date) -> tuple[Result, list[Series], FuturesCalendar]:
@@ -157,8 +158,12 @@ class FuturesIndex(Index[P], Generic[P]):
         return str(front) if self.assessment_period(front, self.rules.futures)[1] == day else None
 
     def periods(self, first: date, last: date) -> Iterator[str]:
-        front = Futures.containing(first := max(first, self.first_day), self.months) + 1
-        while (day := self.assessment_period(front, self.rules.futures)[1]) <= last:
+        first = max(first, self.first_day)
+        front = Futures.containing(first, self.months) + 1
+        while True:
+            _, day = self.assessment_period(front, self.rules.futures)
+            if day > last:
+                return
             if day >= first:
                 yield str(front)
             front += 1

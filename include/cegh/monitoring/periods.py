@@ -49,6 +49,16 @@ def of_values(validations: Iterable[Validation], now: datetime) -> list[Incident
     return found
 
 
+def _details_and_missing_values(
+    index: AnyIndex, period: str, validations: Sequence[Validation]
+) -> tuple[list[str], int]:
+    if not validations:
+        runs_at = index.deadlines(period).runs_at
+        return [f"Its run should have started at {spoken(runs_at)}."], len(index.due_contracts(period))
+    details = [in_short(validation) for validation in validations]
+    return details, sum(not validation.is_correction for validation in validations)
+
+
 def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], now: datetime) -> Incident | None:
     """`validations` are those of the period's values that are not out as calculated."""
     times = index.deadlines(period)
@@ -59,12 +69,7 @@ def of_period(index: AnyIndex, period: str, validations: Sequence[Validation], n
     if code is None:
         return None
 
-    if validations:
-        details = [in_short(validation) for validation in validations]
-        missing_values = sum(not validation.is_correction for validation in validations)
-    else:
-        details = [f"Its run should have started at {spoken(times.runs_at)}."]
-        missing_values = len(index.due_contracts(period))
+    details, missing_values = _details_and_missing_values(index, period, validations)
     if missing_values:
         details.append(f"It {'was' if now >= times.due_by else 'is'} due by {spoken(times.due_by)} Vienna time.")
     needs_a_run = bool(ready) and now >= times.give_up_at

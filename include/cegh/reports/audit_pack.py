@@ -45,7 +45,8 @@ def audit_pack(installation: Installation, index: AnyIndex, period: str) -> byte
         pack = pack_of(installation, db, index, period)
         members = {name: deliveries.content(db, entry) for name, entry in pack.files.items()}
     members |= dict(_documents(pack)) | {_RECORD: pack.model_dump_json(indent=1).encode()}
-    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in (members | {_SUMS: _sums(members)}).items():
             archive.writestr(name, content)
     return stream.getvalue()

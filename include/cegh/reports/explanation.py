@@ -1,5 +1,6 @@
 """A value with everything that went into it."""
 
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -55,11 +56,7 @@ def explain(installation: Installation, index: AnyIndex, period: str, revision: 
         reviews = decisions.reviews(db)
         for contract in sorted(contracts, key=partial(contract_order, period)):
             history = values.all_revisions(db, index.name, [contract])
-            revisions = []
-            for recorded in history:
-                # A mark ends with the next revision.
-                is_marked = recorded is history[-1] and recorded.key in reviews
-                revisions.append(published_value(index, recorded, demo=demo, under_review=is_marked))
+            revisions = _as_published(index, history, reviews, demo=demo)
             for shown, recorded in zip(revisions, history, strict=True):
                 if shown.revision == (revision or len(history)):
                     explained.append(_explanation(db, shown, revisions, recorded.calculation_id, demo=demo))
@@ -67,9 +64,21 @@ def explain(installation: Installation, index: AnyIndex, period: str, revision: 
             if validation and validation.state != State.PUBLISHED and not revision:
                 explained.append(_explanation(db, validation, revisions, validation.calculation.id, demo=demo))
     if not explained:
-        advice = f"has not been calculated; try cegh run {index.name} {period}"
-        raise NotCalculatedError(f"{index.name} {period} {f'has no revision {revision}' if contracts else advice}.")
+        if contracts:
+            raise NotCalculatedError(f"{index.name} {period} has no revision {revision}.")
+        raise NotCalculatedError(f"{index.name} {period} has not been calculated; try cegh run {index.name} {period}.")
     return explained
+
+
+def _as_published(
+    index: AnyIndex, history: Sequence[values.Revision], reviews: Container[object], *, demo: bool
+) -> list[PublishedValue]:
+    revisions = []
+    for recorded in history:
+        # A mark ends with the next revision.
+        is_marked = recorded is history[-1] and recorded.key in reviews
+        revisions.append(published_value(index, recorded, demo=demo, under_review=is_marked))
+    return revisions
 
 
 def _explanation(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, time
 from decimal import Decimal
 from difflib import get_close_matches
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cegh.errors import printable
 from cegh.indices import INDICES, JOBS
@@ -52,16 +52,25 @@ def _parameters(settings: Settings, now: datetime) -> Iterator[Doubt]:
     for name, changes in settings.rules.parameters.items():
         index, usual = INDICES[name](settings.rules), INDICES[name].parameter_type()
         for change in changes:
-            if change["from"] > vienna_day(now) + _LONGEST_NOTICE:
-                yield Doubt(f"parameters.{name}.from", str(change["from"]), "The change does not apply for years.")
+            since = change["from"]
+            if since > vienna_day(now) + _LONGEST_NOTICE:
+                yield Doubt(f"parameters.{name}.from", str(since), "The change does not apply for years.")
             for key in sorted(change.keys() - {"from"}):
-                given, default = getattr(index.parameters_on(change["from"]), key), getattr(usual, key)
-                if len({str(other[key]) for other in changes if other["from"] == change["from"] and key in other}) > 1:
-                    yield Doubt(f"parameters.{name}.{key}", str(given), f"It is set twice from {change['from']}.")
-                elif isinstance(given, time) and given < _EARLIEST_LIKELY_TIME:
-                    yield Doubt(f"parameters.{name}.{key}", str(given), f"That is in the morning; usual is {default}.")
-                elif isinstance(given, Decimal | int) and max(given, default) >= _SLIPPED_DECIMAL * min(given, default):
-                    yield Doubt(f"parameters.{name}.{key}", str(given), f"That is far from the usual {default}.")
+                given = getattr(index.parameters_on(since), key)
+                from_that_day = {str(other[key]) for other in changes if other["from"] == since and key in other}
+                why = (
+                    f"It is set twice from {since}." if len(from_that_day) > 1 else _why_odd(given, getattr(usual, key))
+                )
+                if why:
+                    yield Doubt(f"parameters.{name}.{key}", str(given), why)
+
+
+def _why_odd(given: Any, default: Any) -> str:
+    if isinstance(given, time) and given < _EARLIEST_LIKELY_TIME:
+        return f"That is in the morning; usual is {default}."
+    if isinstance(given, Decimal | int) and max(given, default) >= _SLIPPED_DECIMAL * min(given, default):
+        return f"That is far from the usual {default}."
+    return ""
 
 
 def _others(settings: Settings, now: datetime) -> Iterator[Doubt]:
@@ -73,8 +82,8 @@ def _others(settings: Settings, now: datetime) -> Iterator[Doubt]:
         for key, days in changes:
             for day in sorted(day for day in days if day > vienna_day(now) + _LONGEST_NOTICE or day.year < 2010):
                 yield Doubt(f"calendar.{market}.{key}", str(day), "Its year may be mistyped.")
-    if stray := settings.stray_database:
-        why = f"The store is found only from this working directory. Write sqlite:///{stray}."
+    if settings.stray_database:
+        why = f"The store is found only from this working directory. Write sqlite:///{settings.stray_database}."
         yield Doubt("database_url", "a relative path", why)
 
 
@@ -85,6 +94,7 @@ def _unread() -> Iterator[Doubt]:
         meant = get_close_matches(name, known, 1, 0.85) if name != variable.upper() else []
         if meant and name not in known:
             yield Doubt(printable(variable), "set", f"It is ignored. The setting is CEGH_{meant[0]}.")
-    if not (path := settings_file()).exists():
+    path = settings_file()
+    if not path.exists():
         for other in sorted(path.parent.glob(f"{path.name}.txt")):
             yield Doubt(other.name, "there", f"It is ignored. Rename it to {path.name}.")

@@ -29,7 +29,8 @@ def load_settings() -> Settings:
     try:
         text = as_utf8(path.read_bytes()).decode() if os.environ.get("CEGH_CONFIG") or path.exists() else ""
         given = _parsed(text)
-        if private := [key for key in given if key.startswith("_")]:
+        private = [key for key in given if key.startswith("_")]
+        if private:
             raise UsageError(f"A setting in {path} is wrong: {printable(private[0])}: is no known setting.")
         settings = Settings(**given)
     except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
@@ -66,7 +67,8 @@ def _check_clocks(settings: Settings, name: str) -> None:
 
 def _check_rules(settings: Settings) -> None:
     for table, names, known in (("times", settings.times, JOBS), ("parameters", settings.parameters, INDICES)):
-        if unknown := set(names) - set(known):
+        unknown = set(names) - set(known)
+        if unknown:
             raise UsageError(f"The setting {table}.{min(unknown)} names none of {', '.join(known)}.")
     for name in sorted({*settings.times, *settings.parameters}):
         if name in settings.parameters:

@@ -124,7 +124,8 @@ class CalendarChanges(_Table):
 
     @model_validator(mode="after")
     def _no_day_twice(self) -> Self:
-        if both := self.opened & self.closed:
+        both = self.opened & self.closed
+        if both:
             raise ValueError(f"{min(both)} is both opened and closed")
         return self
 
@@ -180,7 +181,8 @@ class Settings(BaseSettings):
     @property
     def store_url(self) -> str:
         url = self.database_url.get_secret_value().strip() if self.database_url else "sqlite:///cegh.db"
-        if not (found := _SQLITE.fullmatch(url)):
+        found = _SQLITE.fullmatch(url)
+        if not found:
             return url
         return f"{found[1]}{self.stray_database or self.home / Path(found[2]).expanduser()}{found[3]}"
 

@@ -96,7 +96,8 @@ class EexApi(Source):
             )
         # A book that lagged on its own evening looked whole.
         yield from self._spot(requests, job, [before]) if needed_a_book else ()
-        if lost := [gap for gap in requests.gaps if began_at and gap.last >= vienna_day(began_at)]:
+        lost = [gap for gap in requests.gaps if began_at and gap.last >= vienna_day(began_at)]
+        if lost:
             raise SourceError(f"{lost[0]} If that is meant, lower the setting lookback_days.")
 
     def _try(self, what: str | None, batches: Iterable[Batch]) -> bool:

@@ -4,7 +4,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cegh.errors import NotSubscribedError, SourceError, UnreadableError, printable
 from cegh.indices import INDICES, kept_span
@@ -21,7 +21,7 @@ _DAYS_TRIED = 3
 _AFTERNOON = {"timeFrom": "13:00:00.000", "timeTo": "18:00:00.000"}
 
 
-class Finding(NamedTuple):
+class Checked(NamedTuple):
     check: str
     ok: bool
     detail: str
@@ -31,30 +31,36 @@ class _Route(NamedTuple):
     title: str
     request: Callable[[date], tuple[str, dict[str, str]]]
     if_missing: str = ""
-    """What goes without it. Empty if a run needs it."""
+    """This says what is lost without the route. It is empty if a run needs the route."""
 
 
-def check_source(source: Requests, rules: Rules, today: date) -> Iterator[Finding]:
-    for market, checks in (("derivatives", _futures), ("spot", _spot)):
+def check_source(source: Requests, rules: Rules, today: date) -> Iterator[Checked]:
+    for market in ("derivatives", "spot"):
         try:
-            listed = [day for day in source.trade_dates(market) if day <= today]
-            if not (dates := [day for day in listed if day >= today - CALENDAR_DAYS * DAY]):
-                raise SourceError(f"EEX lists no {market} trade date in the last year.")
-            yield Finding(f"{market}: token and area", True, f"{len(listed)} trade dates, {listed[0]} to {listed[-1]}")
-            yield from checks(source, rules, dates)
-            calendar = rules.calendar(market)
-            # Today's data may not be there yet.
-            days = [day for day in listed if calendar.is_open(day) and day < today] or listed
-            yield from (_try(source, rules, route, days) for route in _routes(source, market))
+            yield from _market(source, rules, market, today)
         except SourceError as error:
-            yield Finding(f"{market}: access", False, str(error))
+            yield Checked(f"{market}: access", False, str(error))
     yield from _official_indices(source, rules, today)
 
 
-def _finding(check: str, faults: list[str], agreed: str) -> Finding:
+def _market(source: Requests, rules: Rules, market: str, today: date) -> Iterator[Checked]:
+    listed = [day for day in source.trade_dates(market) if day <= today]
+    last_year = [day for day in listed if day >= today - CALENDAR_DAYS * DAY]
+    if not last_year:
+        raise SourceError(f"EEX lists no {market} trade date in the last year.")
+    yield Checked(f"{market}: token and area", True, f"{len(listed)} trade dates, {listed[0]} to {listed[-1]}")
+    compare_reference_data = _spot if market == "spot" else _futures
+    yield from compare_reference_data(source, rules, last_year)
+    # Today's data may not be there yet.
+    days = [day for day in listed if rules.calendar(market).is_open(day) and day < today] or listed
+    for route in _routes(source, market):
+        yield _try(source, rules, route, days)
+
+
+def _checked(check: str, faults: list[str], agreed: str) -> Checked:
     faults = list(dict.fromkeys(faults))
     more = f"; and {len(faults) - 10} more" if len(faults) > 10 else ""
-    return Finding(check, not faults, "; ".join(faults[:10]) + more if faults else agreed)
+    return Checked(check, not faults, "; ".join(faults[:10]) + more if faults else agreed)
 
 
 def _routes(source: Requests, market: str) -> list[_Route]:
@@ -82,8 +88,8 @@ def _routes(source: Requests, market: str) -> list[_Route]:
     ]
 
 
-def _try(source: Requests, rules: Rules, route: _Route, days: list[date]) -> Finding:
-    """On one of the last days. The first day is found by halving, so a gap in between would not show."""
+def _try(source: Requests, rules: Rules, route: _Route, days: list[date]) -> Checked:
+    """Tries the route on one of the last days. The first day is found by halving, so a gap would not show."""
     causes: list[str] = []
 
     def rows_on(day: date) -> int:
@@ -98,39 +104,44 @@ def _try(source: Requests, rules: Rules, route: _Route, days: list[date]) -> Fin
         return rows
 
     for known in range(len(days) - 1, max(len(days) - 1 - _DAYS_TRIED, -1), -1):
-        if rows := rows_on(days[known]):
+        rows = rows_on(days[known])
+        if rows:
             first = days[bisect_left(days, True, hi=known, key=lambda day: rows_on(day) > 0)]
-            return Finding(route.title, True, f"{rows} rows read for {days[known]}; goes back to {first}")
-    return Finding(route.title, bool(route.if_missing), ", so ".join(filter(None, [causes[0], route.if_missing])))
+            return Checked(route.title, True, f"{rows} rows read for {days[known]}; goes back to {first}")
+    return Checked(route.title, bool(route.if_missing), ", so ".join(filter(None, [causes[0], route.if_missing])))
 
 
-def _futures(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Finding]:
+def _futures(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Checked]:
     ours, theirs = set(rules.futures.days(dates[0], dates[-1])), set(dates)
     faults = [f"{day} is open only {'for us' if day in ours else 'at EEX'}" for day in sorted(ours ^ theirs)]
-    yield _finding("futures calendar", faults, f"agrees from {dates[0]} to {dates[-1]}")
+    yield _checked("futures calendar", faults, f"agrees from {dates[0]} to {dates[-1]}")
 
     rows = source.reference_data("derivatives", dates[-1])
     codes = source.codes.month, source.codes.quarter
     faults = [str(wrong_code(code, rows)) for code in codes if code not in {row.get("ShortCode") for row in rows}]
-    yield _finding("futures codes", faults, f"{' and '.join(codes)} are listed")
+    yield _checked("futures codes", faults, f"{' and '.join(codes)} are listed")
+    yield _last_trading_days(rows, source.codes.month, rules)
 
+
+def _last_trading_days(rows: list[dict[str, Any]], month_code: str, rules: Rules) -> Checked:
     faults, compared = [], 0
     for row in rows:
         maturity, last_day = str(row.get("Maturity")), row.get("EndDate") or row.get("ExpiryDate")
         is_outright = row.get("InstrumentType", "Simple Instrument") == "Simple Instrument"
-        if row.get("ShortCode") == source.codes.month and is_outright and last_day and maturity.isdigit():
+        if row.get("ShortCode") == month_code and is_outright and last_day and maturity.isdigit():
             month = Futures(date(int(maturity[:4]), int(maturity[4:]), 1), MONTH)
             compared += 1
-            if last_day != str(our_day := rules.futures.last_trading_day(month)):
+            our_day = rules.futures.last_trading_day(month)
+            if last_day != str(our_day):
                 faults.append(f"{month} ends on {last_day} at EEX, and on {our_day} for us")
-    yield _finding("last trading days", faults if compared else ["EEX lists none"], f"{compared} months agree")
+    return _checked("last trading days", faults if compared else ["EEX lists none"], f"{compared} months agree")
 
 
-def _spot(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Finding]:
+def _spot(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Checked]:
     # Spot trades around the clock, so EEX may list more dates than there are exchange days.
     ours = rules.spot.days(dates[0], dates[-1])
     faults = [f"{day} is open only for us" for day in ours if day not in dates]
-    yield _finding("spot calendar", faults, f"EEX lists all our exchange days from {dates[0]} to {dates[-1]}")
+    yield _checked("spot calendar", faults, f"EEX lists all our exchange days from {dates[0]} to {dates[-1]}")
 
     # The contracts listed before a holiday show whether EEX treats it as one.
     eves = [day for day in ours if (rules.spot.after(day) - day).days != (3 if day.weekday() == 4 else 1)]
@@ -142,28 +153,29 @@ def _spot(source: Requests, rules: Rules, dates: list[date]) -> Iterator[Finding
         for contract in rules.spot.contracts_fixed_on(day):
             if contract not in listed:
                 faults.append(f"on {day} EEX lists no {contract} under the codes {', '.join(source.codes.spot)}")
-    yield _finding("spot codes and contracts", faults, f"agree on {len(days)} days, {len(eves)} before holidays")
+    yield _checked("spot codes and contracts", faults, f"agree on {len(days)} days, {len(eves)} before holidays")
 
 
-def _official_indices(source: Requests, rules: Rules, today: date) -> Iterator[Finding]:
+def _official_indices(source: Requests, rules: Rules, today: date) -> Iterator[Checked]:
     mapped = source.codes.indices
     try:
-        names = sorted(
-            printable(row) for row in source.client.get(f"/idx/{source.market}/").rows if isinstance(row, str)
-        )
+        rows = source.client.get(f"/idx/{source.market}/").rows
     except SourceError as error:
-        yield Finding("official indices (/idx)", not mapped, f"not available: {error}")
+        yield Checked("official indices (/idx)", not mapped, f"not available: {error}")
         return
-    likely = [name for name in names if re.search(r"(?i)eod|edi|fm|fq|front|ref", name)]
-    offered = (
-        f"candidates: {', '.join(likely + [name for name in names if name not in likely])}" if names else "none listed"
-    )
-    yield Finding("official indices (/idx)", True, f"{offered}; map them to {', '.join(INDICES)} in eex_codes.indices")
+    names = sorted(printable(row) for row in rows if isinstance(row, str))
+    likely_first = sorted(names, key=lambda name: not re.search(r"(?i)eod|edi|fm|fq|front|ref", name))
+    offered = f"candidates: {', '.join(likely_first)}" if names else "none listed"
+    yield Checked("official indices (/idx)", True, f"{offered}; map them to {', '.join(INDICES)} in eex_codes.indices")
     for name, index in mapped.items():
-        try:
-            batches = source.official_index(name, today - 100 * DAY, today)
-            rows = sum(read(reply, source.codes, kept_span(rules)).rows_read for batch in batches for reply in batch)
-            faults = [] if rows else [f"EEX has no value of {printable(name)} from the last 100 days"]
-        except (SourceError, UnreadableError) as error:
-            rows, faults = 0, [str(error)]
-        yield _finding(f"official {index} (/idxs)", faults, f"{rows} values read")
+        yield _official_values(source, rules, name, index, today)
+
+
+def _official_values(source: Requests, rules: Rules, name: str, index: str, today: date) -> Checked:
+    try:
+        batches = source.official_index(name, today - 100 * DAY, today)
+        rows = sum(read(reply, source.codes, kept_span(rules)).rows_read for batch in batches for reply in batch)
+        faults = [] if rows else [f"EEX has no value of {printable(name)} from the last 100 days"]
+    except (SourceError, UnreadableError) as error:
+        rows, faults = 0, [str(error)]
+    return _checked(f"official {index} (/idxs)", faults, f"{rows} values read")

@@ -170,7 +170,8 @@ class Requests:
         rows = _records(self.client.get(f"/rd/{market}/{self.market}/{day}"))
         # Holidays can be products of their own, under codes that no setting names.
         shown = {str(row.get("ShortCode")): _PRODUCTS.get(str(row.get("Product"))) for row in rows if market == "spot"}
-        if new := {code: product for code, product in shown.items() if product and code not in self.codes.spot}:
+        new = {code: product for code, product in shown.items() if product and code not in self.codes.spot}
+        if new:
             self.codes = self.codes.model_copy(update={"spot": self.codes.spot | dict(sorted(new.items()))})
         return rows
 
@@ -197,7 +198,8 @@ class Requests:
             return {}
         listed: dict[str, set[Spot]] = defaultdict(set)
         for row in rows:
-            if contract := self.spot_contract(row):
+            contract = self.spot_contract(row)
+            if contract:
                 listed[row["ShortCode"]].add(contract)
         due = calendar.contracts_fixed_on(day)
         _refuse_a_wrong_code(due, listed, rows, self.codes)

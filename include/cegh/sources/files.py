@@ -53,7 +53,8 @@ def files_in(folder: Folder, *, uploads_too: bool = False) -> list[File]:
 
 def saved_at(path: Path) -> datetime | None:
     with suppress(FolderError):  # reading it will say why
-        if file := LocalFolder(path.parent).stat(path.name):
+        file = LocalFolder(path.parent).stat(path.name)
+        if file:
             return file.modified_at
     return None
 

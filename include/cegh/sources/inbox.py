@@ -59,7 +59,8 @@ class Inbox(Source):
 
     def diagnose(self) -> str:
         folder = self.installation.inbox
-        if found := files.files_in(folder):
+        found = files.files_in(folder)
+        if found:
             self._content(min(found, key=lambda file: file.size))
         return f"Files in {folder.address}: {len(found)}."
 

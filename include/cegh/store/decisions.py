@@ -13,7 +13,8 @@ from cegh.store.schema import decisions
 
 
 def add(db: Connection, new: Iterable[Decision]) -> None:
-    if rows := linked(db, decisions, map(vars, new)):
+    rows = linked(db, decisions, map(vars, new))
+    if rows:
         db.execute(insert(decisions), rows)
 
 

@@ -238,7 +238,8 @@ def stored_slices(db: Connection, reread_by: Mapping[int, Rereading | None]) -> 
     query = select(slices.c.delivery_id, *_STORED).where(slices.c.delivery_id.in_(_listed_out(reread_by)))
     found = defaultdict(list)
     for delivery, *columns in db.execute(query):
-        if _counts((piece := StoredSlice(*columns)).kind, delivery, reread):
+        piece = StoredSlice(*columns)
+        if _counts(piece.kind, delivery, reread):
             found[delivery].append(piece)
     return {delivery: sorted(pieces) for delivery, pieces in found.items()}
 

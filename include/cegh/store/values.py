@@ -324,7 +324,8 @@ def acknowledge(db: Connection, destination: str, sent: Sequence[Revision], now:
     numbers = [revision.id for revision in sent]
     among = receipts.c.revision_id.between(min(numbers), max(numbers))
     known = set(db.scalars(select(receipts.c.revision_id).where(receipts.c.destination == destination, among)))
-    if new := [number for number in numbers if number not in known]:
+    new = [number for number in numbers if number not in known]
+    if new:
         db.execute(
             insert(receipts), [{"destination": destination, "revision_id": n, "acknowledged_at": now} for n in new]
         )

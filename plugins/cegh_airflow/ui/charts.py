@@ -38,34 +38,46 @@ def _seconds(clock: str) -> float:
 
 
 def window_chart(derivation: dict[str, Any], book: dict[str, Any], value: str | None) -> dict[str, Any] | None:
-    """The calculation period: bid and ask, the valid stretches, the qualifying trades and the value."""
+    """Draws the calculation period: bid and ask, the valid stretches, the qualifying trades and the value."""
     stretches, trades = book["stretches"], derivation["inputs"].get("trades", [])
-    prices = [stretch[side] for stretch in stretches for side in ("bid_eur_mwh", "ask_eur_mwh") if stretch[side]]
-    prices += [trade["price_eur_mwh"] for trade in trades]
+    prices = _prices_in(stretches, trades)
     if not prices:
         return None
-    start, end = (_seconds(derivation[bound][11:19]) for bound in ("window_start", "window_end"))
-    x, (y, levels) = Scale(start, end, LEFT, RIGHT), vertical([float(price) for price in [*prices, value] if price])
-    drawn = [
-        stretch
-        | {
-            "x1": x(_seconds(stretch["from"])),
-            "x2": x(_seconds(stretch["from"]) + float(stretch["seconds"])),
-            "bid": stretch["bid_eur_mwh"] and y(stretch["bid_eur_mwh"]),
-            "ask": stretch["ask_eur_mwh"] and y(stretch["ask_eur_mwh"]),
-        }
-        for stretch in stretches
-    ]
+    start = _seconds(derivation["window_start"][11:19])
+    end = _seconds(derivation["window_end"][11:19])
+    x = Scale(start, end, LEFT, RIGHT)
+    y, levels = vertical([*prices, float(value)] if value else prices)
+    ticks = range(int(start), int(end) + 1, 60 * max(1, round((end - start) / 300)))
+    return {
+        "levels": levels,
+        "labels": [(x(second), f"{second // 3600:02}:{second // 60 % 60:02}") for second in ticks],
+        "stretches": [_drawn_stretch(stretch, x, y) for stretch in stretches],
+        "trades": _dots(trades, x, y),
+        "value": value and y(value),
+    }
+
+
+def _prices_in(stretches: list[dict[str, str]], trades: list[dict[str, str]]) -> list[float]:
+    prices = [stretch[side] for stretch in stretches for side in ("bid_eur_mwh", "ask_eur_mwh")]
+    prices += [trade["price_eur_mwh"] for trade in trades]
+    return [float(price) for price in prices if price]
+
+
+def _drawn_stretch(stretch: dict[str, Any], x: Scale, y: Scale) -> dict[str, Any]:
+    start = _seconds(stretch["from"])
+    return stretch | {
+        "x1": x(start),
+        "x2": x(start + float(stretch["seconds"])),
+        "bid": stretch["bid_eur_mwh"] and y(stretch["bid_eur_mwh"]),
+        "ask": stretch["ask_eur_mwh"] and y(stretch["ask_eur_mwh"]),
+    }
+
+
+def _dots(trades: list[dict[str, Any]], x: Scale, y: Scale) -> list[dict[str, Any]]:
+    """A dot's area grows with its trade's quantity."""
     largest = max((float(trade["quantity_mw"]) for trade in trades), default=1)
-    dots = [
-        trade
-        | {
-            "x": x(_seconds(trade["time"])),
-            "y": y(trade["price_eur_mwh"]),
-            "r": round(3 + 5 * math.sqrt(float(trade["quantity_mw"]) / largest), 1),
-        }
-        for trade in trades
-    ]
-    minutes = range(int(start), int(end) + 1, 60 * max(1, round((end - start) / 300)))
-    labels = [(x(second), f"{second // 3600:02}:{second // 60 % 60:02}") for second in minutes]
-    return {"levels": levels, "labels": labels, "stretches": drawn, "trades": dots, "value": value and y(value)}
+    dots = []
+    for trade in trades:
+        radius = round(3 + 5 * math.sqrt(float(trade["quantity_mw"]) / largest), 1)
+        dots.append(trade | {"x": x(_seconds(trade["time"])), "y": y(trade["price_eur_mwh"]), "r": radius})
+    return dots

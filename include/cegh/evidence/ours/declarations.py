@@ -32,10 +32,12 @@ def declaration_warnings(
         for day in days:
             for feed, delivered in _by_feed(data, table, day, contract_kind).items():
                 delivery = _as_of_the_evening(data, delivered, day)
-                if columns := [name for name in _new_columns(data, delivery) if name not in told[feed]]:
+                columns = [name for name in _new_columns(data, delivery) if name not in told[feed]]
+                if columns:
                     told[feed].update(columns)
                     yield warn(Code.NEW_COLUMN, (), data.named(delivery), feed=feed, columns=", ".join(columns))
-                if emptied := _emptied_by_only(data, delivered):
+                emptied = _emptied_by_only(data, delivered)
+                if emptied:
                     yield warn(Code.ONLY_LEFT_NOTHING, (), data.named(emptied), feed=feed)
 
 

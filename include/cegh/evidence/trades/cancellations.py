@@ -130,12 +130,12 @@ class Cancellations:
     def _meaning(self, cancellation: _Cancellation, trade: KnownTrade) -> _Means:
         row = cancellation.row
         if cancellation.day > self._last_compared:
-            return _Means.THIS_TRADE if _fits_any(row, trade.rows) else _Means.ANOTHER_TRADE
+            return _Means.THIS_TRADE if _fits_the_trade(row, trade) else _Means.ANOTHER_TRADE
         namesakes = self._namesakes(cancellation, trade)
         is_by_the_exchanges_id = row.version is not None and trade.is_from_the_exchange
         if is_by_the_exchanges_id and not (namesakes.rows or namesakes.has_a_far_one):
             return _Means.THIS_TRADE
-        return _meaning_by_its_figures(row, trade.rows, namesakes)
+        return _meaning_by_its_figures(row, trade, namesakes)
 
     def _namesakes(self, cancellation: _Cancellation, ours: KnownTrade) -> _Namesakes:
         trade_id = cancellation.row.trade_id
@@ -206,14 +206,14 @@ class Cancellations:
         return any(_active_rows(piece, cancellation.trade_id, [cancellation.contract]) for piece in pieces)
 
 
-def _meaning_by_its_figures(cancellation: Trade, ours: Collection[Trade], namesakes: _Namesakes) -> _Means:
-    fits_another = _fits_any(cancellation, namesakes.rows)
-    if not _fits_any(cancellation, ours):
+def _meaning_by_its_figures(cancellation: Trade, ours: KnownTrade, namesakes: _Namesakes) -> _Means:
+    fits_another = any(fits(cancellation, row) for row in namesakes.rows)
+    if not _fits_the_trade(cancellation, ours):
         return _Means.ANOTHER_TRADE if fits_another else _Means.EITHER
     if not fits_another and not namesakes.has_a_far_one:
         return _Means.THIS_TRADE
     # A far trade is known by its id alone, so anything fits it, except the very time of ours.
-    if _has_the_time_of(cancellation, ours) and not _has_the_time_of(cancellation, namesakes.rows):
+    if _has_the_time_of(cancellation, ours.rows) and not _has_the_time_of(cancellation, namesakes.rows):
         return _Means.THIS_TRADE
     return _Means.EITHER
 
@@ -232,8 +232,8 @@ def _repeats_the_figures(cancellation: Trade, row: Trade) -> bool:
     return is_same_time(cancellation, row) and has_its_price and fits(cancellation, row)
 
 
-def _fits_any(cancellation: Trade, rows: Collection[Trade]) -> bool:
-    return any(fits(cancellation, row) for row in rows)
+def _fits_the_trade(cancellation: Trade, trade: KnownTrade) -> bool:
+    return any(fits(cancellation, claim.row) for claim in trade.claims)
 
 
 def _has_the_time_of(cancellation: Trade, rows: Collection[Trade]) -> bool:

@@ -44,7 +44,8 @@ def file_feed_checks(installation: Installation) -> Iterator[Check]:
         by_feeds[tuple(feeds.matching(file.name, INBOX_ORIGIN))].append(file)
     for name in names:
         yield _check_of(name, installation, by_feeds)
-    if undeclared := by_feeds.get(()):
+    undeclared = by_feeds.get(())
+    if undeclared:
         yield Check("files of no feed", True, f"{_counted(undeclared)}. They are read as undeclared files.")
 
 

@@ -105,16 +105,24 @@ def _columns(sample: Sample, guess: Guess) -> Iterator[str]:
 
 def _words(sample: Sample, guess: Guess) -> Iterator[str]:
     for field, heading in guess.headings.items():
-        texts = sample.columns[heading]
-        if field in MEANINGS and not {text.lower() for text in texts} <= set(MEANINGS[field]):
-            meanings = {text: text.lower() if text.lower() in MEANINGS[field] else OPEN_QUESTION for text in texts}
-            choices = " or ".join(map(_text, MEANINGS[field]))
-            yield _line(f"words.{field}", _table(meanings), f"{choices}; add the words that these files lack")
+        if field in MEANINGS:
+            yield from _words_of_a_flag(field, sample.columns[heading])
         elif field == "contract" and guess.table != "official":
-            meanings = {text: _kind_named(text) for text in texts if text and not _is_a_contract(text, guess.table)}
-            if meanings:
-                examples = '"DA", "WE", "SAT" or "SUN"' if guess.table != "settlements" else '"M+1", "Q+2" or "2025-03"'
-                yield _line("words.contract", _table(meanings), f"like {examples}; leave other products out with only")
+            yield from _words_of_contracts(guess.table, sample.columns[heading])
+
+
+def _words_of_a_flag(field: str, texts: Iterable[str]) -> Iterator[str]:
+    meanings = {text: text.lower() if text.lower() in MEANINGS[field] else OPEN_QUESTION for text in texts}
+    if OPEN_QUESTION in meanings.values():
+        choices = " or ".join(map(_text, MEANINGS[field]))
+        yield _line(f"words.{field}", _table(meanings), f"{choices}; add the words that these files lack")
+
+
+def _words_of_contracts(table: str, texts: Iterable[str]) -> Iterator[str]:
+    meanings = {text: _kind_named(text) for text in texts if text and not _is_a_contract(text, table)}
+    if meanings:
+        examples = '"M+1", "Q+2" or "2025-03"' if table == "settlements" else '"DA", "WE", "SAT" or "SUN"'
+        yield _line("words.contract", _table(meanings), f"like {examples}; leave other products out with only")
 
 
 def _is_a_contract(text: str, table: str) -> bool:

@@ -34,16 +34,21 @@ def trial_of(delivery: Delivery, feed: str, settings: Settings, most_rows: int) 
     slices = [piece for piece in reading.slices if piece.kind == settings.feeds[feed].table]
     rows = list(islice((_shown(row, piece.day) for piece in slices for row in piece.rows), most_rows))
     remarks = [*_what_was_read(reading, slices, feed), _what_it_covers(entry, slices, settings.feeds[feed])]
+    remarks += _about_its_path(delivery, feed, settings)
+    return Trial(rows, list(rows[0]) if rows else [], remarks)
+
+
+def _about_its_path(delivery: Delivery, feed: str, settings: Settings) -> Iterator[str]:
     pattern = settings.feeds[feed].files
     in_the_inbox = path_within_the_inbox(delivery.name, settings) if pattern else None
-    matching = Feeds(settings).matching(
-        in_the_inbox or delivery.name, INBOX_ORIGIN if in_the_inbox else delivery.origin
-    )
+    if in_the_inbox:
+        matching = Feeds(settings).matching(in_the_inbox, INBOX_ORIGIN)
+    else:
+        matching = Feeds(settings).matching(delivery.name, delivery.origin)
     if pattern and feed not in matching:
-        remarks.append(f"Its path does not match {pattern}, so where it is now it would not be read as this feed.")
+        yield f"Its path does not match {pattern}, so where it is now it would not be read as this feed."
     elif len(matching) > 1:
-        remarks.append(f"The feeds {' and '.join(matching)} match its name, so it would be refused.")
-    return Trial(rows, list(rows[0]) if rows else [], remarks)
+        yield f"The feeds {' and '.join(matching)} match its name, so it would be refused."
 
 
 def _shown(row: Any, day: date) -> dict[str, Any]:
@@ -73,7 +78,8 @@ def _what_was_read(reading: Reading, slices: list[Slice], feed: str) -> Iterator
         yield f"Skipped: {why} ({count})."
     for what in sorted({getattr(row, "foreign", "") for row in rows} - {""}):
         yield f"Some rows have {what}, which is not ours. Leave them out with only, or explain it with words."
-    if new := reading.observed.new_columns:
+    new = reading.observed.new_columns
+    if new:
         yield f"Not declared, and so warned of: {', '.join(new)}. Name each in columns, only or ignore of feeds.{feed}."
 
 

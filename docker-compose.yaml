@@ -1,4 +1,4 @@
-# `make env` writes the .env that this file needs. See docs/operations.md.
+# `make env` writes the .env that this file needs. See docs/installing.md.
 
 x-environment: &environment
   AIRFLOW__CORE__EXECUTOR: CeleryExecutor

@@ -5,15 +5,21 @@ from pathlib import Path
 
 import pytest
 
-from scripts.local_airflow import LocalAirflow, free_port
+from scripts.local_airflow import ROOT, LocalAirflow, free_port
 from tests.support.airflow import Api, eventually
 from tests.support.data import CORRECTION, DAY, DAYS_OF_Q1_2024, FEBRUARY_2019, QUARTERS_2024, full_day, settlements
 from tests.support.docs import blocks
 from tests.support.site import save
 
 
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.py")}
+
+
 @pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("released/*")), ids=lambda path: path.name)
 def test_they_parse_and_run_and_the_docs_downstream_dag_reads_the_value(tmp_path, release):
+    if contents(release) == contents(ROOT / "dags"):
+        pytest.skip("these are today's DAG files, which test_scheduler.py runs")
     shutil.copytree(release, tmp_path / "dags")
     (downstream,) = (text for language, text in blocks("examples.md") if language == "python")
     save(tmp_path / "dags/downstream.py", downstream)
@@ -29,7 +35,7 @@ def test_they_parse_and_run_and_the_docs_downstream_dag_reads_the_value(tmp_path
     try:
         airflow.start()
         api = Api(airflow.url, "admin", airflow.password())
-        api.await_dags(9)
+        api.await_dags(len(list((tmp_path / "dags").glob("*.py"))))
         periods = {"eod": DAY, "fm22": "2019-03", "fq22": "2024-Q1", "fm_reference": "2019-03"}
         runs = [api.trigger(f"cegh_{name}", period=period) for name, period in periods.items()]
         assert [api.outcome(run, 400) for run in runs] == ["success"] * 4

@@ -1,4 +1,4 @@
-"""Release 1.0.0, from this repository's history, is upgraded by the docs' steps while runs are under way."""
+"""Release 1.1.0, from this repository's history, is upgraded by the docs' steps while runs are under way."""
 
 import io
 import json
@@ -15,7 +15,9 @@ from tests.support.airflow import Api, eventually
 from tests.support.data import CORRECTED, CORRECTION, DAY, FEBRUARY_2019, full_day
 from tests.support.site import save
 
-RELEASE = "e24b932"
+RELEASE = "ed3292a"
+
+LEAP_DAY = "2025-03-13"
 
 
 @pytest.fixture
@@ -33,7 +35,21 @@ def install(airflow, tree):
     airflow.run("cegh-install-dags", airflow.environment["AIRFLOW__CORE__DAGS_FOLDER"])
 
 
-def test_a_waiting_run_and_an_open_request_go_on_and_nothing_is_told_twice(tmp_path, released, web):
+def proposals(airflow):
+    return json.loads(airflow.run("cegh", "proposals", "--format", "json"))
+
+
+def approve_a_leap(airflow, path):
+    """A made-up price of ten times that of two days before is held, and an operator lets it go out."""
+    save(path, full_day(400, LEAP_DAY, "DA 2025-03-14"))
+    airflow.run("cegh", "load", str(path))
+    airflow.run("cegh", "run", "ceghedi", LEAP_DAY, statuses=(1,))
+    (held,) = proposals(airflow)
+    assert (held["state"], held["proposed_value"]) == ("held", "400.000")
+    airflow.run("cegh", "approve", str(held["proposal"]), "--reason", "made up")
+
+
+def test_an_approval_stands_a_waiting_run_and_a_request_go_on_and_nothing_is_told_twice(tmp_path, released, web):
     yesterday = datetime.now(ZoneInfo("Europe/Vienna")).date() - timedelta(1)
     home, late = tmp_path / "cegh", f"DA {yesterday + timedelta(1)}"
     connections = {
@@ -59,13 +75,15 @@ def test_a_waiting_run_and_an_open_request_go_on_and_nothing_is_told_twice(tmp_p
         return [(body["line"], body["revision"]) for body in web.taken("/website")]
 
     install(airflow, released)
-    assert airflow.run("cegh", "--version") == "1.0.0\n"
+    assert airflow.run("cegh", "--version") == "1.1.0\n"
     airflow.run("airflow", "db", "migrate")
     airflow.run("cegh", "run", "ceghedi", DAY)
+    approve_a_leap(airflow, tmp_path / "leap.csv")
+    airflow.run("cegh", "audit-pack", "ceghedi", LEAP_DAY, "--output", str(tmp_path / "pack.zip"))
     try:
         airflow.start()
         api = Api(airflow.url, "admin", airflow.password())
-        api.await_dags(8)
+        api.await_dags(9)
         waiting = eventually(lambda: api.runs("cegh_eod", "scheduled"))[0]
         assert api.outcome(api.trigger("cegh_fm22", period="2019-03")) == "success"
         save(home / "inbox/correction.csv", CORRECTION, age=30)
@@ -78,8 +96,9 @@ def test_a_waiting_run_and_an_open_request_go_on_and_nothing_is_told_twice(tmp_p
         files = {path: path.read_bytes() for path in (home / "published").glob("*.txt")}
 
         install(airflow, ROOT)
-        assert airflow.run("cegh", "--version") != "1.0.0\n"
+        assert airflow.run("cegh", "--version") != "1.1.0\n"
         airflow.run("cegh", "verify")
+        airflow.run("cegh", "verify", str(tmp_path / "pack.zip"))
         airflow.start()
         api = Api(airflow.url, "admin", airflow.password())
         api.await_dags()
@@ -100,9 +119,12 @@ def test_a_waiting_run_and_an_open_request_go_on_and_nothing_is_told_twice(tmp_p
         ("03-19 100.000 %", 1),
         (f"03-19 {CORRECTED} %", 2),
         ("DA 2025-03-12 40.000 EUR/MWh", 1),
+        ("DA 2025-03-14 400.000 EUR/MWh", 1),
         (f"{late} 40.000 EUR/MWh", 1),
     ]
     assert len(told()) == len(set(told()))
     assert {key.partition(":")[0] for _, key in told()} == {"period", "history"}
     assert {("cleared", f"period:ceghedi:{yesterday}"), ("cleared", "history:fm22")} <= set(told())
+    assert {key for _, key in told() if "2025" in key or key == "history:ceghedi"} == set()
+    assert [record for record in proposals(airflow) if record["period"] == LEAP_DAY] == []
     airflow.run("cegh", "verify")

@@ -11,13 +11,19 @@ import sys
 import time
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from datetime import datetime
+from functools import cache
 from typing import NamedTuple
+from unittest.mock import patch
 from zoneinfo import ZoneInfo
 
 import time_machine
+import typer.main
 
 from cegh import cli
 from cegh.installation import Installation
+
+# Typer would build all the commands anew for each call, which takes longer than most of them run.
+typer.main.get_command = cache(typer.main.get_command)
 
 
 class Done(NamedTuple):
@@ -42,6 +48,17 @@ class Done(NamedTuple):
     @property
     def values(self):
         return {record["contract"]: record["value"] for record in self.json}
+
+
+def run_cegh(*arguments):
+    """Runs `cegh` in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with patch.object(sys, "argv", ["cegh", *map(str, arguments)]), redirect_stdout(out), redirect_stderr(err):
+        try:
+            cli.run()
+        except SystemExit as stop:
+            return Done(stop.code or 0, out.getvalue(), err.getvalue())
+    raise AssertionError("the command did not exit")
 
 
 def at_a_terminal(*arguments, typed=""):
@@ -122,14 +139,7 @@ class Site:
         return save(self.folder / "files" / name, content, at=saved)
 
     def text(self, *arguments):
-        out, err = io.StringIO(), io.StringIO()
-        self._monkeypatch.setattr(sys, "argv", ["cegh", *map(str, arguments)])
-        with redirect_stdout(out), redirect_stderr(err):
-            try:
-                cli.run()
-            except SystemExit as stop:
-                return Done(stop.code or 0, out.getvalue(), err.getvalue())
-        raise AssertionError("the command did not exit")
+        return run_cegh(*arguments)
 
     def __call__(self, *arguments):
         return self.text(*arguments, "--format", "json")

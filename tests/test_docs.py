@@ -30,7 +30,8 @@ def test_the_worked_examples(site, monkeypatch):
 
 
 def test_the_interface_lists_the_whole_python_api():
-    assert set(re.findall(r"`cegh\.(\w+)", (ROOT / "docs/interface.md").read_text())) == set(cegh.__all__)
+    section = (ROOT / "docs/interface.md").read_text().partition("\n## Python\n")[2].partition("\n## ")[0]
+    assert set(re.findall(r"`cegh\.(\w+)", section)) == set(cegh.__all__)
 
 
 def test_links_between_the_docs_lead_somewhere():

@@ -7,7 +7,7 @@ from cegh.errors import CeghError, NotCalculatedError, StoreError, UnreadableErr
 if TYPE_CHECKING:
     from cegh.api import Explained, calculate, exchange_days, explain, load, settlements, values
 
-__version__ = "1.2.0.dev0"
+__version__ = "1.2.0"
 __all__ = [
     "CeghError",
     "Explained",

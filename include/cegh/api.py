@@ -41,7 +41,7 @@ _VALUES_COLUMNS = (*_SHARED_COLUMNS, *_REVISION_COLUMNS, "findings", *TIMING_COL
 _DAY_COLUMNS = ("period", "gas_day", *DELIVERY_COLUMNS)
 
 Bound = str | int | date
-"""A year, quarter or month of delivery; or a calculation day."""
+"""This is a year, quarter or month of delivery; or a calculation day."""
 Input = pd.DataFrame | str | os.PathLike[str]
 
 
@@ -51,7 +51,7 @@ class Explained:
 
     text: str
     records: list[dict[str, Any]] = field(compare=False)
-    """The objects of `cegh explain --format json`."""
+    """These are the objects of `cegh explain --format json`."""
 
     def __repr__(self) -> str:
         return self.text
@@ -68,7 +68,7 @@ def values(
     *,
     by_gas_day: bool = False,
 ) -> pd.DataFrame:
-    """The published values, each at its last revision; or as they were published at `as_of`.
+    """Gives the published values, each at its last revision; or as they were published at `as_of`.
 
     With `by_gas_day` there is one row for each gas day, and a date in `start` or `end` means a gas day.
     """
@@ -87,7 +87,7 @@ def values(
 
 
 def calculate(index: str, period: str | date, *inputs: Input, feed: str | None = None) -> pd.DataFrame:
-    """Calculate and check a period from frames, files or folders. Stores nothing.
+    """Calculates and checks a period from frames, files or folders. It stores nothing.
 
     With `feed`, every input is read by that feed's declaration.
     """
@@ -141,7 +141,7 @@ def _paths_and_deliveries(inputs: Sequence[Input], call: str = "") -> list[Path 
 
 
 def explain(index: str, period: str | date, revision: int | None = None) -> Explained:
-    """The derivation of the last revision and of any open proposal; or of the revision asked for."""
+    """Gives the derivation of the last revision and of any open proposal; or of the revision asked for."""
     with Installation(create=False) as installation:
         found = explanation.explain(installation, installation.index(index), _text(period) or "", revision)
     return Explained(
@@ -151,7 +151,7 @@ def explain(index: str, period: str | date, revision: int | None = None) -> Expl
 
 
 def settlements(start: str | date, end: str | date) -> pd.DataFrame:
-    """The settlement prices that stand for these trading days, both included. They are not checked."""
+    """Gives the settlement prices that stand for these trading days, both included. They are not checked."""
     with Installation(create=False) as installation:
         found = listings.settlement_prices(installation, _day(start), _day(end))
     rows = [(price.day, price.contract, Decimal(fixed_text(price.eur_mwh))) for price in found]

@@ -78,12 +78,12 @@ class DestinationRefusedError(DestinationError):
 
 
 def printable(text: str) -> str:
-    """Outside text with control characters made visible, so that it cannot steer a terminal, log or header."""
+    """Gives outside text with control characters made visible, so that it cannot steer a terminal, log or header."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def without_secrets(error: BaseException, secrets: Iterable[str | None]) -> str:
-    """A library's own words for what went wrong, which may quote what it was given."""
+    """Gives a library's own words for what went wrong, which may quote what it was given."""
     text = str(error)
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")

@@ -86,12 +86,12 @@ class Installation:
         return index_named(name, self.rules)
 
     def index_of(self, market: str) -> AnyIndex:
-        """Any of that market, for what they all share."""
+        """Gives any index of that market, for what they all share."""
         return next(index for index in self.indices if index.market == market)
 
 
 def live_since(settings: Settings) -> datetime:
-    """As `Installation.live_since`, but without making a store that is not there yet."""
+    """Works like `Installation.live_since`, but without making a store that is not there yet."""
     if settings.live_since:
         return settings.live_since
     try:

@@ -17,7 +17,7 @@ def base_path() -> str:
 
 
 def base_url(settings: Settings) -> str:
-    """For links that leave Airflow."""
+    """This is for links that leave Airflow."""
     if urlsplit(configured_url()).netloc:
         return configured_url()
     host = settings.link_url.get_secret_value().rstrip("/") if settings.link_url else "http://localhost:8080"

@@ -111,7 +111,7 @@ def is_backfill(context: Context) -> bool:
 
 
 def notify(installation: Installation, context: Context) -> None:
-    """Alert now, rather than at the watchdog's next round. Whatever goes wrong here is left to that."""
+    """Alerts now, rather than at the watchdog's next round. Whatever goes wrong here is left to that."""
     try:
         if not is_backfill(context) and channels(installation.settings):
             alert(installation)

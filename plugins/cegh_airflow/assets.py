@@ -13,7 +13,7 @@ from cegh.store import values
 from cegh.store.values import Revision
 
 ANY_INDEX = AssetAlias("cegh_indices")
-"""For tasks that only know at run time which index they publish."""
+"""This is for tasks that only know at run time which index they publish."""
 _DESTINATION = "airflow"
 _MOST_VALUES = 10
 _named: dict[tuple[object, str], list[Revision]] = {}

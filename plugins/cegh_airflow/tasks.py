@@ -90,7 +90,7 @@ def _log_derivations(installation: Installation, validations: Sequence[Validatio
 def _wait(
     installation: Installation, context: Context, job: Job, period: str, why: str, source_error: SourceError | None
 ) -> NoReturn:
-    """Look again later; or fail, if waiting cannot help."""
+    """Looks again later, or fails if waiting cannot help."""
     now, times = installation.now(), job.deadlines(period)
     if source_error and (isinstance(source_error, SourceRefusedError) or now >= times.give_up_at):
         raise source_error
@@ -252,7 +252,7 @@ class LoadSettlements(BaseSensorOperator):
 
 
 def index_tasks(index_name: str) -> None:
-    """Add the steps of an index to the DAG being defined."""
+    """Adds the steps of an index to the DAG being defined."""
     steps = {
         "load": Load,
         "calculate": Calculate,

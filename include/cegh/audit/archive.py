@@ -25,7 +25,7 @@ class Proof(NamedTuple):
     is_rereading: bool
     fault: str | None = None
     instead: list[Slice] | None = None
-    """What a replay must use in place of the stored slices."""
+    """This is what a replay must use in place of the stored slices."""
 
 
 def proofs(db: Connection, span_of: Callable[[date], Span]) -> Iterator[Proof]:

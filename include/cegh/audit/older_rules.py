@@ -113,7 +113,7 @@ class RecordedRows:
         return entry is not None and entry.price_eur_mwh == _figure(listed, "price_eur_mwh")
 
     def _instants_of_the_book(self) -> dict[str, int]:
-        """By their time of day: the ends of the window, and each change inside it."""
+        """Gives, by their time of day, the ends of the window, and each change inside it."""
         key = ("instants of the book", self._day, self._contract, self._window)
         if key not in self._data.remembered:
             start_ns, end_ns = self._window

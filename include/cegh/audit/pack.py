@@ -47,7 +47,7 @@ class PackedRevision:
     derivation: Derivation
     seen: dict[int, Seen]
     decisions: list[int]
-    """Those in force for its days."""
+    """These were in force for its days."""
 
 
 class Pack(BaseModel):

@@ -23,10 +23,10 @@ class Comparison:
     official: str
     value: str | None
     result: str
-    """`match`, `differs` or `missing`."""
+    """It is `match`, `differs` or `missing`."""
     difference: str | None
     would_match: list[str]
-    """The other readings of the specification that give the official value."""
+    """These are the other readings of the specification that give the official value."""
     demo: bool
 
 

@@ -51,10 +51,10 @@ def _derivations(db: Connection) -> Iterator[Difference]:
 
 class _Decided(NamedTuple):
     approved: set[int]
-    """The numbers of proposals."""
+    """These are the numbers of proposals."""
     recoveries: set[int]
     retractions: dict[tuple[str, str], int]
-    """By the key of the revision that each takes back."""
+    """They go by the key of the revision that each takes back."""
 
     @classmethod
     def read(cls, db: Connection) -> Self:

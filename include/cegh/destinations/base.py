@@ -16,7 +16,10 @@ from cegh.store.faults import Failing, FaultKind
 class Destination(ABC):
     name: ClassVar[str]
     holds_up_runs: ClassVar[bool] = False
-    """Whether a run waits until it works. Otherwise it is left to the watchdog, and holds up nothing downstream."""
+    """This says whether a run waits until it works.
+
+    Otherwise it is left to the watchdog, and holds up nothing downstream.
+    """
 
     def __init__(self, installation: Installation) -> None:
         self.installation = installation
@@ -24,29 +27,29 @@ class Destination(ABC):
     @classmethod
     @abstractmethod
     def configured(cls, installation: Installation, indices: Sequence[AnyIndex]) -> list[Self]:
-        """Give the destinations of this kind that the settings ask for. Each can fail without stopping the others."""
+        """Gives the destinations of this kind that the settings ask for. Each can fail without stopping the others."""
 
     @abstractmethod
     def send(self) -> None:
-        """Bring it up to date, or raise a DestinationError."""
+        """Brings it up to date, or raises a DestinationError."""
 
     @abstractmethod
     def diagnose(self) -> str:
-        """Try it without publishing anything. Say what was found, or raise a CeghError."""
+        """Tries it without publishing anything. Says what was found, or raises a CeghError."""
 
     def is_behind(self) -> bool:
-        """Say whether the watchdog should send to it."""
+        """Says whether the watchdog should send to it."""
         return True
 
     def changed_files(self) -> list[str]:
-        """Name the files that are missing, or not as they were written. It may raise a FolderError."""
+        """Names the files that are missing, or not as they were written. It may raise a FolderError."""
         return []
 
     def count_unsent(self, db: Connection, published_before: datetime) -> int:
         return values.count_unsent(db, self.receipts(db), published_before)
 
     def receipts(self, db: Connection) -> str:
-        """Give the name under which the store notes which revisions this destination has."""
+        """Gives the name under which the store notes which revisions this destination has."""
         return self.name
 
     @property

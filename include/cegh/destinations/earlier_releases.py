@@ -19,7 +19,7 @@ _NEVER_LACKING = {"contract", "value", "unit", "revision", "published_at", "stat
 
 
 def accepting_earlier_releases(folder: Folder, expected: Mapping[str, bytes]) -> dict[str, bytes]:
-    """Give the expected files, with the folder's own content in place of each that says the same."""
+    """Gives the expected files, with the folder's own content in place of each that says the same."""
     accepted = dict(expected)
     for name, content in expected.items():
         found = folder.read(name)
@@ -47,7 +47,7 @@ def _agrees(found: _Row, expected: _Row) -> bool:
 
 
 def _rows(name: str, content: bytes) -> list[_Row]:
-    """Raise a ValueError if the file is not a table."""
+    """Raises a ValueError if the file is not a table."""
     if name.endswith(".csv"):
         return list(csv.DictReader(io.StringIO(content.decode())))
     if name.endswith(".json"):

@@ -35,9 +35,9 @@ class _OthersChanges(NamedTuple):
     """What someone else did to the files that are about to be written or removed."""
 
     copies: dict[str, bytes]
-    """What the changed files held, under the names at which it is set aside."""
+    """This is what the changed files held, under the names at which it is set aside."""
     warnings: dict[str, str]
-    """A sentence for each changed or missing file, by its name."""
+    """This is a sentence for each changed or missing file, by its name."""
 
 
 @contextmanager
@@ -55,21 +55,21 @@ def turn_at_the_folder(installation: Installation) -> Iterator[None]:
 
 class Files(Destination):
     part: str
-    """The name under which the manifest lists this destination's files."""
+    """This is the name under which the manifest lists this destination's files."""
 
     @abstractmethod
     def expected_files(self, db: Connection) -> dict[str, bytes]: ...
 
     @abstractmethod
     def made_from(self, db: Connection) -> str:
-        """Give a short text that changes whenever the expected files do. The manifest keeps it."""
+        """Gives a short text that changes whenever the expected files do. The manifest keeps it."""
 
     @abstractmethod
     def unsent(self, db: Connection) -> list[values.Revision]: ...
 
     @abstractmethod
     def reference(self, db: Connection, written: Part | None) -> Mapping[str, bytes | str]:
-        """Give what each file must be now: its content, or else its hash.
+        """Gives what each file must be now: its content, or else its hash.
 
         A file that another release wrote, or that was written under other settings, has not been tampered with. It
         is held to its hash in the manifest until it is written anew.
@@ -79,11 +79,11 @@ class Files(Destination):
         return Rendered(self.expected_files(db))
 
     def own_names(self) -> Iterable[str]:
-        """Give the names that nobody else may use, even while there is nothing to write."""
+        """Gives the names that nobody else may use, even while there is nothing to write."""
         return ()
 
     def superseded(self, db: Connection) -> Iterable[PublishedValue]:
-        """Give the revisions that the files no longer show."""
+        """Gives the revisions that the files no longer show."""
         return ()
 
     def diagnose(self) -> str:
@@ -111,7 +111,7 @@ class Files(Destination):
             raise DestinationError(str(found))
 
     def _bring_up_to_date(self) -> dict[str, str]:
-        """Write what has changed. Give a warning for each file that someone else had changed, by its name."""
+        """Writes what has changed. Gives a warning for each file that someone else had changed, by its name."""
         installation = self.installation
         self._refuse_another_stores_folder()
         parts = read_parts(installation.published)
@@ -146,7 +146,7 @@ class Files(Destination):
     def _write(
         self, files: dict[str, bytes], hashes: dict[str, str], old_hashes: dict[str, str], manifest: bytes | None
     ) -> dict[str, str]:
-        """Write the files that differ from the folder's, then the manifest. Give the warnings."""
+        """Writes the files that differ from the folder's, then the manifest. Gives the warnings."""
         folder = self.installation.published
         unwanted = [name for name in self._with_own_names(old_hashes) if name not in hashes]
         found_hashes = folder.hashes([*files, *unwanted])

@@ -104,7 +104,7 @@ def published_value(index: AnyIndex, revision: Revision, *, demo: bool, under_re
 def published_values(
     db: Connection, index: AnyIndex, as_of: datetime | None = None, *, demo: bool
 ) -> list[PublishedValue]:
-    """Give each value that is out at its last revision, the oldest period first."""
+    """Gives each value that is out at its last revision, the oldest period first."""
     revisions = values.published(db, index.name, as_of=as_of).values()
     in_order = sorted(revisions, key=lambda revision: contract_order(revision.period, revision.contract))
     reviews = decisions.reviews(db, as_of)
@@ -112,7 +112,7 @@ def published_values(
 
 
 def delivery_fields(index: AnyIndex, contract: str) -> dict[str, str]:
-    """Give the contract's first and last gas day."""
+    """Gives the contract's first and last gas day."""
     return {
         "delivery_start": str(delivery_start(contract)),
         "delivery_end": str(index.calendar.delivery_end(contract)),
@@ -120,7 +120,7 @@ def delivery_fields(index: AnyIndex, contract: str) -> dict[str, str]:
 
 
 def status_text(*remarks: str, demo: bool) -> str:
-    """Give the cell of a `status` column. A demo's says so, since a file can travel without its page."""
+    """Gives the cell of a `status` column. A demo's says so, since a file can travel without its page."""
     said = [remark for remark in remarks if remark]
     if demo:
         said.append("made-up demo data")
@@ -147,7 +147,7 @@ def as_csv(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> str:
 
 
 def as_german_csv(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> str:
-    """Give CSV as Excel expects it in Austria and Germany, where it would read 208.708 as a whole number.
+    """Gives CSV as Excel expects it in Austria and Germany, where it would read 208.708 as a whole number.
 
     It has semicolons and decimal commas. The byte order mark tells Excel that the text is UTF-8.
     """
@@ -180,7 +180,7 @@ def _csv_text(columns: Sequence[str], rows: Iterable[Sequence[str]], *, delimite
 
 
 def index_files(index: AnyIndex, published: Sequence[PublishedValue], *, demo: bool) -> dict[str, bytes]:
-    """Give the three files of an index, from the last revision of each of its values."""
+    """Gives the three files of an index, from the last revision of each of its values."""
     lines = [f"# {DEMO_NOTICE}"] if demo else []
     lines += [index.line(value.contract, value.value or "") for value in published]
     records = [value.as_json() for value in published]

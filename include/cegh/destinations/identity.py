@@ -27,7 +27,7 @@ class Mismatch(NamedTuple):
 
 
 def mismatch(installation: Installation, db: Connection) -> Mismatch | None:
-    """Give None if the folder is this store's, and has nothing that the store lacks. It may raise a FolderError."""
+    """Gives None if the folder is this store's, and has nothing that the store lacks. It may raise a FolderError."""
     manifest = read_manifest(installation.published)
     if manifest is None:
         return _mismatch_without_a_manifest(installation, db)
@@ -76,7 +76,7 @@ def _behind(installation: Installation, finding: str) -> Mismatch:
 
 
 def values_in(folder: Folder, index: AnyIndex) -> list[PublishedValue] | None:
-    """Read the index's JSON file, or else its CSV. Give None if neither can be read."""
+    """Reads the index's JSON file, or else its CSV. Gives None if neither can be read."""
     as_json = folder.read(f"{index.name}.json") or b""
     as_csv = folder.read(f"{index.name}.csv") or b""
     if not (as_json or as_csv):

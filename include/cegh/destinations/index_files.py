@@ -52,7 +52,7 @@ class IndexFiles(Files):
         return f"{self._form()}/{self._content(db)}"
 
     def _form(self) -> str:
-        """Give a digest of all that changes the files while the values stay the same."""
+        """Gives a digest of all that changes the files while the values stay the same."""
         json_fields = [field.name for field in fields(PublishedValue)]
         return digest_of([__version__, json_fields, schedule_facts(self.installation.settings)])
 

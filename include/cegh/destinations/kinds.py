@@ -10,7 +10,7 @@ from cegh.indices.base import AnyIndex
 from cegh.installation import Installation
 
 KINDS_OF_DESTINATION: tuple[type[Destination], ...] = (IndexFiles, StaticSite, Website)
-"""In the order in which values are sent to them."""
+"""They stand in the order in which values are sent to them."""
 
 
 def destinations_of(installation: Installation, indices: Sequence[AnyIndex]) -> list[Destination]:

@@ -29,15 +29,15 @@ class Part(_Record):
     made_from: str
     files: dict[_Name, str]
     superseded: tuple[PublishedValue, ...] = ()
-    """The revisions that the files no longer show, so that all can be taken back after a restore."""
+    """These are the revisions that the files no longer show, so that all can be taken back after a restore."""
 
 
 class Manifest(_Record):
     store: str
     last_revision: tuple[int, str]
-    """The number and the checksum of that revision's row in the store."""
+    """These are the number and the checksum of that revision's row in the store."""
     last_review: str
-    """The checksum of the last decision that set or lifted a mark, since that makes no revision."""
+    """This is the checksum of the last decision that set or lifted a mark, since that makes no revision."""
     parts: dict[str, Part]
 
     def as_bytes(self) -> bytes:
@@ -45,12 +45,12 @@ class Manifest(_Record):
 
 
 def digest_of(facts: object) -> str:
-    """Give a short word for `Part.made_from` that changes whenever these facts do."""
+    """Gives a short word for `Part.made_from` that changes whenever these facts do."""
     return sha256(json.dumps(facts, sort_keys=True, default=str).encode())[:16]
 
 
 def schedule_facts(settings: Settings) -> object:
-    """Give all that can move a value's `due_by` or `delivery_end`, in a form that `digest_of` takes."""
+    """Gives all that can move a value's `due_by` or `delivery_end`, in a form that `digest_of` takes."""
     calendars = {market: [sorted(days.opened), sorted(days.closed)] for market, days in settings.calendar.items()}
     # A new version of this library can add or move a bank holiday.
     return [settings.times, calendars, metadata.version("holidays")]

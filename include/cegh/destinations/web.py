@@ -18,7 +18,7 @@ logging.getLogger("urllib3.connectionpool").setLevel(logging.ERROR)
 def call(
     what: str, url: SecretStr, body: object = None, *, token: SecretStr | None = None, idempotency_key: str = ""
 ) -> None:
-    """POST the body as JSON, or GET without one. Only a 2xx status is an acknowledgement."""
+    """POSTs the body as JSON, or GETs without one. Only a 2xx status is an acknowledgement."""
     # Slow to import, and most commands call nobody.
     import requests
     from requests.adapters import HTTPAdapter
@@ -56,7 +56,7 @@ def call(
 
 
 def reach(what: str, url: SecretStr) -> str:
-    """Check that its server answers at all. The address itself is not called, since a call may count."""
+    """Checks that its server answers at all. The address itself is not called, since a call may count."""
     import requests
 
     address = urlsplit(url.get_secret_value())

@@ -21,7 +21,7 @@ class Input:
     table: str
     contract: str
     place: str
-    """Its day, its time or its source."""
+    """This is its day, its time or its source."""
     figures: str
     named: NamedRow = field(compare=False)
 

@@ -29,7 +29,7 @@ class Series:
     not_arrived: list[date] = field(default_factory=list)
     conflicts: list[date] = field(default_factory=list)
     holes_in: list[NamedDelivery] = field(default_factory=list)
-    """The delivery that shows each hole."""
+    """This has the delivery that shows each hole."""
 
     def rows_on(self, days: Iterable[date]) -> list[NamedRow]:
         return [settlement_row(self.contract, day) for day in days]

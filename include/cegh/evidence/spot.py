@@ -26,7 +26,7 @@ class Criteria(NamedTuple):
 
     window: Span
     near: Span
-    """The window, with the margin in which the market price is looked for."""
+    """This is the window, with the margin in which the market price is looked for."""
     why_not: Callable[[Trade], str]
     minimum_order_mw: Fixed
 

@@ -66,14 +66,14 @@ class Findings:
 
     @property
     def shown(self) -> tuple[Finding, ...]:
-        """All but the notes, most serious first."""
+        """Gives all but the notes, most serious first."""
         return self.awaited + self.holds + self.warnings
 
     def leave_out(self, what: str, why: str) -> None:
         self.left_out.append({"what": what, "why": why})
 
     def follow(self, decision: Decision) -> str:
-        """Record that a decision bears on this value, and give its signature."""
+        """Records that a decision bears on this value, and gives its signature."""
         if decision.is_ahead_of_its_day:
             table = "trades" if market_of(decision.contract) == "spot" else "settlements"
             row = NamedRow(table, decision.contract, str(decision.day))

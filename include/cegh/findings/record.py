@@ -31,7 +31,7 @@ class NamedRow(NamedTuple):
     contract: str
     day: str
     name: str = ""
-    """The id of a trade or order, or the source of an indication."""
+    """This is the id of a trade or order, or the source of an indication."""
     time: str = ""
     price: str = ""
 
@@ -66,13 +66,13 @@ def _price_text(price: Fixed | None) -> str:
 @dataclass(frozen=True)
 class Finding:
     code: str
-    """A `Code`. The store may also hold codes that only an earlier release raised."""
+    """This is a `Code`. The store may also hold codes that only an earlier release raised."""
     effect: Effect
     rows: tuple[NamedRow, ...] = ()
     deliveries: tuple[NamedDelivery, ...] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     recorded_message: str | None = None
-    """What people were shown, once it is on record."""
+    """This is what people were shown, once it is on record."""
 
     @property
     def is_problem(self) -> bool:

@@ -58,7 +58,7 @@ def catalogue() -> Catalogue:
 
 
 def message(finding: Finding) -> str:
-    """What happened, where, and what to do. One that is on record keeps the words that people were shown."""
+    """Gives what happened, where, and what to do. One that is on record keeps the words that people were shown."""
     if finding.recorded_message is not None:
         return finding.recorded_message
     entry = catalogue().codes.get(finding.code) or catalogue().notes[finding.code]
@@ -112,7 +112,7 @@ def actions(code: str, effect: str) -> Sequence[str]:
 
 
 def exclusion_of(row: NamedRow) -> list[str] | None:
-    """The arguments of `cegh exclude` for this row, if it is one that can be excluded."""
+    """Gives the arguments of `cegh exclude` for this row, if it is one that can be excluded."""
     if row.table == "settlements":
         return ["settlement", row.contract, row.day]
     if row.table == "trades" and row.name:
@@ -140,7 +140,7 @@ def days_text(days: Sequence[object]) -> str:
 
 
 def _words(finding: Finding) -> dict[str, str]:
-    """All that the catalogue's texts may name."""
+    """Gives all that the catalogue's texts may name."""
     return _about_origins(finding) | _about_rows(finding) | dict(finding.facts)
 
 

@@ -42,11 +42,11 @@ class Folder(ABC):
     address: str
     """It holds no secret, so messages may show it."""
     files_appear_whole = False
-    """Whether a file is never seen half written, as in an object store."""
+    """This says whether a file is never seen half written, as in an object store."""
     shows_writers = False
-    """Whether its clock is ours, and `has_writer` knows."""
+    """This says whether its clock is ours, and `has_writer` knows."""
     most_readers = 1
-    """How many threads it pays to read with."""
+    """This says how many threads it pays to read with."""
 
     @abstractmethod
     def listing(self, is_skipped: Callable[[str], bool]) -> list[File]:

@@ -16,7 +16,7 @@ from cegh.folders.base import Credentials, File, Folder
 TIMEOUT_SECONDS = 20
 """How long a server may stay silent."""
 _PAUSES_SECONDS = (0, 0.5)
-"""One for each further try. A longer outage is left to the run's next look."""
+"""There is one for each further try. A longer outage is left to the run's next look."""
 _MOST_SINGLE_LOOKS = 20
 _SHORTEST_SECRET = 8
 _COARSEST_TIME = timedelta(seconds=3)
@@ -36,7 +36,7 @@ class RemoteFolder(Folder):
     """A subclass makes one try at each operation, and raises whatever its driver raises."""
 
     extra: str | None = None
-    """The extra of this package that installs its driver."""
+    """This is the extra of this package that installs its driver."""
 
     def __init__(self, url: str, credentials: Callable[[], Credentials], memory: Memory) -> None:
         self._url = url

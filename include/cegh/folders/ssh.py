@@ -175,7 +175,7 @@ def _private_keys(credentials: Credentials, password: str | None) -> list[asyncs
 
 
 def _known_hosts(name: str, credentials: Credentials) -> asyncssh.SSHKnownHosts:
-    """The Connection's key alone if it has one, and else all that ssh itself would trust."""
+    """Gives the Connection's key alone if it has one, and else all that ssh itself would trust."""
     known = asyncssh.SSHKnownHosts()
     host_key = credentials.extra.get("host_key")
     if host_key:

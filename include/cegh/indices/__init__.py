@@ -26,7 +26,7 @@ def index_named(name: str, rules: Rules) -> AnyIndex:
 
 
 def kept_span(rules: Rules, decisions: Sequence[Decision] = ()) -> Callable[[date], Span]:
-    """For any day, the part in which trades and quotes can matter to some index."""
+    """Gives, for any day, the part in which trades and quotes can matter to some index."""
     indices = [index(rules) for index in INDICES.values()]
 
     def span_of(day: date) -> Span:

@@ -23,7 +23,7 @@ P = TypeVar("P", bound=Parameters)
 class Index(Job, Generic[P]):
     unit: ClassVar[str]
     open_readings: ClassVar[tuple[str, ...]] = ()
-    """The parameters that stand for points the specification leaves open."""
+    """These are the parameters that stand for points the specification leaves open."""
     parameter_type: type[P]
 
     def __init__(self, rules: Rules) -> None:
@@ -38,18 +38,18 @@ class Index(Job, Generic[P]):
         return next(parameters for since, parameters in reversed(self._parameter_sets) if since <= day)
 
     def parameter_changes_until(self, day: date) -> list[Mapping[str, Any]]:
-        """Give the operator's changes that have taken effect by this day. Each has its date under `from`."""
+        """Gives the operator's changes that have taken effect by this day. Each has its date under `from`."""
         return [change for change in self.rules.parameters.get(self.name, ()) if change["from"] <= day]
 
     def parameters(self, period: str) -> P:
         return self.parameters_on(self.calculation_day(period))
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
-        """The same index under one set of parameters for all time."""
+        """Gives the same index under one set of parameters for all time."""
         return type(self)(replace(self.rules, parameters={self.name: [{"from": date.min, **parameters}]}))
 
     def other_readings(self, period: str) -> Iterator[tuple[dict[str, str], Self]]:
-        """Each other combination of the open readings: what it changes, and the index read that way."""
+        """Gives each other combination of the open readings: what it changes, and the index read that way."""
         current = self.parameters(period).model_dump()
         fields = self.parameter_type.model_fields
         for choice in product(*(get_args(fields[name].annotation) for name in self.open_readings)):
@@ -58,15 +58,15 @@ class Index(Job, Generic[P]):
                 yield changed, self.with_parameters(current | changed)
 
     def span(self, day: date, decisions: Iterable[Decision] = ()) -> Span | None:
-        """The part of a day from which the index needs trades and quotes."""
+        """Gives the part of a day from which the index needs trades and quotes."""
         return None
 
     def kinds_used(self, period: str, inputs: Collection[Input]) -> Sequence[str]:
-        """The tables in which another row could change a value that was made from these inputs."""
+        """Gives the tables in which another row could change a value that was made from these inputs."""
         return KINDS_OF_MARKET[self.market]
 
     def line(self, contract: str, value: str) -> str:
-        """The line as published."""
+        """Gives the line as published."""
         return f"{self.label(contract)} {value} {self.unit}"
 
     def belongs_to(self, contract: str, period: str) -> bool:
@@ -75,11 +75,11 @@ class Index(Job, Generic[P]):
 
     @abstractmethod
     def label(self, contract: str) -> str:
-        """The contract as the published line spells it."""
+        """Gives the contract as the published line spells it."""
 
     @abstractmethod
     def due_contracts(self, period: str) -> list[str]:
-        """The contracts that must get a value."""
+        """Gives the contracts that must get a value."""
 
     @abstractmethod
     def input_contracts(self, period: str) -> list[str]: ...
@@ -89,23 +89,26 @@ class Index(Job, Generic[P]):
 
     @abstractmethod
     def window(self, period: str) -> tuple[date, date]:
-        """The first and last exchange day, or the two instants, between which prices count."""
+        """Gives the first and last exchange day, or the two instants, between which prices count."""
 
     @abstractmethod
     def data_days(self, period: str) -> tuple[date, date]:
-        """The first and last day whose data `calculate` may look at."""
+        """Gives the first and last day whose data `calculate` may look at."""
 
     def value_days(self, period: str) -> tuple[date, date]:
-        """Those of them that bear on the value, and not only on its checks. A replay needs no more."""
+        """Gives those of the data days that bear on the value, and not only on its checks. A replay needs no more."""
         return self.data_days(period)
 
     @abstractmethod
     def calculate(self, period: str, data: MarketData, seen_at: datetime | None = None) -> list[Result]:
-        """One result per contract. `seen_at` is when the source was last asked for more."""
+        """Gives one result per contract. `seen_at` is when the source was last asked for more."""
 
     @abstractmethod
     def value_from_rows(self, period: str, inputs: Inputs) -> tuple[Decimal, str]:
-        """The value and method that the formula alone gives for a derivation's rows. No rule is asked which count."""
+        """Gives the value and method that the formula alone gives for a derivation's rows.
+
+        No rule is asked which count.
+        """
 
 
 AnyIndex = Index[Any]

@@ -50,7 +50,7 @@ class Fq22(FuturesIndex[Fq22Parameters]):
         return f"Q{front.quarter}-{front.delivery_start:%y}"
 
     def average_price(self, series: list[Series], parameters: Fq22Parameters, result: Result) -> Fraction:
-        """Section 3: monthly averages, then quarterly averages, then the average of the four."""
+        """Follows section 3: monthly averages, then quarterly averages, then the average of the four."""
         round_up = round_ceiling if parameters.monthly_rounding == "ceiling" else round_half_away
         quarterly_averages = []
         for quarter in series:

@@ -49,7 +49,7 @@ class Progress(NamedTuple):
     days_in_window: int
     series: list[Series]
     calendar: FuturesCalendar
-    """With its unverified days settled by the data."""
+    """It has its unverified days settled by the data."""
 
 
 class FuturesIndex(Index[P], Generic[P]):
@@ -62,13 +62,13 @@ class FuturesIndex(Index[P], Generic[P]):
 
     @abstractmethod
     def assessment_period(self, front: Futures, calendar: FuturesCalendar) -> tuple[date, date]:
-        """The first and last day, both included."""
+        """Gives the first and last day, both included."""
 
     def contracts(self, front: Futures) -> list[Futures]:
         return [front]
 
     def average_price(self, series: list[Series], parameters: P, result: Result) -> Fraction:
-        """The price that is compared with the reference: here the rounded arithmetic mean."""
+        """Gives the price that is compared with the reference: here the rounded arithmetic mean."""
         prices = series[0].prices_eur_mwh.values()
         result.step(f"Sum of {len(prices)} settlement prices", exact(sum(prices)))
         result.step("Arithmetic mean", mean(prices))
@@ -77,7 +77,7 @@ class FuturesIndex(Index[P], Generic[P]):
         return Fraction(rounded)
 
     def apply_fallback(self, series: list[Series], parameters: P, result: Result) -> bool:
-        """Deal with holes, and say whether the formula can be applied. Here there is no fallback."""
+        """Deals with holes, and says whether the formula can be applied. Here there is no fallback."""
         for contract_series in series:
             if contract_series.holes:
                 result.add(

@@ -32,7 +32,7 @@ def _day_or_delivery(text: str, *, last: bool) -> date | Futures:
 
 
 def _bound(job: Job | None, text: str, *, last: bool) -> date:
-    """Give the job's first or last calculation day; or, without a job, the first or last gas day."""
+    """Gives the job's first or last calculation day; or, without a job, the first or last gas day."""
     given = _day_or_delivery(text, last=last)
     if isinstance(given, date):
         return given
@@ -61,6 +61,6 @@ def periods_in_range(job: Job, start: str, end: str) -> list[str]:
 
 
 def within_range(job: Job, start: str | None, end: str | None) -> Callable[[str], bool]:
-    """A test for periods. A missing end is open."""
+    """Gives a test for periods. A missing end is open."""
     first, last = _days(job, start, end)
     return lambda period: first <= job.calculation_day(period) <= last

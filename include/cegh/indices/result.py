@@ -17,7 +17,7 @@ from cegh.market.numbers import fraction_text
 FALLBACK_METHODS = ("chief-trader", "other-source")
 
 Inputs = dict[str, list[dict[str, str]]]
-"""The rows that a value was made from, by table, as its derivation lists them."""
+"""These are the rows that a value was made from, by table, as its derivation lists them."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Drawing:
     valid_seconds: str
     stretches: list[dict[str, str]]
     orders: list[dict[str, str]]
-    """Those that stood in the window, if the data is order-level."""
+    """These stood in the window, if the data is order-level."""
 
 
 @dataclass
@@ -37,11 +37,11 @@ class Result(Findings):
     contract: str
     window: tuple[str, str]
     value: Decimal | None = None
-    """Set whenever the formula could be applied, even if a check then holds the value."""
+    """It is set whenever the formula could be applied, even if a check then holds the value."""
     method: str | None = None
     inputs: Inputs = field(default_factory=dict)
     drawing: Callable[[], Drawing] | None = None
-    """For a chart. Not stored: the archive gives it again."""
+    """This is for a chart. It is not stored: the archive gives it again."""
     steps: list[dict[str, str]] = field(default_factory=list)
 
     def step(self, what: str, figure: Fraction | Decimal) -> None:
@@ -67,7 +67,7 @@ class Derivation:
     completeness: list[str] = field(default_factory=list)
     rules_version: int = 1
     bank_holidays: list[str] | None = None
-    """As `BankHolidays.as_json`. Release 1.0.0 did not record them."""
+    """They are as `BankHolidays.as_json` gives them. Release 1.0.0 did not record them."""
     is_recovered: bool = False
     """The value was taken back from the published folder, so nothing is known of its inputs."""
     former_book_prices: list[str] = field(default_factory=list)

@@ -12,7 +12,7 @@ from cegh.market.calendars import Calendar, FuturesCalendar, SpotCalendar
 from cegh.market.clock import DAY, each_day, vienna, vienna_day
 
 PATIENCE = timedelta(days=3)
-"""How long past `due_by` a run waits for data or a decision."""
+"""This says how long past `due_by` a run waits for data or a decision."""
 
 
 @dataclass(frozen=True)
@@ -74,25 +74,25 @@ class Job(ABC):
 
     @abstractmethod
     def period_on(self, day: date) -> str | None:
-        """The period calculated on this day, if there is one."""
+        """Gives the period calculated on this day, if there is one."""
 
     @abstractmethod
     def calculation_day(self, period: str) -> date: ...
 
     @abstractmethod
     def parse_period(self, text: str) -> str:
-        """The canonical name of a period that exists, or a UsageError."""
+        """Gives the canonical name of a period that exists, or a UsageError."""
 
     @abstractmethod
     def day_for_gas_day(self, day: date, *, last: bool) -> date:
-        """The calculation day that bounds a range whose first or last delivery day this is."""
+        """Gives the calculation day that bounds a range whose first or last delivery day this is."""
 
     def deadlines(self, period: str) -> Deadlines:
         day = self.calculation_day(period)
         return Deadlines(*(vienna(day + later, clock) for clock, later in self._times))
 
     def periods(self, first: date, last: date) -> Iterator[str]:
-        """The periods calculated on these days, both included."""
+        """Gives the periods calculated on these days, both included."""
         return filter(None, map(self.period_on, each_day(max(first, self.first_day), last)))
 
     def periods_back_from(self, last: date) -> Iterator[str]:
@@ -100,7 +100,7 @@ class Job(ABC):
         return filter(None, (self.period_on(date.fromordinal(day)) for day in days))
 
     def periods_due_after(self, instant: datetime) -> Iterator[str]:
-        """Without end, from the first period that is not yet late at this instant."""
+        """Gives periods without end, from the first period that is not yet late at this instant."""
         periods = self.periods(vienna_day(instant) - 10 * DAY, date.max - 400 * DAY)
         return (period for period in periods if self.deadlines(period).due_by > instant)
 

@@ -53,7 +53,7 @@ class Calendar(ABC):
     opened: frozenset[date] = frozenset()
     closed: frozenset[date] = frozenset()
     recorded: BankHolidays = field(default_factory=BankHolidays)
-    """For a replay: they take the place of today's."""
+    """In a replay, they take the place of today's."""
 
     countries: ClassVar[tuple[tuple[str, str | None], ...]]
     bank_holidays_matter_until: ClassVar[date] = date.max
@@ -102,7 +102,7 @@ class Calendar(ABC):
         return day
 
     def delivery_end(self, contract: str) -> date:
-        """Give a contract's last gas day. A Weekend contract takes in the holidays that adjoin the weekend."""
+        """Gives a contract's last gas day. A Weekend contract takes in the holidays that adjoin the weekend."""
         start = delivery_start(contract)
         if market_of(contract) == "futures":
             return (Futures.parse(contract) + 1).delivery_start - DAY
@@ -119,11 +119,11 @@ class FuturesCalendar(Calendar):
         return day in _futures_holidays(day.year)
 
     def last_trading_day(self, month: Futures) -> date:
-        """The second exchange day before delivery starts."""
+        """Gives the second exchange day before delivery starts."""
         return self.before(self.before(month.delivery_start))
 
     def is_doubtful(self, day: date) -> bool:
-        """Whether only the data can say if the exchange was open."""
+        """Says whether only the data can say if the exchange was open."""
         if day >= FUTURES_CALENDAR_VERIFIED_FROM or day.weekday() >= SATURDAY:
             return False
         if day in self.opened or day in self.closed:
@@ -131,7 +131,7 @@ class FuturesCalendar(Calendar):
         return self.is_holiday(day) or (day.month, day.day) in ((12, 24), (12, 31)) or self.is_bank_holiday(day)
 
     def as_traded(self, first: date, priced_days: Collection[date]) -> Self:
-        """The calendar with each doubtful day from `first` to the last priced day settled by the data."""
+        """Gives the calendar with each doubtful day from `first` to the last priced day settled by the data."""
         doubtful = {day for day in each_day(first, max(priced_days, default=date.min)) if self.is_doubtful(day)}
         traded = doubtful.intersection(priced_days)
         return replace(self, opened=self.opened | traded, closed=self.closed | (doubtful - traded))
@@ -144,14 +144,14 @@ class SpotCalendar(Calendar):
         return self.is_bank_holiday(day) and day not in SPOT_OPEN_DESPITE_BANK_HOLIDAY
 
     def contracts_fixed_on(self, day: date) -> list[Spot]:
-        """Every Day and Weekend contract whose last exchange day this is."""
+        """Gives every Day and Weekend contract whose last exchange day this is."""
         *closed, next_open = each_day(day + DAY, self.after(day))
         if any(gas_day.weekday() >= SATURDAY for gas_day in closed):
             return [Spot("WE", closed[0]), Spot("DA", next_open)]
         return [Spot("DA", gas_day) for gas_day in (*closed, next_open)]
 
     def weekend_days_fixed_on(self, day: date) -> list[Spot]:
-        """The Saturday and Sunday contracts, which get a value only if they have a market of their own."""
+        """Gives the Saturday and Sunday contracts, which get a value only if they have a market of their own."""
         products = {SATURDAY: "SAT", SUNDAY: "SUN"}
         closed = each_day(day + DAY, self.after(day) - DAY)
         return [Spot(products[gas_day.weekday()], gas_day) for gas_day in closed if gas_day.weekday() in products]

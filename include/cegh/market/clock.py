@@ -13,7 +13,7 @@ GAS_DAY_START = time(6)
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 Span = tuple[int, int]
-"""From one instant up to but not including another, in nanoseconds."""
+"""It runs from one instant up to but not including another, in nanoseconds."""
 
 
 def utc_now() -> datetime:

@@ -15,7 +15,7 @@ MONTH_NAMES = (
 
 
 def add_months(day: date, months: int) -> date:
-    """The first day of the month that lies `months` after that of `day`."""
+    """Gives the first day of the month that lies `months` after that of `day`."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, 1)
 
@@ -77,11 +77,11 @@ def kind_of(contract: str) -> str:
 
 
 def delivery_start(contract: str) -> date:
-    """The first delivery day of a contract in its canonical spelling."""
+    """Gives the first delivery day of a contract in its canonical spelling."""
     product, _, day = contract.partition(" ")
     return date.fromisoformat(day) if product in SPOT_PRODUCTS else Futures.parse(contract).delivery_start
 
 
 def contract_order(period: str, contract: str) -> tuple[str, str, str]:
-    """The key that sorts an index's values: by period, and within it by the start of delivery."""
+    """Gives the key that sorts an index's values: by period, and within it by the start of delivery."""
     return period, contract.rpartition(" ")[2], contract

@@ -20,7 +20,7 @@ _MOST_UNPACKED = 48
 """So many days of a table stay unpacked, which is more than one value needs for its own rows."""
 
 PriceKey = tuple[str, date, Fixed]
-"""A contract, a trading day and a price."""
+"""This is a contract, a trading day and a price."""
 
 
 class Given(NamedTuple):
@@ -34,7 +34,7 @@ class Given(NamedTuple):
 
 class NamedDelivery(NamedTuple):
     number: int
-    """Zero for a file that was not stored, as in `cegh calc`."""
+    """It is zero for a file that was not stored, as in `cegh calc`."""
     name: str
 
 
@@ -43,9 +43,9 @@ class Vouches(Enum):
 
     FOR_ALL_CONTRACTS = auto()
     FOR_ITS_CONTRACTS = auto()
-    """Only for those that it has rows of, since an empty answer may be a mistake."""
+    """It vouches only for those that it has rows of, since an empty answer may be a mistake."""
     FOR_ITS_ROWS = auto()
-    """For nothing else. Its rows must show how far it goes, and its saved time may be that of a copy."""
+    """It vouches for nothing else. Its rows must show how far it goes, and its saved time may be that of a copy."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Declared:
     """It speaks of these kinds of contract only, or of all if none is named."""
     every_minutes: int | None = None
     new_columns: tuple[str, ...] = ()
-    """The headings in this delivery that the declaration does not account for."""
+    """These are the headings in this delivery that the declaration does not account for."""
     only_left_nothing: bool = False
     """This delivery has rows, and the declaration's `only` skipped them all."""
     vouches: Vouches = Vouches.FOR_ALL_CONTRACTS
@@ -78,16 +78,16 @@ class Provenance:
     saved_ns: int | None = None
     given: Given | None = None
     replaces: int | None = None
-    """The delivery that came under the same name before."""
+    """This is the delivery that came under the same name before."""
     days: Mapping[str, tuple[date, date]] = field(default_factory=dict)
-    """Per table, the first and last day that it has."""
+    """This has, per table, the first and last day that it has."""
     declared: Declared | None = None
     not_understood: tuple[str, ...] = ()
-    """The columns, titles and footers of an undeclared table that the reader could make nothing of."""
+    """These are the columns, titles and footers of an undeclared table that the reader could make nothing of."""
 
     @cached_property
     def feed(self) -> str | None:
-        """The name of its feed, if that puts its deliveries in order by their saved times."""
+        """Gives the name of its feed, if that puts its deliveries in order by their saved times."""
         return self.declared.feed if self.declared and self.declared.vouches != Vouches.FOR_ITS_ROWS else None
 
     @property
@@ -132,11 +132,11 @@ class Refusal(NamedTuple):
     name: str
     why: str
     saved_at: datetime | None
-    """None if no later delivery can answer it."""
+    """It is None if no later delivery can answer it."""
     mentions: frozenset[Mention]
     sha256: str
     since: datetime | None = None
-    """When these bytes were first refused."""
+    """This says when these bytes were first refused."""
 
     def about(self, kinds: Collection[str], contracts: Collection[str], days: Collection[date]) -> list[Mention]:
         return [mention for mention in self.mentions if mention.may_be_about(kinds, contracts, days)]

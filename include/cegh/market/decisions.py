@@ -46,13 +46,13 @@ class Decision:
     day: date | None = None
     contract: str = ""
     target: str = ""
-    """A trade, order or source; a time of day; a revision; or the number of a proposal, delivery or decision."""
+    """It names a trade, order, source, time of day, revision, proposal, delivery or decision."""
     price_eur_mwh: Fixed | None = None
     notice: str | None = None
     """Unlike the reason, it is for the public."""
     id: int = 0
     declared_as: str | None = None
-    """For a delivery that was read again as a feed's: that feed's declaration, in JSON."""
+    """For a delivery that was read again as a feed's, this is that feed's declaration, in JSON."""
 
     @property
     def can_be_revoked(self) -> bool:

@@ -10,7 +10,7 @@ DECIMALS = 9
 ONE = 1_000_000_000
 
 Fixed = int
-"""A price or quantity in billionths."""
+"""This is a price or quantity in billionths."""
 
 
 def to_fixed(number: Decimal) -> Fixed:
@@ -31,7 +31,7 @@ def mean(numbers: Collection[Fixed]) -> Fraction:
 
 
 def round_half_away(number: Fraction) -> Decimal:
-    """To 3 decimals, with ties going away from zero."""
+    """Rounds to 3 decimals, with ties going away from zero."""
     thousandths = math.floor(abs(number) * 1000 + Fraction(1, 2))
     return Decimal(thousandths if number >= 0 else -thousandths).scaleb(-3)
 
@@ -49,7 +49,7 @@ def fixed_text(number: Fixed, decimals: int = 3) -> str:
 
 
 def fraction_text(number: Fraction) -> str:
-    """Cut off, never rounded, so that the text cannot suggest a tie that is not there."""
+    """The text is cut off and never rounded, so that the text cannot suggest a tie that is not there."""
     billionths = number * ONE
     if billionths.denominator == 1:
         return fixed_text(int(billionths))

@@ -163,27 +163,27 @@ class Slice:
     day: date
     rows: list[Any] = field(default_factory=list)
     covers_day: bool = True
-    """False for strays, such as a cancellation of yesterday's trade, which do not mean that the day has arrived."""
+    """It is false for stray rows, such as a late cancellation, which do not mean that the day has arrived."""
     last_stamp_ns: int = 0
     kept: Span | None = None
     """Trades and quotes outside this span stay in the archive, and are here only as the two fields below."""
     far_trade_ids: dict[str, list[str]] = field(default_factory=dict)
     far_quotes: dict[str, int] = field(default_factory=dict)
     first_stamp_ns: int = 0
-    """Zero where it is not known."""
+    """It is zero where it is not known."""
     saved_ns: dict[str, int] = field(default_factory=dict)
-    """By contract, and under "" for all: when its file was saved, if that was packed with later ones."""
+    """By contract, and under "" for all, this says when its file was saved, if that was packed with later ones."""
     zone_decides: list[str] = field(default_factory=list)
-    """The contracts whose prices are settled or not depending on a zone that their zip does not name."""
+    """These are the contracts whose prices are settled or not depending on a zone that their zip does not name."""
     not_understood: list[str] = field(default_factory=list)
-    """The columns, titles and footers of its undeclared table that the reader could make nothing of."""
+    """These are the columns, titles and footers of its undeclared table that the reader could make nothing of."""
     not_whole: str = ""
     """Quotes where its export says that it is not whole."""
     skipped_trades: list[str] = field(default_factory=list)
-    """The `id_and_time` of each trade in an increment that its feed's `only` skipped."""
+    """This is the `id_and_time` of each trade in an increment that its feed's `only` skipped."""
 
     def own_time_ns(self, contract: str) -> int:
-        """Zero if it has none apart from its delivery's."""
+        """Gives zero if it has none apart from its delivery's."""
         return self.saved_ns.get(contract if contract in self.contracts else "", 0) if self.saved_ns else 0
 
     def has(self, contract: str, row: str | int | None) -> bool:
@@ -201,7 +201,7 @@ class Slice:
 
     @cached_property
     def substances(self) -> frozenset[Hashable]:
-        """What shows that another delivery repeats a row: all that it says, but for an order's end.
+        """Gives what shows that another delivery repeats a row: all that it says, but for an order's end.
 
         Of a far trade, only the contract and id are known.
         """

@@ -34,7 +34,7 @@ class Channel(NamedTuple):
     """It raises a DestinationError if the alert was not taken."""
     wants_warnings: bool = False
     fault: str = ""
-    """Why the channel could not even be set up. That shows at once, and not only at the first incident."""
+    """This says why the channel could not even be set up. That shows at once, and not only at the first incident."""
     probe: Callable[[], str] = lambda: "Its address is well formed."
     """It tries the channel without sending anything."""
 

@@ -27,7 +27,7 @@ _IN_A_TASK = "Run the DAG cegh_doctor: only tasks can read Airflow's Connections
 class Diagnosis(NamedTuple):
     part: str
     ok: bool | None
-    """None if it was not tried."""
+    """It is None if it was not tried."""
     detail: str
     remedy: str = ""
 
@@ -42,7 +42,7 @@ class Doctor:
         return Installation(settings)
 
     def completed(self, settings: Settings) -> tuple[Settings, list[Diagnosis]]:
-        """The settings with all that is known beyond them, and what is wrong with that."""
+        """Gives the settings with all that is known beyond them, and what is wrong with that."""
         return settings, []
 
     def channels(self, settings: Settings) -> Sequence[Channel]:

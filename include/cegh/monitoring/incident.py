@@ -25,13 +25,13 @@ class Incident:
     period: str | None = None
     dag_id: str | None = None
     undecided: tuple[Validation, ...] = ()
-    """What an operator should be asked about."""
+    """This is what an operator should be asked about."""
     needs_a_run: bool = False
     """Its value is ready, and the scheduled run no longer waits for it."""
     code: str | None = None
-    """The stage that it is at, if it can have several. Alerts go by this, and never by the title."""
+    """This is the stage that it is at, if it can have several. Alerts go by this, and never by the title."""
     due_by: datetime | None = None
-    """The deadline of the values that it keeps back, if there are any."""
+    """This is the deadline of the values that it keeps back, if there are any."""
     missing_values: int = 0
     is_mended_by_a_run: bool = False
     """It needs nobody if its scheduled run gets to work."""
@@ -60,7 +60,7 @@ def period_key(index_name: str, period: str) -> str:
 
 
 def questions(incidents: Iterable[Incident]) -> list[str]:
-    """The numbers of the proposals to ask about, one text per question. Many corrections make one question."""
+    """Gives the numbers of the proposals to ask about, one text per question. Many corrections make one question."""
     asked: list[str] = []
     corrections: dict[str, list[int]] = defaultdict(list)
     for incident in incidents:

@@ -29,7 +29,7 @@ _GRACE = timedelta(minutes=15)
 _MOST_FILES_NAMED = 10
 _NOTICE_OF_MISSING_HISTORY = 3 * DAY
 _COMPARED_FOR = 31 * DAY
-"""From the start of delivery. A difference that cannot be mended must not stay an incident for ever."""
+"""This counts from the start of delivery. A difference that cannot be mended must not stay an incident for ever."""
 
 
 class _Wording(NamedTuple):
@@ -135,7 +135,7 @@ def _periods_to_watch(situation: Situation, index: AnyIndex) -> list[str]:
 
 @kind_of_incident
 def _changed_history(situation: Situation) -> Iterator[Incident]:
-    """One incident for all of an index's history, so that a backfill raises no storm."""
+    """Gives one incident for all of an index's history, so that a backfill raises no storm."""
     for index in situation.installation.indices:
         first_live = situation.first_live_period(index)
         changed = [
@@ -235,7 +235,7 @@ def _destinations_behind(situation: Situation) -> Iterator[Incident]:
 
 @kind_of_incident
 def _official_differences(situation: Situation) -> Iterator[Incident]:
-    """Only from the index series that the settings map. Other official values are for `cegh reconcile`."""
+    """Compares only the index series that the settings map. Other official values are for `cegh reconcile`."""
     installation = situation.installation
     if not installation.settings.eex_codes.indices:
         return

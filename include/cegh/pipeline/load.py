@@ -46,7 +46,10 @@ class Loader:
         return [gap for source in self.sources for gap in source.gaps]
 
     def load(self, job: Job, periods: Sequence[str]) -> datetime:
-        """Load what the periods need, and say when the sources were asked. Raises a SourceError, once all have been."""
+        """Loads what the periods need, and says when the sources were asked.
+
+        Raises a SourceError, once all have been.
+        """
         asked_at = self._installation.now()
         errors: list[SourceError] = []
         for source in self.sources:

@@ -18,7 +18,7 @@ from cegh.store.values import Calculation
 
 
 def calculations_before_upgrade(db: Connection) -> int:
-    """The number of the last calculation that release 1.0.0 made."""
+    """Gives the number of the last calculation that release 1.0.0 made."""
     return int((housekeeping.fact(db, "upgraded_at") or "0").split()[0])
 
 
@@ -65,7 +65,7 @@ class OldValues:
 
 
 def _is_as_before(old: Calculation, derivation: Derivation, result: Result) -> bool:
-    """Whether it is the same value from the same inputs, with as many findings of each effect."""
+    """Says whether it is the same value from the same inputs, with as many findings of each effect."""
     counts = len(result.awaited), len(result.holds), len(result.warnings)
     old_counts = len(old.awaited), len(old.holds), len(old.warnings)
     return (_text(result), result.inputs, counts) == (old.value, derivation.inputs, old_counts)

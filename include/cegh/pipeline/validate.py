@@ -48,7 +48,7 @@ class Validation:
     is_objected_to: bool = False
     """It is held for what was decided or found about other values."""
     retraction: Revision | None = None
-    """Its last revision, if that took the value back."""
+    """This is its last revision, if that took the value back."""
 
     @property
     def findings(self) -> list[Finding]:

@@ -139,4 +139,4 @@ VERSION_3 = replace(
 
 VERSIONS = {version.number: version for version in (VERSION_1, VERSION_2, VERSION_3)}
 READER_VERSION = max(VERSIONS)
-"""The number of the version that reads new deliveries."""
+"""This is the number of the version that reads new deliveries."""

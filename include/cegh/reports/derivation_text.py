@@ -19,7 +19,7 @@ INPUT_TITLES = {
 
 
 def by_day(settlements: list[dict[str, str]]) -> list[dict[str, str]]:
-    """One row per day, with one column per contract."""
+    """Gives one row per day, with one column per contract."""
     contracts = dict.fromkeys((row["contract"] for row in settlements), "")
     days: dict[str, dict[str, str]] = {}
     for row in settlements:

@@ -28,14 +28,14 @@ from cegh.store.values import Calculation
 @dataclass(frozen=True)
 class Explanation:
     subject: PublishedValue | Validation
-    """A revision, or a calculation that is still open."""
+    """This is a revision, or a calculation that is still open."""
     revisions: list[PublishedValue]
     calculation: Calculation
     derivation: Derivation
     book: Drawing | None
     other_readings: list[OtherReading]
     decisions: list[tuple[Decision, Decision | None]]
-    """Each with its revocation."""
+    """Each comes with its revocation."""
     deliveries: list[ArchivedDelivery]
     demo: bool
 

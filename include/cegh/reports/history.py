@@ -24,7 +24,7 @@ class HistoricValue(PublishedValue):
 @dataclass(frozen=True)
 class History:
     rows: list[HistoricValue]
-    """The values that are out and every retraction, the oldest period first."""
+    """These are the values that are out and every retraction, the oldest period first."""
     punctuality: Punctuality
 
     @property

@@ -34,14 +34,14 @@ class DecisionEntry(NamedTuple):
 
 
 def indices_of_delivery(db: Connection, number: int) -> set[str]:
-    """Give the indices of the delivery's markets. One that has no market data, such as official values, gives all."""
+    """Gives the indices of the delivery's markets. One that has no market data, such as official values, gives all."""
     kinds = deliveries.kinds_of(db, number)
     names = {name for name, index in INDICES.items() if kinds.intersection(KINDS_OF_MARKET[index.market])}
     return names or set(INDICES)
 
 
 def indices_of_decision(db: Connection, decision: Decision) -> set[str]:
-    """Give the indices that the decision can bear on."""
+    """Gives the indices that the decision can bear on."""
     if decision.action == Action.REVOKE:
         decision = next(made for made in decisions.listed(db) if str(made.id) == decision.target)
     if decision.action in _OF_A_DELIVERY:
@@ -56,7 +56,7 @@ def indices_of_decision(db: Connection, decision: Decision) -> set[str]:
 
 
 def delivery_entries(db: Connection, numbers: Sequence[int]) -> list[DeliveryEntry]:
-    """Give the newest first."""
+    """Gives the newest first."""
     withdrawals = {
         int(decision.target): decision for decision in decisions.in_force(db) if decision.action == Action.WITHDRAW
     }
@@ -69,7 +69,7 @@ def delivery_entries(db: Connection, numbers: Sequence[int]) -> list[DeliveryEnt
 
 
 def decision_entries(db: Connection, numbers: Sequence[int]) -> list[DecisionEntry]:
-    """Give the newest first."""
+    """Gives the newest first."""
     made = {decision.id: decision for decision in decisions.listed(db)}
     revocations = decisions.revocations(made.values())
     uses = _Uses(db)

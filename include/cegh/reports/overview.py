@@ -29,17 +29,17 @@ class OpenPeriod(NamedTuple):
     period: str
     state: str
     due_by: datetime | None
-    """None if its values are out."""
+    """It is None if its values are out."""
 
 
 @dataclass(frozen=True)
 class Summary:
     index: AnyIndex
     recent: list[Revision]
-    """For each period, the contract that delivers last: on a Friday, Monday's rather than the weekend's."""
+    """This has, for each period, the contract that delivers last: on a Friday, Monday's rather than the weekend's."""
     open_periods: list[OpenPeriod]
     next_period: str
-    """The first that has not started."""
+    """This is the first that has not started."""
     next_due_by: datetime
 
     @property

@@ -33,14 +33,14 @@ _OWN_FIELDS = {
     "official": ("index", "contract", "value"),
 }
 FIELDS = {table: (*fields, "currency", "unit", "area") for table, fields in _OWN_FIELDS.items()}
-"""For each table, the fields that a declaration can speak of."""
+"""This has, for each table, the fields that a declaration can speak of."""
 MEANINGS = {
     "status": ("active", "cancelled"),
     "trade_type": ("exchange", "otc"),
     "side": ("buy", "sell"),
     "kind": ("chief-trader", "external"),
 }
-"""The fields that have one of a few values, and those values."""
+"""These are the fields that have one of a few values, and those values."""
 TIMED_TABLES = ("trades", "quotes", "orders")
 EPOCH_UNITS_NS = {
     "epoch_seconds": 10**9,
@@ -50,7 +50,7 @@ EPOCH_UNITS_NS = {
 }
 QUERY_PARAMETER = r"(?<![:\w]):(?:first|last)_day\b"
 OPEN_QUESTION = "?"
-"""What `cegh feed suggest` writes for what it cannot tell."""
+"""This is what `cegh feed suggest` writes for what it cannot tell."""
 
 _FUTURES_KINDS = ("month", "quarter")
 _FORMAT_CODES = "aAbBdfHIjmMpSyYz%"

@@ -27,7 +27,7 @@ class Doubt(NamedTuple):
 
     @property
     def name(self) -> str:
-        """What a confirmation holds for."""
+        """Gives what a confirmation holds for."""
         return f"{self.key} = {self.value}"
 
 

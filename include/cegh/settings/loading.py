@@ -54,7 +54,7 @@ def _parsed(text: str) -> dict[str, Any]:
 
 
 def _check_clocks(settings: Settings, name: str) -> None:
-    """Here and not in the parameters' own types, which must still take whatever an old derivation recorded."""
+    """The parameters' own types cannot check this, since they must take whatever an old derivation recorded."""
     fields = INDICES[name].parameter_type.model_fields
     for change in settings.parameters[name]:
         for key, given in change.items():

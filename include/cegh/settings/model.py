@@ -108,7 +108,7 @@ class Codes(_Table):
     }
     mw_per_lot: int = Field(default=1, gt=0)
     indices: dict[str, str] = {}
-    """EEX's name of an official index, and ours."""
+    """This maps EEX's name of an official index to ours."""
 
     @field_validator("indices")
     @classmethod
@@ -188,7 +188,7 @@ class Settings(BaseSettings):
 
     @property
     def stray_database(self) -> Path | None:
-        """Where release 1.0.0 put a relative SQLite path, if the store is still there and not in `home`."""
+        """Gives where release 1.0.0 put a relative SQLite path, if the store is still there and not in `home`."""
         found = _SQLITE.fullmatch(self.database_url.get_secret_value().strip()) if self.database_url else None
         if found and not (self.home / found[2]).exists() and Path(found[2]).exists():
             return Path(found[2]).absolute()
@@ -209,7 +209,7 @@ class Settings(BaseSettings):
         )
 
     def overridden(self, values: dict[str, str], origin: str) -> Self:
-        """With values, such as secrets from Airflow's Connections, that outrank the environment."""
+        """Gives a copy with values, such as secrets from Airflow's Connections, that outrank the environment."""
         fields = type(self).model_fields
         try:
             valid = {

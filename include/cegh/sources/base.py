@@ -32,12 +32,15 @@ class Intake(Protocol):
     dry_run: bool
 
     def take(self, batch: Sequence[Delivery]) -> list[Loaded]:
-        """All or none."""
+        """Takes all or none."""
 
     def take_each(
         self, batch: Sequence[Delivery], are_intact: Callable[[], Sequence[bool]]
     ) -> list[Loaded | UnreadableError | None]:
-        """Each on its own account. `are_intact` is asked once they are read, and gives None for those that are not."""
+        """Takes each on its own account.
+
+        `are_intact` is asked once they are read, and gives None for those that are not.
+        """
 
     def note(self, failing: Failing, detail: str, since: datetime | None = None) -> None: ...
 
@@ -47,25 +50,25 @@ class Intake(Protocol):
 class Source(ABC):
     name: str
     is_watched: ClassVar[bool] = False
-    """Whether it gives all that is new whatever is asked for, so that the watchdog can look at every round."""
+    """Such a source gives all that is new whatever is asked for, so the watchdog can look at every round."""
 
     def __init__(self, installation: Installation, intake: Intake) -> None:
         self.installation, self.intake = installation, intake
         self.warning: Finding | None = None
         """For whatever is released after the last load."""
         self.gaps: list[str] = []
-        """What the last load went on without, because the source refuses just that."""
+        """This is what the last load went on without, because the source refuses just that."""
 
     @abstractmethod
     def load(self, job: Job, periods: Sequence[str]) -> None:
-        """Hand over what these periods need, or raise a SourceError."""
+        """Hands over what these periods need, or raises a SourceError."""
 
     @abstractmethod
     def diagnose(self) -> str:
-        """Try it without loading anything. Gives what was found, or raises a CeghError."""
+        """Tries it without loading anything. Gives what was found, or raises a CeghError."""
 
     def failing(self, job: Job) -> Failing:
         return Failing(FaultKind.SOURCE, job.market)
 
     def look_back(self, job: Job, periods: Sequence[str]) -> None:  # noqa: B027  (most sources have nothing to add)
-        """Hand over what no release should wait for."""
+        """Hands over what no release should wait for."""

@@ -57,7 +57,7 @@ class EexApi(Source):
         self.gaps = [str(gap) for gap in requests.gaps if gap.last >= first and gap.first <= last]
 
     def look_back(self, job: Job, periods: Sequence[str]) -> None:
-        """Late cancellations of the days before, and the official values."""
+        """Asks for late cancellations of the days before, and the official values."""
         requests, settings = requests_of(self.installation), self.installation.settings
         first, last = job.calculation_day(periods[0]), job.calculation_day(periods[-1])
         since = first - settings.lookback_days * DAY
@@ -71,7 +71,10 @@ class EexApi(Source):
                 self._try(f"official {index_name}", requests.official_index(name, since, until))
 
     def _ask_again(self, requests: Requests, job: Job, since: date, day: date) -> None:
-        """The spot data before this day. What could not be asked for is owed, so that no cancellation is lost."""
+        """Asks for the spot data before this day.
+
+        What could not be asked for is owed, so that no cancellation is lost.
+        """
         fact = housekeeping.Fact(self.installation.store, _OWED)
         owed = fact.recall() or ""
         first, last = map(date.fromisoformat, owed.split()) if owed else (since, day)

@@ -42,7 +42,7 @@ class Client:
         self._settings, self._turn, self._token = settings, turn, settings.eex_token
         self._session, self._now = requests.Session(), now
         self.is_authorised = False
-        """Whether EEX has answered any request, which tells a limited subscription from a bad token."""
+        """This says whether EEX has answered any request, which tells a limited subscription from a bad token."""
 
     def get(self, path: str, query: dict[str, str] | None = None) -> Reply:
         request = f"{path}?{urlencode(query, safe=':')}" if query else path
@@ -62,7 +62,10 @@ class Client:
                     raise SourceError(f"The EEX API failed {TRIES} times on {request}; last: {failure}.") from None
 
     def _ask(self, request: str) -> tuple[Reply | None, str, float]:
-        """A reply; or why to try again, and after how many seconds. No text from outside enters a message."""
+        """Gives a reply, or else why to try again, and after how many seconds.
+
+        No text from outside enters a message.
+        """
         asked_at = self._now()
         try:
             response = self._session.get(

@@ -30,7 +30,7 @@ _DAY_MS = 86_400_000
 _AFTER_SPAN_NS = 15 * 60 * SECOND_NS
 
 Batch = list[Delivery]
-"""Loaded together or not at all: half a contract's book must never look like the whole."""
+"""These are loaded together or not at all: half a contract's book must never look like the whole."""
 
 
 class Gap(NamedTuple):
@@ -52,7 +52,7 @@ class Requests:
         self.market = f"{codes.commodity}/{codes.area}"
         self.gaps: list[Gap] = []
         self.is_uncounted = False
-        """Whether the statistics failed, as opposed to being outside the subscription."""
+        """This says whether the statistics failed, as opposed to being outside the subscription."""
 
     def settlements(self, first: date, last: date, lengths: tuple[int, ...] = (MONTH, QUARTER)) -> Iterator[Batch]:
         for code in (self.codes.month if length == MONTH else self.codes.quarter for length in lengths):
@@ -78,7 +78,7 @@ class Requests:
         span_of: Callable[[date], Span],
         has_final: Callable[[str, date], bool],
     ) -> Iterator[Batch]:
-        """The trades of whole days, for their late cancellations; and each contract's book around the window.
+        """Fetches the trades of whole days, for their late cancellations; and each contract's book around the window.
 
         `has_final` says whether a day's book, of that origin, need not be asked for again.
         """
@@ -117,7 +117,10 @@ class Requests:
         return any(gap.what == "trades" and gap.first <= day <= gap.last for gap in self.gaps)
 
     def _while_subscribed(self, what: str, days: list[date], fetch: Callable[[date], Iterable[T]]) -> Iterator[T]:
-        """Newest day first. Subscriptions reach back so far and no further, so a run of refusals ends the asking."""
+        """Asks for the newest day first.
+
+        Subscriptions reach back so far and no further, so a run of refusals ends the asking.
+        """
         refused: list[date] = []
         for position, day in enumerate(days):
             try:
@@ -176,7 +179,7 @@ class Requests:
         return rows
 
     def spot_contract(self, row: dict[str, Any]) -> Spot | None:
-        """The contract of a row of reference data, if it is of a product we use."""
+        """Gives the contract of a row of reference data, if it is of a product we use."""
         product = self.codes.spot.get(str(row.get("ShortCode")))
         try:
             start = row.get("Start")
@@ -191,7 +194,10 @@ class Requests:
             raise wrong_code(code, rows)
 
     def _listed_spot(self, day: date, calendar: SpotCalendar) -> dict[str, set[Spot]]:
-        """The codes to ask for, with all the contracts each covers that day. Empty if the day is not there yet."""
+        """Gives the codes to ask for, with all the contracts each covers that day.
+
+        It is empty if the day is not there yet.
+        """
         rows = self.reference_data("spot", day)
         if not rows:
             self.trade_dates("spot")

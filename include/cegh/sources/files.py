@@ -41,7 +41,7 @@ def _is_marker(file: File) -> bool:
 
 
 def files_in(folder: Folder, *, uploads_too: bool = False) -> list[File]:
-    """Oldest first, so that the later of two files is the later delivery."""
+    """Gives the oldest first, so that the later of two files is the later delivery."""
 
     def is_temporary(name: str) -> bool:
         name = name.lower()
@@ -73,14 +73,14 @@ def in_batches(items: Iterable[T], size: Callable[[T], int], most_bytes: int = 5
 
 
 def expand(paths: Iterable[Path]) -> Iterator[tuple[int, Path]]:
-    """Each file with the place of its argument; the files of a folder oldest first."""
+    """Gives each file with the place of its argument; the files of a folder oldest first."""
     for position, path in enumerate(paths):
         found = (path / file.name for file in files_in(LocalFolder(path))) if path.is_dir() else [path]
         yield from ((position, file) for file in found)
 
 
 def finished(folder: Folder, files: list[File], known: Mapping[str, str]) -> tuple[list[File], list[File]]:
-    """Of the files not yet known in this version: those that are complete, and those still being written."""
+    """Of the files not yet known in this version, gives those that are complete, and those still being written."""
     new = [file for file in files if known.get(printable(file.name)) != file.version]
     if not new or folder.files_appear_whole:
         return new, []

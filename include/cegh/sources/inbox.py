@@ -52,7 +52,7 @@ class Inbox(Source):
     is_watched = True
     _refusals: list[Refusal]
     _outstanding: set[File]
-    """The files that were listed as new, and have not been looked into yet."""
+    """These are the files that were listed as new, and have not been looked into yet."""
 
     def failing(self, job: Job) -> Failing:
         return Failing(FaultKind.INBOX, self.name)

@@ -7,7 +7,7 @@ from cegh.sources.feeds.query import QuerySource
 from cegh.sources.inbox import Inbox
 
 KINDS_OF_SOURCE: dict[str, type[Source]] = {"inbox": Inbox, "eex": EexApi}
-"""By the name that the setting `source` gives them."""
+"""They go by the name that the setting `source` gives them."""
 
 
 def sources_of(installation: Installation, intake: Intake) -> list[Source]:

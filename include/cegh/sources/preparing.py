@@ -138,7 +138,10 @@ def _refuse_times_that_cannot_be_true(
 
 
 def without_indications(outcome: Outcome) -> Outcome:
-    """For a load that names nobody, under a shared login. Whoever loads indications must not approve them too."""
+    """This is for a load that names nobody, under a shared login.
+
+    Whoever loads indications must not approve them too.
+    """
     if isinstance(outcome, UnreadableError) or all(piece.kind != "indications" for piece in outcome.slices):
         return outcome
     return UnreadableError(
@@ -148,7 +151,7 @@ def without_indications(outcome: Outcome) -> Outcome:
 
 
 def _are_alphabetical(paths: Sequence[Path | Delivery]) -> bool:
-    """Byte by byte, or as in the locales that pass over case and punctuation."""
+    """Compares byte by byte, or as in the locales that pass over case and punctuation."""
     if not all(isinstance(path, Path) for path in paths):
         return False
     names = list(map(str, paths))

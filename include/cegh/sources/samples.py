@@ -30,7 +30,7 @@ FEEDS = "".join(
     f'\n[feeds.made-up-{table}]\nfiles = "made-up-{table}-*.csv"\ntable = "{table}"\ndelivers = "snapshots"\n'
     for table in _HEADERS
 )
-"""The settings that declare the made-up files."""
+"""These are the settings that declare the made-up files."""
 
 
 class Samples:
@@ -41,7 +41,7 @@ class Samples:
     def write(
         self, folder: Path, first: date, last: date, now: datetime, kinds: tuple[str, ...] = tuple(_HEADERS)
     ) -> list[Path]:
-        """One file per table and month, of the days that have closed by `now`."""
+        """Writes one file per table and month, of the days that have closed by `now`."""
         folder.mkdir(parents=True, exist_ok=True)
         written = []
         for kind in kinds:
@@ -95,7 +95,7 @@ class Samples:
         return random.Random(f"{self._seed} {kind} {day}")
 
     def _level(self, day: date) -> int:
-        """In thousandths of a euro. It passes close to the real prices of February 2019."""
+        """Gives thousandths of a euro. It passes close to the real prices of February 2019."""
         days = (day - _REAL_DAYS[0]).days
         waves = 14 * math.sin(days / 900) ** 2 + 2.5 * math.sin(days / 70) + 0.8 * math.sin(days / 9 + self._seed)
         return 5 * round((19 + waves) * 200)

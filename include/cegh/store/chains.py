@@ -57,7 +57,7 @@ def lacks_its_newest(db: Connection, table: Table) -> bool:
 
 
 def linked(db: Connection, table: Table, new: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """The rows to insert, in this order and under the store's lock.
+    """Gives the rows to insert, in this order and under the store's lock.
 
     They are numbered here, because a database's own sequence would leave a gap after each preview.
     """
@@ -76,7 +76,7 @@ def derivation_checksum(of_calculation: str, content: object) -> str:
 
 
 def altered_derivations(db: Connection) -> Iterator[int]:
-    """The calculations whose derivation was altered or is gone."""
+    """Gives the calculations whose derivation was altered or is gone."""
     calculations, derivations = schema.calculations, schema.derivations
     columns = calculations.c.id, calculations.c.checksum, derivations.c.content, derivations.c.checksum
     query = select(*columns).outerjoin_from(calculations, derivations).execution_options(yield_per=200)
@@ -86,7 +86,7 @@ def altered_derivations(db: Connection) -> Iterator[int]:
 
 
 def broken(db: Connection, table: Table) -> Iterator[int]:
-    """The rows that were altered, or whose predecessor was removed."""
+    """Gives the rows that were altered, or whose predecessor was removed."""
     before = ""
     columns = [column for column in table.c if column.name != "content_zstd"]
     for row in db.execute(select(*columns).order_by(table.c.id)).mappings():

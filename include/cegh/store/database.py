@@ -72,7 +72,7 @@ class Store:
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """One transaction under the store's one lock, so that numbers are handed out in the order of commits."""
+        """Opens one transaction under the store's one lock, so that numbers are handed out in the order of commits."""
         if self._rehearsal:
             with self.read() as db, db.begin_nested():
                 yield db

@@ -30,13 +30,16 @@ def listed(db: Connection, actions: Collection[Action] = tuple(Action)) -> list[
 
 
 def reviews(db: Connection, as_of: datetime | None = None) -> dict[tuple[str, str], Decision]:
-    """The marks that were not lifted, by their target and contract. A new revision has another target, so none."""
+    """Gives the marks that were not lifted, by their target and contract.
+
+    A new revision has another target, so none.
+    """
     last = {(d.target, d.contract): d for d in listed(db, REVIEWS) if as_of is None or d.decided_at <= as_of}
     return {key: decision for key, decision in last.items() if decision.action == Action.START_REVIEW}
 
 
 def last_review(db: Connection) -> str:
-    """The checksum of the last mark, or of its lifting."""
+    """Gives the checksum of the last mark, or of its lifting."""
     query = select(decisions.c.checksum).where(decisions.c.action.in_(REVIEWS)).order_by(decisions.c.id.desc())
     return db.scalar(query.limit(1)) or ""
 
@@ -46,14 +49,14 @@ def has_checksum(db: Connection, checksum: str) -> bool:
 
 
 def in_force(db: Connection, up_to: int | None = None) -> list[Decision]:
-    """Those not revoked, as things stood at decision number `up_to`."""
+    """Gives those not revoked, as things stood at decision number `up_to`."""
     made = [decision for decision in listed(db) if up_to is None or decision.id <= up_to]
     revoked = revocations(made)
     return [decision for decision in made if decision.id not in revoked]
 
 
 def revocations(made: Iterable[Decision]) -> dict[int, Decision]:
-    """By the number of the decision that each takes back."""
+    """Gives them by the number of the decision that each takes back."""
     return {int(decision.target): decision for decision in made if decision.action == Action.REVOKE}
 
 
@@ -67,7 +70,7 @@ def reread(in_force: Iterable[Decision]) -> dict[int, Rereading]:
 
 
 def verdicts(in_force: Iterable[Decision]) -> dict[int, Decision]:
-    """The last approval or rejection of each proposal."""
+    """Gives the last approval or rejection of each proposal."""
     return {
         int(decision.target): decision for decision in in_force if decision.action in (Action.APPROVE, Action.REJECT)
     }
@@ -86,7 +89,7 @@ def proposal_of(decision: Decision) -> int | None:
 
 
 def first_approvals(in_force: Iterable[Decision]) -> dict[int, list[Decision]]:
-    """By proposal, the approvals that wait for a second person. A verdict on the proposal uses them up."""
+    """Gives, by proposal, the approvals that wait for a second person. A verdict on the proposal uses them up."""
     waiting: dict[int, list[Decision]] = {}
     for decision in in_force:
         proposal = proposal_of(decision)

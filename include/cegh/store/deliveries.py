@@ -40,13 +40,13 @@ def find(db: Connection, identity: str) -> ArchivedDelivery | None:
 
 
 def last_version(db: Connection, entry: ArchivedDelivery) -> tuple[int | None, str | None]:
-    """The number and identity of what the same file or request last brought."""
+    """Gives the number and identity of what the same file or request last brought."""
     with db.execute(_LAST_VERSION, {"name": entry.name}) as rows:
         return next(((row.id, row.identity) for row in rows if row.origin == entry.origin), (None, None))
 
 
 def is_overlapped(db: Connection, entry: ArchivedDelivery) -> bool:
-    """Whether a delivery that arrived or was saved later has any of its tables and days."""
+    """Says whether a delivery that arrived or was saved later has any of its tables and days."""
     other, saved_at = slices.alias(), entry.saved_at or entry.arrived_at
     same = other.c.kind == slices.c.kind, other.c.day == slices.c.day, deliveries.c.id == other.c.delivery_id
     is_later = (deliveries.c.id > entry.id) | ((deliveries.c.id < entry.id) & (deliveries.c.saved_at >= saved_at))
@@ -54,7 +54,10 @@ def is_overlapped(db: Connection, entry: ArchivedDelivery) -> bool:
 
 
 def saved_since(db: Connection, entry: ArchivedDelivery, *, on_its_days: bool) -> Iterator[ArchivedDelivery]:
-    """The deliveries with any of its tables that were saved after it. `on_its_days` asks for a day in common too."""
+    """Gives the deliveries with any of its tables that were saved after it.
+
+    `on_its_days` asks for a day in common too.
+    """
     own, other = slices.alias(), slices.alias()
     same_day = other.c.day == own.c.day if on_its_days else other.c.day >= own.c.day
     sharing = select(other.c.delivery_id).where(own.c.delivery_id == entry.id, other.c.kind == own.c.kind, same_day)
@@ -90,7 +93,7 @@ def identities(db: Connection, numbers: Collection[int]) -> dict[int, str]:
 
 
 def known_among(db: Connection, batch: Sequence[Prepared]) -> set[str]:
-    """Those of their identities and names that some delivery has."""
+    """Gives those of their identities and names that some delivery has."""
     identities = select(deliveries.c.identity).where(deliveries.c.identity.in_([p.identity for p in batch]))
     names = select(deliveries.c.name).where(deliveries.c.name.in_([p.entry.name for p in batch]))
     return {*db.scalars(identities), *db.scalars(names)}
@@ -148,7 +151,7 @@ class Search(NamedTuple):
     """What is left empty matches every delivery."""
 
     name: str = ""
-    """Any part of the name, in upper or lower case."""
+    """This is any part of the name, in upper or lower case."""
     feed: str = ""
     day: date | None = None
     contract: str = ""
@@ -179,7 +182,7 @@ def numbers_matching(
 
 
 def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> list[ArchivedDelivery]:
-    """These deliveries, and those that overwrote them."""
+    """Gives these deliveries, and those that overwrote them."""
     wanted = deliveries.c.id.in_(_listed_out(numbers)) | deliveries.c.replaces_id.in_(_listed_out(numbers))
     return [ArchivedDelivery(*row) for row in db.execute(select(*_LISTED).where(wanted)) if row.id <= up_to]
 
@@ -187,7 +190,7 @@ def with_successors(db: Connection, numbers: Collection[int], up_to: int) -> lis
 def days_of(
     db: Connection, numbers: Collection[int], reread: Mapping[int, Rereading]
 ) -> dict[int, dict[str, tuple[date, date]]]:
-    """Per delivery and table, the first and last day that it covers."""
+    """Gives, per delivery and table, the first and last day that it covers."""
     key = slices.c.delivery_id, slices.c.kind
     query = select(*key, func.min(slices.c.day), func.max(slices.c.day)).group_by(*key)
     found: dict[int, dict[str, tuple[date, date]]] = {}
@@ -209,7 +212,7 @@ def compressed(db: Connection, numbers: Collection[int]) -> dict[int, bytes]:
 
 
 def arrivals(db: Connection, origin: str) -> tuple[datetime | None, datetime | None]:
-    """The first and the last."""
+    """Gives the first and the last."""
     ends = func.min(deliveries.c.arrived_at), func.max(deliveries.c.arrived_at)
     first, last = db.execute(select(*ends).where(deliveries.c.origin == origin)).one()
     return first, last
@@ -233,7 +236,7 @@ def slices_between(
 
 
 def stored_slices(db: Connection, reread_by: Mapping[int, Rereading | None]) -> dict[int, list[StoredSlice]]:
-    """Of each of these deliveries that has any: as it was read again, or else its first."""
+    """Gives each delivery's slices as it was read again, or else as it was first read."""
     reread = {delivery: rereading for delivery, rereading in reread_by.items() if rereading}
     query = select(slices.c.delivery_id, *_STORED).where(slices.c.delivery_id.in_(_listed_out(reread_by)))
     found = defaultdict(list)
@@ -279,7 +282,7 @@ def days_covered(
 
 
 def days_touched(db: Connection, after: int, up_to: int) -> set[tuple[str, date]]:
-    """The tables and days of the deliveries in this range of numbers, and of those that they overwrote."""
+    """Gives the tables and days of the deliveries in this range of numbers, and of those that they overwrote."""
     replaced = select(deliveries.c.replaces_id).where(deliveries.c.id > after, deliveries.c.id <= up_to)
     touched = set()
     for condition in (slices.c.delivery_id.between(after + 1, up_to), slices.c.delivery_id.in_(replaced)):

@@ -26,7 +26,7 @@ class FaultKind(StrEnum):
     UNFINISHED = "unfinished"
     DESTINATION = "destination"
     RESTORED = "restored"
-    """A published file that was put back. It is a warning, and no incident."""
+    """A published file was put back. It is a warning, and no incident."""
     ALERTS = "alerts"
     DAG = "dag"
     BACKFILL = "backfill"

@@ -13,7 +13,7 @@ from cegh.market.tables import Slice
 from cegh.store import decisions, deliveries, packing
 
 OfficialValues = dict[tuple[str, str], set[str]]
-"""By index and contract. A delivery that contradicts itself has several, and each is compared."""
+"""They go by index and contract. A delivery that contradicts itself has several, and each is compared."""
 
 
 def in_slices(slices: Iterable[Slice], calendar: SpotCalendar) -> OfficialValues:
@@ -30,7 +30,7 @@ def in_slices(slices: Iterable[Slice], calendar: SpotCalendar) -> OfficialValues
 
 
 def stored(db: Connection, calendar: SpotCalendar, since: date = date.min, named: str = "") -> OfficialValues:
-    """Those that were loaded; the later delivery wins. `named` keeps only deliveries whose names start so."""
+    """Gives those that were loaded; the later delivery wins. `named` keeps only deliveries whose names start so."""
     in_force = decisions.in_force(db)
     withdrawn, reread = decisions.withdrawn(in_force), decisions.reread(in_force)
     found = list(

@@ -28,13 +28,13 @@ class ArchivedDelivery:
     sha256: str
     size: int
     read_with: dict[str, Any]
-    """What besides the bytes decided how they were read."""
+    """This is what besides the bytes decided how they were read."""
     saved_at: datetime | None = None
-    """When its file was last saved, or the API was asked; None if that is not known."""
+    """This says when its file was last saved, or the API was asked; None if that is not known."""
     given: str | None = None
-    """For `cegh load`: a name for the call, and the file's place among its arguments."""
+    """For `cegh load`, this is a name for the call, and the file's place among its arguments."""
     replaces_id: int | None = None
-    """The delivery that came under the same name before."""
+    """This is the delivery that came under the same name before."""
     rows_read: int | None = None
     skipped: dict[str, int] | None = None
     """Rows, by the reason."""
@@ -42,7 +42,7 @@ class ArchivedDelivery:
 
     @property
     def file_name(self) -> str:
-        """Safe in a header, an archive and any file system."""
+        """This name is safe in a header, an archive and any file system."""
         return f"{self.id}-" + re.sub(r"[^A-Za-z0-9.-]+", "_", self.name.rpartition("/")[2])[-100:]
 
     @property
@@ -51,7 +51,7 @@ class ArchivedDelivery:
 
     @property
     def feed(self) -> str | None:
-        """The name of the feed whose declaration it was first read with."""
+        """Gives the name of the feed whose declaration it was first read with."""
         return str(self.read_with["feed"]["name"]) if "feed" in self.read_with else None
 
 
@@ -97,7 +97,7 @@ def compress(content: bytes) -> bytes:
 
 
 def decompress(entry: ArchivedDelivery, archived: bytes) -> bytes:
-    """The bytes as they arrived, or a StoreError."""
+    """Gives the bytes as they arrived, or a StoreError."""
     import pyarrow
 
     try:
@@ -110,7 +110,7 @@ def decompress(entry: ArchivedDelivery, archived: bytes) -> bytes:
 
 
 def table_of(kind: str) -> str:
-    """Without the version of a reader that read it again."""
+    """Gives the table's name without the version of a reader that read it again."""
     return kind.partition("@")[0]
 
 
@@ -127,7 +127,7 @@ class StoredSlice(NamedTuple):
 
     @property
     def kept(self) -> Span | None:
-        """Without decoding the rows."""
+        """Gives the span without decoding the rows."""
         found = _KEPT.search(self.content)
         return found and (int(found[1]), int(found[2]))
 

@@ -24,7 +24,7 @@ from sqlalchemy import (
 )
 
 MIGRATIONS = ("0001", "0002", "0003")
-"""Oldest first. Listed here so that opening an up-to-date store need not import Alembic."""
+"""The oldest comes first. They are listed here so that opening an up-to-date store need not import Alembic."""
 VERSION_TABLE = "cegh_version"
 
 

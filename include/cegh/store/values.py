@@ -32,7 +32,7 @@ class Calculation:
     warnings: list[str]
     """These three are the findings as they were worded."""
     cause: list[str]
-    """Why it differs from the value that was published at the time."""
+    """This says why it differs from the value that was published at the time."""
     entered_by: list[str]
     calculated_at: datetime
     seen_at: datetime
@@ -61,7 +61,7 @@ class Calculation:
 
     @property
     def sealed_findings(self) -> list[str]:
-        """What the fingerprint covers of them."""
+        """Gives what the fingerprint covers of them."""
         keys = [finding.key for finding in self.findings] if self.finding_records else []
         return self.awaited + self.holds + self.warnings + keys
 
@@ -72,7 +72,7 @@ class Revision(NamedTuple):
     contract: str
     revision: int
     value: str
-    """Empty in a retraction."""
+    """It is empty in a retraction."""
     method: str
     warnings: list[str]
     published_at: datetime
@@ -93,7 +93,7 @@ class Revision(NamedTuple):
 
     @property
     def key(self) -> tuple[str, str]:
-        """The target and contract of a decision on it."""
+        """Gives the target and contract of a decision on it."""
         return f"{self.index_name} revision {self.revision}", self.contract
 
 

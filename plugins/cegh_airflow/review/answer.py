@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def decide(answer: XComArg) -> Any:
-    """Add the tasks that follow the answer. Gives the questions that follow from it."""
+    """Adds the tasks that follow the answer. Gives the questions that follow from it."""
     questions_next = record(answer)
     questions_next >> answer_was_taken()
     return questions_next
@@ -43,7 +43,7 @@ def answer_was_taken() -> None:
 
 @task(task_id="decide", outlets=[ANY_INDEX], on_success_callback=note_announced)
 def record(answer: Any) -> list[dict[str, Any]]:
-    """Record the answer and publish what may then go out. Gives the questions that follow from it."""
+    """Records the answer and publishes what may then go out. Gives the questions that follow from it."""
     context = get_current_context()
     with opened(source=True, website=True) as installation:
         try:

@@ -79,7 +79,7 @@ def still_open(installation: Installation, conf: Mapping[str, Any]) -> list[Vali
 
 
 def subjects(installation: Installation, context: Context) -> list[Validation]:
-    """What the run asks about: those of its proposals that are still open, or the period a person named."""
+    """Gives what the run asks about: those of its proposals that are still open, or the period a person named."""
     params, conf = context["params"], context["dag_run"].conf or {}
     if conf.get("proposals"):
         return still_open(installation, conf)

@@ -120,7 +120,7 @@ class _Asked(NamedTuple):
     """What a form asks for."""
 
     request: Request | None
-    """None if it approves many, all of them need a tick, and none has one."""
+    """It is None if it approves many, all of them need a tick, and none has one."""
     to_tick: dict[int, Proposal]
     ticked: set[int]
 

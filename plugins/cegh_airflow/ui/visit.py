@@ -40,7 +40,7 @@ class Visit:
 
     @cached_property
     def decidable(self) -> set[str]:
-        """The indices whose DAG's requests the user may answer."""
+        """Gives the indices whose DAG's requests the user may answer."""
         return {index.name for index in self.indices if self._may("PUT", DagAccessEntity.HITL_DETAIL, index.dag_id)}
 
     def _may(self, method: Literal["GET", "PUT"], entity: DagAccessEntity | None, dag_id: str) -> bool:

@@ -17,7 +17,7 @@ from sqlalchemy import delete, exists, select
 
 _WATCHDOG = "cegh_watchdog"
 _RUNS_AT_A_TIME = 500
-"""So that the scheduler never waits long for the database."""
+"""They are few, so that the scheduler never waits long for the database."""
 _PASSING_TABLES = ("job", "celery_taskmeta", "celery_tasksetmeta", "revoked_token", "session")
 """They grow with every task, restart or login, and hold nothing of any run."""
 
@@ -54,7 +54,7 @@ def clean_tables(before: datetime) -> None:
 
 
 def delete_old_logs(before: datetime) -> int:
-    """Those of the rounds that are gone, and those of parsing the DAG files."""
+    """Deletes those of the rounds that are gone, and those of parsing the DAG files."""
     with create_session() as session:
         kept = set(session.scalars(select(DagRun.run_id).where(DagRun.dag_id == _WATCHDOG)))
     task_logs = Path(conf.get("logging", "base_log_folder"))

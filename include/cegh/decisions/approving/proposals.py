@@ -57,7 +57,7 @@ def must_be_ticked_apart(finding: Finding) -> bool:
 class Proposal:
     validation: Validation
     previous: Revision | None
-    """The published value that comes before it in its index."""
+    """This is the published value that comes before it in its index."""
 
     @property
     def calculation(self) -> Calculation:

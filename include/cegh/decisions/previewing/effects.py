@@ -29,7 +29,7 @@ class Effect:
     """What a decision does to one value."""
 
     validation: Validation
-    """Where the value stands afterwards."""
+    """This says where the value stands afterwards."""
     old_value: str | None
     """This is the published value or, if there is none, the last that was calculated."""
     new_value: str | None
@@ -37,9 +37,9 @@ class Effect:
     effect: str
     """It says what happens to the value, such as "needs approval"."""
     previous: Revision | None
-    """The published value that comes before it in its index."""
+    """This is the published value that comes before it in its index."""
     approved: Proposal | None
-    """Where the value stood before, if the decision approves it."""
+    """This says where the value stood before, if the decision approves it."""
 
     @property
     def name(self) -> str:

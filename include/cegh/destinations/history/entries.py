@@ -25,7 +25,7 @@ class Status(StrEnum):
 
 class Retraction(NamedTuple):
     taken_back: str
-    """The figure that was out until then. It is empty if a restore has lost the revision that had it."""
+    """This is the figure that was out until then. It is empty if a restore has lost the revision that had it."""
     revision: Revision
 
 
@@ -53,7 +53,7 @@ class Entry:
 
     @property
     def value(self) -> str | None:
-        """The figure that is out now. A retracted or overdue contract has none."""
+        """Gives the figure that is out now. A retracted or overdue contract has none."""
         if not self.revisions:
             return None
         return self.revisions[-1].value or None
@@ -68,7 +68,7 @@ class Entry:
 
     @property
     def retractions(self) -> list[Retraction]:
-        """Give each one, even if a new value has followed it."""
+        """Gives each one, even if a new value has followed it."""
         found = []
         value_before = ""
         for revision in self.revisions:
@@ -81,7 +81,7 @@ class Entry:
 def entries_of(
     db: Connection, index: AnyIndex, *, live_since: datetime, now: datetime, as_of: datetime | None = None
 ) -> list[Entry]:
-    """Give them in the order of delivery. With `as_of`, they are as they were at that time."""
+    """Gives them in the order of delivery. With `as_of`, they are as they were at that time."""
     by_contract: dict[str, list[Revision]] = defaultdict(list)
     for revision in values.all_revisions(db, index.name):
         if as_of is None or revision.published_at <= as_of:
@@ -97,7 +97,7 @@ def entries_of(
 
 
 def overdue_entries(index: AnyIndex, published: set[str], *, live_since: datetime, now: datetime) -> list[Entry]:
-    """Give the contracts that have fallen due since going live, and are not among the published ones."""
+    """Gives the contracts that have fallen due since going live, and are not among the published ones."""
     first_live_period = next(index.periods_due_after(live_since))
     overdue = []
     for period in index.periods(index.calculation_day(first_live_period), vienna_day(now)):

@@ -24,7 +24,7 @@ class GasDay(NamedTuple):
 
 
 def by_gas_day(entries: Iterable[Entry]) -> dict[date, Entry]:
-    """Give the entry that prices each gas day, in the order of the days.
+    """Gives the entry that prices each gas day, in the order of the days.
 
     The entries must be in the order of delivery. If a change of calendar has stretched a weekend over a day that has
     its own Day contract, that contract then keeps the day.

@@ -29,7 +29,7 @@ class Scale:
 
 
 def vertical(values: Sequence[float]) -> tuple[Scale, list[tuple[float, str]]]:
-    """Give a scale from one round figure to another, and the height and label of each grid line."""
+    """Gives a scale from one round figure to another, and the height and label of each grid line."""
     low, high = min(values), max(values)
     step = _round_step(max(high - low, _SMALLEST_RANGE) / _ROUGH_COUNT_OF_STEPS)
     first = math.ceil(low / step) - 1
@@ -41,7 +41,7 @@ def vertical(values: Sequence[float]) -> tuple[Scale, list[tuple[float, str]]]:
 
 
 def _round_step(at_least: float) -> float:
-    """Give 1, 2 or 5 times a power of ten."""
+    """Gives 1, 2 or 5 times a power of ten."""
     magnitude = 10.0 ** math.floor(math.log10(at_least))
     for factor in (1, 2, 5):
         if magnitude * factor >= at_least:
@@ -54,7 +54,7 @@ def path(points: Sequence[tuple[float, float]]) -> str:
 
 
 def over_days(days: Sequence[date], values: Sequence[float]) -> tuple[Scale, Scale, dict[str, Any]]:
-    """Give the scales of the days and of the values, and the grid lines and labels of both axes."""
+    """Gives the scales of the days and of the values, and the grid lines and labels of both axes."""
     distinct_days = sorted(set(days))
     first, last = distinct_days[0].toordinal(), distinct_days[-1].toordinal()
     x = Scale(first, last, LEFT + 10, RIGHT - 10)

@@ -21,7 +21,7 @@ _MEAN_COLUMNS = ("month", "mean", "unit", "gas_days", "status")
 _LONGEST_SHEET_NAME = 31
 
 File = tuple[str, bytes]
-"""A name on the site, and the content."""
+"""This is a name on the site, and the content."""
 
 
 class Download(NamedTuple):

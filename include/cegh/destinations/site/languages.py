@@ -45,7 +45,7 @@ class Language:
         return f"Q{futures.quarter} {start.year}" if futures.months == QUARTER else self.month(start)
 
     def sentence(self, pattern: str, figures: Mapping[str, Any]) -> str:
-        """Put figures and clock times into a sentence, each as this language writes it."""
+        """Puts figures and clock times into a sentence, each as this language writes it."""
         written = {}
         for name, figure in figures.items():
             written[name] = self.clock(figure) if isinstance(figure, clock_time) else self.number(figure)

@@ -12,7 +12,7 @@ from cegh.indices.base import AnyIndex
 class Latest:
     index: AnyIndex
     entries: list[Entry]
-    """Those of the newest period that is published or overdue. A Friday has the weekend's and Monday's."""
+    """These are of the newest period that is published or overdue. A Friday has the weekend's and Monday's."""
     earlier_overdue: int
     next_due_by: datetime
 

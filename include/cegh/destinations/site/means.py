@@ -20,7 +20,7 @@ class MonthlyMean(NamedTuple):
 
 
 def monthly_means(entries: Iterable[Entry]) -> dict[date, MonthlyMean]:
-    """Give them by the month's first day. A month has a mean only while each of its gas days has a value."""
+    """Gives them by the month's first day. A month has a mean only while each of its gas days has a value."""
     by_month: dict[date, list[Entry]] = defaultdict(list)
     for gas_day, entry in by_gas_day(entries).items():
         by_month[gas_day.replace(day=1)].append(entry)

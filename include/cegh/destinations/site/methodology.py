@@ -44,7 +44,7 @@ class Method:
     release_at: TimeOfDay
     due_by: TimeOfDay
     changed_on: date | None
-    """When the operator last changed a parameter, if ever."""
+    """This says when the operator last changed a parameter, if ever."""
 
 
 def method_of(index: AnyIndex, today: date) -> Method:

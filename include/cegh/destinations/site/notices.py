@@ -24,7 +24,7 @@ class Notice(NamedTuple):
 
 
 def notices_of(entries: Iterable[Entry], reviews: Sequence[Decision]) -> list[Notice]:
-    """Give the newest first. `reviews` are all the decisions that started or lifted a review."""
+    """Gives the newest first. `reviews` are all the decisions that started or lifted a review."""
     reviews_by_revision: dict[tuple[str, str], list[Decision]] = defaultdict(list)
     for decision in reviews:
         reviews_by_revision[decision.target, decision.contract].append(decision)

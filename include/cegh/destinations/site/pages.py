@@ -153,7 +153,7 @@ class Site:
                 yield revision.published_at
 
     def _page(self, name: str, template: str, **content: Any) -> Iterator[File]:
-        """Render it in each language. In a template, `top` leads to the site's root and `home` to the language's."""
+        """Renders it in each language. In a template, `top` leads to the site's root and `home` to the language's."""
         for language in LANGUAGES:
             path = language.folder + name
             text = TEMPLATES.get_template(template).render(
@@ -171,7 +171,7 @@ class Site:
             yield path, text.encode()
 
     def _urn(self, name: str) -> str:
-        """Give a lasting id for a feed or one of its entries."""
+        """Gives a lasting id for a feed or one of its entries."""
         return uuid.uuid5(uuid.NAMESPACE_URL, f"cegh://{self._installation.store.id}/{name}").urn
 
 

@@ -12,10 +12,10 @@ class Book:
 
     kind: str
     quotes: list[Quote] = field(default_factory=list)
-    """In order of time."""
+    """They are in order of time."""
     orders: list[Order] = field(default_factory=list)
     deliveries: set[int] = field(default_factory=set)
     contested: dict[int, Quote] = field(default_factory=dict)
-    """Where one delivery has different states at one instant: the first, which was not taken."""
+    """Where one delivery has different states at one instant, this has the first, which was not taken."""
     findings: list[Finding] = field(default_factory=list)
     """These matter only if the book is looked at."""

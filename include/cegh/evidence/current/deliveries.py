@@ -45,7 +45,7 @@ class DeliveriesOfDay:
 
     @cached_property
     def superseded(self) -> dict[int, int]:
-        """Each delivery whose place a later snapshot of its feed has taken, with the last such snapshot."""
+        """Gives each delivery whose place a later snapshot of its feed has taken, with the last such snapshot."""
         snapshots = sorted(filter(self._is_snapshot_of_the_day, self.pieces), key=lambda n: (self.saved_ns(n), n))
         last_of_feed = {self._data.provenance[snapshot].feed: snapshot for snapshot in snapshots}
         superseded = {}
@@ -75,7 +75,7 @@ class DeliveriesOfDay:
         return None
 
     def is_alone(self, delivery: int) -> bool:
-        """Whether no other delivery could disagree with it, or take a row of it away."""
+        """Says whether no other delivery could disagree with it, or take a row of it away."""
         return {*self.pieces, *self._stretches, *self._overwriting(delivery)} == {delivery}
 
     def is_certainly_older(self, delivery: int, than: int) -> bool:
@@ -110,7 +110,7 @@ class DeliveriesOfDay:
 
     @cached_property
     def _stretches(self) -> dict[int, Span]:
-        """For each delivery, the part of the day of which it is a snapshot, or may be one."""
+        """Gives, for each delivery, the part of the day of which it is a snapshot, or may be one."""
         stretches = {}
         with_the_contract = {*self._having_the_contract, *self._passing_over_the_day()}
         with_the_contract.update(n for n, piece in self.pieces.items() if self._contract in piece.contracts)
@@ -122,7 +122,7 @@ class DeliveriesOfDay:
         return stretches
 
     def _passing_over_the_day(self) -> list[int]:
-        """Those with no row at all on this day, but with such contracts before it, and rows after it."""
+        """Gives those with no row at all on this day, but with such contracts before it, and rows after it."""
         if self._table not in ("trades", "quotes"):
             return []
         found = []
@@ -146,7 +146,10 @@ class DeliveriesOfDay:
         return piece.says_none or (repeats_a_row and not self._only_takes_sides(piece))
 
     def _only_takes_sides(self, piece: Slice) -> bool:
-        """Whether deliveries disagree on each of its rows. To settle that, an operator sends the right one again."""
+        """Says whether deliveries disagree on each of its rows.
+
+        To settle that, an operator sends the right one again.
+        """
         # Orders differ from export to export as a matter of course, since they get their ends.
         if self._table == "orders" or piece.far_trade_ids or piece.far_quotes:
             return False
@@ -186,7 +189,7 @@ class DeliveriesOfDay:
         return [later for later in self._data.successors(earlier) if self._is_saved_again(later, earlier)]
 
     def _is_saved_again(self, later: int, earlier: int) -> bool:
-        """Whether the file's next version is of the same rows. It may have moved on, or serve another contract."""
+        """Says whether the file's next version is of the same rows. It may have moved on, or serve another contract."""
         new, old = self._data.provenance[later], self._data.provenance[earlier]
         if new.feed or self._table not in old.days:
             return False

@@ -19,10 +19,10 @@ class SettlementRows:
     def __init__(self, data: MarketData, calendar: FuturesCalendar, first: date, last: date) -> None:
         self.data = data
         self.claims: dict[str, dict[date, list[Claim[Settlement]]]] = defaultdict(lambda: defaultdict(list))
-        """By contract and day, the excluded ones too."""
+        """They go by contract and day, and include the excluded ones too."""
         self.saved_too_early: dict[tuple[str, date], int] = {}
         self.zone_decides: set[tuple[int, str, date]] = set()
-        """Each delivery, contract and day whose price is settled or not depending on a zone that is not named."""
+        """For each such delivery, contract and day, a zone that is not named decides whether the price is settled."""
         self.unknown_actions: dict[tuple[str, date], Claim[Settlement]] = {}
         self._priced_days: set[date] = set()
         self._ledgers: dict[str, Ledger[date, Settlement]] = {}

@@ -8,7 +8,7 @@ from cegh.market.data import MarketData
 from cegh.market.tables import Row, Slice
 
 _Said = tuple[str, date, Hashable]
-"""A row's table, day and substance."""
+"""This is a row's table, day and substance."""
 
 
 def withdrawn_delivery_of(data: MarketData, table: str, day: date, row: Row) -> int | None:
@@ -53,7 +53,7 @@ def _mended(withdrawn: Sequence[Slice], later: Sequence[Slice]) -> set[_Said]:
 
 
 def _is_second_export(withdrawn: Sequence[Slice], later: Sequence[Slice]) -> bool:
-    """Whether it has all the same contracts, over at least the same stretch of time."""
+    """Says whether it has all the same contracts, over at least the same stretch of time."""
     (first, last), (later_first, later_last) = _stretch(withdrawn), _stretch(later)
     return _contracts(withdrawn) <= _contracts(later) and later_first <= first and last <= later_last
 

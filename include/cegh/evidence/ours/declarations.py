@@ -14,7 +14,7 @@ _EVENING = time(18)
 """Each day is judged by one delivery, so that a later export of many days does not warn of each of them."""
 
 _Delivered = list[tuple[int, Slice]]
-"""One feed's slices of one table and day, in the order in which they were saved."""
+"""These are one feed's slices of one table and day, in the order in which they were saved."""
 
 
 def declaration_warnings(

@@ -17,7 +17,7 @@ from cegh.market.data import MarketData
 from cegh.market.tables import Slice, Trade
 
 UNNAMED_CANCELLATION_DAYS = 5 * DAY
-"""How far apart a cancellation and the trades that share its id are compared."""
+"""This says how far apart a cancellation and the trades that share its id are compared."""
 
 
 class Verdict(NamedTuple):

@@ -29,7 +29,7 @@ class Stretch(NamedTuple):
 
     @property
     def prices(self) -> tuple[Fixed, Fixed]:
-        """The bid and ask of a valid stretch."""
+        """Gives the bid and ask of a valid stretch."""
         assert self.bid_eur_mwh is not None and self.ask_eur_mwh is not None
         return self.bid_eur_mwh, self.ask_eur_mwh
 

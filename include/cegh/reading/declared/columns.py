@@ -26,12 +26,12 @@ class Columns:
 
     found: FoundTable
     positions: dict[str, int]
-    """By the layout's name of the field. A column of `only` goes by `filter_field` of its heading."""
+    """They go by the layout's name of the field. A column of `only` goes by `filter_field` of its heading."""
     missing: list[str]
-    """What the declaration needs and the header lacks, in words."""
+    """This is what the declaration needs and the header lacks, in words."""
     doubled: list[str]
     new: dict[int, str]
-    """By their position, the headings that the declaration does not account for."""
+    """This has, by their position, the headings that the declaration does not account for."""
 
     @property
     def place(self) -> str:

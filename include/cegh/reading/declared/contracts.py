@@ -29,7 +29,7 @@ def contract_on(day: date, text: str, calendar: Calendar) -> str:
 
 
 def _front(day: date, months: int, calendar: FuturesCalendar) -> Futures:
-    """The first month or quarter that is still traded on this day."""
+    """Gives the first month or quarter that is still traded on this day."""
     nearest = Futures.containing(day, months) + 1
     if months == MONTH:
         last_trading_day = calendar.last_trading_day(nearest)
@@ -39,7 +39,10 @@ def _front(day: date, months: int, calendar: FuturesCalendar) -> Futures:
 
 
 def _spot(day: date, product: str, calendar: SpotCalendar) -> Spot:
-    """The contract of this kind that the day fixes. A Thursday fixes no weekend, so there it is the coming one."""
+    """Gives the contract of this kind that the day fixes.
+
+    A Thursday fixes no weekend, so there it is the coming one.
+    """
     if product == "WD":
         return Spot(product, day)
     exchange_day = day if calendar.is_open(day) else calendar.before(day)

@@ -17,9 +17,9 @@ class TableDays(NamedTuple):
     """The days that one table of a delivery speaks of."""
 
     rows: tuple[date, date] | None
-    """The first and last day of its rows, the skipped ones included."""
+    """These are the first and last day of its rows, the skipped ones included."""
     named: date | None
-    """The day in its file's name."""
+    """This is the day in its file's name."""
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Observed:
     rows_filtered_out: int = 0
     """These are the rows that the declaration's `only` skipped."""
     skipped_trades: set[tuple[date, str]] = field(default_factory=set)
-    """For an increment: the day and the `id_and_time` of each trade that `only` skipped."""
+    """For an increment, this has the day and the `id_and_time` of each trade that `only` skipped."""
     used_the_calendar: bool = False
 
 
@@ -42,10 +42,10 @@ class DeclaredAs:
     calendar: Calendar
     """It says which contract `DA` or `M+1` is on a day."""
     asked: tuple[date, date] | None = None
-    """For the result of a query: the first and last day that it answers for."""
+    """For the result of a query, these are the first and last day that it answers for."""
 
     def as_json(self, observed: Observed, rows_read: int) -> dict[str, Any]:
-        """All that is needed to read the delivery the same way again, and what there is to warn of."""
+        """Gives all that is needed to read the delivery the same way again, and what there is to warn of."""
         recorded: dict[str, Any] = {"name": self.feed, "declaration": self.declaration.as_json()}
         if self.asked:
             recorded["asked"] = list(map(str, self.asked))

@@ -25,7 +25,7 @@ _NO_TABLE = {
 }
 
 Candidates = list[Grid]
-"""The same lines, split by each delimiter that they have."""
+"""These are the same lines, split by each delimiter that they have."""
 
 
 @dataclass(frozen=True)

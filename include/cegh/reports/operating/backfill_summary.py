@@ -23,7 +23,7 @@ class Cause(NamedTuple):
     index_name: str
     outcome: Change
     codes: tuple[str, ...]
-    """The codes of the checks that fail."""
+    """These are the codes of the checks that fail."""
 
 
 @dataclass(frozen=True)

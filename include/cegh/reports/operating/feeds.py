@@ -23,9 +23,9 @@ class FeedState:
     table: str
     last: ArchivedDelivery | None
     days_missed: int
-    """The exchange days that have passed wholly without a delivery."""
+    """These are the exchange days that have passed wholly without a delivery."""
     ignored: list[str]
-    """What of the last delivery was not used."""
+    """This says what of the last delivery was not used."""
 
     @property
     def sentence(self) -> str:

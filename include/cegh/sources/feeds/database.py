@@ -16,7 +16,7 @@ from cegh.errors import SourceError, SourceRefusedError, without_secrets
 from cegh.settings.feeds import QUERY_PARAMETER, Feed
 
 PAUSES_SECONDS = (1, 3)
-"""Between the tries of a query that found no connection, or lost it."""
+"""These pauses lie between the tries of a query that found no connection, or lost it."""
 _ROWS_AT_ONCE = 10_000
 _SQLITE_STEPS_BETWEEN_CHECKS = 100_000
 

@@ -16,7 +16,7 @@ REQUIRED = {
     "settlements": ("trading_day", "contract", "price"),
     "official": ("index", "contract", "value"),
 }
-"""In the order in which they are looked for: "Bid Size" must be taken before it can pass for the bid."""
+"""They are looked for in this order: "Bid Size" must be taken before it can pass for the bid."""
 _OPTIONAL = {
     "settlements": ("volume_mwh", "delivery_start", "delivery_end"),
     "trades": ("trading_day",),
@@ -63,14 +63,14 @@ _HINTS: dict[str, tuple[str, Callable[[str], bool]]] = {
     "trade_type": ("otc venue type", _is_word),
     "side": ("side buy b/s direction", _is_word),
 }
-"""For a field: patterns for its heading, set apart by spaces and the best first; and what its cells look like."""
+"""Each field has patterns for its heading, set apart by spaces and the best first; and what its cells look like."""
 
 
 @dataclass
 class Guess:
     table: str
     usual: dict[str, str] = field(default_factory=dict)
-    """By field, the headings that are understood without being declared."""
+    """This has, by field, the headings that are understood without being declared."""
     guessed: dict[str, str] = field(default_factory=dict)
 
     @property

@@ -24,9 +24,9 @@ _FIGURE = re.compile(r"[-+]?\d[\d.,:/T+Ze -]*")
 @dataclass
 class Sample:
     names: list[str] = field(default_factory=list)
-    """Of the files."""
+    """These are the names of the files."""
     columns: dict[str, list[str]] = field(default_factory=dict)
-    """By heading, the distinct texts below it."""
+    """This has, by heading, the distinct texts below it."""
 
 
 def sample_of(deliveries: Iterable[Delivery]) -> Sample:

@@ -17,7 +17,7 @@ from cegh.store.packing import ArchivedDelivery
 
 _ALL_TIME = (0, 2**62)
 _FLAGS = {"cancelled": "status", "otc": "trade_type", "external": "kind"}
-"""A row's flags, and the fields whose second meaning each stands for."""
+"""This has a row's flags, and the fields whose second meaning each stands for."""
 _RENAMED = {"index_name": "index", "foreign": "not_ours"}
 _NOT_SHOWN = ("stamp_ns", "version", "unknown_action")
 

@@ -1,7 +1,7 @@
-"""What earlier releases published is still right, though their files have fewer fields and other bytes than today's.
+"""What earlier releases published is still right, though their files may have fewer fields than today's.
 
 Each zip in `released/` was written by that release from made-up prices: a dump of its store and its published folder.
-That of 1.1.0 also has two audit packs. Release 1.0.0 wrote no manifest and no site. Never edit them.
+From 1.1.0 on, it also has two audit packs. Release 1.0.0 wrote no manifest and no site. Never edit them.
 """
 
 import io
@@ -29,12 +29,12 @@ def unpack(site, release):
     return site
 
 
-@pytest.fixture
-def released(site):
-    return unpack(site, "1.1.0")
+@pytest.fixture(params=["1.1.0", "1.2.0"])
+def released(site, request):
+    return unpack(site, request.param)
 
 
-@pytest.mark.parametrize("release", ["1.0.0", "1.1.0"])
+@pytest.mark.parametrize("release", ["1.0.0", "1.1.0", "1.2.0"])
 def test_its_files_do_not_count_as_changed_and_are_written_anew(site, watch, release):
     unpack(site, release)
     assert (site("verify").json, site("status").json) == ([], [])

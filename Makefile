@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 DEPLOYED := tests/deploy tests/airflow/test_scheduler.py
-UNDER_A_SCHEDULER := tests/airflow/test_scheduler.py tests/deploy/test_upgrade_under_airflow.py
+FIRST_HALF := tests/airflow/test_scheduler.py $(addprefix tests/deploy/test_,upgrade_under_airflow.py remote_cluster.py getting_started.py)
 
-.PHONY: install demo up test test-deploy test-scheduler test-clusters lint bench walk requirements env clean
+.PHONY: install demo up test test-deploy test-first-half test-second-half lint bench walk requirements env clean
 
 install: $(READY)
 
@@ -24,13 +24,13 @@ test: $(READY)
 
 # Each of these files takes minutes, and xdist would queue most of them for one worker. So the halves are named here.
 test-deploy: $(READY)
-	$(MAKE) --jobs 2 --keep-going --output-sync test-scheduler test-clusters
+	$(MAKE) --jobs 2 --keep-going --output-sync test-first-half test-second-half
 
-test-scheduler: $(READY)
-	$(BIN)/pytest $(UNDER_A_SCHEDULER)
+test-first-half: $(READY)
+	$(BIN)/pytest $(FIRST_HALF)
 
-test-clusters: $(READY)
-	$(BIN)/pytest tests/deploy $(UNDER_A_SCHEDULER:%=--ignore %)
+test-second-half: $(READY)
+	$(BIN)/pytest tests/deploy $(FIRST_HALF:%=--ignore %)
 
 lint: $(READY)
 	$(BIN)/ruff check .

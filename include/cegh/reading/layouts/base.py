@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -69,15 +68,6 @@ def latest_event_ns(kind: str, table: Table) -> int:
         return int(pc.max(instants_of(kind, table)).as_py() or 0)
     day = pc.max(table["trading_day"].filter(table["price_eur_mwh"].is_valid())).as_py()
     return to_ns(vienna(day)) if day else 0
-
-
-def without_prices(settlements: Table, day: date, contracts: list[str]) -> Table:
-    """Drops the day's prices of these contracts, but for those that the exchange has stamped."""
-    is_meant = pc.is_in(settlements["contract"].cast(pa.string()), pa.array(contracts))
-    drop = pc.and_(is_meant, pc.equal(settlements["trading_day"], day))
-    if "stamp_ns" in settlements:
-        drop = pc.and_(drop, settlements["stamp_ns"].is_null())
-    return {field: column.filter(pc.invert(drop)) for field, column in settlements.items()}
 
 
 def instants_of(kind: str, table: Table) -> Array:

@@ -16,9 +16,11 @@ from cegh.indices.base import AnyIndex
 from cegh.market.clock import utc_now
 from cegh.settings import Settings, load_settings
 from cegh.store.database import Store
-from cegh.store.housekeeping import Fact
+from cegh.store.housekeeping import Fact, fact
 
 log = logging.getLogger(__name__)
+DEFAULT_INBOX_IN_USE = "default_inbox_in_use"
+"""This fact has the path of the default inbox, once files have come through it."""
 
 
 class Installation:
@@ -40,19 +42,25 @@ class Installation:
         self.rules = self.settings.rules
         self.indices = [index(self.rules) for index in INDICES.values()]
         self.span_of = kept_span(self.rules)
-        try:
-            # An inbox that a setting names is not made: a typo, or a disk that is not mounted, would look empty.
-            if create and not self.settings.inbox:
-                (self.settings.home / "inbox").mkdir(parents=True, exist_ok=True)
-            elif create and not self.settings.database_url:
-                self.settings.home.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise StoreError(f"{error.filename} cannot be made: {error.strerror}. Check CEGH_HOME.") from None
+        if create and not self.settings.database_url:
+            _make_folder(self.settings.home)
         self.store = Store(self.settings.store_url, now(), demo=self.settings.demo, create=create)
         if self.store.is_new:
             log.warning("There was no store at %s, so a new one was made.", self.store.place)
         self._credentials = credentials
         self.inbox, self.published = (self._folder(name, credentials) for name in ("inbox", "published"))
+        if create:
+            self._make_the_default_inbox()
+
+    def _make_the_default_inbox(self) -> None:
+        """One that a setting names, or that has had files, is not made. A typo or a lost disk would look empty."""
+        path = self.settings.home / "inbox"
+        if self.settings.inbox or path.is_dir():
+            return
+        with self.store.read() as db:
+            has_had_files = fact(db, DEFAULT_INBOX_IN_USE) == self.inbox.address
+        if not has_had_files:
+            _make_folder(path)
 
     def _folder(self, setting: str, credentials: Callable[[str], Credentials]) -> Folder:
         given = getattr(self.settings, setting)
@@ -88,6 +96,13 @@ class Installation:
     def index_of(self, market: str) -> AnyIndex:
         """Gives any index of that market, for what they all share."""
         return next(index for index in self.indices if index.market == market)
+
+
+def _make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise StoreError(f"{error.filename} cannot be made: {error.strerror}. Check CEGH_HOME.") from None
 
 
 def live_since(settings: Settings) -> datetime:

@@ -295,6 +295,12 @@ def test_withdrawing_a_snapshot_brings_back_the_one_before():
     assert judged(*files, decisions=[decision("withdraw", 2)]) == ("41.000", [])
 
 
+def test_the_rows_of_a_withdrawn_snapshot_are_held_if_the_one_before_says_just_the_same():
+    files = ("snap/a", trades(*THREE), "17:45"), ("snap/b", FOUR, "17:50"), ("snap/c", FOUR, "17:55")
+    found = spot(*files, decisions=[decision("withdraw", 3)], feeds=FEEDS)
+    assert [about(hold)[:2] for hold in found.holds] == [("row-was-withdrawn", ["4"])]
+
+
 def every_five_minutes(folder, empty, rows, without):
     clocks = [f"{minute // 60}:{minute % 60:02}" for minute in range(16 * 60 + 50, 17 * 60 + 56, 5)]
     return [(f"{folder}/{clock}", rows.get(clock, empty), clock) for clock in clocks if clock != without]

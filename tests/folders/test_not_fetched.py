@@ -117,6 +117,18 @@ def test_a_default_inbox_that_has_delivered_before_is_waited_for(site):
     assert run_without_the_default_inbox(site) == State.WAITING
 
 
+def test_a_default_inbox_that_was_moved_away_is_not_made_anew(site):
+    site.at("2025-02-22 20:00")
+    site.deliver("prices.csv", february(), "2025-02-22 19:00")
+    assert site("run", "fm22", "2025-03").only["state"] == "awaiting release"
+    site.deliver("correction.csv", february(d12="48.12"), "2025-02-22 19:30")
+    (site.home / "inbox").rename(site.home / "moved")
+    site.at("2025-02-23 07:56")
+    assert codes(site("run", "fm22", "2025-03").only, "wait") == ["file-not-fetched"]
+    (site.home / "moved").rename(site.home / "inbox")
+    assert site("run", "fm22", "2025-03").only["value"] == WRONG
+
+
 def test_a_file_of_a_feed_keeps_no_index_of_the_other_market_waiting(site, sftp):
     site.configure('[feeds.curve]\nfiles = "curve-*.csv"\ntable = "settlements"\ndelivers = "snapshots"\n')
     site.at(f"{DAY} 18:00")

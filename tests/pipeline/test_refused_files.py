@@ -89,6 +89,12 @@ def clock(site):
         (SPOT, trades("17:20:00 41", day="2025-03-13"), True),
         (SPOT, trades("17:20:00 41", contract="DA 2025-03-02"), True),
         (SPOT, SETTLEMENTS + f"{DAY},2024-03,41\n", False),
+        (FM22, "trading_day,contract,new price\n2025-02-12,2025-03,41.12\n", True),
+        (FM22, "contract;price\n2025-03;41,12\n", True),
+        (FM22, "trading_day,contract,new price\n2025-02-24,2025-03,41.12\n", False),
+        (FM22, "trading_day,contract,new price\n2025-02-12,2025-04,41.12\n", False),
+        (SPOT, f"trade_id,time,contract,price,status\n2,{DAY} 17:17,DA 2025-03-12,40,cancelled\n", True),
+        (SPOT, "trade_id,time,contract,price,status\n2,2025-03-12 17:17,DA 2025-03-13,40,active\n", False),
     ],
     ids=lambda given: given.partition("\n")[2][:60] if isinstance(given, str) else "",
 )
@@ -201,3 +207,17 @@ def test_only_a_table_that_the_value_depends_on_holds_it(site, delivered, depend
         site.deliver(f"{number}.csv", content, f"{DAY} 18:00")
     site.deliver("refused.csv", refused, f"{DAY} 19:00")
     assert is_held(site, SPOT) == refused.startswith(depends_on)
+
+
+@pytest.mark.parametrize(
+    ("name", "saved", "holds"),
+    [
+        ("refused.csv", f"{DAY} 17:55", True),
+        (f"{DAY}-refused.csv", "2025-03-13 09:00", True),
+        ("refused.csv", "2025-03-13 09:00", False),
+    ],
+)
+def test_rows_that_show_neither_contract_nor_day_are_taken_for_the_day_of_their_file(site, name, saved, holds):
+    site.deliver("trades.csv", full_day(), f"{DAY} 17:50")
+    site.deliver(name, "trade_id,status\n2,cancelled\n", saved)
+    assert is_held(site, SPOT) == holds

@@ -159,3 +159,15 @@ def test_a_file_that_stays_open_or_unfinished_for_15_minutes_is_an_incident(site
         assert incidents("09:16") == [f"The inbox file {name} stays unfinished"]
     path.rename(path.with_name("prices.csv"))
     assert incidents("09:17") == []
+
+
+def test_a_linked_folder_is_read_once_and_a_link_within_the_inbox_not_again(site):
+    export = site.file("export/prices.csv", FEBRUARY_2019).parent
+    (site.home / "inbox/own").mkdir(parents=True)
+    links = {"prices": export, "same": export, "own/up": site.home / "inbox", "everything": site.folder}
+    for name, target in links.items():
+        (site.home / "inbox" / name).symlink_to(target)
+    (export / "itself").symlink_to(export)
+    assert site("run", "fm22", "2019-03").only["value"] == "100.000"
+    with site.open() as installation:
+        assert [file.name for file in installation.inbox.listing(lambda _: False)] == ["prices/prices.csv"]

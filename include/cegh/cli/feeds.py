@@ -12,7 +12,7 @@ from cegh.market.clock import utc_now
 from cegh.pipeline.loose_files import deliveries_in
 from cegh.settings import load_settings
 from cegh.sources.feeds.query import Query
-from cegh.sources.feeds.trying import trial_of
+from cegh.sources.feeds.setting_up.trying import trial_of
 
 app = typer.Typer(help="Declare what your own files or queries are.", no_args_is_help=True)
 
@@ -23,7 +23,7 @@ def suggest(
     name: Annotated[str | None, typer.Option(help="The feed's name. Default: that of its table.")] = None,
 ) -> None:
     """Print a declaration for files like these, to paste into cegh.toml. What it cannot tell is marked "?"."""
-    from cegh.sources.feeds.suggesting import suggestion  # It needs pyarrow, which is slow to import.
+    from cegh.sources.feeds.setting_up.suggesting import suggestion  # It needs pyarrow, which is slow to import.
 
     print(suggestion(deliveries_in(files), name, load_settings()), end="")
 

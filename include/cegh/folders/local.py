@@ -25,9 +25,10 @@ class LocalFolder(Folder):
         def refuse(error: OSError) -> None:
             raise FolderError(f"The folder {printable(str(error.filename))} cannot be read: {error.strerror}.")
 
-        files = []
-        for parent, folders, names in os.walk(self._path, onerror=refuse):
-            folders[:] = [name for name in folders if not is_skipped(name)]
+        files, roots = [], [self._path.resolve()]
+        for parent, folders, names in os.walk(self._path, onerror=refuse, followlinks=True):
+            wanted = [name for name in sorted(folders) if not is_skipped(name)]
+            folders[:] = [name for name in wanted if _leads_to_new_files(Path(parent, name), roots)]
             prefix = f"{Path(parent).relative_to(self._path)}/".removeprefix("./")
             files += [self.stat(prefix + name) for name in names]
         return list(filter(None, files))
@@ -84,6 +85,17 @@ class LocalFolder(Folder):
                 (self._path / name).unlink(missing_ok=True)
         except OSError as error:
             raise FolderError(f"The folder {self._path} cannot be written: {error.strerror}.") from None
+
+
+def _leads_to_new_files(folder: Path, roots: list[Path]) -> bool:
+    """A link is followed, and added to `roots`, unless it leads into or above a folder that is listed anyway."""
+    if not folder.is_symlink():
+        return True
+    target = folder.resolve()
+    if any(target.is_relative_to(root) or root.is_relative_to(target) for root in roots):
+        return False
+    roots.append(target)
+    return True
 
 
 def _write_to_disk(path: Path, content: bytes) -> None:

@@ -17,7 +17,7 @@ from cegh.monitoring.messages import Alert, Event
 from cegh.pipeline.load import Loader
 from cegh.settings import Settings, load_settings
 from cegh.settings.loading import settings_file
-from cegh.sources.feeds.checking import file_feed_checks
+from cegh.sources.feeds.setting_up.checking import file_feed_checks
 
 _TEST = Incident("test", "A test alert", "Someone ran the doctor to see that alerts arrive.", "Nothing needs doing.")
 SET_A_CHANNEL = "Set alert_emails, alert_webhook_url or alert_apprise_urls."

@@ -3,7 +3,9 @@
 import re
 from datetime import date
 
+from cegh.market.clock import vienna_day
 from cegh.reading.archives import base_name
+from cegh.reading.delivery import Delivery
 from cegh.reading.spellings import parse_day
 
 _DAY = r"(?<!\d)(20\d\d[-_.]?\d\d[-_.]?\d\d|\d\d\.\d\d\.20\d\d)"
@@ -19,6 +21,12 @@ def day_in_name(name: str) -> date | None:
     """Gives the last day in the name of a feed's file. A time may follow it, as in trades-202503111750.csv."""
     days = map(_day_or_none, _DAY_WITH_ANY_TIME.findall(base_name(name)))
     return max(filter(None, days), default=None)
+
+
+def day_of_file(delivery: Delivery) -> date | None:
+    """Gives the day in its name, or else the day on which it was saved."""
+    saved_on = vienna_day(delivery.saved_at) if delivery.saved_at else None
+    return day_in_name(delivery.name) or saved_on
 
 
 def sole_day_in_name(name: str) -> date | None:

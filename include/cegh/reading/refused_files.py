@@ -1,6 +1,7 @@
 """Which contracts and days a refused delivery speaks of, as far as that can be made out."""
 
 from contextlib import suppress
+from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,6 +9,7 @@ import pyarrow.compute as pc
 from cegh.market.data import Mention
 from cegh.reading.archives import unpack
 from cegh.reading.delivery import Delivery
+from cegh.reading.file_names import day_of_file
 from cegh.reading.files import FileReader
 from cegh.reading.layouts.base import KINDS_FOR_COMPARISON, Table, days_of
 from cegh.reading.layouts.foreign import MARKET_AREA
@@ -29,8 +31,17 @@ def mentions(delivery: Delivery, codes: Codes, version: ReaderVersion) -> set[Me
     for parsed in tables:
         if parsed.table and parsed.kind not in KINDS_FOR_COMPARISON:
             with suppress(Exception):
-                found |= _mentions_in(parsed.kind, parsed.table, by_row=row_count <= _MOST_NAMED_ROWS)
+                of_its_rows = _mentions_in(parsed.kind, parsed.table, by_row=row_count <= _MOST_NAMED_ROWS)
+                found |= _placed(of_its_rows, day_of_file(delivery))
     return found
+
+
+def _placed(of_rows: set[Mention], day: date | None) -> set[Mention]:
+    """If no row shows its contract or its day, they are all taken for rows of their file's day."""
+    placed = {mention for mention in of_rows if mention.contract or mention.day}
+    if placed or day is None:
+        return placed
+    return {mention._replace(day=day) for mention in of_rows}
 
 
 def _legible_tables(delivery: Delivery, codes: Codes, version: ReaderVersion) -> list[ParsedTable]:
@@ -58,4 +69,4 @@ def _mentions_in(kind: str, table: Table, *, by_row: bool) -> set[Mention]:
     is_of_another_area = pc.starts_with(table["foreign"], MARKET_AREA)
     rows = pa.table({"contract": contracts, "day": days, "row": row_names}).filter(pc.invert(is_of_another_area))
     distinct = rows.group_by(rows.column_names, use_threads=False).aggregate([]).to_pylist()
-    return {Mention(kind, **row) for row in distinct if row["contract"] or row["day"]}
+    return {Mention(kind, **row) for row in distinct}

@@ -43,7 +43,8 @@ class ParsedTable(NamedTuple):
 class TableReader(ABC):
     """Reads the grids of one delivery as market tables, and keeps note of what it meets on the way.
 
-    A lenient reader refuses no cell. It is for making out what a refused delivery is about.
+    A lenient reader refuses no cell, and does without missing columns.
+    It is for making out what a refused delivery is about.
     """
 
     def __init__(self, codes: Codes, version: ReaderVersion, *, is_lenient: bool = False) -> None:
@@ -94,7 +95,8 @@ class UndeclaredTableReader(TableReader):
             table = published_values.month_by_year(grid)
             if table:
                 return ParsedTable(grid.name, "official", table)
-        return None
+        incomplete = self._recogniser.find_with_columns_missing(candidates) if self._is_lenient else None
+        return self._read_found(incomplete) if incomplete else None
 
     def refusal(self, name: str, candidates: Candidates) -> UnreadableError:
         return self._recogniser.refusal(name, candidates)

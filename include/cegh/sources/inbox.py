@@ -22,19 +22,21 @@ from cegh.findings.codes import Code
 from cegh.findings.record import warn
 from cegh.folders.base import File, Folder
 from cegh.indices.schedule import Job
-from cegh.market.clock import spoken, vienna_day
+from cegh.installation import DEFAULT_INBOX_IN_USE
+from cegh.market.clock import spoken
 from cegh.market.contracts import market_of
 from cegh.market.data import Mention, Refusal
 from cegh.market.tables import KINDS_OF_MARKET
 from cegh.reading import mentions
 from cegh.reading.archives import MOST_FILE_BYTES, too_large
 from cegh.reading.delivery import INBOX_ORIGIN, Delivery
-from cegh.reading.file_names import day_in_name
+from cegh.reading.file_names import day_of_file
 from cegh.settings import Settings
 from cegh.sources import files, unfetched
 from cegh.sources.base import Loaded, Source
 from cegh.sources.feeds.matching import Feeds
 from cegh.sources.feeds.moved import MovedFiles
+from cegh.sources.feeds.saved_again import SavedAgain
 from cegh.store import faults, housekeeping
 from cegh.store.faults import Failing, FaultKind
 
@@ -97,8 +99,9 @@ class Inbox(Source):
         ready, unfinished = files.finished(self.installation.inbox, delivered, known)
         failing: dict[Failing, str] = {}
         moved = MovedFiles(self.installation, known)
+        saved_again = SavedAgain(self.installation, delivered if ready else ())
         for batch in files.in_batches(ready, attrgetter("size")):
-            for file, outcome in self._take(batch, moved).items():
+            for file, outcome in self._take(batch, moved, saved_again).items():
                 self._outstanding.discard(file)
                 failing |= self._report(file, outcome)
         for file in unfinished:
@@ -169,7 +172,7 @@ class Inbox(Source):
         saved_at = self.installation.inbox.saved_at(file)
         return None if content is None else Delivery(printable(file.name), INBOX_ORIGIN, content, saved_at=saved_at)
 
-    def _take(self, batch: list[File], moved: MovedFiles) -> dict[File, _Outcome]:
+    def _take(self, batch: list[File], moved: MovedFiles, saved_again: SavedAgain) -> dict[File, _Outcome]:
         """Gives None for a file that has changed meanwhile. What was overwritten must not come after its successor."""
         folder = self.installation.inbox
         outcomes: dict[File, _Outcome] = dict.fromkeys(batch)
@@ -182,15 +185,22 @@ class Inbox(Source):
             else:
                 to_load[file] = fetched
         are_intact = partial(_at_once, folder, partial(files.is_unchanged, folder), to_load)
-        for file, outcome in zip(to_load, self.intake.take_each([*to_load.values()], are_intact), strict=True):
+        for file, taken in zip(to_load, self.intake.take_each([*to_load.values()], are_intact), strict=True):
+            outcome = taken
+            if isinstance(taken, Loaded) and not taken.is_new:
+                outcome = saved_again.refusal(to_load[file], taken.number) or taken
             outcomes[file] = outcome
             if isinstance(outcome, UnreadableError) and not isinstance(outcome, NothingOfOursError):
                 self._refusals += _refusals_of(to_load[file], outcome, self.installation.settings)
         if not self.intake.dry_run:
-            versions = {printable(file.name): file.version for file, got in outcomes.items() if isinstance(got, Loaded)}
-            with self.installation.store.write() as db:
-                housekeeping.remember_files(db, versions)
+            self._remember(file for file, outcome in outcomes.items() if isinstance(outcome, Loaded))
         return outcomes
+
+    def _remember(self, loaded: Iterable[File]) -> None:
+        with self.installation.store.write() as db:
+            housekeeping.remember_files(db, {printable(file.name): file.version for file in loaded})
+            if not self.installation.settings.inbox:
+                housekeeping.set_fact(db, DEFAULT_INBOX_IN_USE, self.installation.inbox.address)
 
 
 def _refusals_of(delivery: Delivery, error: UnreadableError, settings: Settings) -> list[Refusal]:
@@ -218,8 +228,7 @@ def _spoken_of(delivery: Delivery, settings: Settings) -> set[Mention]:
     for declared in map(feeds.named, names):
         legible = mentions(replace(delivery, declared=declared), settings.eex_codes)
         # However little can be read of a feed's file, its table is known, and its name or time gives a day.
-        day = day_in_name(delivery.name) or (delivery.saved_at and vienna_day(delivery.saved_at))
-        found |= legible or {Mention(declared.declaration.table, "", day)}
+        found |= legible or {Mention(declared.declaration.table, "", day_of_file(delivery))}
     return found
 
 

@@ -31,11 +31,17 @@ def _rows_in_doubt(data: MarketData, withdrawn: int) -> set[_Said]:
     brought = set(_rows(pieces))
     mended: set[_Said] = set()
     for delivery, other_pieces in others.items():
-        if delivery < withdrawn:
-            brought -= _rows(other_pieces).keys()
-        else:
+        if delivery > withdrawn:
             mended |= _mended(pieces, other_pieces)
+        elif not _is_twin(data, withdrawn, delivery, other_pieces):
+            brought -= _rows(other_pieces).keys()
     return (brought & mended) or brought
+
+
+def _is_twin(data: MarketData, withdrawn: int, earlier: int, its_pieces: Sequence[Slice]) -> bool:
+    """A delivery that says just the same has the same fault, so it clears no row."""
+    has_the_same_days = data.provenance[earlier].days == data.provenance[withdrawn].days
+    return has_the_same_days and _rows(its_pieces).keys() == _rows(data.withdrawn[withdrawn]).keys()
 
 
 def _rows(pieces: Sequence[Slice]) -> dict[_Said, Row]:

@@ -3,15 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import pyarrow as pa
-
 from cegh.errors import UnreadableError, printable
-from cegh.reading.formats.grids import Body, Candidates, Wanted, possible_headers
+from cegh.reading.formats.grids import Candidates, possible_headers
 from cegh.reading.layouts.base import Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS
 from cegh.reading.layouts.futures import FUTURES_LAYOUTS
 from cegh.reading.layouts.plain import PLAIN_LAYOUTS
-from cegh.reading.layouts.recognition import FoundTable, with_a_row_of_units
+from cegh.reading.layouts.recognition import FoundTable, widened, with_a_row_of_units
 from cegh.reading.spellings import tidy
 from cegh.reading.versions import ReaderVersion
 from cegh.reading.words.headers import Header, is_listed
@@ -147,20 +145,6 @@ def lacking_columns(columns: Columns, feed: str) -> UnreadableError:
 
 def with_empty_columns(columns: Columns, fields: list[str]) -> Columns:
     """Gives each of these fields that the file has no column for an empty one, after the file's own."""
-    grid, first_row, header, layout = columns.found
-    absent, width = [field for field in dict.fromkeys(fields) if field not in columns.positions], len(header.headings)
-    if not absent:
-        return columns
-
-    def body(wanted: Wanted) -> Body:
-        own = grid.body(wanted._replace(width=width, positions=[at for at in wanted.positions if at < width]))
-        empty = pa.repeat("", len(next(iter(own.columns.values()))))
-        return own._replace(columns=own.columns | {at: empty for at in wanted.positions if at >= width})
-
-    # The header's own row must stay as wide as the headings, or it would be taken for a title.
-    head = [[*row, *[""] * len(absent)] if len(row) == width else row for row in grid.head]
-    found = FoundTable(
-        replace(grid, head=head, body=body), first_row, Header([*header.headings, *absent], header.version), layout
-    )
-    added = {field: position for position, field in enumerate(absent, start=width)}
-    return replace(columns, found=found, positions=columns.positions | added)
+    absent = [field for field in dict.fromkeys(fields) if field not in columns.positions]
+    added = {field: position for position, field in enumerate(absent, start=len(columns.found.header.headings))}
+    return replace(columns, found=widened(columns.found, absent), positions=columns.positions | added)

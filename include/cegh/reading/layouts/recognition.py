@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from cegh.errors import UnreadableError, printable
 from cegh.reading.cells.text import IN_ANOTHER_ZONE
-from cegh.reading.formats.grids import HEAD_ROWS, Candidates, Grid, possible_headers
+from cegh.reading.formats.grids import HEAD_ROWS, Body, Candidates, Grid, Wanted, possible_headers
 from cegh.reading.layouts import contract_columns
 from cegh.reading.layouts.base import FIELDS_OF_ANY_TABLE, Layout
 from cegh.reading.layouts.eex import EEX_LAYOUTS
@@ -47,18 +50,27 @@ class Recogniser:
 
     def refusal(self, name: str, candidates: Candidates) -> UnreadableError:
         """Says what the header lacks for the layout that it comes closest to."""
-        near_misses = list(self._near_misses(candidates))
-        if not near_misses:
+        closest = self._closest(candidates)
+        if closest is None:
             return UnreadableError(
                 f"{name} is no table of market data: none of its first {HEAD_ROWS} rows names the columns of "
                 "settlements, trades, a book, orders or indications. Head the columns as in docs/inputs.md."
             )
-        header, layout = max(near_misses, key=lambda pair: _closeness(*pair))
+        header, layout = closest.header, closest.layout
         headings = printable(", ".join(filter(None, map(str.strip, header.headings)))[:200])
         return UnreadableError(
             f"{name} has the columns {headings}. As {layout.title} it lacks {', '.join(_missing(header, layout))}. "
             "Add or rename that as in docs/inputs.md."
         )
+
+    def find_with_columns_missing(self, candidates: Candidates) -> FoundTable | None:
+        """Gives the table that the refusal speaks of, with an empty column for each that it lacks."""
+        closest = self._closest(candidates)
+        return widened(closest, _missing(closest.header, closest.layout)) if closest else None
+
+    def _closest(self, candidates: Candidates) -> FoundTable | None:
+        near_misses = self._near_misses(candidates)
+        return max(near_misses, key=lambda found: _closeness(found.header, found.layout), default=None)
 
     def _find_header(self, candidates: Candidates) -> FoundTable | None:
         for grid, at in possible_headers(candidates):
@@ -82,7 +94,7 @@ class Recogniser:
         rearranged = [contract_columns.rearranged(grid, self._version) for grid in candidates]
         return self._find_header([grid for grid in rearranged if grid])
 
-    def _near_misses(self, candidates: Candidates) -> Iterator[tuple[Header, Layout]]:
+    def _near_misses(self, candidates: Candidates) -> Iterator[FoundTable]:
         """Gives each row that has two or more columns of a layout, if the table's rows could be of that layout."""
         unlikely_kinds = ("", "settlements") if _names_a_spot_contract(candidates) else ("",)
         layouts = [layout for layout in _layouts(self._version)[::-1] if layout.kind not in unlikely_kinds]
@@ -90,7 +102,7 @@ class Recogniser:
             header = Header(grid.head[at], self._version)
             for layout in layouts:
                 if len(layout.required.split()) - len(_missing(header, layout)) > 1:
-                    yield header, layout
+                    yield FoundTable(grid, at + 1, header, layout)
 
 
 def _names_a_spot_contract(candidates: Candidates) -> bool:
@@ -133,6 +145,24 @@ def with_a_row_of_units(found: FoundTable) -> FoundTable:
         is_merged_with_its_heading = header.version.fills_in_merged_cells and unit == heading.strip(" []()")
         headings.append(f"{heading} ({unit})" if unit.strip("-") and not is_merged_with_its_heading else heading)
     return FoundTable(grid, first_row + 1, Header(headings, header.version), layout)
+
+
+def widened(found: FoundTable, headings: list[str]) -> FoundTable:
+    """Adds an empty column for each of these headings, after the file's own."""
+    if not headings:
+        return found
+    grid, first_row, header, layout = found
+    width = len(header.headings)
+
+    def body(wanted: Wanted) -> Body:
+        own = grid.body(wanted._replace(width=width, positions=[at for at in wanted.positions if at < width]))
+        empty = pa.repeat("", len(next(iter(own.columns.values()))))
+        return own._replace(columns=own.columns | {at: empty for at in wanted.positions if at >= width})
+
+    # The header's own row must stay as wide as the headings, or it would be taken for a title.
+    head = [[*row, *[""] * len(headings)] if len(row) == width else row for row in grid.head]
+    wider_header = Header([*header.headings, *headings], header.version)
+    return FoundTable(replace(grid, head=head, body=body), first_row, wider_header, layout)
 
 
 def looks_like_data(row: list[str]) -> bool:

@@ -12,9 +12,9 @@ from cegh.reading.delivery import Delivery
 from cegh.reading.spellings import SLASHED_DATE, parse_day, parse_futures, parse_spot
 from cegh.settings import Settings
 from cegh.settings.feeds import EPOCH_UNITS_NS, MEANINGS, OPEN_QUESTION, TIMED_TABLES
-from cegh.sources.feeds.guessing import Guess, best_guess, is_epoch
 from cegh.sources.feeds.matching import path_within_the_inbox
-from cegh.sources.feeds.sampling import HUB_HEADING, OUR_HUB, Sample, sample_of
+from cegh.sources.feeds.setting_up.guessing import Guess, best_guess, is_epoch
+from cegh.sources.feeds.setting_up.sampling import HUB_HEADING, OUR_HUB, Sample, sample_of
 
 _QUESTION = f'"{OPEN_QUESTION}"'
 _MOST_WORDS, _MOST_SHOWN = 20, 5

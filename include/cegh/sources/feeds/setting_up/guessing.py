@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from cegh.reading.versions import READER_VERSION, VERSIONS
 from cegh.reading.words.headers import Header
-from cegh.sources.feeds.sampling import Sample
+from cegh.sources.feeds.setting_up.sampling import Sample
 
 REQUIRED = {
     "trades": ("time", "trade_id", "contract", "quantity_mw", "price", "status", "trade_type"),

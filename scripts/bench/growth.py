@@ -55,7 +55,9 @@ def _orders(home: Path, count: int) -> None:
 
 
 def _trades(home: Path, count: int) -> None:
-    """All in the window, in two part files; every tenth is cancelled."""
+    """All are in the window, in two increments, and every tenth is cancelled."""
+    with (home / "cegh.toml").open("a") as settings:
+        settings.write('[feeds.parts]\nfiles = "part-*.csv"\ntable = "trades"\ndelivers = "increments"\n')
     rng, header = random.Random(1), "trade_id,time,contract,price,quantity_mw,status,trade_type"
     rows = [
         f"{number},{DAY}T{clock_of_ms(ms)}+01:00,{CONTRACT},{40 + number % 50 / 200:.3f},10,{status},exchange"

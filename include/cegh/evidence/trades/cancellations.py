@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 from cegh.evidence.current.deliveries import DeliveriesOfDay
@@ -14,6 +15,7 @@ from cegh.findings.record import Finding, hold, named_row
 from cegh.market.clock import DAY, Span, each_day
 from cegh.market.contracts import delivery_start
 from cegh.market.data import MarketData
+from cegh.market.numbers import Fixed
 from cegh.market.tables import Slice, Trade
 
 UNNAMED_CANCELLATION_DAYS = 5 * DAY
@@ -139,13 +141,21 @@ class Cancellations:
 
     def _namesakes(self, cancellation: _Cancellation, ours: KnownTrade) -> _Namesakes:
         trade_id = cancellation.row.trade_id
-        rows = [row for trade in self._trades if trade is not ours for row in trade.rows if row.trade_id == trade_id]
+        rows = [row for trade, row in self._rows_by_id.get(trade_id, ()) if trade is not ours]
         has_a_far_one = trade_id in self._far_ids and cancellation.row.version is None
         for piece, contracts in self._other_places(cancellation):
             rows += _active_rows(piece, trade_id, contracts)
             if any(trade_id in piece.far_trade_ids.get(contract, ()) for contract in contracts):
                 has_a_far_one = True
         return _Namesakes(rows, has_a_far_one)
+
+    @cached_property
+    def _rows_by_id(self) -> dict[str, list[tuple[KnownTrade, Trade]]]:
+        by_id = defaultdict(list)
+        for trade in self._trades:
+            for row in trade.rows:
+                by_id[row.trade_id].append((trade, row))
+        return by_id
 
     def _other_places(self, cancellation: _Cancellation) -> Iterator[tuple[Slice, set[str]]]:
         """Gives each slice that the cancellation may refer to, with those of its contracts that it may mean."""
@@ -192,14 +202,22 @@ class Cancellations:
         """A cancellation has the trade's very time and figures, but an id or contract that no trade has."""
         if row.version is not None:
             return None
-        for delivery, piece in self._today.pieces.items():
-            if delivery in trade.deliveries or delivery in self._today.superseded:
-                continue
-            for cancellation in piece.cancellations:
-                if _repeats_the_figures(cancellation, row) and not self._has_a_trade_of_its_own(cancellation):
-                    rows, origin = [named_row(row, self._day)], self._data.named(delivery)
-                    return hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=cancellation.trade_id)
+        for delivery, cancellation in self._without_a_trade_by_price.get(row.price_eur_mwh, ()):
+            if delivery not in trade.deliveries and is_same_time(cancellation, row) and fits(cancellation, row):
+                rows, origin = [named_row(row, self._day)], self._data.named(delivery)
+                return hold(Code.CANCELLATION_IN_DOUBT, rows, origin, cancelled_id=cancellation.trade_id)
         return None
+
+    @cached_property
+    def _without_a_trade_by_price(self) -> dict[Fixed | None, list[tuple[int, Trade]]]:
+        """Gives the day's cancellations that have no trade of their own, each with its delivery."""
+        by_price = defaultdict(list)
+        for delivery, piece in self._today.pieces.items():
+            if delivery not in self._today.superseded:
+                for cancellation in piece.cancellations:
+                    if not self._has_a_trade_of_its_own(cancellation):
+                        by_price[cancellation.price_eur_mwh].append((delivery, cancellation))
+        return by_price
 
     def _has_a_trade_of_its_own(self, cancellation: Trade) -> bool:
         pieces = self._today.pieces.values()
@@ -225,11 +243,6 @@ def _active_rows(piece: Slice, trade_id: str, contracts: Collection[str]) -> lis
 def _is_the_later_line(row: Trade, cancellation: Trade, piece: Slice) -> bool:
     lines = [line for line in piece.trades_by_id.get(cancellation.trade_id, []) if line in (cancellation, row)]
     return lines[-1] == row
-
-
-def _repeats_the_figures(cancellation: Trade, row: Trade) -> bool:
-    has_its_price = cancellation.price_eur_mwh == row.price_eur_mwh
-    return is_same_time(cancellation, row) and has_its_price and fits(cancellation, row)
 
 
 def _fits_the_trade(cancellation: Trade, trade: KnownTrade) -> bool:

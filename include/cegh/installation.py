@@ -42,7 +42,8 @@ class Installation:
         self.rules = self.settings.rules
         self.indices = [index(self.rules) for index in INDICES.values()]
         self.span_of = kept_span(self.rules)
-        if create and not self.settings.database_url:
+        is_home_needed = not self.settings.inbox or not self.settings.database_url
+        if create and is_home_needed:
             _make_folder(self.settings.home)
         self.store = Store(self.settings.store_url, now(), demo=self.settings.demo, create=create)
         if self.store.is_new:

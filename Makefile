@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-DEPLOYED := tests/deploy tests/airflow/test_scheduler.py
-FIRST_HALF := tests/airflow/test_scheduler.py $(addprefix tests/deploy/test_,upgrade_under_airflow.py remote_cluster.py getting_started.py)
+SLOW := tests/deploy tests/airflow/test_scheduler.py tests/pipeline/test_crashes.py tests/pipeline/test_year.py
+FIRST_HALF := tests/airflow/test_scheduler.py tests/pipeline/test_crashes.py \
+	$(addprefix tests/deploy/test_,upgrade_under_airflow.py remote_cluster.py getting_started.py)
 
 .PHONY: install demo up test test-deploy test-first-half test-second-half lint bench walk requirements env clean
 
@@ -20,7 +21,7 @@ demo up: $(READY)
 	@exec $(BIN)/python -m scripts.demo $@
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(or $(ARGS),$(DEPLOYED:%=--ignore %))
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(or $(ARGS),$(SLOW:%=--ignore %))
 
 # Each of these files takes minutes, and xdist would queue most of them for one worker. So the halves are named here.
 test-deploy: $(READY)
@@ -30,7 +31,7 @@ test-first-half: $(READY)
 	$(BIN)/pytest $(FIRST_HALF)
 
 test-second-half: $(READY)
-	$(BIN)/pytest tests/deploy $(FIRST_HALF:%=--ignore %)
+	$(BIN)/pytest $(filter-out $(FIRST_HALF),$(SLOW)) $(FIRST_HALF:%=--ignore %)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -105,9 +105,9 @@ class Index(Job, Generic[P]):
 
     @abstractmethod
     def value_from_rows(self, period: str, inputs: Inputs) -> tuple[Decimal, str]:
-        """Gives the value and method that the formula alone gives for a derivation's rows.
+        """Gives the value and method from the formula and a derivation's rows alone.
 
-        No rule is asked which count.
+        It does not check again which rows should count.
         """
 
 

@@ -100,7 +100,7 @@ class Job(ABC):
         return filter(None, (self.period_on(date.fromordinal(day)) for day in days))
 
     def periods_due_after(self, instant: datetime) -> Iterator[str]:
-        """Gives periods without end, from the first period that is not yet late at this instant."""
+        """Gives all periods, without end, from the first that is not yet late at this instant."""
         periods = self.periods(vienna_day(instant) - 10 * DAY, date.max - 400 * DAY)
         return (period for period in periods if self.deadlines(period).due_by > instant)
 

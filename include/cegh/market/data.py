@@ -80,7 +80,7 @@ class Provenance:
     replaces: int | None = None
     """This is the delivery that came under the same name before."""
     days: Mapping[str, tuple[date, date]] = field(default_factory=dict)
-    """This has, per table, the first and last day that it has."""
+    """For each table, these are its first and last day."""
     declared: Declared | None = None
     not_understood: tuple[str, ...] = ()
     """These are the columns, titles and footers of an undeclared table that the reader could make nothing of."""

@@ -49,7 +49,7 @@ def fixed_text(number: Fixed, decimals: int = 3) -> str:
 
 
 def fraction_text(number: Fraction) -> str:
-    """The text is cut off and never rounded, so that the text cannot suggest a tie that is not there."""
+    """The text is cut off and never rounded, so that it cannot suggest a tie that is not there."""
     billionths = number * ONE
     if billionths.denominator == 1:
         return fixed_text(int(billionths))

@@ -48,7 +48,7 @@ class Loader:
     def load(self, job: Job, periods: Sequence[str]) -> datetime:
         """Loads what the periods need, and says when the sources were asked.
 
-        Raises a SourceError, once all have been.
+        If a source fails, the others are still asked before a SourceError is raised.
         """
         asked_at = self._installation.now()
         errors: list[SourceError] = []

@@ -7,8 +7,8 @@ from dataclasses import replace
 from cegh.errors import NothingOfOursError, UnreadableError
 from cegh.reading.archives import Member
 from cegh.reading.file_names import kind_in_name
-from cegh.reading.formats.grids import Grid
-from cegh.reading.formats.opening import Candidates, Opener, Records, Sheets
+from cegh.reading.formats.grids import Candidates, Grid
+from cegh.reading.formats.opening import Opener, Records, Sheets
 from cegh.reading.layouts import published_values
 from cegh.reading.layouts.recognition import looks_like_data
 from cegh.reading.tables import ParsedTable, TableReader

@@ -58,9 +58,10 @@ def _parameters(settings: Settings, now: datetime) -> Iterator[Doubt]:
             for key in sorted(change.keys() - {"from"}):
                 given = getattr(index.parameters_on(since), key)
                 from_that_day = {str(other[key]) for other in changes if other["from"] == since and key in other}
-                why = (
-                    f"It is set twice from {since}." if len(from_that_day) > 1 else _why_odd(given, getattr(usual, key))
-                )
+                if len(from_that_day) > 1:
+                    why = f"It is set twice from {since}."
+                else:
+                    why = _why_odd(given, getattr(usual, key))
                 if why:
                     yield Doubt(f"parameters.{name}.{key}", str(given), why)
 

@@ -99,7 +99,7 @@ class Inbox(Source):
         ready, unfinished = files.finished(self.installation.inbox, delivered, known)
         failing: dict[Failing, str] = {}
         moved = MovedFiles(self.installation, known)
-        saved_again = SavedAgain(self.installation, delivered if ready else ())
+        saved_again = SavedAgain(self.installation, delivered)
         for batch in files.in_batches(ready, attrgetter("size")):
             for file, outcome in self._take(batch, moved, saved_again).items():
                 self._outstanding.discard(file)

@@ -47,7 +47,7 @@ def last_version(db: Connection, entry: ArchivedDelivery) -> tuple[int | None, s
 
 def is_overlapped(db: Connection, entry: ArchivedDelivery) -> bool:
     """Says whether a delivery that arrived or was saved later has any of its tables and days."""
-    other, saved_at = slices.alias(), entry.saved_at or entry.arrived_at
+    other, saved_at = slices.alias(), entry.saved_or_arrived_at
     same = other.c.kind == slices.c.kind, other.c.day == slices.c.day, deliveries.c.id == other.c.delivery_id
     is_later = (deliveries.c.id > entry.id) | ((deliveries.c.id < entry.id) & (deliveries.c.saved_at >= saved_at))
     return bool(db.scalar(select(exists().where(slices.c.delivery_id == entry.id, *same, is_later))))
@@ -61,7 +61,7 @@ def saved_since(db: Connection, entry: ArchivedDelivery, *, on_its_days: bool) -
     own, other = slices.alias(), slices.alias()
     same_day = other.c.day == own.c.day if on_its_days else other.c.day >= own.c.day
     sharing = select(other.c.delivery_id).where(own.c.delivery_id == entry.id, other.c.kind == own.c.kind, same_day)
-    is_later = func.coalesce(deliveries.c.saved_at, deliveries.c.arrived_at) > (entry.saved_at or entry.arrived_at)
+    is_later = func.coalesce(deliveries.c.saved_at, deliveries.c.arrived_at) > entry.saved_or_arrived_at
     with db.execute(select(*_LISTED).where(deliveries.c.id.in_(sharing), is_later)) as rows:
         yield from (ArchivedDelivery(*row) for row in rows)
 

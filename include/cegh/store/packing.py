@@ -54,6 +54,15 @@ class ArchivedDelivery:
         """Gives the name of the feed whose declaration it was first read with."""
         return str(self.read_with["feed"]["name"]) if "feed" in self.read_with else None
 
+    @property
+    def is_snapshot(self) -> bool:
+        """Says whether it was first read as a feed's snapshot."""
+        return "feed" in self.read_with and self.read_with["feed"]["declaration"]["delivers"] == "snapshots"
+
+    @property
+    def saved_or_arrived_at(self) -> datetime:
+        return self.saved_at or self.arrived_at
+
 
 @dataclass(frozen=True)
 class Rereading:

@@ -19,7 +19,7 @@ class SettlementRows:
     def __init__(self, data: MarketData, calendar: FuturesCalendar, first: date, last: date) -> None:
         self.data = data
         self.claims: dict[str, dict[date, list[Claim[Settlement]]]] = defaultdict(lambda: defaultdict(list))
-        """They go by contract and day, and include the excluded ones too."""
+        """They go by contract and day, and include the excluded ones."""
         self.saved_too_early: dict[tuple[str, date], int] = {}
         self.zone_decides: set[tuple[int, str, date]] = set()
         """For each such delivery, contract and day, a zone that is not named decides whether the price is settled."""

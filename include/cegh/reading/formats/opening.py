@@ -9,7 +9,7 @@ from cegh.errors import UnreadableError, printable
 from cegh.reading.archives import MB, is_workbook
 from cegh.reading.formats import printed, workbooks
 from cegh.reading.formats.delimited import as_text, text_grid
-from cegh.reading.formats.grids import SHEET_ROW, Grid, grid_of_rows
+from cegh.reading.formats.grids import SHEET_ROW, Candidates, Grid, grid_of_rows
 from cegh.reading.formats.json_rows import json_grid
 from cegh.reading.formats.several_tables import IsHeader, tables_in_rows, tables_in_text
 from cegh.reading.formats.sftp import sftp_grid
@@ -23,9 +23,6 @@ _NO_TABLE = {
     rb"(?i)\s*<(!doctype html|html)": "a web page",
     rb"\x89PNG|\xff\xd8": "a picture",
 }
-
-Candidates = list[Grid]
-"""These are the same lines, split by each delimiter that they have."""
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cegh.errors import NothingOfOursError
-from cegh.market.clock import VIENNA, to_ns, vienna
+from cegh.market.clock import VIENNA
 from cegh.market.contracts import delivery_start
 from cegh.reading.cells import Array
 from cegh.reading.cells.typed import Cells
@@ -60,14 +59,6 @@ def days_of(kind: str, table: Table) -> Array:
     if "trading_day" in table:
         return table["trading_day"]
     return instants_of(kind, table).cast(pa.timestamp("ns", VIENNA.key)).cast(pa.date32())
-
-
-def latest_event_ns(kind: str, table: Table) -> int:
-    """Gives zero if there is none. An order's planned end is no event, and nor is a row without a price."""
-    if "trading_day" not in table:
-        return int(pc.max(instants_of(kind, table)).as_py() or 0)
-    day = pc.max(table["trading_day"].filter(table["price_eur_mwh"].is_valid())).as_py()
-    return to_ns(vienna(day)) if day else 0
 
 
 def instants_of(kind: str, table: Table) -> Array:

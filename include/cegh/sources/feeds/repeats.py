@@ -84,7 +84,7 @@ class Repeats:
                 return None
             number, saved_at, last_piece = last
             over_at_ns = self._over_at_ns(piece, is_snapshot=True)
-            if to_ns(saved_at) < over_at_ns <= to_ns(entry.saved_at or entry.arrived_at):
+            if to_ns(saved_at) < over_at_ns <= to_ns(entry.saved_or_arrived_at):
                 return None
             if piece != last_piece and not _has_the_same_rows(piece, last_piece):
                 return None
@@ -93,10 +93,10 @@ class Repeats:
 
     def _says_more_saved_again(self, prepared: Prepared, last: ArchivedDelivery) -> bool:
         """A file that was merely touched or copied must not come to outrank the feed's later ones."""
-        saved_at, last_saved_at = prepared.entry.saved_at, last.saved_at or last.arrived_at
+        saved_at, last_saved_at = prepared.entry.saved_at, last.saved_or_arrived_at
         if not saved_at or saved_at <= last_saved_at:
             return False
-        is_snapshot = prepared.entry.read_with["feed"]["declaration"]["delivers"] == "snapshots"
+        is_snapshot = prepared.entry.is_snapshot
         if all(self._over_at_ns(piece, is_snapshot=is_snapshot) <= to_ns(last_saved_at) for piece in prepared.slices):
             return False
         if not is_snapshot and not prepared.entry.rows_read:

@@ -5,6 +5,7 @@ If it was exported anew, it is the feed's last word. If it was only touched, the
 
 from collections.abc import Hashable, Iterable
 from datetime import date, datetime
+from functools import cached_property
 
 from sqlalchemy import Connection
 
@@ -25,8 +26,12 @@ class SavedAgain:
 
     def __init__(self, installation: Installation, listed: Iterable[File]) -> None:
         self._installation = installation
-        self._listed = {printable(file.name): file for file in listed}
+        self._files = listed
         self._saved_at: dict[str, datetime] = {}
+
+    @cached_property
+    def _listed(self) -> dict[str, File]:
+        return {printable(file.name): file for file in self._files}
 
     def refusal(self, delivery: Delivery, known_as: int) -> UnreadableError | None:
         """`known_as` is the stored delivery that has the same content."""
@@ -34,7 +39,7 @@ class SavedAgain:
             return None
         with self._installation.store.read() as db:
             (known,) = deliveries.listed(db, [known_as])
-            is_saved_again = known.name == delivery.name and _time_of(known) < delivery.saved_at
+            is_saved_again = known.name == delivery.name and known.saved_or_arrived_at < delivery.saved_at
             rival = self._rival(db, known, delivery.saved_at) if known.feed and is_saved_again else None
         if rival is None:
             return None
@@ -48,7 +53,7 @@ class SavedAgain:
         if known.id in withdrawn:
             return None
         for other in list(deliveries.saved_since(db, known, on_its_days=True)):
-            came_in_between = other.feed == known.feed and _time_of(other) < saved_again_at
+            came_in_between = other.feed == known.feed and other.saved_or_arrived_at < saved_again_at
             stands = came_in_between and other.id not in withdrawn and not self._was_saved_again(other)
             if stands and _disagree(db, known, other):
                 return other
@@ -60,20 +65,16 @@ class SavedAgain:
             return False
         if other.name not in self._saved_at:
             self._saved_at[other.name] = self._installation.inbox.saved_at(self._listed[other.name])
-        return self._saved_at[other.name] > _time_of(other)
-
-
-def _time_of(entry: ArchivedDelivery) -> datetime:
-    return entry.saved_at or entry.arrived_at
+        return self._saved_at[other.name] > other.saved_or_arrived_at
 
 
 def _disagree(db: Connection, known: ArchivedDelivery, later: ArchivedDelivery) -> bool:
     """An increment disagrees by changing a row. A snapshot also does so by adding or lacking one."""
-    is_snapshot = known.read_with["feed"]["declaration"]["delivers"] == "snapshots"
     ours, theirs = _rows_by_day(deliveries.slices_of(db, known.id)), _rows_by_day(deliveries.slices_of(db, later.id))
     for day in ours.keys() & theirs.keys():
-        compared = ours[day].keys() | theirs[day].keys() if is_snapshot else ours[day].keys() & theirs[day].keys()
-        if any(ours[day].get(subject) != theirs[day].get(subject) for subject in compared):
+        if known.is_snapshot and ours[day].keys() != theirs[day].keys():
+            return True
+        if any(ours[day][subject] != theirs[day][subject] for subject in ours[day].keys() & theirs[day].keys()):
             return True
     return False
 

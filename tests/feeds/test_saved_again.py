@@ -3,7 +3,7 @@
 import pytest
 
 from tests.feeds.made_up import feed, look
-from tests.support.data import DAY, trades
+from tests.support.data import DAY, joined, trades
 from tests.support.site import codes
 
 THREE = "17:16:00 40", "17:17:00 40", "17:18:00 40"
@@ -35,6 +35,18 @@ def test_it_holds_the_value_if_the_feed_has_said_otherwise_since(site, delivers,
     else:
         again.unlink()
     assert site(*RUN).only["value"] == value
+
+
+def test_a_trade_of_another_contract_with_the_same_id_hides_no_disagreement(site):
+    namesake = trades("17:21:00 39", contract="WE 2025-03-15", first_id=4)
+    site.configure(feed())
+    site.at(f"{DAY} 17:46")
+    site.deliver("ours/a.csv", joined(AT_44, namesake), f"{DAY} 17:40")
+    site.deliver("ours/b.csv", joined(AT_48, namesake), f"{DAY} 17:45")
+    look(site)
+    site.at(f"{DAY} 18:00")
+    site.deliver("ours/a.csv", joined(AT_44, namesake), f"{DAY} 17:55")
+    assert codes(site(*RUN).only, "hold") == ["unreadable-file"]
 
 
 def test_a_later_snapshot_says_otherwise_by_lacking_a_row(site):

@@ -86,6 +86,10 @@ def _rows_by_day(slices: Iterable[Slice]) -> dict[date, _Rows]:
             continue
         rows = by_day.setdefault(piece.day, {})
         for row in piece.rows:
-            # A cancellation speaks of its trade, though it has a subject of its own.
-            rows[row.trade_id if isinstance(row, Trade) else row.subject] = row.substance
+            if isinstance(row, Trade):
+                # Contracts may share an id, but a cancellation may name no contract. So a trade stands under both.
+                rows[row.contract, row.trade_id] = row.substance
+                rows[row.trade_id] = row.substance
+            else:
+                rows[row.subject] = row.substance
     return by_day
